@@ -3,3 +3,9 @@ module github.com/uto-stack/uto-stack
 go 1.26
 
 require gvisor.dev/gvisor v0.0.0-20260224225140-573d5e7127a8
+
+require (
+	github.com/inconshreveable/mousetrap v1.1.0 // indirect
+	github.com/spf13/cobra v1.10.2 // indirect
+	github.com/spf13/pflag v1.0.10 // indirect
+)
