@@ -1,0 +1,34 @@
+package fork
+
+const tcpPackage = "pkg/tcpip/transport/tcp"
+
+// edits is the whole change to gVisor's own files. What the hooks call is in
+// _glue. On a plain endpoint ext is nil, and each hook falls through.
+var edits = []edit{
+	// State.
+	{"stack settings", tcpPackage, field("protocol"), "ext protocolExtension"},
+	{"endpoint state", tcpPackage, field("Endpoint"), "ext *extension"},
+	{"new endpoint", tcpPackage, afterCall("newEndpoint", "e.ops.InitHandler"), "e.adoptStackSettings()"},
+	{"inherit from listener", tcpPackage, atStart("Endpoint.propagateInheritableOptionsLocked"), "n.adoptListenerSettings(e)"},
+	{"socket option", tcpPackage, atStart("Endpoint.SetSockOpt"), "defer e.onSockOptSet(opt)"},
+	{"end of connection", tcpPackage, atStart("Endpoint.cleanupLocked"), "e.ext.onCleanup()"},
+
+	// Handshake.
+	{"SYN received", tcpPackage, beforeCall("listenContext.startHandshake", "ep.newPassiveHandshake"), "ep.ext.onSYN(s)"},
+	{"SYN answered", tcpPackage, afterCall("handshake.synSentState", "parseSynSegmentOptions"), "h.ep.ext.onSYN(s)"},
+	{"SYN options", tcpPackage, afterCall("Endpoint.sendSynTCP", "makeSynOptions"), "tf.opts = e.ext.appendSYNOptions(tf.opts, tf.flags)"},
+	{"established", tcpPackage, afterCall("handshake.transitionToStateEstablishedLocked", "h.ep.setEndpointState"), "h.ep.ext.onEstablished(h, s)"},
+
+	// Options.
+	{"option space", tcpPackage, atStart("Endpoint.maxOptionSize"), "if e.ext != nil { return e.ext.reservedOptionSpace() }"},
+	{"SACK blocks", tcpPackage, beforeCall("Endpoint.sendRaw", "e.makeOptions"), "sackBlocks = e.ext.chooseSACKBlocks(sackBlocks, pkt, flags)"},
+	{"segment options", tcpPackage, afterCall("Endpoint.sendRaw", "e.makeOptions"), "options = e.ext.appendOptions(options, pkt, flags, seq)"},
+	{"segment received", tcpPackage, beforeCall("Endpoint.handleSegmentLocked", "e.rcv.handleRcvdSegment"), "e.ext.onSegment(s)"},
+
+	// Sending: package congestion takes the place of gVisor's loss recovery.
+	{"ACK received", tcpPackage, atStart("sender.handleRcvdSegment"), "if s.ep.ext != nil { s.ep.ext.onAck(rcvdSeg); return }"},
+	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
+	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && count > 0 { s.ep.ext.onPacketTooBig(mtu); return }"},
+	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
+	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
+}

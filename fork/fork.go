@@ -1,0 +1,124 @@
+// Package fork makes the patched gVisor: a copy of the module with one-line
+// hooks in its TCP, and beside them the glue files that the hooks call.
+//
+// Each function takes a directory, and patches the version of gVisor that the
+// module around it selects. Where no module selects one, it patches the
+// version that the running program was built with. All need the go command.
+package fork
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/aymanbagabas/go-udiff"
+
+	"github.com/uto-stack/uto-stack/internal/cache"
+)
+
+var (
+	//go:embed all:_glue
+	glueFiles embed.FS
+
+	//go:embed fork.go
+	ownSource string
+)
+
+// Path returns the directory of the patched gVisor, for a replace directive.
+// As a go.mod may then name it, it is never pruned from the cache.
+func Path(ctx context.Context, dir string) (string, error) {
+	tree, err := makeTree(ctx, dir)
+	if err != nil {
+		return "", err
+	}
+	return tree, cache.Keep(tree)
+}
+
+// Workspace returns the path of a go.work file, for GOWORK, in which the
+// module around dir builds against the patched gVisor. It lasts for hours at
+// least: ask again for each build.
+func Workspace(ctx context.Context, dir string) (string, error) {
+	main, err := listModule(ctx, dir)
+	if err != nil {
+		return "", err
+	}
+	if main.Dir == "" {
+		return "", fmt.Errorf("%s is in no Go module: run this beside a go.mod", dir)
+	}
+	tree, err := makeTree(ctx, dir)
+	if err != nil {
+		return "", err
+	}
+	text := fmt.Sprintf("go %s\n\nuse %q\n\nreplace %s => %q\n", main.GoVersion, main.Dir, gvisorModule, tree)
+	entry, err := cache.Dir("work", cache.Key(text), func(draft string) error {
+		return os.WriteFile(filepath.Join(draft, "go.work"), []byte(text), 0o600)
+	})
+	if err != nil {
+		return "", err
+	}
+	return filepath.Join(entry, "go.work"), nil
+}
+
+// Diff returns the whole change to gVisor, glue included, as a unified diff.
+func Diff(ctx context.Context, dir string) (string, error) {
+	_, changes, err := plan(ctx, dir)
+	return unified(changes), err
+}
+
+func plan(ctx context.Context, dir string) (upstream, []change, error) {
+	base, err := findUpstream(ctx, dir)
+	if err != nil {
+		return upstream{}, nil, err
+	}
+	glue, err := fs.Sub(glueFiles, "_glue")
+	if err != nil {
+		return upstream{}, nil, err
+	}
+	changes, err := patch{edits, glue}.changes(os.DirFS(base.dir), base.version)
+	return base, changes, err
+}
+
+func makeTree(ctx context.Context, dir string) (string, error) {
+	base, changes, err := plan(ctx, dir)
+	if err != nil {
+		return "", err
+	}
+	return writeTree(base, changes)
+}
+
+// writeTree returns a cached copy of base with the changes made. The key holds
+// the changed files, which stand for the edits, the glue and the code that
+// placed them, and this file, which does the rest.
+func writeTree(base upstream, changes []change) (string, error) {
+	parts := []string{base.version, ownSource}
+	for _, c := range changes {
+		parts = append(parts, c.path, c.after)
+	}
+	return cache.Dir("gvisor", cache.Key(parts...), func(draft string) error {
+		if err := os.CopyFS(draft, os.DirFS(base.dir)); err != nil {
+			return fmt.Errorf("copying gVisor %s: %w", base.version, err)
+		}
+		for _, c := range changes {
+			if err := os.WriteFile(filepath.Join(draft, c.path), []byte(c.after), 0o600); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func unified(changes []change) string {
+	var diff strings.Builder
+	for _, c := range changes {
+		from := "a/" + c.path
+		if c.before == "" {
+			from = "/dev/null"
+		}
+		diff.WriteString(udiff.Unified(from, "b/"+c.path, c.before, c.after))
+	}
+	return diff.String()
+}

@@ -1,0 +1,187 @@
+package fork
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+)
+
+// gluePrefix sets our files apart from gVisor's in the patched tree.
+const gluePrefix = "uto_"
+
+// A patch is the whole change to gVisor.
+type patch struct {
+	edits []edit
+	// glue has one directory for each edited package, named as its last element.
+	glue fs.FS
+}
+
+// A change is one file before and after the patch. Before is empty for glue.
+type change struct{ path, before, after string }
+
+// changes works out what the patch does to a gVisor tree, in order of path.
+func (p patch) changes(tree fs.FS, version string) ([]change, error) {
+	var (
+		changes []change
+		drift   []error
+	)
+	for _, pkg := range p.packages() {
+		files, err := parsePackage(tree, pkg)
+		if err != nil {
+			return nil, fmt.Errorf("reading gVisor %s: %w", version, err)
+		}
+		for _, e := range p.edits {
+			if e.pkg != pkg {
+				continue
+			}
+			if err := e.apply(files); err != nil {
+				drift = append(drift, fmt.Errorf("edit %q does not fit gVisor %s: in %s, %s %w",
+					e.name, version, pkg, e.place.description, err))
+			}
+		}
+		for _, file := range files {
+			if len(file.insertions) > 0 {
+				changes = append(changes, change{file.path, file.text, file.patched()})
+			}
+		}
+		glue, err := p.glueFor(pkg)
+		if err != nil {
+			return nil, err
+		}
+		changes = append(changes, glue...)
+	}
+	if len(drift) > 0 {
+		return nil, fmt.Errorf("%w; use a version of gVisor that docs/fork.md lists, or adapt fork/edits.go", errors.Join(drift...))
+	}
+	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.path, b.path) })
+	return changes, nil
+}
+
+func (p patch) packages() (pkgs []string) {
+	for _, e := range p.edits {
+		if !slices.Contains(pkgs, e.pkg) {
+			pkgs = append(pkgs, e.pkg)
+		}
+	}
+	return pkgs
+}
+
+func (p patch) glueFor(pkg string) (changes []change, err error) {
+	names, err := fs.Glob(p.glue, path.Base(pkg)+"/*.go")
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		text, err := fs.ReadFile(p.glue, name)
+		if err != nil {
+			return nil, err
+		}
+		changes = append(changes, change{path: path.Join(pkg, gluePrefix+path.Base(name)), after: string(text)})
+	}
+	return changes, nil
+}
+
+// apply adds the edit to the one file where its place is.
+func (e edit) apply(files []*sourceFile) error {
+	var (
+		matches int
+		target  *sourceFile
+		at      anchor
+	)
+	for _, file := range files {
+		for _, found := range e.place.find(file.syntax) {
+			matches++
+			target, at = file, found
+		}
+	}
+	switch {
+	case matches == 0:
+		return errors.New("is missing")
+	case matches > 1:
+		return fmt.Errorf("occurs %d times", matches)
+	case at.err != nil:
+		return at.err
+	}
+	target.insert(at, e.code)
+	return nil
+}
+
+// A sourceFile is a file of gVisor, with the text that edits add to it.
+type sourceFile struct {
+	path, text string
+	syntax     *ast.File
+	insertions []insertion
+}
+
+type insertion struct {
+	offset int
+	text   string
+}
+
+func parsePackage(tree fs.FS, pkg string) (files []*sourceFile, err error) {
+	names, err := fs.Glob(tree, pkg+"/*.go")
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		if strings.HasSuffix(name, "_test.go") {
+			continue
+		}
+		text, err := fs.ReadFile(tree, name)
+		if err != nil {
+			return nil, err
+		}
+		syntax, err := parser.ParseFile(token.NewFileSet(), name, text, parser.SkipObjectResolution)
+		if err != nil {
+			return nil, err
+		}
+		files = append(files, &sourceFile{path: name, text: string(text), syntax: syntax})
+	}
+	return files, nil
+}
+
+// insert gives code a line of its own. It splits one of gVisor's lines only if
+// the anchor lies between two pieces of code on it.
+func (f *sourceFile) insert(at anchor, code string) {
+	offset := int(at.pos - f.syntax.FileStart)
+	head := f.text[strings.LastIndexByte(f.text[:offset], '\n')+1 : offset]
+	tail, _, _ := strings.Cut(f.text[offset:], "\n")
+
+	indent := head[:len(head)-len(strings.TrimLeft(head, "\t "))]
+	line := indent + code + "\n"
+	if at.inside {
+		line = "\t" + line
+	}
+	switch rest := strings.TrimSpace(tail); {
+	case at.after && (rest == "" || strings.HasPrefix(rest, "//")):
+		offset += len(tail) + len("\n")
+	case !at.after && head == indent:
+		offset -= len(head)
+	case strings.HasPrefix(rest, ";"):
+		line = "; " + code
+	default:
+		line = "\n" + line
+	}
+	f.insertions = append(f.insertions, insertion{offset, line})
+}
+
+// patched returns the new text. Edits at one spot keep the order of the list.
+func (f *sourceFile) patched() string {
+	slices.SortStableFunc(f.insertions, func(a, b insertion) int { return cmp.Compare(a.offset, b.offset) })
+	var text strings.Builder
+	done := 0
+	for _, next := range f.insertions {
+		text.WriteString(f.text[done:next.offset])
+		text.WriteString(next.text)
+		done = next.offset
+	}
+	text.WriteString(f.text[done:])
+	return text.String()
+}

@@ -1,0 +1,99 @@
+package fork
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+
+	"github.com/uto-stack/uto-stack/internal/gotool"
+)
+
+const gvisorModule = "gvisor.dev/gvisor"
+
+// An upstream is one version of gVisor, as the module cache has it.
+type upstream struct{ version, dir string }
+
+// A module is what go list -m says of one.
+type module struct {
+	Version, Dir, GoVersion string
+	Replace                 *module
+}
+
+// findUpstream returns the gVisor that the module around dir selects or, if
+// there is none, the one that this program was built with.
+func findUpstream(ctx context.Context, dir string) (upstream, error) {
+	selected, err := selectedGVisor(ctx, dir)
+	if err != nil {
+		return upstream{}, err
+	}
+	found := upstream{selected.Version, selected.Dir}
+	if selected.Replace != nil {
+		// A directory has no version, and is most likely an earlier fork.
+		if found.dir = ""; selected.Replace.Version != "" {
+			found = upstream{selected.Replace.Version, selected.Replace.Dir}
+		}
+	}
+	if found.version == "" {
+		found.version = linkedVersion()
+	}
+	if found.version == "" {
+		return upstream{}, fmt.Errorf("no version of gVisor is selected: run this in a module that requires %s", gvisorModule)
+	}
+	if found.dir == "" {
+		found.dir, err = gotool.Download(ctx, gvisorModule, found.version)
+	}
+	return found, err
+}
+
+// selectedGVisor returns the zero module if nothing around dir needs gVisor.
+func selectedGVisor(ctx context.Context, dir string) (module, error) {
+	if inside, err := inModule(dir); !inside {
+		return module{}, err
+	}
+	// With -e, a module that is not a dependency is an answer and no failure.
+	return listModule(ctx, dir, "-e", gvisorModule)
+}
+
+func inModule(dir string) (bool, error) {
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return false, err
+	}
+	if _, err := os.Stat(dir); err != nil {
+		return false, err
+	}
+	for ; ; dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); !errors.Is(err, os.ErrNotExist) {
+			return err == nil, err
+		}
+		if dir == filepath.Dir(dir) {
+			return false, nil
+		}
+	}
+}
+
+func listModule(ctx context.Context, dir string, args ...string) (module, error) {
+	var listed module
+	// An explicit -mod keeps go.mod as it is, and looks past a vendor directory.
+	out, err := gotool.Run(ctx, dir, nil, slices.Concat([]string{"list", "-mod=readonly", "-m", "-json"}, args)...)
+	if err == nil {
+		err = json.Unmarshal([]byte(out), &listed)
+	}
+	return listed, err
+}
+
+func linkedVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, dep := range info.Deps {
+			if dep.Path == gvisorModule {
+				return dep.Version
+			}
+		}
+	}
+	return ""
+}
