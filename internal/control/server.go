@@ -1,0 +1,76 @@
+// Package control is the control socket of a running stack: HTTP with JSON
+// over a Unix socket that only its owner can use.
+package control
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+const (
+	routeConns  = "/v1/conns"
+	routeMoved  = "/v1/moved"
+	routeLinkUp = "/v1/link-up"
+
+	// requestTimeout keeps either end from waiting on a stopped process.
+	requestTimeout = 10 * time.Second
+)
+
+// Stack is what the socket controls.
+type Stack interface {
+	Conns() []bridge.Info
+	Moved()
+	LinkUp()
+}
+
+// Server answers on a control socket.
+type Server struct {
+	http *http.Server
+	done chan struct{}
+}
+
+// Listen creates the socket at path and serves s on it until Close.
+func Listen(path string, s Stack) (*Server, error) {
+	l, err := listenPrivately(path)
+	if err != nil {
+		return nil, err
+	}
+	server := &Server{
+		http: &http.Server{Handler: routes(s), ReadTimeout: requestTimeout},
+		done: make(chan struct{}),
+	}
+	go func() {
+		defer close(server.done)
+		_ = server.http.Serve(l) // retries on EMFILE, and returns on Close
+	}()
+	return server, nil
+}
+
+// Close stops the server and removes the socket.
+func (s *Server) Close() error {
+	err := s.http.Close()
+	<-s.done
+	return err
+}
+
+func routes(s Stack) http.Handler {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET "+routeConns, func(w http.ResponseWriter, _ *http.Request) {
+		conns := []Conn{}
+		for _, info := range s.Conns() {
+			conns = append(conns, describe(info))
+		}
+		w.Header().Set("Content-Type", "application/json")
+		_ = json.NewEncoder(w).Encode(conns) // fails only if the client has left
+	})
+	for route, event := range map[string]func(){routeMoved: s.Moved, routeLinkUp: s.LinkUp} {
+		mux.HandleFunc("POST "+route, func(w http.ResponseWriter, _ *http.Request) {
+			event()
+			w.WriteHeader(http.StatusNoContent)
+		})
+	}
+	return mux
+}

@@ -1,0 +1,122 @@
+package control
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const maxPathLength = len(unix.RawSockaddrUnix{}.Path) - 1
+
+// socketAddress keeps a leading @ from naming an abstract socket, which would
+// have no permissions.
+func socketAddress(path string) (string, error) {
+	if strings.HasPrefix(path, "@") {
+		path = "./" + path
+	}
+	if len(path) > maxPathLength {
+		return "", fmt.Errorf("control socket %q has too long a path: use at most %d bytes", path, maxPathLength)
+	}
+	return path, nil
+}
+
+func listenPrivately(path string) (*ownerListener, error) {
+	path, err := socketAddress(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := removeStale(path); err != nil {
+		return nil, err
+	}
+	// Linux gives the file the mode of the unbound socket, so it is never open
+	// to others, not even between a bind and a chmod.
+	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
+		return withDescriptor(raw, func(fd int) error { return unix.Fchmod(fd, 0o600) })
+	}}
+	l, err := config.Listen(context.Background(), "unix", path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot create control socket %q (%w): choose a path in a directory that you can write", path, cause(err))
+	}
+	return &ownerListener{UnixListener: l.(*net.UnixListener), owner: os.Geteuid()}, nil
+}
+
+// removeStale removes a socket that a dead process left, and nothing else.
+func removeStale(path string) error {
+	file, err := os.Lstat(path)
+	if err != nil {
+		return nil // the bind says what is wrong, if anything is
+	}
+	if file.Mode().Type() != fs.ModeSocket {
+		return fmt.Errorf("%q exists and is not a socket: move it, or choose another path for the control socket", path)
+	}
+	c, err := net.Dial("unix", path)
+	if err == nil {
+		_ = c.Close()
+		return fmt.Errorf("control socket %q is in use: stop the process that serves it, or choose another path", path)
+	}
+	if errors.Is(err, syscall.ECONNREFUSED) {
+		err = os.Remove(path)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot replace control socket %q (%w): choose another path", path, cause(err))
+	}
+	return nil
+}
+
+// ownerListener hangs up on other users, should the file's mode be widened.
+// Root is let in: it could become the owner anyway.
+type ownerListener struct {
+	*net.UnixListener
+	owner int
+}
+
+func (l *ownerListener) Accept() (net.Conn, error) {
+	for {
+		c, err := l.AcceptUnix()
+		if err != nil {
+			return nil, err
+		}
+		if uid, err := peerUID(c); err == nil && l.admits(uid) {
+			return c, nil
+		}
+		_ = c.Close()
+	}
+}
+
+func (l *ownerListener) admits(uid int) bool { return uid == l.owner || uid == 0 }
+
+func peerUID(c *net.UnixConn) (int, error) {
+	raw, err := c.SyscallConn()
+	if err != nil {
+		return 0, err
+	}
+	var peer *unix.Ucred
+	if err := withDescriptor(raw, func(fd int) (err error) {
+		peer, err = unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
+		return err
+	}); err != nil {
+		return 0, err
+	}
+	return int(peer.Uid), nil
+}
+
+func withDescriptor(raw syscall.RawConn, f func(fd int) error) error {
+	var inner error
+	outer := raw.Control(func(fd uintptr) { inner = f(int(fd)) })
+	return errors.Join(outer, inner)
+}
+
+// cause drops the wrappers that would repeat the path.
+func cause(err error) error {
+	if errno, ok := errors.AsType[syscall.Errno](err); ok {
+		return errno
+	}
+	return err
+}

@@ -1,0 +1,35 @@
+package control
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"text/tabwriter"
+	"time"
+)
+
+// WriteTable prints conns for people to read.
+func WriteTable(w io.Writer, conns []Conn) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	// The table holds every row back, so Flush reports any error.
+	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRESENT\tUTO-OURS\tUTO-PEER\tTIMEOUT\tSPURIOUS\tMOVES")
+	for _, c := range conns {
+		ssthresh := "-"
+		if c.Ssthresh < math.MaxInt32 {
+			ssthresh = strconv.Itoa(c.Ssthresh)
+		}
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%.1fms\t%d\t%s\t%s\t%s\t%d\t%d/%d\n",
+			c.Local, c.Remote, c.State, c.Cwnd, ssthresh, c.RTTMillis, c.Retransmits,
+			timeout(c.UTO.AdvertisedSeconds), timeout(c.UTO.RemoteSeconds), timeout(c.UTO.EffectiveSeconds),
+			c.Eifel.SpuriousTimeouts+c.Eifel.SpuriousFastRetransmits, c.LMDR.LocalMoves, c.LMDR.RemoteMoves)
+	}
+	return table.Flush()
+}
+
+func timeout(seconds float64) string {
+	if seconds == 0 {
+		return "-"
+	}
+	return time.Duration(seconds * float64(time.Second)).Round(time.Millisecond).String()
+}
