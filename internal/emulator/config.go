@@ -1,0 +1,83 @@
+package emulator
+
+import (
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Rate is a link's speed in bits per second.
+type Rate int64
+
+// Units of [Rate].
+const (
+	Kbit Rate = 1000
+	Mbit Rate = 1000 * Kbit
+	Gbit Rate = 1000 * Mbit
+)
+
+// timeToSend is how long a packet of size bytes occupies the transmitter.
+func (r Rate) timeToSend(size int) time.Duration {
+	if r == 0 {
+		return 0
+	}
+	return time.Duration(size) * 8 * time.Second / time.Duration(r)
+}
+
+// Params describe one direction. The zero value delivers everything at once.
+type Params struct {
+	// Rate limits the direction. Zero means no limit.
+	Rate Rate
+	// Delay is the time from the transmitter to the far end.
+	Delay time.Duration
+	// Jitter adds up to this much to Delay, evenly spread. It keeps the order.
+	Jitter time.Duration
+	// Queue is the longest wait for the transmitter: a packet that would wait
+	// longer is dropped. Zero means no limit.
+	Queue time.Duration
+	// Loss is the share of packets that are lost after the transmitter.
+	Loss float64
+	// Reorder is the share of packets that are late by ReorderDelay.
+	Reorder      float64
+	ReorderDelay time.Duration
+	// Duplicate is the share of packets that arrive twice.
+	Duplicate float64
+	// MTU is the size of the largest packet carried. Zero means no limit.
+	MTU int
+}
+
+// Validate reports the first parameter that cannot be used.
+func (p Params) Validate() error {
+	if p.Rate < 0 || p.MTU < 0 || min(p.Delay, p.Jitter, p.Queue, p.ReorderDelay) < 0 {
+		return errors.New("a rate, time or MTU of the path is negative: give a positive one, or zero for none")
+	}
+	for _, share := range []float64{p.Loss, p.Reorder, p.Duplicate} {
+		if valid := share >= 0 && share <= 1; !valid {
+			return fmt.Errorf("%v is no share of the packets: give a number from 0 to 1", share)
+		}
+	}
+	if p.Reorder > 0 && p.ReorderDelay == 0 {
+		return errors.New("reordered packets are late by no time: give a reordering delay")
+	}
+	return nil
+}
+
+// Config describes a path. Up leads from the client to the server.
+type Config struct{ Up, Down Params }
+
+// Symmetric returns a path with the same rate and queue in both directions.
+func Symmetric(rate Rate, roundTrip, queue time.Duration) Config {
+	p := Params{Rate: rate, Delay: roundTrip / 2, Queue: queue}
+	return Config{Up: p, Down: p}
+}
+
+// Validate reports the first parameter that cannot be used.
+func (c Config) Validate() error {
+	if err := c.Up.Validate(); err != nil {
+		return fmt.Errorf("up: %w", err)
+	}
+	if err := c.Down.Validate(); err != nil {
+		return fmt.Errorf("down: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,267 @@
+package emulator
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// Forever is the length of a stall or an outage that does not end.
+const Forever = 100 * 365 * 24 * time.Hour
+
+const never = time.Duration(math.MaxInt64)
+
+// Event is something that happens to a packet.
+type Event uint8
+
+// Every packet is Sent, and then meets one of the other events. A duplicate
+// meets one of its own.
+const (
+	Sent      Event = iota
+	Delivered       // at the far end
+	Dropped         // at a full queue
+	Lost            // at random, or to an outage or a handover
+	TooBig          // for the MTU
+	Filtered        // by the filter
+)
+
+// Counters count a link's packets, by [Event].
+type Counters struct {
+	Sent, Delivered, Dropped, Lost, TooBig, Filtered int
+	// Duplicated counts the copies that the link made.
+	Duplicated int
+}
+
+// Link is one direction of a path: a drop-tail queue, a transmitter and a wire.
+type Link struct {
+	// Deliver takes each packet that reaches the far end, and owns it.
+	Deliver func(packet []byte)
+	// Filter, if set, is a middlebox at the link's entrance. It returns the
+	// packet to carry, which it may have rewritten, or nil to drop it.
+	Filter func(packet []byte) []byte
+	// Tap, if set, sees every event. It must not keep or change the packet.
+	Tap func(e Event, packet []byte)
+	// Framing is the size of a link-layer header, which the MTU leaves out.
+	Framing int
+
+	scheduler Scheduler
+	params    Params
+	random    *rand.Rand
+	counters  Counters
+
+	// The link has a clock of its own, which stands still during a stall.
+	// These times are by that clock, so a stall postpones them all at once.
+	travelling  []traveller // in order of arrival
+	busyUntil   time.Duration
+	lastInOrder time.Duration
+
+	// These are by the scheduler's clock.
+	stalledUntil, downUntil, forwardUntil, wakeAt time.Duration
+
+	// stalledFor sums all stalls, up to the end of the present one.
+	stalledFor time.Duration
+	forwarded  [][]byte
+	wake       func() // l.arrive, made once to spare an allocation per packet
+}
+
+type traveller struct {
+	arrival time.Duration
+	packet  []byte
+}
+
+func newLink(s Scheduler, p Params, source rand.Source) *Link {
+	l := &Link{scheduler: s, params: p, random: rand.New(source), wakeAt: never} //nolint:gosec // Runs must repeat.
+	l.wake = l.arrive
+	return l
+}
+
+// Params returns the parameters in force.
+func (l *Link) Params() Params { return l.params }
+
+// SetParams changes the parameters for later packets. The queue stays.
+func (l *Link) SetParams(p Params) error {
+	if err := p.Validate(); err != nil {
+		return err
+	}
+	l.params = p
+	return nil
+}
+
+// Counters returns the counts so far.
+func (l *Link) Counters() Counters { return l.counters }
+
+// Send takes a packet over, and reports whether it is on its way.
+func (l *Link) Send(packet []byte) bool {
+	l.note(Sent, &l.counters.Sent, packet)
+	if l.Filter != nil {
+		passed := l.Filter(packet)
+		if passed == nil {
+			l.note(Filtered, &l.counters.Filtered, packet)
+			return false
+		}
+		packet = passed
+	}
+	l.releaseForwarded()
+	return l.admit(packet)
+}
+
+// Stall stops the link for d. The packets in it stay where they are, and new
+// ones join the queue even beyond its limit, so that none is lost.
+func (l *Link) Stall(d time.Duration) {
+	now := l.scheduler.Now()
+	if more := now + d - max(now, l.stalledUntil); more > 0 {
+		l.stalledFor += more
+		l.stalledUntil = now + d
+	}
+}
+
+// Outage loses the packets in the link, and all that are sent in the next d.
+// It replaces an earlier outage, so Outage(0) ends one.
+func (l *Link) Outage(d time.Duration) {
+	for _, packet := range l.takeAll() {
+		l.note(Lost, &l.counters.Lost, packet)
+	}
+	l.downUntil = l.scheduler.Now() + d
+}
+
+func (l *Link) handover(to Params, gap time.Duration, old Fate) {
+	now := l.scheduler.Now()
+	// A stall belongs to the old path: only packets that drain still wait for it.
+	if left := l.stalledUntil - now; left > 0 {
+		for i := range l.travelling {
+			l.travelling[i].arrival += left
+		}
+		l.stalledFor, l.stalledUntil = l.stalledFor-left, now
+	}
+	l.params, l.busyUntil, l.lastInOrder, l.forwardUntil = to, 0, 0, 0
+	switch old {
+	case Drop:
+		l.Outage(gap)
+	case Drain:
+		l.downUntil = now + gap
+		l.releaseForwarded()
+	case Forward:
+		l.forwarded, l.forwardUntil, l.downUntil = l.takeAll(), now+gap, 0
+		l.scheduler.At(l.forwardUntil, l.releaseForwarded)
+	}
+}
+
+// takeAll empties the link.
+func (l *Link) takeAll() [][]byte {
+	packets := l.forwarded
+	for _, t := range l.travelling {
+		packets = append(packets, t.packet)
+	}
+	l.travelling, l.forwarded, l.busyUntil, l.lastInOrder = nil, nil, 0, 0
+	return packets
+}
+
+func (l *Link) releaseForwarded() {
+	if l.scheduler.Now() < l.forwardUntil {
+		return
+	}
+	packets := l.forwarded
+	l.forwarded = nil
+	for _, packet := range packets {
+		l.admit(packet)
+	}
+}
+
+func (l *Link) admit(packet []byte) bool {
+	p, now := &l.params, l.scheduler.Now()
+	linkNow := max(now, l.stalledUntil) - l.stalledFor
+	switch {
+	case now < l.downUntil:
+		l.note(Lost, &l.counters.Lost, packet)
+	case now < l.forwardUntil:
+		l.forwarded = append(l.forwarded, packet)
+		return true
+	case p.MTU != 0 && len(packet)-l.Framing > p.MTU:
+		l.note(TooBig, &l.counters.TooBig, packet)
+	case p.Queue != 0 && l.busyUntil-linkNow > p.Queue && now >= l.stalledUntil:
+		l.note(Dropped, &l.counters.Dropped, packet)
+	default:
+		l.busyUntil = max(l.busyUntil, linkNow) + p.Rate.timeToSend(len(packet))
+		return l.propagate(packet)
+	}
+	return false
+}
+
+// propagate puts a packet on the wire at the time that the transmitter ends it.
+func (l *Link) propagate(packet []byte) bool {
+	p := &l.params
+	if l.chance(p.Loss) {
+		l.note(Lost, &l.counters.Lost, packet)
+		return false
+	}
+	arrival := l.busyUntil + p.Delay
+	if p.Jitter > 0 {
+		arrival += time.Duration(l.random.Int64N(int64(p.Jitter)))
+	}
+	arrival = max(arrival, l.lastInOrder)
+	l.lastInOrder = arrival
+	if l.chance(p.Reorder) {
+		arrival += p.ReorderDelay
+	}
+	l.insert(traveller{arrival, packet})
+	if l.chance(p.Duplicate) {
+		l.counters.Duplicated++
+		l.insert(traveller{arrival, slices.Clone(packet)})
+	}
+	l.arm()
+	return true
+}
+
+func (l *Link) chance(share float64) bool { return share > 0 && l.random.Float64() < share }
+
+// insert searches from the back, where nearly every packet belongs.
+func (l *Link) insert(t traveller) {
+	i := len(l.travelling)
+	for i > 0 && l.travelling[i-1].arrival > t.arrival {
+		i--
+	}
+	l.travelling = slices.Insert(l.travelling, i, t)
+}
+
+// nextArrival is by the scheduler's clock.
+func (l *Link) nextArrival() time.Duration {
+	if len(l.travelling) == 0 {
+		return never
+	}
+	return max(l.travelling[0].arrival+l.stalledFor, l.stalledUntil)
+}
+
+// arm asks for a wake-up. None is ever cancelled: a needless one does nothing.
+func (l *Link) arm() {
+	if at := l.nextArrival(); at < l.wakeAt {
+		l.wakeAt = at
+		l.scheduler.At(at, l.wake)
+	}
+}
+
+// arrive delivers one packet, so that a receiver can answer each in turn.
+func (l *Link) arrive() {
+	now := l.scheduler.Now()
+	if now < l.wakeAt {
+		return
+	}
+	l.wakeAt = never
+	if l.nextArrival() <= now {
+		packet := l.travelling[0].packet
+		l.travelling[0] = traveller{}
+		l.travelling = l.travelling[1:]
+		l.note(Delivered, &l.counters.Delivered, packet)
+		if l.Deliver != nil {
+			l.Deliver(packet)
+		}
+	}
+	l.arm()
+}
+
+func (l *Link) note(e Event, counter *int, packet []byte) {
+	*counter++
+	if l.Tap != nil {
+		l.Tap(e, packet)
+	}
+}
