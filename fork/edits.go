@@ -28,7 +28,7 @@ var edits = []edit{
 	// Sending: package congestion takes the place of gVisor's loss recovery.
 	{"ACK received", tcpPackage, atStart("sender.handleRcvdSegment"), "if s.ep.ext != nil { s.ep.ext.onAck(rcvdSeg); return }"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
-	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && count > 0 { s.ep.ext.onPacketTooBig(mtu); return }"},
+	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && count > 0 { s.ep.ext.onPacketTooBig(); return }"},
 	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
 }

@@ -1,0 +1,68 @@
+package congestion
+
+// spuriousTimeout is SPUR_TO (RFC 3522, 3.2).
+const spuriousTimeout = 1
+
+type eifelStep uint8
+
+const (
+	notDetecting eifelStep = iota
+	awaitingRetransmit
+	awaitingAck
+	foundSpurious
+)
+
+// eifelDetector is RFC 3522 for one recovery: did the first ACK after the first
+// retransmit answer the original?
+type eifelDetector struct {
+	retransmitTS Stamp
+	dupacks      int32
+	step         eifelStep
+	// acked is set by the episode's first acceptable ACK.
+	acked bool
+}
+
+// resent is step 2, or 2' of the safe variant. Later resends change nothing.
+func (d *eifelDetector) resent(p *packet, oldest bool, mode EifelMode) {
+	switch {
+	case d.step != awaitingRetransmit:
+	case !oldest:
+		d.step = notDetecting // the echo would tell of another packet
+	case mode == EifelSafe:
+		d.step, d.retransmitTS = awaitingAck, p.firstStamp
+	default:
+		d.step, d.retransmitTS = awaitingAck, p.stamp
+	}
+}
+
+// showsOriginal is step 4, or 4' of the safe variant.
+func (d *eifelDetector) showsOriginal(a *Ack, mode EifelMode) bool {
+	if mode == EifelSafe {
+		return a.HasEcho && a.Echo == d.retransmitTS
+	}
+	return a.echoesBefore(d.retransmitTS)
+}
+
+// judgeByEifel is steps 3 to 6. Only the first acceptable ACK decides.
+func (s *Sender) judgeByEifel(n *news) (spurious bool) {
+	d := &s.episode.eifel
+	if d.step != awaitingAck || !n.advanced {
+		return false
+	}
+	d.step = notDetecting
+	// If every ACK was lost, the duplicate draws one that covers everything and
+	// has an old echo too. A peer that is known to send DSACKs would say so.
+	maybeLostAcks := n.hasDSACK || !s.dsackSeen && s.board.empty()
+	if !d.showsOriginal(n.Ack, s.config.Eifel) || maybeLostAcks {
+		return false
+	}
+	d.step = foundSpurious
+	if s.episode.timeout {
+		s.counters.SpuriousTimeouts++
+		s.counters.SpuriousRecovery = spuriousTimeout
+	} else {
+		s.counters.SpuriousFastRetransmits++
+		s.counters.SpuriousRecovery = uint32(d.dupacks) + 1
+	}
+	return true
+}

@@ -1,0 +1,99 @@
+package congestion
+
+import "time"
+
+type phase uint8
+
+const (
+	open phase = iota
+	fastRecovery
+	timeoutRecovery
+)
+
+// regime is the state that a response to loss changes, and an undo puts back.
+type regime struct {
+	window window
+	prr    prr
+	// reducedAt is the serial of the first transmission since the window was
+	// last reduced. The loss of an earlier one is part of the same event.
+	reducedAt int64
+	// recover is the sequence number whose acknowledgment ends the phase.
+	recover Seq
+	phase   phase
+}
+
+func (s *Sender) declareLost(index int64) {
+	s.board.mark(index, lost)
+	if s.board.packets.at(index).serial >= s.reducedAt {
+		s.enterFastRecovery()
+	}
+}
+
+func (s *Sender) enterFastRecovery() {
+	if s.phase == open {
+		s.beginEpisode(false)
+	} else {
+		s.episode.close() // a second loss proves the congestion real
+	}
+	s.counters.FastRecoveries++
+	s.window.reduce()
+	s.enter(fastRecovery)
+	s.prr = prr{flightAtStart: max(s.flight()+s.board.count[lost], 1)}
+}
+
+// enterTimeoutRecovery answers an expiry of the retransmission timer.
+func (s *Sender) enterTimeoutRecovery() {
+	s.counters.Timeouts++
+	ssthresh := s.window.ssthresh
+	if s.stalls == 0 {
+		s.beginEpisode(true)
+		// Fast recovery has made its reduction. A path that has never answered
+		// may not be up yet, which says nothing of its capacity.
+		if s.phase != fastRecovery && !s.move.unanswered() {
+			ssthresh = s.window.reduced(s.window.size)
+		}
+	} else {
+		s.episode.timedOutAgain()
+	}
+	s.window.collapse(ssthresh)
+	s.enter(timeoutRecovery)
+
+	if s.board.packets.front().fate == sacked {
+		s.board.markAll(sacked, lost) // the receiver has reneged (RFC 2018, 8)
+	}
+	s.board.markAll(inFlight, lost)
+	s.board.markAll(stranded, lost)
+	s.move.confirm()
+	s.unplacedSacks, s.lossAt, s.sampleFrom = 0, Never, s.board.serial
+	s.pacer.refill()
+}
+
+func (s *Sender) enter(p phase) {
+	s.phase, s.recover, s.reducedAt = p, s.board.outstanding.End, s.board.serial
+	s.probe, s.probeAt = tailProbe{}, Never
+}
+
+func (s *Sender) leaveFinishedRecovery() {
+	if s.phase != open && !s.board.outstanding.Start.before(s.recover) {
+		s.phase = open
+		s.rack.recovered()
+	}
+}
+
+// PacketsTooBig reports that packets above a new, smaller size were dropped.
+// That is no sign of congestion (RFC 1191, 6.4).
+func (s *Sender) PacketsTooBig(size int) {
+	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
+		if p := s.board.packets.at(i); p.fate == inFlight && int(p.End-p.Start) > size {
+			s.board.mark(i, lost)
+		}
+	}
+	s.prr.allowance = max(s.prr.allowance, 1)
+}
+
+// onLossTimer runs when a reordering window has passed without an ACK.
+func (s *Sender) onLossTimer(now time.Duration) {
+	if s.detectLoss(now) && s.phase == fastRecovery {
+		s.prr.update(0, s.flight(), s.window.ssthresh, false)
+	}
+}

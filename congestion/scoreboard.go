@@ -1,0 +1,201 @@
+package congestion
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+	"time"
+)
+
+// fate is what is known of an outstanding packet.
+type fate uint8
+
+const (
+	inFlight fate = iota
+	sacked
+	lost     // and not yet resent
+	stranded // on the path that was left: neither in flight here, nor known lost
+	fates
+)
+
+// packet is one segment's worth of unacknowledged data.
+type packet struct {
+	Range
+	// sentAt, serial and stamp describe the latest transmission. Serials give
+	// the order of transmissions, which a coarse clock cannot.
+	sentAt     time.Duration
+	serial     int64
+	stamp      Stamp
+	firstStamp Stamp
+	// run, on a sacked packet, counts sacked packets from this one on. It may
+	// be short of the whole run.
+	run    int32
+	fate   fate
+	resent bool
+	// oldPath is set if the packet was outstanding at a move.
+	oldPath bool
+}
+
+type transmission struct{ index, serial int64 }
+
+// scoreboard holds every outstanding packet, so that the count in flight is
+// exact. The work for an ACK grows with what it reports, not with the window.
+type scoreboard struct {
+	packets ring[packet]
+	// order lists transmissions, oldest first. Outdated entries are dropped as
+	// they reach the front.
+	order  ring[transmission]
+	count  [fates]int32
+	serial int64 // of the next transmission
+	// No packet before lostFrom is lost.
+	lostFrom int64
+	// outstanding is SND.UNA up to SND.NXT.
+	outstanding Range
+}
+
+func (b *scoreboard) empty() bool { return b.packets.len() == 0 }
+
+func (b *scoreboard) add(now time.Duration, end Seq, stamp Stamp) {
+	b.packets.push(packet{Range: Range{b.outstanding.End, end}, firstStamp: stamp})
+	b.outstanding.End = end
+	b.count[inFlight]++
+	b.transmitted(now, b.packets.tail-1, stamp)
+}
+
+func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp) {
+	b.packets.at(index).resent = true
+	b.mark(index, inFlight)
+	b.transmitted(now, index, stamp)
+}
+
+func (b *scoreboard) transmitted(now time.Duration, index int64, stamp Stamp) {
+	p := b.packets.at(index)
+	p.sentAt, p.stamp, p.serial = now, stamp, b.serial
+	b.order.push(transmission{index, b.serial})
+	b.serial++
+}
+
+func (b *scoreboard) mark(index int64, f fate) {
+	p := b.packets.at(index)
+	b.count[p.fate]--
+	b.count[f]++
+	p.fate, p.run = f, 1
+	if f == lost {
+		b.lostFrom = min(b.lostFrom, index)
+	}
+}
+
+func (b *scoreboard) markAll(from, to fate) {
+	for i := b.packets.head; b.count[from] > 0; i++ {
+		if b.packets.at(i).fate == from {
+			b.mark(i, to)
+		}
+	}
+}
+
+// acknowledge drops the packets before seq, and passes deliver those that had
+// not been sacked. It returns how many it dropped.
+func (b *scoreboard) acknowledge(seq Seq, deliver func(*packet)) (dropped int) {
+	b.outstanding.Start = seq
+	for ; !b.empty(); dropped++ {
+		p := b.packets.front()
+		if p.End.after(seq) {
+			p.Start = seq
+			break
+		}
+		if p.fate != sacked {
+			deliver(p)
+		}
+		b.count[p.fate]--
+		b.packets.pop()
+	}
+	return dropped
+}
+
+// sack marks the packets that lie wholly in block, and passes deliver the new ones.
+func (b *scoreboard) sack(block Range, deliver func(*packet)) {
+	if !b.outstanding.covers(block) {
+		return
+	}
+	for i := b.skipSacked(b.find(block.Start)); i < b.packets.tail; i = b.skipSacked(i) {
+		p := b.packets.at(i)
+		if p.End.after(block.End) {
+			return
+		}
+		deliver(p)
+		b.mark(i, sacked)
+	}
+}
+
+// find returns the index of the first packet that starts at seq or later.
+func (b *scoreboard) find(seq Seq) int64 {
+	return b.packets.head + int64(sort.Search(b.packets.len(), func(n int) bool {
+		return !b.packets.at(b.packets.head + int64(n)).Start.before(seq)
+	}))
+}
+
+// skipSacked returns the first index from start on that is not sacked, and
+// shortens the way there for the next caller.
+func (b *scoreboard) skipSacked(start int64) int64 {
+	end := start
+	for end < b.packets.tail && b.packets.at(end).fate == sacked {
+		end += int64(b.packets.at(end).run)
+	}
+	for start < end {
+		p := b.packets.at(start)
+		start, p.run = start+int64(p.run), int32(end-start)
+	}
+	return end
+}
+
+// firstLost needs a lost packet to exist.
+func (b *scoreboard) firstLost() int64 {
+	i := b.skipSacked(max(b.lostFrom, b.packets.head))
+	for b.packets.at(i).fate != lost {
+		i = b.skipSacked(i + 1)
+	}
+	b.lostFrom = i
+	return i
+}
+
+// oldestInFlight returns the packet in flight that was transmitted first.
+func (b *scoreboard) oldestInFlight() (index int64, ok bool) {
+	for ; b.order.len() > 0; b.order.pop() {
+		t := b.order.front()
+		if t.index < b.packets.head {
+			continue
+		}
+		if p := b.packets.at(t.index); p.serial == t.serial && p.fate == inFlight {
+			return t.index, true
+		}
+	}
+	return 0, false
+}
+
+// acquit takes the lost packets to be in flight after all, but for those of an
+// old path, whose loss is in no doubt.
+func (b *scoreboard) acquit() {
+	if b.count[lost] == 0 {
+		return
+	}
+	var order []transmission
+	for i := b.packets.head; i < b.packets.tail; i++ {
+		p := b.packets.at(i)
+		if p.fate == lost && !p.oldPath {
+			b.mark(i, inFlight)
+		}
+		if p.fate == inFlight {
+			order = append(order, transmission{i, p.serial})
+		}
+	}
+	slices.SortFunc(order, func(a, b transmission) int { return cmp.Compare(a.serial, b.serial) })
+	b.order.head = b.order.tail
+	for _, t := range order {
+		b.order.push(t)
+	}
+}
+
+// release gives back the memory of an empty scoreboard.
+func (b *scoreboard) release() {
+	b.packets.items, b.order = nil, ring[transmission]{}
+}

@@ -1,0 +1,128 @@
+// Package congestion decides what a TCP sender sends, and when: congestion
+// control, loss recovery, Eifel's undo of needless retransmissions, and the
+// response to a move.
+//
+// [Sender] is a plain state machine, without I/O, clock, lock or goroutine.
+// Times are offsets from any fixed origin, and windows count packets. It is
+// exported for the patched gVisor. Programs use package stack.
+package congestion
+
+import "time"
+
+// Config is what the handshake and the application have settled.
+type Config struct {
+	// MinRTO is the least margin of the RTO over the RTT. MaxRTO caps back-off.
+	MinRTO, MaxRTO time.Duration
+	Algorithm      Algorithm
+	Eifel          EifelMode
+	// SACK and Timestamps say which options were negotiated.
+	SACK, Timestamps bool
+}
+
+// Counters are a sender's totals.
+type Counters struct {
+	// FastRecoveries and Timeouts count the two responses to loss.
+	FastRecoveries, Timeouts uint32
+	// SpuriousTimeouts and SpuriousFastRetransmits count RFC 3522's findings.
+	SpuriousTimeouts, SpuriousFastRetransmits uint32
+	// SpuriousRecovery is RFC 3522's verdict on the latest recovery.
+	SpuriousRecovery uint32
+	// Undos counts the recoveries undone, on any evidence.
+	Undos uint32
+}
+
+// Status is a snapshot of a sender.
+type Status struct {
+	Cwnd, Ssthresh, InFlight int
+	// RTT is zero before the path's first sample. RTO includes back-off.
+	RTT, RTTVar, RTO time.Duration
+	// InFastRecovery and InTimeoutRecovery say which repair is under way.
+	InFastRecovery, InTimeoutRecovery bool
+	// Reordering is set while the path is known to reorder.
+	Reordering bool
+}
+
+// Sender is the sending half of one connection. After each event, call
+// [Sender.Transmit], and call [Sender.OnTimer] at [Sender.Deadline].
+type Sender struct {
+	config   Config
+	counters Counters
+	board    scoreboard
+	path
+	// episode and move are nil until the first recovery and the first move.
+	episode *episode
+	move    *move
+	// dsackSeen is set for life by the peer's first DSACK (RFC 3522, 3.2).
+	dsackSeen bool
+}
+
+// path is all that was learnt of the current path. A move replaces it whole.
+type path struct {
+	regime
+	timers
+	rtt   rttEstimator
+	rack  rack
+	pacer pacer
+	probe tailProbe
+	// A round trip ends when the transmission roundEnd is delivered.
+	roundEnd int64
+	// peak and lastPeak are the most in flight in this round and the last.
+	peak, lastPeak int32
+	// dupacks counts the ACKs that told of later data since the left edge moved.
+	dupacks int32
+	// unplacedSacks counts deliveries that a peer without SACK has hinted at.
+	unplacedSacks int32
+}
+
+// Init prepares s to send from next on. handshakeRTT is zero if unknown.
+func (s *Sender) Init(c Config, next Seq, handshakeRTT time.Duration) {
+	*s = Sender{config: c}
+	s.board.outstanding = Range{next, next}
+	s.startPath()
+	if handshakeRTT > 0 {
+		s.rtt.update(handshakeRTT, 1)
+	}
+}
+
+func (s *Sender) startPath() {
+	s.path = path{
+		regime:   regime{window: newWindow(s.config.Algorithm), reducedAt: s.board.serial},
+		timers:   timers{retransmitAt: Never, probeAt: Never, lossAt: Never, paceAt: Never, sampleFrom: s.board.serial},
+		rack:     rack{highest: s.board.outstanding.Start},
+		roundEnd: s.board.serial,
+	}
+	s.pacer.refill()
+}
+
+// Choose changes the algorithm and the Eifel mode. The window keeps its size.
+func (s *Sender) Choose(a Algorithm, m EifelMode) {
+	if a == s.config.Algorithm && m == s.config.Eifel {
+		return
+	}
+	s.config.Algorithm, s.config.Eifel = a, m
+	s.window.algorithm, s.window.cubic = a, cubic{}
+	s.episode.close()
+}
+
+// Counters returns the totals so far.
+func (s *Sender) Counters() Counters { return s.counters }
+
+// Status returns a snapshot.
+func (s *Sender) Status() Status {
+	return Status{
+		Cwnd:              s.window.packets(),
+		Ssthresh:          int(s.window.ssthresh),
+		InFlight:          int(s.flight()),
+		RTT:               s.rtt.smoothed,
+		RTTVar:            s.rtt.variation,
+		RTO:               s.rto(),
+		InFastRecovery:    s.phase == fastRecovery,
+		InTimeoutRecovery: s.phase == timeoutRecovery,
+		Reordering:        s.rack.memory > 0,
+	}
+}
+
+// flight is the number of packets that are on the current path.
+func (s *Sender) flight() int32 {
+	return max(s.board.count[inFlight]-s.unplacedSacks, 0) + s.move.unconfirmed()
+}

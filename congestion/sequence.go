@@ -1,0 +1,45 @@
+package congestion
+
+// Seq is a TCP sequence number. It wraps.
+type Seq uint32
+
+func (s Seq) before(t Seq) bool { return int32(s-t) < 0 }
+func (s Seq) after(t Seq) bool  { return t.before(s) }
+
+// Range is the sequence space from Start up to, but without, End.
+type Range struct{ Start, End Seq }
+
+func (r Range) covers(inner Range) bool {
+	return inner.Start-r.Start <= r.End-r.Start && inner.End-inner.Start <= r.End-inner.Start
+}
+
+// Stamp is a value of the timestamps option (RFC 7323). It wraps.
+type Stamp uint32
+
+func (s Stamp) before(t Stamp) bool { return int32(s-t) < 0 }
+
+// Ack is what one incoming segment acknowledges.
+type Ack struct {
+	// Cumulative must not be past what has been sent.
+	Cumulative Seq
+	// Blocks are the SACK blocks, unchecked, in the order of the option.
+	Blocks []Range
+	// Echo is the timestamp that the segment echoes, if HasEcho is set.
+	Echo    Stamp
+	HasEcho bool
+	// Bare is set if the segment has no data, FIN or change of window, and so
+	// may be a duplicate ACK (RFC 5681, 2).
+	Bare bool
+}
+
+// duplicate returns the block that reports data received twice (RFC 2883, 4).
+func (a *Ack) duplicate() (Range, bool) {
+	if len(a.Blocks) == 0 {
+		return Range{}, false
+	}
+	first := a.Blocks[0]
+	isDSACK := !first.End.after(a.Cumulative) || len(a.Blocks) > 1 && a.Blocks[1].covers(first)
+	return first, isDSACK && first.Start.before(first.End)
+}
+
+func (a *Ack) echoesBefore(s Stamp) bool { return a.HasEcho && a.Echo.before(s) }

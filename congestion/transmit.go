@@ -1,0 +1,113 @@
+package congestion
+
+import "time"
+
+// Output carries out what a [Sender] decides.
+type Output interface {
+	// SendNew sends at most so many packets of unsent data, as far as there is
+	// any and the peer's window allows.
+	SendNew(packets int) Burst
+	// Resend sends outstanding data again, and returns its timestamp.
+	Resend(Range) Stamp
+}
+
+// Burst is new data that went out at once: Length of sequence space, which is
+// zero if there was none, in packets of MSS bytes but for the last.
+type Burst struct {
+	Length, MSS int
+	Stamp       Stamp
+}
+
+// Transmit sends all that may be sent now: lost packets first, then new data.
+func (s *Sender) Transmit(now time.Duration, out Output) {
+	if s.board.empty() && now-s.lastSentAt > s.BaseRTO() && s.board.packets.items != nil {
+		s.window.restart(now)
+		s.board.release()
+	}
+	if s.resendHead {
+		s.resendOldest(now, out)
+	}
+	if s.probe.due {
+		s.sendTailProbe(now, out)
+	}
+	s.paceAt = Never
+	interval := s.pacingInterval()
+	for room := s.room(); room > 0; room = s.room() {
+		quota := min(room, s.pacer.quota(now, interval))
+		if quota == 0 {
+			s.paceAt = s.pacer.next(interval)
+			return
+		}
+		sent := s.sendSome(now, out, quota)
+		if sent == 0 {
+			return
+		}
+		s.pacer.spend(sent, interval)
+		s.prr.spend(sent)
+		s.peak = max(s.peak, s.flight())
+	}
+}
+
+func (s *Sender) room() int {
+	if s.phase == fastRecovery {
+		return int(s.prr.allowance)
+	}
+	return s.window.packets() - int(s.flight())
+}
+
+func (s *Sender) pacingInterval() time.Duration {
+	gain := avoidanceGain
+	if s.window.inSlowStart() || s.phase == fastRecovery {
+		gain = slowStartGain
+	}
+	return max(time.Duration(float64(s.rtt.smoothed)/(gain*s.window.size)), time.Nanosecond)
+}
+
+func (s *Sender) sendSome(now time.Duration, out Output, quota int) (sent int) {
+	if s.episode.testsWithNewData() {
+		if sent = s.sendNew(now, out, quota); sent > 0 || s.board.count[inFlight] > 0 {
+			return sent
+		}
+		s.episode.frto = frtoOff // there is nothing to test with (RFC 5682, 2.1, step 2b)
+	}
+	if s.board.count[lost] == 0 {
+		return s.sendNew(now, out, quota)
+	}
+	s.resend(now, out, s.board.firstLost())
+	return 1
+}
+
+func (s *Sender) sendNew(now time.Duration, out Output, quota int) (sent int) {
+	burst := out.SendNew(quota)
+	if burst.Length == 0 {
+		return 0
+	}
+	for left := burst.Length; left > 0; left -= burst.MSS {
+		s.board.add(now, s.board.outstanding.End+Seq(min(left, burst.MSS)), burst.Stamp)
+		sent++
+	}
+	s.lastSentAt = now
+	if s.retransmitAt == Never {
+		s.retransmitAt = now + s.rto()
+	}
+	s.scheduleTailProbe(now)
+	return sent
+}
+
+func (s *Sender) resend(now time.Duration, out Output, index int64) {
+	p := s.board.packets.at(index)
+	oldest := index == s.board.packets.head
+	s.board.resend(now, index, out.Resend(p.Range))
+	s.lastSentAt = now
+	s.episode.resent(p, oldest, s.config.Eifel)
+	if oldest {
+		s.restartTimers(now)
+	}
+}
+
+func (s *Sender) resendOldest(now time.Duration, out Output) {
+	s.resendHead = false
+	if !s.board.empty() && s.board.packets.front().fate != sacked {
+		s.resend(now, out, s.board.packets.head)
+	}
+}

@@ -1,0 +1,74 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+)
+
+// onSYN is called with the peer's SYN or SYN-ACK, before it is answered.
+func (x *extension) onSYN(s *segment) {
+	if x == nil {
+		return
+	}
+	remote := x.exchange.Remote()
+	x.exchange.ReceiveSYN(s.options)
+	x.notePeerTimeout(remote)
+}
+
+// appendSYNOptions is called for each SYN and SYN-ACK. For a SYN cookie it is
+// called on the listener, which has negotiated nothing and so offers no LMDR.
+func (x *extension) appendSYNOptions(opts []byte, flags header.TCPFlags) []byte {
+	if x == nil {
+		return opts
+	}
+	resent := x.sentSYN == flags
+	if x.ep.EndpointState() != StateListen {
+		x.sentSYN = flags
+	}
+	return x.exchange.AppendSYN(opts, flags.Contains(header.TCPFlagAck), resent)
+}
+
+// onEstablished is called with the segment that completes the handshake, once
+// gVisor's sender and receiver exist.
+func (x *extension) onEstablished(h *handshake, s *segment) {
+	if x == nil {
+		return
+	}
+	e, snd, now := x.ep, x.ep.snd, x.now()
+	// A resent SYN repeats the first one's timestamp, and so times the outage.
+	var rtt time.Duration
+	if !h.sampleRTTWithTSOnly {
+		rtt = e.stack.Clock().NowMonotonic().Sub(h.startTime)
+	}
+	x.sender.Init(congestion.Config{
+		MinRTO:     snd.minRTO,
+		MaxRTO:     snd.maxRTO,
+		Algorithm:  x.algorithm(),
+		Eifel:      x.eifel,
+		SACK:       e.SACKPermitted,
+		Timestamps: e.SendTSOk,
+	}, congestion.Seq(snd.SndNxt), rtt)
+	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
+	x.watchdog.Heard(now)
+	x.live, x.peerMSS = true, h.mss
+	x.windowSeq, x.optionsSeq, x.optionsStamp = h.ackNum, h.ackNum, e.recentTimestamp()
+	x.fitSegmentSize()
+	x.adoptTimeout()
+	if !s.flags.Contains(header.TCPFlagSyn) {
+		x.readOptions(now, s)
+	}
+	x.settle(now)
+}
+
+// resendSYN restarts the handshake's back-off with a SYN or SYN-ACK now.
+func (x *extension) resendSYN() {
+	h := x.ep.h
+	if h == nil || h.retransmitTimer == nil {
+		return
+	}
+	x.sentSYN = 0 // the silence so far was not the options' doing
+	h.retransmitTimer.timeout = InitialRTO / 2
+	_ = h.retransmitHandlerLocked() // fails only at the end of the back-off
+}

@@ -1,0 +1,80 @@
+package tcp
+
+import (
+	"math"
+	"net/netip"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+	"gvisor.dev/gvisor/pkg/tcpip"
+)
+
+// publish copies the sender's state to where gVisor reads it, for TCP_INFO,
+// probes and the sizing of the send buffer.
+func (x *extension) publish() {
+	snd, status := x.ep.snd, x.sender.Status()
+	snd.SndCwnd, snd.Ssthresh, snd.Outstanding = status.Cwnd, status.Ssthresh, status.InFlight
+	snd.RTO, snd.rc.Reord = status.RTO, status.Reordering
+	switch {
+	case status.InTimeoutRecovery:
+		snd.state = tcpip.RTORecovery
+	case status.InFastRecovery && x.ep.SACKPermitted:
+		snd.state = tcpip.SACKRecovery
+	case status.InFastRecovery:
+		snd.state = tcpip.FastRecovery
+	default:
+		snd.state = tcpip.Open
+	}
+	if rtt := (TCPRTTState{SRTT: status.RTT, RTTVar: status.RTTVar, SRTTInited: status.RTT != 0}); rtt != snd.RTTState {
+		snd.rtt.Lock()
+		snd.rtt.TCPRTTState, snd.RTTState = rtt, rtt
+		snd.rtt.Unlock()
+	}
+}
+
+// ExtensionInfo implements bridge.Endpoint.
+func (e *Endpoint) ExtensionInfo() bridge.Info {
+	e.LockUser()
+	defer e.UnlockUser()
+	info := bridge.Info{
+		Local:       addrPort(e.ID.LocalAddress, e.ID.LocalPort),
+		Remote:      addrPort(e.ID.RemoteAddress, e.ID.RemotePort),
+		State:       e.EndpointState().String(),
+		Retransmits: e.stats.SendErrors.Retransmits.Value(),
+		Timeouts:    e.stats.SendErrors.Timeouts.Value(),
+		UTO:         bridge.UTOInfo{Effective: e.userTimeout},
+	}
+	if snd := e.snd; snd != nil {
+		info.Cwnd, info.Ssthresh = snd.SndCwnd, min(snd.Ssthresh, math.MaxInt32)
+		info.InFlight, info.MSS = snd.Outstanding, snd.MaxPayloadSize
+		info.RTT, info.RTTVar, info.RTO = snd.RTTState.SRTT, snd.RTTState.RTTVar, snd.RTO
+	}
+	x := e.ext
+	if x == nil {
+		return info
+	}
+	uto, _ := x.exchange.Settings()
+	counters := x.sender.Counters()
+	info.UTO = bridge.UTOInfo{
+		Advertised: uto.Advertised(),
+		Remote:     x.exchange.Remote(),
+		Effective:  x.patience().Timeout(),
+		Changeable: uto.Enabled && !uto.Fixed && e.userTimeout == 0,
+	}
+	info.Eifel = bridge.EifelInfo{
+		SpuriousTimeouts:        int(counters.SpuriousTimeouts),
+		SpuriousFastRetransmits: int(counters.SpuriousFastRetransmits),
+		SpuriousRecovery:        int(counters.SpuriousRecovery),
+		Undos:                   int(counters.Undos),
+	}
+	info.LMDR = bridge.LMDRInfo{
+		Negotiated:  x.exchange.Negotiated(),
+		LocalMoves:  int(x.localMoves),
+		RemoteMoves: int(x.remoteMoves),
+	}
+	return info
+}
+
+func addrPort(addr tcpip.Address, port uint16) netip.AddrPort {
+	ip, _ := netip.AddrFromSlice(addr.AsSlice())
+	return netip.AddrPortFrom(ip, port)
+}

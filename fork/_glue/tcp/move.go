@@ -1,0 +1,81 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+// Moved implements bridge.Endpoint.
+func (e *Endpoint) Moved() {
+	e.onPathEvent(func(x *extension) {
+		x.localMoves++
+		x.exchange.Moved()
+		x.startNewPath(x.now())
+	})
+}
+
+// LinkUp implements bridge.Endpoint.
+func (e *Endpoint) LinkUp() {
+	e.onPathEvent(func(x *extension) {
+		x.followRoute()
+		x.sender.LinkUp()
+		x.exchange.LinkUp()
+		x.restartProbes()
+	})
+}
+
+func (e *Endpoint) onPathEvent(respond func(*extension)) {
+	e.LockUser()
+	defer e.UnlockUser()
+	switch x, state := e.ext, e.EndpointState(); {
+	case x == nil:
+	case state.handshake():
+		x.followRoute()
+		x.resendSYN()
+	case x.live && state != StateTimeWait:
+		respond(x)
+		x.transmit()
+	}
+}
+
+// startNewPath is the response to a move of either end.
+func (x *extension) startNewPath(now time.Duration) {
+	x.forgetPathMTU()
+	x.followRoute()
+	x.fitSegmentSize()
+	x.sender.Moved(now)
+	x.restartProbes()
+}
+
+// restartProbes cuts short the back-off of a connection with nothing in flight.
+func (x *extension) restartProbes() {
+	if x.persist.Deadline() != congestion.Never {
+		x.unansweredProbes = 0
+		x.probePeer()
+	}
+	x.persist, x.reminder = congestion.Backoff{}, congestion.Backoff{}
+}
+
+// followRoute looks the route up again, as gVisor keeps a connection's first for
+// life. With no route at all it keeps the old one: that is an outage like any other.
+func (x *extension) followRoute() {
+	e, old := x.ep, x.ep.route
+	nic := e.boundBindToDevice
+	if header.IsV6LinkLocalUnicastAddress(old.RemoteAddress()) || header.IsV6LinkLocalUnicastAddress(old.LocalAddress()) {
+		nic = old.NICID()
+	}
+	route, err := e.stack.FindRoute(nic, old.LocalAddress(), old.RemoteAddress(), old.NetProto(), false)
+	if err != nil {
+		return
+	}
+	old.Release()
+	e.route, e.gso = route, stack.GSO{}
+	e.initGSO()
+	if x.live {
+		e.snd.gso = e.gso.Type != stack.GSONone
+		x.fitSegmentSize()
+	}
+}

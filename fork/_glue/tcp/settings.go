@@ -1,0 +1,163 @@
+package tcp
+
+import (
+	"errors"
+	"sync/atomic"
+	"time"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/options"
+	"gvisor.dev/gvisor/pkg/tcpip"
+)
+
+var (
+	_ bridge.Protocol = (*protocol)(nil)
+	_ bridge.Endpoint = (*Endpoint)(nil)
+)
+
+// protocolExtension is the extensions' share of a stack.
+type protocolExtension struct {
+	settings atomic.Pointer[bridge.Settings]
+}
+
+// extension is the extensions' share of an endpoint, guarded by its mutex. It is
+// nil on a plain endpoint, and the hooks that are not guarded take nil as such.
+type extension struct {
+	ep       *Endpoint
+	exchange options.Exchange
+	watchdog options.Watchdog
+	sender   congestion.Sender
+	// persist times the probes of a zero window, and reminder the couriers.
+	persist, reminder congestion.Backoff
+	// adopted is the timeout that UTO has arrived at.
+	adopted time.Duration
+	// peerTimeoutChanged is nil until someone waits.
+	peerTimeoutChanged chan struct{}
+	wire
+	localMoves, remoteMoves uint32
+	eifel                   congestion.EifelMode
+	// live lasts from the end of the handshake to the end of the connection.
+	live bool
+}
+
+// Extensions implements bridge.Protocol.
+func (p *protocol) Extensions() bridge.Settings {
+	if s := p.ext.settings.Load(); s != nil {
+		return *s
+	}
+	return bridge.Settings{Plain: true}
+}
+
+// SetExtensions implements bridge.Protocol.
+func (p *protocol) SetExtensions(s bridge.Settings) error {
+	if err := s.Validate(); err != nil {
+		return err
+	}
+	p.ext.settings.Store(&s)
+	return nil
+}
+
+// Extensions implements bridge.Endpoint.
+func (e *Endpoint) Extensions() bridge.Settings {
+	e.LockUser()
+	defer e.UnlockUser()
+	return e.settingsLocked()
+}
+
+// SetExtensions implements bridge.Endpoint.
+func (e *Endpoint) SetExtensions(s bridge.Settings) error {
+	if err := s.Validate(); err != nil {
+		return err
+	}
+	e.LockUser()
+	defer e.UnlockUser()
+	old, state := e.settingsLocked(), e.EndpointState()
+	if (e.snd != nil || state.connecting()) && (s.Plain != old.Plain || s.LMDR != old.LMDR) {
+		return errors.New("the handshake settles Plain and LMDR: set them on the stack or the listener, or when dialling")
+	}
+	e.applySettingsLocked(s)
+	return nil
+}
+
+func (e *Endpoint) settingsLocked() bridge.Settings {
+	s := bridge.Settings{Plain: e.ext == nil, UserTimeout: e.userTimeout}
+	if e.ext != nil {
+		s.Eifel = e.ext.eifel
+		s.UTO, s.LMDR = e.ext.exchange.Settings()
+	}
+	return s
+}
+
+func (e *Endpoint) applySettingsLocked(s bridge.Settings) {
+	e.userTimeout = s.UserTimeout
+	if s.Plain {
+		e.ext.onCleanup()
+		e.ext = nil
+		return
+	}
+	if e.ext == nil {
+		e.ext = &extension{ep: e}
+	}
+	x, remote := e.ext, e.ext.exchange.Remote()
+	x.eifel = s.Eifel
+	x.exchange.Configure(s.UTO, s.LMDR)
+	x.notePeerTimeout(remote)
+	x.reconfigure()
+}
+
+// adoptStackSettings is called on a new endpoint, before anyone else has it.
+func (e *Endpoint) adoptStackSettings() {
+	e.applySettingsLocked(e.protocol.Extensions())
+}
+
+// adoptListenerSettings is called on a passive endpoint, with both locked.
+func (e *Endpoint) adoptListenerSettings(listener *Endpoint) {
+	e.applySettingsLocked(listener.settingsLocked())
+	if e.ext != nil {
+		e.cc = listener.cc
+	}
+}
+
+// onSockOptSet is called after gVisor has stored a socket option.
+func (e *Endpoint) onSockOptSet(opt tcpip.SettableSocketOption) {
+	switch opt.(type) {
+	case *tcpip.TCPUserTimeoutOption, *tcpip.CongestionControlOption:
+		e.LockUser()
+		defer e.UnlockUser()
+		if e.ext != nil {
+			e.ext.reconfigure()
+		}
+	}
+}
+
+// reconfigure brings a connection in line with its settings.
+func (x *extension) reconfigure() {
+	x.adoptTimeout()
+	if !x.live {
+		return
+	}
+	x.sender.Choose(x.algorithm(), x.eifel)
+	x.fitSegmentSize()
+	x.transmit()
+}
+
+func (x *extension) algorithm() congestion.Algorithm {
+	if x.ep.cc == ccCubic {
+		return congestion.Cubic
+	}
+	return congestion.Reno
+}
+
+// onCleanup is called when the endpoint gives up its resources, maybe twice.
+func (x *extension) onCleanup() {
+	if x == nil {
+		return
+	}
+	x.live, x.resendFrom = false, nil
+	x.wakePeerTimeoutWaiters()
+}
+
+func (x *extension) now() time.Duration {
+	return x.ep.stack.Clock().NowMonotonic().Sub(tcpip.MonotonicTime{})
+}

@@ -1,0 +1,158 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/options"
+	"gvisor.dev/gvisor/pkg/tcpip"
+)
+
+// maxReminders bounds the couriers for news that the peer never confirms.
+const maxReminders = 6
+
+func (x *extension) patience() options.Patience {
+	return options.Patience{Explicit: x.ep.userTimeout, Adopted: x.adopted, RTO: x.sender.BaseRTO()}
+}
+
+func (x *extension) adoptTimeout() {
+	uto, _ := x.exchange.Settings()
+	x.adopted = uto.Timeout(x.exchange.Remote())
+	x.watchdog.Extended()
+}
+
+// notePeerTimeout acts on the peer's value, if it is no longer what it was.
+func (x *extension) notePeerTimeout(was time.Duration) {
+	if x.exchange.Remote() != was {
+		x.adoptTimeout()
+		x.wakePeerTimeoutWaiters()
+	}
+}
+
+// PeerTimeoutChanged implements bridge.Endpoint.
+func (e *Endpoint) PeerTimeoutChanged() <-chan struct{} {
+	e.LockUser()
+	defer e.UnlockUser()
+	if e.ext == nil || e.EndpointState().closed() {
+		return nil
+	}
+	if e.ext.peerTimeoutChanged == nil {
+		e.ext.peerTimeoutChanged = make(chan struct{})
+	}
+	return e.ext.peerTimeoutChanged
+}
+
+func (x *extension) wakePeerTimeoutWaiters() {
+	if x.peerTimeoutChanged != nil {
+		close(x.peerTimeoutChanged)
+		x.peerTimeoutChanged = nil
+	}
+}
+
+// settle ends an event. It sets gVisor's retransmission timer, which serves for
+// all our deadlines, to the nearest of them.
+func (x *extension) settle(now time.Duration) {
+	snd, p := x.ep.snd, x.patience()
+	outstanding := snd.SndUna != snd.SndNxt
+	if outstanding && snd.SndWnd != 0 {
+		x.watchdog.Sent(now)
+	}
+	x.persist.Keep(!outstanding && snd.SndWnd == 0 && snd.writeNext != nil, now, p.RTO)
+	x.reminder.Keep(x.exchange.Unconfirmed(), now, p.RTO)
+	x.publish()
+
+	next := min(x.sender.Deadline(), x.watchdog.Next(p), x.persist.Deadline(), x.reminderDeadline())
+	if next == congestion.Never || x.ep.EndpointState() == StateTimeWait {
+		snd.resendTimer.disable()
+		return
+	}
+	snd.resendTimer.enable(max(next-now, 0))
+}
+
+func (x *extension) reminderDeadline() time.Duration {
+	if snd := x.ep.snd; x.reminder.Tries() >= maxReminders || snd.SndUna != snd.SndNxt && x.exchange.RidesOnData() {
+		return congestion.Never
+	}
+	return x.reminder.Deadline()
+}
+
+// onTimer is called in place of gVisor's handler. An error ends the connection.
+func (x *extension) onTimer() tcpip.Error {
+	snd := x.ep.snd
+	if !x.live || !snd.resendTimer.checkExpiration() || x.ep.EndpointState() == StateTimeWait {
+		return nil
+	}
+	now, p := x.now(), x.patience()
+	if !x.ep.SocketOptions().GetKeepAlive() {
+		x.watchdog.KeepaliveStopped()
+	}
+	if now >= x.watchdog.Deadline(p) {
+		return x.giveUp()
+	}
+
+	before := x.sender.Counters()
+	timedOut := x.sender.OnTimer(now)
+	x.count(before)
+	probeDue := x.persist.Due(now, p.RTO, snd.maxRTO)
+	if timedOut || probeDue {
+		if p.Timeout() == 0 && max(uint32(x.sender.Stalls()), x.unansweredProbes+1) > max(snd.maxRetries, 1) {
+			return x.giveUp()
+		}
+		x.watchdog.Sent(now)
+		x.followRoute()
+	}
+	if timedOut {
+		x.exchange.Setback()
+	}
+	lastCall := x.watchdog.LastCall(now, p) && !timedOut
+	if lastCall {
+		x.sender.Retry()
+	}
+	if snd.SndUna == snd.SndNxt && (probeDue || lastCall) {
+		x.probePeer()
+	}
+	if now >= x.reminderDeadline() && x.reminder.Due(now, p.RTO, snd.maxRTO) {
+		x.sendCourier()
+	}
+	x.transmit()
+	return nil
+}
+
+// probePeer draws an ACK with a byte that the peer already has.
+func (x *extension) probePeer() {
+	x.unansweredProbes++
+	x.ep.snd.sendZeroWindowProbe()
+}
+
+// giveUp reports a timeout as such, whatever ICMP or ARP have said meanwhile.
+func (x *extension) giveUp() tcpip.Error {
+	x.ep.stack.Stats().TCP.EstablishedTimedout.Increment()
+	_ = x.ep.lastErrorLocked()
+	return &tcpip.ErrTimeout{}
+}
+
+// postponesKeepalive is called when the keep-alive timer has expired, with its
+// lock held. Unless it returns true, gVisor goes on to probe or to give up.
+func (x *extension) postponesKeepalive() bool {
+	if x == nil || !x.live {
+		return false
+	}
+	keepalive, now, p := &x.ep.keepalive, x.now(), x.patience()
+	uto, _ := x.exchange.Settings()
+	if at := x.watchdog.StrictKeepaliveAt(p); uto.Enabled && uto.StrictKeepAlive && now < at {
+		keepalive.timer.enable(at - now)
+		return true
+	}
+	x.followRoute()
+	if !x.watchdog.KeepaliveDue(p, keepalive.unacked, keepalive.count) {
+		return false
+	}
+	x.settle(now)
+	if now >= x.watchdog.Deadline(p) {
+		return true // our timer is about to end the connection
+	}
+	// Keep gVisor from giving up by its own count or its own clock.
+	keepalive.unacked = min(keepalive.unacked, keepalive.count-1)
+	x.ep.rcv.lastRcvdAckTime = x.ep.stack.Clock().NowMonotonic()
+	return false
+}

@@ -1,0 +1,100 @@
+package tcp
+
+import (
+	"github.com/uto-stack/uto-stack/congestion"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/internal/tcp"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+)
+
+// maxStampStride keeps the safe variant's timestamps within the rate that PAWS
+// allows (RFC 7323, 5.4) at a million packets a second.
+const maxStampStride = 32
+
+// transmit is called in place of gVisor's sendData, and after every event.
+func (x *extension) transmit() {
+	if !x.live {
+		return
+	}
+	now := x.now()
+	x.sender.Transmit(now, x)
+	if x.exchange.Owed() {
+		x.sendCourier()
+	}
+	x.settle(now)
+}
+
+// SendNew implements congestion.Output. gVisor still cuts and joins the
+// segments, and applies Nagle's rule, the cork and the peer's window.
+func (x *extension) SendNew(packets int) congestion.Burst {
+	e, snd := x.ep, x.ep.snd
+	seg := snd.writeNext
+	if seg == nil {
+		return congestion.Burst{}
+	}
+	mss := snd.MaxPayloadSize
+	limit := mss
+	if snd.gso && x.eifel != congestion.EifelSafe {
+		limit *= max(min(packets, int(e.gso.MaxSize-header.TCPTotalHeaderMaximumSize-1)/mss), 1)
+	}
+	start := snd.SndNxt
+	snd.Outstanding = (int(snd.SndUna.Size(start)) + mss - 1) / mss
+	x.obscureTimestamp()
+	if !snd.maybeSendSegment(seg, limit, snd.SndUna.Add(snd.SndWnd)) {
+		return congestion.Burst{}
+	}
+	snd.updateWriteNext(seg.Next())
+	if start == snd.SndUna {
+		e.disableKeepaliveTimer()
+	}
+	return congestion.Burst{Length: int(start.Size(snd.SndNxt)), MSS: mss, Stamp: x.stamp}
+}
+
+// Resend implements congestion.Output. The range may span several packets if the
+// MTU has shrunk since it was first sent.
+func (x *extension) Resend(r congestion.Range) congestion.Stamp {
+	e, snd := x.ep, x.ep.snd
+	x.obscureTimestamp()
+	var first congestion.Stamp
+	for seq, end := seqnum.Value(r.Start), seqnum.Value(r.End); seq.LessThan(end); {
+		seg := x.segmentHolding(seq)
+		size := min(seq.Size(end), seq.Size(seg.sackBlock().End), seqnum.Size(snd.MaxPayloadSize))
+		pkt := seg.pkt.Clone()
+		pkt.Data().TrimFront(int(seg.sequenceNumber.Size(seq)))
+		pkt.Data().CapLength(int(size))
+		_ = snd.sendSegmentFromPacketBuffer(pkt, seg.flags, seq) // a failure is a loss like any other
+		pkt.DecRef()
+		e.stack.Stats().TCP.Retransmits.Increment()
+		e.stats.SendErrors.Retransmits.Increment()
+		if seq == seqnum.Value(r.Start) {
+			first = x.stamp
+		}
+		seq = seq.Add(size)
+	}
+	return first
+}
+
+// segmentHolding goes on from its last result, as resends mostly ascend.
+func (x *extension) segmentHolding(seq seqnum.Value) *segment {
+	seg := x.resendFrom
+	if seg == nil || seq.LessThan(seg.sequenceNumber) {
+		seg = x.ep.snd.writeList.Front()
+	}
+	for !seq.LessThan(seg.sackBlock().End) {
+		seg = seg.Next()
+	}
+	x.resendFrom = seg
+	return seg
+}
+
+// obscureTimestamp gives the next packet a timestamp of its own in safe mode.
+// Else its neighbours would tell the receiver that of a lost one (RFC 3522, 3.4).
+func (x *extension) obscureTimestamp() {
+	if x.eifel != congestion.EifelSafe {
+		return
+	}
+	rng := x.ep.stack.SecureRNG()
+	offset := x.ep.TSOffset.TSVal(tcpip.MonotonicTime{})
+	x.ep.TSOffset = tcp.NewTSOffset(offset + 1 + rng.Uint32()%maxStampStride)
+}

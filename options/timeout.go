@@ -1,0 +1,63 @@
+package options
+
+import (
+	"cmp"
+	"time"
+)
+
+// dontCare is zero seconds (draft -03, section 3.4). Zero minutes is reserved.
+const dontCare utoField = 0
+
+func (u UTO) advertise() time.Duration {
+	if u.DontCare {
+		return 0
+	}
+	return cmp.Or(u.Advertise, DefaultAdvertise)
+}
+
+func (u UTO) field() utoField { return encodeUTO(u.advertise()) }
+
+// Advertised returns ADV_UTO as the peer reads it, or zero if UTO is off.
+func (u UTO) Advertised() time.Duration {
+	if !u.Enabled {
+		return 0
+	}
+	return u.field().duration()
+}
+
+func (u UTO) limits() (lower, upper time.Duration) {
+	upper = cmp.Or(u.Max, max(DefaultMax, u.Min))
+	return cmp.Or(u.Min, min(DefaultMin, upper)), upper
+}
+
+// Timeout is USER_TIMEOUT by the rule of RFC 5482, 3.1, or zero if UTO is off.
+func (u UTO) Timeout(remote time.Duration) time.Duration {
+	if !u.Enabled {
+		return 0
+	}
+	if u.Fixed {
+		remote = 0
+	}
+	lower, upper := u.limits()
+	return min(upper, max(u.advertise(), remote, lower))
+}
+
+// Patience is how long a connection waits through an outage.
+type Patience struct {
+	// Explicit is the application's own timeout, or zero.
+	Explicit time.Duration
+	// Adopted is the timeout that UTO arrived at, or zero.
+	Adopted time.Duration
+	// RTO is the retransmission timeout before back-off.
+	RTO time.Duration
+}
+
+// Timeout returns the timeout in force, or zero if a retry count rules. It
+// always leaves time for one retransmission (RFC 5482, 3.1).
+func (p Patience) Timeout() time.Duration {
+	timeout := cmp.Or(p.Explicit, p.Adopted)
+	if timeout == 0 {
+		return 0
+	}
+	return max(timeout, p.RTO+p.RTO/2)
+}
