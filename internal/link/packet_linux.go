@@ -1,0 +1,92 @@
+package link
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
+)
+
+const netRaw = "CAP_NET_RAW"
+
+// The layout of struct virtio_net_hdr (Virtio 1.2, 5.1.6), in host byte order.
+const (
+	virtioFlags          = 0
+	virtioChecksumStart  = 6
+	virtioChecksumOffset = 8
+	virtioHeaderSize     = 10
+)
+
+// noOffloads is the virtio header of a frame that is ready for the wire.
+var noOffloads [virtioHeaderSize]byte
+
+// openPacket shares an Ethernet interface with the kernel. It takes the
+// interface's own address, since Wi-Fi and virtual switches pass no other.
+func openPacket(name string, options Options) (port, error) {
+	found, err := netlink.LinkByName(name)
+	if _, missing := errors.AsType[netlink.LinkNotFoundError](err); missing {
+		return port{}, errors.New("there is no such interface: choose one that `ip link` lists")
+	} else if err != nil {
+		return port{}, explain("look up the interface", err, netRaw)
+	}
+	host := found.Attrs()
+	if host.EncapType != "ether" {
+		return port{}, errors.New("the interface is not Ethernet: choose one that is, or use a tun link")
+	}
+	if options.MTU > host.MTU {
+		return port{}, fmt.Errorf("the interface's MTU is %d: give --mtu at most that", host.MTU)
+	}
+	// Protocol zero receives nothing until bind has chosen the interface.
+	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return port{}, explain("open a packet socket", err, netRaw)
+	}
+	if err := bindPacket(fd, host.Index); err != nil {
+		_ = unix.Close(fd)
+		return port{}, fmt.Errorf("cannot set up the packet socket: %w: it needs Linux 4.20 or later", err)
+	}
+	return port{fd: fd, mtu: cmp.Or(options.MTU, min(host.MTU, maxMTU)), address: tcpip.LinkAddress(host.HardwareAddr), offloads: true}, nil
+}
+
+func bindPacket(fd, index int) error {
+	growBuffers(fd)
+	for _, option := range []int{unix.PACKET_VNET_HDR, unix.PACKET_IGNORE_OUTGOING} {
+		if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, option, 1); err != nil {
+			return err
+		}
+	}
+	// Neighbor discovery uses groups that the kernel has not joined.
+	groups := unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_ALLMULTI}
+	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &groups); err != nil {
+		return err
+	}
+	everyProtocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+	return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everyProtocol, Ifindex: index})
+}
+
+// finishOffloads strips the virtio header, and completes a checksum that the
+// sender left to hardware, as a veth peer does. Every other frame keeps its own
+// for the stack to verify. A frame above the MTU stays whole: TCP takes it so.
+func finishOffloads(read []byte) (frame []byte, ok bool) {
+	if len(read) <= virtioHeaderSize {
+		return nil, false
+	}
+	frame = read[virtioHeaderSize:]
+	if read[virtioFlags]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM == 0 {
+		return frame, true
+	}
+	start := int(binary.NativeEndian.Uint16(read[virtioChecksumStart:]))
+	field := start + int(binary.NativeEndian.Uint16(read[virtioChecksumOffset:]))
+	if field+checksum.Size > len(frame) {
+		return nil, false
+	}
+	// The field holds the pseudo-header's sum already. To UDP zero means no
+	// checksum, so it is written in its other form (RFC 768).
+	checksum.Put(frame[field:], cmp.Or(^checksum.Checksum(frame[start:], 0), 0xffff))
+	return frame, true
+}

@@ -1,0 +1,57 @@
+package stack
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"gvisor.dev/gvisor/pkg/waiter"
+)
+
+// direction is the reading or the writing half of a connection. Whatever may
+// let a blocked call go on (data, room, a new deadline, Close) only wakes it,
+// and the call then looks for itself.
+type direction struct {
+	// turn is held for a whole call, so writes never interleave and at most
+	// one call waits on wakeup.
+	turn     sync.Mutex
+	wakeup   chan struct{}
+	entry    waiter.Entry
+	deadline atomic.Pointer[time.Time]
+}
+
+func newDirection(queue *waiter.Queue, events waiter.EventMask) *direction {
+	d := new(direction)
+	d.entry, d.wakeup = waiter.NewChannelEntry(events | waiter.EventErr | waiter.EventHUp)
+	queue.EventRegister(&d.entry)
+	return d
+}
+
+func (d *direction) wake() {
+	select {
+	case d.wakeup <- struct{}{}:
+	default:
+	}
+}
+
+func (d *direction) setDeadline(t time.Time) {
+	if t.IsZero() {
+		d.deadline.Store(nil)
+	} else {
+		d.deadline.Store(&t)
+	}
+	d.wake()
+}
+
+func (d *direction) expired() bool {
+	deadline := d.deadline.Load()
+	return deadline != nil && time.Until(*deadline) <= 0
+}
+
+// wait returns when woken, or at the deadline.
+func (d *direction) wait() {
+	if deadline := d.deadline.Load(); deadline != nil {
+		defer time.AfterFunc(time.Until(*deadline), d.wake).Stop()
+	}
+	<-d.wakeup
+}
