@@ -1,0 +1,162 @@
+package sim
+
+import (
+	"container/heap"
+	"sync"
+	"time"
+
+	"gvisor.dev/gvisor/pkg/tcpip"
+)
+
+// epoch is the date at which every run starts.
+var epoch = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
+
+// agenda is virtual time and the events that lie ahead in it.
+//
+// Events run on one goroutine. The lock is for the goroutines of unpatched
+// gVisor and of tcp.Forwarder, which set timers while that one waits for them.
+type agenda struct {
+	mu     sync.Mutex
+	now    time.Duration
+	events eventHeap
+	count  uint64
+	spare  []*event
+}
+
+type event struct {
+	at    time.Duration
+	order uint64 // breaks ties, first come first served
+	index int    // in the heap, or notQueued
+	run   func()
+	// reusable is set if nobody keeps a pointer to the event.
+	reusable bool
+}
+
+const notQueued = -1
+
+// Now returns the virtual time since the start of the run.
+func (a *agenda) Now() time.Duration {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.now
+}
+
+// At has f called at virtual time t, or next if that has passed.
+func (a *agenda) At(t time.Duration, f func()) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	var e *event
+	if last := len(a.spare) - 1; last >= 0 {
+		e, a.spare = a.spare[last], a.spare[:last]
+	} else {
+		e = &event{index: notQueued, reusable: true}
+	}
+	e.run = f
+	a.scheduleLocked(e, t)
+}
+
+// After has f called when d has passed.
+func (a *agenda) After(d time.Duration, f func()) { a.At(a.Now()+d, f) }
+
+func (a *agenda) scheduleLocked(e *event, t time.Duration) {
+	a.count++
+	e.at, e.order = max(t, a.now), a.count
+	if e.index == notQueued {
+		heap.Push(&a.events, e)
+	} else {
+		heap.Fix(&a.events, e.index)
+	}
+}
+
+// advance moves to the next event and returns its work. If there is none by
+// limit, it moves to limit and returns nil.
+func (a *agenda) advance(limit time.Duration) func() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if len(a.events) == 0 || a.events[0].at > limit {
+		a.now = max(a.now, limit)
+		return nil
+	}
+	e := a.events[0]
+	heap.Pop(&a.events)
+	a.now = e.at
+	if e.reusable {
+		a.spare = append(a.spare, e)
+	}
+	return e.run
+}
+
+type eventHeap []*event
+
+func (h eventHeap) Len() int { return len(h) }
+
+func (h eventHeap) Less(i, j int) bool {
+	return h[i].at < h[j].at || h[i].at == h[j].at && h[i].order < h[j].order
+}
+
+func (h eventHeap) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].index, h[j].index = i, j
+}
+
+func (h *eventHeap) Push(x any) {
+	e := x.(*event)
+	e.index = len(*h)
+	*h = append(*h, e)
+}
+
+func (h *eventHeap) Pop() any {
+	last := len(*h) - 1
+	e := (*h)[last]
+	e.index, *h = notQueued, (*h)[:last]
+	return e
+}
+
+// clock is a host's view of virtual time. It implements [tcpip.Clock].
+type clock struct {
+	agenda       *agenda
+	uptime, tick time.Duration
+}
+
+func (c *clock) reading() time.Duration { return c.uptime + c.agenda.Now().Truncate(c.tick) }
+
+func (c *clock) Now() time.Time { return epoch.Add(c.reading()) }
+
+func (c *clock) NowMonotonic() tcpip.MonotonicTime { return tcpip.MonotonicTime{}.Add(c.reading()) }
+
+func (c *clock) AfterFunc(d time.Duration, f func()) tcpip.Timer {
+	t := &timer{clock: c, event: event{index: notQueued, run: f}}
+	t.Reset(d)
+	return t
+}
+
+type timer struct {
+	clock *clock
+	event event
+}
+
+func (t *timer) Stop() bool {
+	a := t.clock.agenda
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if t.event.index == notQueued {
+		return false
+	}
+	heap.Remove(&a.events, t.event.index)
+	return true
+}
+
+func (t *timer) Reset(d time.Duration) {
+	a := t.clock.agenda
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	at := a.now + min(d, longestTimer)
+	// A coarse clock fires on a tick, or the callback would find it early.
+	if tick := t.clock.tick; tick > 0 && d > 0 {
+		at = (at + tick - 1).Truncate(tick)
+	}
+	a.scheduleLocked(&t.event, at)
+}
+
+// longestTimer keeps a timer that is set to "never" from overflowing.
+const longestTimer = 150 * 365 * 24 * time.Hour
