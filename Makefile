@@ -12,6 +12,9 @@ export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 # Starts a command line that uses the fork, and stops it if none can be made.
 FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK &&
 
+# The packages of gVisor that hold glue.
+GLUED = gvisor.dev/gvisor/pkg/tcpip/transport/tcp
+
 .PHONY: build test integration lint clean
 
 build:
@@ -23,6 +26,14 @@ test:
 # Needs root. The tests make network namespaces of their own.
 integration:
 	$(FORKED) $(GO) test -tags integration -count=1 $(TESTFLAGS) ./integration/...
+
+# The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
+# golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.
+lint:
+	$(FORKED) \
+	glue=$$($(GO) list -f '{{.Dir}}' $(GLUED)) && \
+	$(GO) vet -tags integration ./... && \
+	$(GOLANGCI_LINT) run --config .golangci.yml ./... $$glue
 
 clean:
 	rm -rf bin

@@ -28,6 +28,9 @@ type change struct{ path, before, after string }
 
 // changes works out what the patch does to a gVisor tree, in order of path.
 func (p patch) changes(tree fs.FS, version string) ([]change, error) {
+	if err := p.checkGlue(); err != nil {
+		return nil, err
+	}
 	var (
 		changes []change
 		drift   []error
@@ -71,6 +74,17 @@ func (p patch) packages() (pkgs []string) {
 		}
 	}
 	return pkgs
+}
+
+// checkGlue finds glue that would silently be left out.
+func (p patch) checkGlue() error {
+	dirs, err := fs.ReadDir(p.glue, ".")
+	for _, dir := range dirs {
+		if dir.IsDir() && !slices.ContainsFunc(p.edits, func(e edit) bool { return path.Base(e.pkg) == dir.Name() }) {
+			return fmt.Errorf("the glue in %s has no package to go to: add an edit of that package", dir.Name())
+		}
+	}
+	return err
 }
 
 func (p patch) glueFor(pkg string) (changes []change, err error) {
@@ -151,9 +165,9 @@ func parsePackage(tree fs.FS, pkg string) (files []*sourceFile, err error) {
 // the anchor lies between two pieces of code on it.
 func (f *sourceFile) insert(at anchor, code string) {
 	offset := int(at.pos - f.syntax.FileStart)
-	head := f.text[strings.LastIndexByte(f.text[:offset], '\n')+1 : offset]
 	tail, _, _ := strings.Cut(f.text[offset:], "\n")
 
+	head := f.lineBefore(cmp.Or(at.statement, at.pos))
 	indent := head[:len(head)-len(strings.TrimLeft(head, "\t "))]
 	line := indent + code + "\n"
 	if at.inside {
@@ -170,6 +184,12 @@ func (f *sourceFile) insert(at anchor, code string) {
 		line = "\n" + line
 	}
 	f.insertions = append(f.insertions, insertion{offset, line})
+}
+
+// lineBefore returns the text from the start of the line up to pos.
+func (f *sourceFile) lineBefore(pos token.Pos) string {
+	before := f.text[:pos-f.syntax.FileStart]
+	return before[strings.LastIndexByte(before, '\n')+1:]
 }
 
 // patched returns the new text. Edits at one spot keep the order of the list.

@@ -26,10 +26,11 @@ type place struct {
 
 // An anchor is a position that a place has matched.
 type anchor struct {
-	pos    token.Pos
-	after  bool // the code follows pos; otherwise it precedes it
-	inside bool // pos is at a brace, so the code is one level deeper
-	err    error
+	pos       token.Pos
+	statement token.Pos // if set, the code lines up with this and not with pos
+	after     bool      // the code follows pos; otherwise it precedes it
+	inside    bool      // pos is at a brace, so the code is one level deeper
+	err       error
 }
 
 // field is the end of the named struct.
@@ -78,7 +79,7 @@ func afterCall(function, callee string) place {
 		case *ast.DeferStmt, *ast.GoStmt:
 			return anchor{err: errors.New("is in a defer or go statement, so the next line may run first")}
 		}
-		return anchor{pos: stmt.End(), after: true}
+		return anchor{pos: stmt.End(), statement: stmt.Pos(), after: true}
 	})
 }
 

@@ -1,6 +1,7 @@
 package fork
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -9,6 +10,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
 )
@@ -20,8 +22,9 @@ type upstream struct{ version, dir string }
 
 // A module is what go list -m says of one.
 type module struct {
-	Version, Dir, GoVersion string
-	Replace                 *module
+	Path, Version, Dir, GoVersion string
+	Replace                       *module
+	Error                         *struct{ Err string }
 }
 
 // findUpstream returns the gVisor that the module around dir selects or, if
@@ -34,8 +37,9 @@ func findUpstream(ctx context.Context, dir string) (upstream, error) {
 	found := upstream{selected.Version, selected.Dir}
 	if selected.Replace != nil {
 		// A directory has no version, and is most likely an earlier fork.
-		if found.dir = ""; selected.Replace.Version != "" {
-			found = upstream{selected.Replace.Version, selected.Replace.Dir}
+		found = upstream{version: cmp.Or(selected.Replace.Version, selected.Version)}
+		if selected.Replace.Version != "" && selected.Replace.Path != gvisorModule {
+			return upstream{}, fmt.Errorf("go.mod replaces gVisor with %s, which this cannot patch: drop that replace directive", selected.Replace.Path)
 		}
 	}
 	if found.version == "" {
@@ -56,7 +60,23 @@ func selectedGVisor(ctx context.Context, dir string) (module, error) {
 		return module{}, err
 	}
 	// With -e, a module that is not a dependency is an answer and no failure.
-	return listModule(ctx, dir, "-e", gvisorModule)
+	selected, err := listModule(ctx, dir, "-e", gvisorModule)
+	switch {
+	case err != nil:
+		return module{}, err
+	case selected.Version == "":
+		if selected.Error != nil && !strings.Contains(selected.Error.Err, "not a known dependency") {
+			return module{}, errors.New(selected.Error.Err)
+		}
+		return module{}, nil
+	case selected.Dir != "" || selected.Replace != nil:
+		return selected, nil
+	}
+	// Fetched from inside the module, gVisor is checked against its go.sum.
+	if _, err := gotool.Run(ctx, dir, nil, "mod", "download", gvisorModule); err != nil {
+		return module{}, err
+	}
+	return listModule(ctx, dir, gvisorModule)
 }
 
 func inModule(dir string) (bool, error) {

@@ -1,0 +1,114 @@
+package fork
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/gotool"
+)
+
+func usePrivateCache(t *testing.T) {
+	t.Helper()
+	dir := t.TempDir()
+	if err := os.Chmod(dir, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.Chmod(filepath.Dir(dir), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv(cache.Env, dir)
+}
+
+func readFile(t *testing.T, path ...string) string {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(path...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+func TestTreeIsAPatchedCopyNamedForItsContent(t *testing.T) {
+	usePrivateCache(t)
+	source := t.TempDir()
+	if err := os.CopyFS(source, toyTree()); err != nil {
+		t.Fatal(err)
+	}
+	write := func(version, text string) string {
+		tree, err := writeTree(upstream{version, source}, []change{{path: "pkg/toy/kettle.go", after: text}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return tree
+	}
+
+	tree := write("v1", "patched")
+	if readFile(t, tree, "pkg/toy/kettle.go") != "patched" || readFile(t, tree, "go.mod") != "module toy\n" {
+		t.Error("the tree is not the module with the change made")
+	}
+	if readFile(t, source, "pkg/toy/kettle.go") != toySource {
+		t.Error("the original was changed")
+	}
+	if write("v1", "patched") != tree {
+		t.Error("the same content got a new directory")
+	}
+	if write("v2", "patched") == tree || write("v1", "patched again") == tree {
+		t.Error("other content got the same directory")
+	}
+}
+
+// checkFits asserts that the patch adds one line for each edit and removes none.
+func checkFits(t *testing.T, changes []change) {
+	t.Helper()
+	added := 0
+	for _, c := range changes {
+		if c.before != "" {
+			added += strings.Count(c.after, "\n") - strings.Count(c.before, "\n")
+		}
+	}
+	if added != len(edits) {
+		t.Errorf("%d edits added %d lines", len(edits), added)
+	}
+	for line := range strings.Lines(unified(changes)) {
+		if strings.HasPrefix(line, "-") && !strings.HasPrefix(line, "--- ") {
+			t.Errorf("a line of gVisor was changed: %s", line)
+		}
+	}
+}
+
+func TestEditsFitTheSelectedGVisor(t *testing.T) {
+	_, changes, err := plan(t.Context(), ".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	checkFits(t, changes)
+}
+
+func TestWorkspaceReplacesGVisorWithTheFork(t *testing.T) {
+	usePrivateCache(t)
+	workspace, err := Workspace(t.Context(), ".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	tree, err := Path(t.Context(), ".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := gotool.Run(t.Context(), ".", []string{"GOWORK=" + workspace},
+		"list", "-f", "{{.Dir}} {{.GoFiles}}", gvisorModule+"/"+tcpPackage)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !strings.HasPrefix(got, tree) || !strings.Contains(got, " "+gluePrefix) {
+		t.Errorf("TCP is built from %s, want %s with the glue", got, tree)
+	}
+}
+
+func TestWorkspaceNeedsAModule(t *testing.T) {
+	if _, err := Workspace(t.Context(), t.TempDir()); err == nil || !strings.Contains(err.Error(), "go.mod") {
+		t.Errorf("got %v, want an error that asks for a go.mod", err)
+	}
+}

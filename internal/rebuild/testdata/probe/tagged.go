@@ -1,0 +1,6 @@
+//go:build probe
+
+package main
+
+// Without its tag, the probe does not compile.
+const tagged = true
