@@ -33,14 +33,13 @@ linters:
       require-specific: true
   exclusions:
     presets: [std-error-handling]
-    rules:
-      # In the patched tree, only the glue is ours.
-      - path: (^|/)pkg/tcpip/
-        path-except: /uto_[^/]*\.go$
-        text: .
+    # In the patched tree only the glue is ours: this matches all but uto*.go.
+    paths: [&gvisor '/gvisor/[0-9a-f]{32}/.*/([^u/]|u[^t/]|ut[^o/])[^/]*$']
 
 formatters:
   enable: [gofmt]
+  exclusions:
+    paths: [*gvisor]
 
 issues:
   max-issues-per-linter: 0
