@@ -1,0 +1,52 @@
+package link
+
+import (
+	"encoding/binary"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+)
+
+// readCapture returns a pcap file's link type and packets.
+func readCapture(t *testing.T, path string) (linkType uint32, packets []string) {
+	t.Helper()
+	data, err := os.ReadFile(path)
+	check(t, err)
+	if string(data[:8]) != "\xd4\xc3\xb2\xa1\x02\x00\x04\x00" {
+		t.Fatalf("the file starts with % x", data[:8])
+	}
+	for rest := data[24:]; len(rest) > 0; {
+		kept, original := binary.LittleEndian.Uint32(rest[8:]), binary.LittleEndian.Uint32(rest[12:])
+		if kept != original {
+			t.Fatalf("%d of %d bytes were kept", kept, original)
+		}
+		packets, rest = append(packets, string(rest[16:16+kept])), rest[16+kept:]
+	}
+	return binary.LittleEndian.Uint32(data[20:]), packets
+}
+
+func TestCaptureIsWholeWhileOpen(t *testing.T) {
+	for ethernet, wantType := range map[bool]uint32{false: 101, true: 1} {
+		path := filepath.Join(t.TempDir(), "link.pcap")
+		c, err := createCapture(path, ethernet)
+		check(t, err)
+		c.record([]byte("head"), []byte("tail"))
+		c.record([]byte("next"))
+		if linkType, got := readCapture(t, path); linkType != wantType || !slices.Equal(got, []string{"headtail", "next"}) {
+			t.Errorf("got type %d with %q", linkType, got)
+		}
+		check(t, c.close())
+	}
+}
+
+func TestCaptureReportsWhatItLost(t *testing.T) {
+	_, err := createCapture(filepath.Join(t.TempDir(), "missing", "link.pcap"), false)
+	wantError(t, err, "a file that you can write")
+
+	c, err := createCapture(filepath.Join(t.TempDir(), "link.pcap"), false)
+	check(t, err)
+	check(t, c.file.Close())
+	c.record([]byte("lost"))
+	wantError(t, c.close(), "the capture is incomplete: write")
+}
