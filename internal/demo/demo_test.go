@@ -1,0 +1,50 @@
+package demo
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/rebuild"
+)
+
+func TestMain(m *testing.M) { rebuild.Test(m) }
+
+func TestEachExtensionGains(t *testing.T) {
+	for name, c := range map[string]struct {
+		scenario
+		gains func(plain, extended result) bool
+	}{
+		"UTO keeps the download": {outage, func(plain, extended result) bool {
+			return plain.timedOut && !plain.complete && extended.complete && extended.delivered == outage.size
+		}},
+		"Eifel spares the resends": {spikes, func(plain, extended result) bool {
+			return extended.resent <= 10 && plain.resent > 10*extended.resent && extended.goodput > plain.goodput
+		}},
+		"LMDR fills the new path": {handover, func(plain, extended result) bool {
+			return extended.goodput > 25 && extended.goodput > 5*plain.goodput && extended.resumedAfter < 2*roundTrip
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			plain, extended, err := c.compare()
+			if err != nil {
+				t.Fatal(err)
+			}
+			if !c.gains(plain, extended) {
+				t.Errorf("no gain:\nplain    %+v\nextended %+v", plain, extended)
+			}
+		})
+	}
+}
+
+func TestRunPrintsATableForEach(t *testing.T) {
+	var out strings.Builder
+	if err := Run(&out); err != nil {
+		t.Fatal(err)
+	}
+	t.Log(out.String())
+	for _, want := range []string{"UTO:", "timed out after", "1.00 MB", "Eifel:", "segments resent", "LMDR:", "goodput"} {
+		if !strings.Contains(out.String(), want) {
+			t.Errorf("the output lacks %q", want)
+		}
+	}
+}
