@@ -87,9 +87,9 @@ func (s *Sender) detectLossWithoutSACK(n *news) (found bool) {
 	if s.board.empty() || s.board.packets.front().fate != inFlight {
 		return false
 	}
-	// Needless resends draw duplicate ACKs too (RFC 6582, 4).
-	head := s.board.packets.front()
-	thirdDuplicate := s.phase == open && s.dupacks == dupThreshold && n.duplicate && head.serial > s.reducedAt
+	// A timeout's needless resends draw duplicate ACKs too (RFC 6582, 4).
+	echoOfTimeout := s.counters.Timeouts > 0 && s.board.outstanding.Start == s.recover
+	thirdDuplicate := s.phase == open && s.dupacks == dupThreshold && n.duplicate && !echoOfTimeout
 	if !thirdDuplicate && (s.phase != fastRecovery || n.dropped == 0) {
 		return false
 	}

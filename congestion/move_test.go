@@ -1,0 +1,71 @@
+package congestion
+
+import (
+	"testing"
+	"time"
+)
+
+func (d *driver) moved() {
+	d.Moved(d.now)
+	d.Transmit(d.now, d)
+}
+
+func TestMoveStartsAsANewConnection(t *testing.T) {
+	d := newDriver(t, nil)
+	d.fillWindow(100)
+	d.moved()
+	expect(t, "status", d.Status(), Status{Cwnd: 10, Ssthresh: unbounded, InFlight: 10, RTO: time.Second})
+	expect(t, "packets on the new path", len(d.sent), initialWindow)
+}
+
+func TestStaleAcksEarnNothing(t *testing.T) {
+	d := newDriver(t, nil)
+	oldest := d.fillWindow(100)
+	d.moved()
+	d.sent = nil
+	for packet := oldest; packet < oldest+100; packet++ {
+		d.wait(time.Millisecond)
+		d.ack(packet+1, echo(packet, 0))
+	}
+	d.expectSent()
+	expect(t, "status", d.Status(), Status{Cwnd: 10, Ssthresh: unbounded, InFlight: 10, RTO: time.Second})
+}
+
+func TestStaleAckOfAResendReleasesNothing(t *testing.T) {
+	d := newDriver(t, nil)
+	oldest := d.fillWindow(100)
+	d.waitForTimeout()
+	d.wait(2 * roundTrip)
+	d.moved()
+	d.sent = nil
+	d.ack(oldest+10, echo(oldest, 0))
+	d.expectSent()
+	expect(t, "undos", d.counters.Undos, 0)
+
+	d.ack(oldest+10, sack(oldest, oldest+1))
+	expect(t, "packets sent once the new path answers", len(d.sent), initialWindow)
+}
+
+func TestOldPathLossIsResentInSlowStart(t *testing.T) {
+	d := newDriver(t, nil)
+	oldest := d.fillWindow(100)
+	firstNew := len(d.stamps)
+	d.moved()
+	d.wait(2 * roundTrip)
+	d.sent = nil
+	d.ack(oldest, sack(firstNew, firstNew+1))
+	d.expectSent(oldest, oldest+1)
+	expect(t, "ssthresh", d.Status().Ssthresh, unbounded)
+}
+
+func TestMovesInQuickSuccessionShareOneInitialWindow(t *testing.T) {
+	d := newDriver(t, nil)
+	d.fillWindow(100)
+	for range 50 {
+		d.moved()
+		d.wait(time.Millisecond)
+	}
+	expect(t, "packets on the new path", len(d.sent), initialWindow)
+	d.wait(3 * roundTrip)
+	expect(t, "packets sent once the first have gone unanswered", len(d.sent), 2*initialWindow)
+}
