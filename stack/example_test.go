@@ -52,7 +52,8 @@ func Example_http() {
 	go func() { _ = server.Serve(listener) }() // It returns when the stack closes.
 
 	client := &http.Client{Transport: &http.Transport{DialContext: s.DialContext}}
-	response := must(client.Get("http://127.0.0.1/"))
+	response, err := client.Get("http://127.0.0.1/")
+	ok(err)
 	defer func() { ok(response.Body.Close()) }()
 	fmt.Printf("%s\n", must(io.ReadAll(response.Body)))
 	// Output: hello from the stack

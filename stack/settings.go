@@ -28,8 +28,8 @@ type (
 )
 
 const (
-	// EifelRespond, the default, detects needless retransmissions (RFC 3522)
-	// and undoes their harm (RFC 4015).
+	// EifelRespond detects needless retransmissions (RFC 3522) and undoes
+	// their harm (RFC 4015). It is the default.
 	EifelRespond = congestion.EifelRespond
 	// EifelOff neither detects nor undoes.
 	EifelOff = congestion.EifelOff
