@@ -28,13 +28,10 @@ func socketAddress(path string) (string, error) {
 }
 
 func listenPrivately(path string) (*ownerListener, error) {
-	path, err := socketAddress(path)
-	if err != nil {
+	if err := Vacate(path); err != nil {
 		return nil, err
 	}
-	if err := removeStale(path); err != nil {
-		return nil, err
-	}
+	path, _ = socketAddress(path) // Vacate has checked it
 	// Linux gives the file the mode of the unbound socket, so it is never open
 	// to others, not even between a bind and a chmod.
 	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
@@ -47,8 +44,13 @@ func listenPrivately(path string) (*ownerListener, error) {
 	return &ownerListener{UnixListener: l.(*net.UnixListener), owner: os.Geteuid()}, nil
 }
 
-// removeStale removes a socket that a dead process left, and nothing else.
-func removeStale(path string) error {
+// Vacate removes a socket that a dead process left at path. Anything else
+// there is an error. Listen does this too.
+func Vacate(path string) error {
+	path, err := socketAddress(path)
+	if err != nil {
+		return err
+	}
 	file, err := os.Lstat(path)
 	if err != nil {
 		return nil // the bind says what is wrong, if anything is

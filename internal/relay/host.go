@@ -56,7 +56,7 @@ func newHostConn(c *net.TCPConn) *hostConn {
 	return &hostConn{TCPConn: c}
 }
 
-func (c *hostConn) Abort() error { return c.TCPConn.Close() }
+func (c *hostConn) Abort() { _ = c.TCPConn.Close() }
 
 func (c *hostConn) Close() error {
 	_ = c.SetLinger(-1)

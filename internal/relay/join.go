@@ -28,7 +28,7 @@ type Conn interface {
 	// CloseWrite ends the outgoing stream cleanly.
 	CloseWrite() error
 	// Abort closes the connection with a reset.
-	Abort() error
+	Abort()
 	// Broken reports whether the connection has failed, even if a Read or a
 	// Write has taken the error already. It does not wait for either.
 	Broken() bool
@@ -57,7 +57,8 @@ func Join(ctx context.Context, a, b Conn) error {
 			fail(err)
 		case <-running.Done():
 		}
-		_, _ = a.Abort(), b.Abort()
+		a.Abort()
+		b.Abort()
 		for range pumps {
 			<-ended
 		}

@@ -62,7 +62,7 @@ func Serve(ctx context.Context, l Listener, dial Dialer, report func(error)) {
 func connect(ctx context.Context, near Conn, dial Dialer) error {
 	far, err := dial(ctx)
 	if err != nil {
-		_ = near.Abort()
+		near.Abort()
 		return err
 	}
 	return Join(ctx, near, far)

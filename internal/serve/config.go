@@ -1,0 +1,68 @@
+package serve
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/stack"
+)
+
+// Config is what the flags of "uto-stack serve" say.
+type Config struct {
+	Stack       stack.Config
+	Link        link.Spec
+	LinkOptions link.Options
+	Addrs       []netip.Prefix
+	Gateways    []netip.Addr
+	Forwards    []Forward
+	Exposes     []Expose
+	// Control is the path of the control socket, or empty for none.
+	Control string
+}
+
+// Validate reports the first thing that could never work.
+func (c Config) Validate() error {
+	if c.Link.Kind == "" {
+		return errors.New("no link is named: add --link fd:N, tap:NAME, tun:NAME or packet:IFACE")
+	}
+	if len(c.Addrs) == 0 {
+		return errors.New("the stack has no address: add --addr, such as --addr 10.77.0.1/24")
+	}
+	for _, host := range c.LinkOptions.HostAddrs {
+		if holds(c.Addrs, host.Addr()) {
+			return fmt.Errorf("%v is both --addr and --host-addr: give the kernel another address of the subnet", host.Addr())
+		}
+	}
+	for _, f := range c.Forwards {
+		if err := c.checkRoute(f.Dial.Addr()); err != nil {
+			return err
+		}
+	}
+	for _, e := range c.Exposes {
+		if a := e.Listen.Addr(); a.IsGlobalUnicast() && !holds(c.Addrs, a) {
+			return fmt.Errorf("--expose names %v, which is not an address of the stack: use one from --addr, or only a port", a)
+		}
+	}
+	return nil
+}
+
+func (c Config) checkRoute(to netip.Addr) error {
+	sameFamily := func(a netip.Addr) bool { return a.Is4() == to.Is4() }
+	switch {
+	case !to.IsGlobalUnicast():
+	case !slices.ContainsFunc(c.Addrs, func(p netip.Prefix) bool { return sameFamily(p.Addr()) }):
+		return fmt.Errorf("--forward has no route to %v: add an --addr of its family", to)
+	case !c.Link.Ethernet: // everything goes to the link's one peer
+	case slices.ContainsFunc(c.Addrs, func(p netip.Prefix) bool { return p.Contains(to) }):
+	case !slices.ContainsFunc(c.Gateways, sameFamily):
+		return fmt.Errorf("--forward has no route to %v: add a --gateway, or an --addr in its subnet", to)
+	}
+	return nil
+}
+
+func holds(prefixes []netip.Prefix, a netip.Addr) bool {
+	return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Addr() == a })
+}

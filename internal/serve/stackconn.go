@@ -1,0 +1,57 @@
+package serve
+
+import (
+	"context"
+	"net/netip"
+	"sync/atomic"
+
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
+
+	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/stack"
+)
+
+// stackConn is a connection of the stack as one side of a relay.
+type stackConn struct {
+	*stack.Conn
+	writeClosed atomic.Bool
+}
+
+func (c *stackConn) CloseWrite() error {
+	c.writeClosed.Store(true)
+	return c.Conn.CloseWrite()
+}
+
+// Broken allows for gVisor's way with a reset that follows the peer's FIN: it
+// leads to CLOSED, which a clean end reaches only after our own FIN.
+func (c *stackConn) Broken() bool {
+	state := c.state()
+	return state == tcp.StateError || state == tcp.StateClose && !c.writeClosed.Load()
+}
+
+func (c *stackConn) Delivered() bool {
+	state := c.state()
+	return state == tcp.StateFinWait2 || state == tcp.StateTimeWait || state == tcp.StateClose
+}
+
+func (c *stackConn) state() tcp.EndpointState { return tcp.EndpointState(c.Endpoint().State()) }
+
+type stackListener struct{ *stack.Listener }
+
+func (l stackListener) Accept() (relay.Conn, error) {
+	c, err := l.AcceptTCP(context.Background())
+	if err != nil {
+		return nil, err
+	}
+	return &stackConn{Conn: c}, nil
+}
+
+func dialStack(s *stack.Stack, remote netip.AddrPort) relay.Dialer {
+	return func(ctx context.Context) (relay.Conn, error) {
+		c, err := s.DialTCP(ctx, remote, nil)
+		if err != nil {
+			return nil, err
+		}
+		return &stackConn{Conn: c}, nil
+	}
+}
