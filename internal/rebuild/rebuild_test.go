@@ -39,7 +39,7 @@ func buildProbe(t *testing.T, flags ...string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "probe")
 	_, err := gotool.Run(t.Context(), ".", nil,
-		slices.Concat([]string{"build", "-trimpath=false", "-tags=probe", "-o", path}, flags, []string{probePackage})...)
+		slices.Concat([]string{"build", "-trimpath=false", "-buildvcs=false", "-tags=probe", "-o", path}, flags, []string{probePackage})...)
 	must(t, err)
 	return path
 }
