@@ -54,6 +54,7 @@ var (
 	deliveredRow = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.delivered)/1e6) }}
 	goodputRow   = row{"goodput", func(r result) string { return fmt.Sprintf("%.1f Mbit/s", r.goodput) }}
 	resentRow    = row{"segments resent", func(r result) string { return fmt.Sprint(r.resent) }}
+	undoneRow    = row{"false alarms undone", func(r result) string { return fmt.Sprint(r.undone) }}
 	resumeRow    = row{"first new byte after", func(r result) string {
 		if !r.resumed {
 			return "never"

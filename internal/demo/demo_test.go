@@ -18,7 +18,8 @@ func TestEachExtensionGains(t *testing.T) {
 			return plain.timedOut && !plain.complete && extended.complete && extended.delivered == outage.size
 		}},
 		"Eifel spares the resends": {spikes, func(plain, extended result) bool {
-			return extended.resent <= 10 && plain.resent > 10*extended.resent && extended.goodput > plain.goodput
+			return extended.undone > 0 && extended.resent <= 10 && plain.resent > 5*extended.resent &&
+				extended.goodput > plain.goodput
 		}},
 		"LMDR fills the new path": {handover, func(plain, extended result) bool {
 			return extended.goodput > 25 && extended.goodput > 5*plain.goodput && extended.resumedAfter < 2*roundTrip

@@ -17,6 +17,8 @@ type scenario struct {
 	title string
 	path  emulator.Config
 	size  int64
+	// sendBuffer, unless zero, bounds the server's window.
+	sendBuffer int
 	// trouble is played at start. The measurement runs from clear, when the
 	// path works again, to end.
 	trouble           func(*sim.Net) error
@@ -38,9 +40,11 @@ var outage = scenario{
 }
 
 var spikes = scenario{
-	title: "Eifel: a 20 Mbit/s link holds all packets for 1.5 s in every 3 s, and loses none.",
-	path:  emulator.Symmetric(20*emulator.Mbit, roundTrip, 3*time.Second),
+	title: "Eifel: a 10 Mbit/s link holds all packets for 1.5 s in every 3 s, and loses none.",
+	path:  emulator.Symmetric(10*emulator.Mbit, roundTrip, 3*time.Second),
 	size:  sim.Endless,
+	// A larger window would fill the queue, and push the RTO beyond the spikes.
+	sendBuffer: 256 << 10,
 	trouble: func(n *sim.Net) error {
 		for i := range 3 {
 			n.After(time.Duration(i)*3*time.Second, func() { n.Path.Stall(1500 * time.Millisecond) })
@@ -48,7 +52,7 @@ var spikes = scenario{
 		return nil
 	},
 	start: 3 * time.Second, clear: 3 * time.Second, end: 12 * time.Second,
-	rows: []row{goodputRow, resentRow},
+	rows: []row{goodputRow, resentRow, undoneRow},
 }
 
 var handover = scenario{
@@ -70,6 +74,7 @@ type result struct {
 	delivered                   int64
 	goodput                     float64 // in Mbit/s
 	resent                      int     // since the trouble started
+	undone                      int     // needless recoveries
 	complete, timedOut, resumed bool
 	gaveUpAfter, resumedAfter   time.Duration
 }
@@ -86,7 +91,11 @@ func (s scenario) compare() (plain, extended result, err error) {
 }
 
 func (s scenario) run(clientTCP, serverTCP stack.TCP) (r result, err error) {
-	n, err := sim.New(sim.Config{Path: s.path, Client: sim.HostConfig{TCP: clientTCP}, Server: sim.HostConfig{TCP: serverTCP}})
+	n, err := sim.New(sim.Config{
+		Path:   s.path,
+		Client: sim.HostConfig{TCP: clientTCP},
+		Server: sim.HostConfig{TCP: serverTCP, SendBuffer: s.sendBuffer},
+	})
 	if err != nil {
 		return r, fmt.Errorf("set up the simulation: %w", err)
 	}
@@ -112,6 +121,7 @@ func (s scenario) run(clientTCP, serverTCP stack.TCP) (r result, err error) {
 	}
 	r.delivered, r.complete, r.goodput = client.Received(), client.EOF(), client.Goodput(s.clear, s.end)
 	r.timedOut, r.gaveUpAfter = server.TimedOut(), server.EndedAt()-s.start
+	r.undone = server.Info().Eifel.Undos
 	r.resumedAfter, r.resumed = client.WaitAfter(s.clear)
 	return r, nil
 }
