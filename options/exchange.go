@@ -50,6 +50,8 @@ const (
 type Segment struct {
 	// Seq and Length give its place in sequence space, a FIN included.
 	Seq, Length uint32
+	// Resent marks old data. If the peer has it already, it ignores the options.
+	Resent bool
 	// Courier marks an ACK that is sent only for the options' sake.
 	Courier bool
 }
@@ -117,6 +119,7 @@ func (x *Exchange) ReceiveSYN(b []byte) {
 func (x *Exchange) Establish(local, remote uint32) {
 	x.counters.leads = local > remote
 	x.doubted, x.courierOwed = x.setbacks >= setbacksBeforeFallback, false
+	x.gotThrough()
 	if !x.uto.Enabled {
 		return
 	}
@@ -134,7 +137,7 @@ func (x *Exchange) Append(b []byte, s Segment) []byte {
 	if x.fallingBack() && !s.Courier {
 		return b
 	}
-	x.courierOwed = false
+	x.courierOwed = x.courierOwed && s.Resent
 	if withUTO || s.Courier && x.carriage == awaitingAck {
 		b = appendUTO(b, x.uto.field())
 		x.repeats -= min(x.repeats, 1)
@@ -191,6 +194,11 @@ func (x *Exchange) Acknowledged(seq uint32) {
 			x.repeats, x.courierOwed = max(x.repeats, 1), true
 		}
 	}
+	x.gotThrough()
+}
+
+// gotThrough ends any suspicion of the options, if they were on the last try.
+func (x *Exchange) gotThrough() {
 	if !x.fallingBack() {
 		x.setbacks = 0
 	}

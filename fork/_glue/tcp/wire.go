@@ -124,6 +124,7 @@ func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags he
 	if flags.Contains(header.TCPFlagFin) {
 		s.Length++
 	}
+	s.Resent = seq.LessThan(x.ep.snd.SndNxt)
 	return x.exchange.Append(opts, s)
 }
 
