@@ -33,6 +33,10 @@ linters:
       require-specific: true
   exclusions:
     presets: [std-error-handling]
+    rules:
+      # A name that ends in Min is a minimum here, never a number of minutes.
+      - linters: [revive]
+        text: 'time-naming: .* suffix "Min"'
     # In the patched tree only the glue is ours: this matches all but uto*.go.
     paths: [&gvisor '/gvisor/[0-9a-f]{32}/.*/([^u/]|u[^t/]|ut[^o/])[^/]*$']
 
