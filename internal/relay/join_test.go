@@ -147,8 +147,10 @@ func TestResetThatAWriteTookIsNoEndOfFile(t *testing.T) {
 	for err := error(nil); err == nil; {
 		_, err = a.Write([]byte("x"))
 	}
-	if Join(t.Context(), a, b) == nil {
-		t.Error("the relay reported no failure")
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	if err := Join(ctx, a, b); !errors.Is(err, errBroken) {
+		t.Errorf("the relay ended with %v", err)
 	}
 	wantReset(t, right)
 }

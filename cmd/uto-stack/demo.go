@@ -1,0 +1,20 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/uto-stack/uto-stack/internal/demo"
+	"github.com/uto-stack/uto-stack/internal/rebuild"
+)
+
+func demoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Measure each extension, off and on, over an emulated link",
+		Args:  noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			rebuild.Main()
+			return demo.Run(cmd.OutOrStdout())
+		},
+	}
+}

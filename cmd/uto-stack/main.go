@@ -1,0 +1,47 @@
+// Command uto-stack runs gVisor's TCP with UTO, Eifel and LMDR over a real
+// link. See docs/command.md.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	os.Exit(execute(os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func execute(args []string, stdout, stderr io.Writer) (exitCode int) {
+	root := group("uto-stack", "gVisor's TCP with UTO, Eifel and LMDR",
+		serveCommand(), ctlCommand(), demoCommand(), forkCommand(), versionCommand())
+	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SetFlagErrorFunc(explainFlagError)
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	err := root.Execute()
+	if err == nil {
+		return 0
+	}
+	say(root, "%v", err)
+	if errors.As(err, new(usageError)) {
+		return exitUsage
+	}
+	return exitFailure
+}
+
+// say prints one line on standard error, whatever the arguments hold.
+func say(cmd *cobra.Command, format string, args ...any) {
+	cmd.PrintErrln("uto-stack: " + strings.ReplaceAll(fmt.Sprintf(format, args...), "\n", "; "))
+}

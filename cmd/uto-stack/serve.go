@@ -1,0 +1,57 @@
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/serve"
+)
+
+func serveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run a stack on a link, and relay TCP between it and the host",
+		Example: "  uto-stack serve --link tap:uto0 --addr 10.77.0.1/24 --host-addr 10.77.0.2/24 \\\n" +
+			"      --expose 80=127.0.0.1:8080 --uto 1h",
+		Args: noArguments,
+	}
+	var config serve.Config
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.Var(single(&config.Link, "LINK", link.Parse), "link", "fd:N[,ethernet], tap:NAME, tun:NAME or packet:IFACE")
+	flags.Var(repeated(&config.Addrs, "CIDR", parsePrefix), "addr", "an address of the stack (repeats)")
+	flags.Var(repeated(&config.Gateways, "IP", parseAddress), "gateway", "the default route of its family (repeats)")
+	flags.Var(single(&config.LinkOptions.MTU, "N", parseMTU), "mtu", "the largest IP packet (default 1500, or an existing interface's own)")
+	flags.Var(repeated(&config.LinkOptions.HostAddrs, "CIDR", parsePrefix), "host-addr", "an address for the kernel's side of a tap or tun (repeats)")
+	flags.Var(repeated(&config.Forwards, "RULE", serve.ParseForward), "forward", "[HOST:]PORT=IP:PORT: listen on the host, dial through the stack (repeats)")
+	flags.Var(repeated(&config.Exposes, "RULE", serve.ParseExpose), "expose", "[IP:]PORT=[HOST:]PORT: listen in the stack, dial on the host (repeats)")
+	tcp := addTCPFlags(flags)
+	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
+	flags.StringVar(&config.LinkOptions.Pcap, "pcap", "", "record the link's packets in `FILE`")
+
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if config.Stack, err = tcp.config(); err != nil {
+			return err
+		}
+		if err := config.Validate(); err != nil {
+			return usageError{err}
+		}
+		rebuild.Main() // starts the process again, so nothing is opened or printed before it
+		for _, warning := range tcp.warnings() {
+			say(cmd, "warning: %s", warning)
+		}
+
+		signal.Ignore(syscall.SIGPIPE) // a reader of the log that leaves must not end the transfers
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		context.AfterFunc(ctx, stop) // a second signal kills
+		return serve.Run(ctx, config, func(line string) { say(cmd, "%s", line) })
+	}
+	return cmd
+}

@@ -1,0 +1,102 @@
+package main
+
+import (
+	"errors"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"time"
+)
+
+// value is a flag whose text goes to a function. The placeholder stands for
+// the text in the help.
+type value struct {
+	placeholder, text string
+	set               func(string) error
+}
+
+func (v *value) String() string        { return v.text }
+func (v *value) Type() string          { return v.placeholder }
+func (v *value) Set(text string) error { v.text = text; return v.set(text) }
+
+// single is a flag that holds one value.
+func single[T any](target *T, placeholder string, parse func(string) (T, error)) *value {
+	return &value{placeholder: placeholder, set: func(text string) (err error) {
+		*target, err = parse(text)
+		return err
+	}}
+}
+
+// repeated is a flag that adds a value each time it is given.
+func repeated[T any](target *[]T, placeholder string, parse func(string) (T, error)) *value {
+	return &value{placeholder: placeholder, set: func(text string) error {
+		parsed, err := parse(text)
+		*target = append(*target, parsed)
+		return err
+	}}
+}
+
+// withDefault sets v as if text had been given, and shows that in the help.
+func (v *value) withDefault(text string) *value {
+	if err := v.Set(text); err != nil {
+		panic(err)
+	}
+	return v
+}
+
+var leadingDays = regexp.MustCompile(`^([0-9.]+)d([0-9].*)?$`)
+
+// parseDuration reads Go's durations, and a count of days before them.
+func parseDuration(text string) (time.Duration, error) {
+	const day, longest = 24 * time.Hour, 36500 * 24 * time.Hour
+	days, rest := "0", text
+	if parts := leadingDays.FindStringSubmatch(text); parts != nil {
+		days, rest = parts[1], "0"+parts[2]
+	}
+	count, badDays := strconv.ParseFloat(days, 64)
+	d, badRest := time.ParseDuration(rest)
+	switch {
+	case badDays != nil || badRest != nil || d < 0:
+		return 0, errors.New("give a positive duration with a unit, such as 30s, 15m, 1h30m or 3d")
+	case count > float64((longest-d)/day):
+		return 0, errors.New("give a duration under 100 years")
+	}
+	return time.Duration(count*float64(day)) + d, nil
+}
+
+// parseLimit refuses zero, which the library would take for its default.
+func parseLimit(text string) (time.Duration, error) {
+	d, err := parseDuration(text)
+	if err == nil && d == 0 {
+		return 0, errors.New("give a limit above zero, such as 100s")
+	}
+	return d, err
+}
+
+func parsePrefix(text string) (netip.Prefix, error) {
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil || !isHostAddress(prefix.Addr()) {
+		return prefix, errors.New("give a host's address and a prefix length, such as 10.77.0.1/24 or fd77::1/64")
+	}
+	return prefix, nil
+}
+
+func parseAddress(text string) (netip.Addr, error) {
+	address, err := netip.ParseAddr(text)
+	if err != nil || !isHostAddress(address) {
+		return address, errors.New("give a host's address, such as 10.77.0.254 or fd77::fe")
+	}
+	return address, nil
+}
+
+func isHostAddress(a netip.Addr) bool {
+	return !a.IsUnspecified() && !a.IsMulticast() && !a.Is4In6() && a.Zone() == ""
+}
+
+func parseMTU(text string) (int, error) {
+	mtu, err := strconv.ParseUint(text, 10, 16)
+	if err != nil || mtu < 576 {
+		return 0, errors.New("give a number of bytes from 576 to 65535")
+	}
+	return int(mtu), nil
+}

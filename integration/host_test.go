@@ -1,0 +1,103 @@
+//go:build integration
+
+package integration
+
+import (
+	"context"
+	"net"
+	"os/exec"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// host is a network namespace that lasts as long as its test. It has no name
+// and no way out, and belongs to one thread, which makes its sockets and
+// starts its processes.
+type host struct {
+	t    *testing.T
+	work chan func()
+}
+
+func newHost(t *testing.T) *host {
+	t.Helper()
+	h := &host{t: t, work: make(chan func())}
+	go func() {
+		runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
+		for f := range h.work {
+			f()
+		}
+	}()
+	t.Cleanup(func() { close(h.work) })
+	check(t, h.do(func() error { return unix.Unshare(unix.CLONE_NEWNET) }))
+	h.ip("link set lo up")
+	return h
+}
+
+// do runs f inside the namespace.
+func (h *host) do(f func() error) error {
+	result := make(chan error)
+	h.work <- func() { result <- f() }
+	return <-result
+}
+
+// command prepares a process that cannot outlive the test.
+func (h *host) command(name string, args ...string) *exec.Cmd {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*patience)
+	h.t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.SysProcAttr = &unix.SysProcAttr{Pdeathsig: unix.SIGKILL}
+	return cmd
+}
+
+// finish runs cmd to its end, and returns its standard error.
+func (h *host) finish(cmd *exec.Cmd) (string, error) {
+	h.t.Helper()
+	var stderr strings.Builder
+	cmd.Stderr = &stderr
+	check(h.t, h.do(cmd.Start))
+	err := cmd.Wait()
+	return stderr.String(), err
+}
+
+// run runs a command that must succeed, and returns its standard output.
+func (h *host) run(name string, args ...string) string {
+	h.t.Helper()
+	var stdout strings.Builder
+	cmd := h.command(name, args...)
+	cmd.Stdout = &stdout
+	if stderr, err := h.finish(cmd); err != nil {
+		h.t.Fatalf("%v: %v\n%s", cmd, err, stderr)
+	}
+	return stdout.String()
+}
+
+func (h *host) ip(args string) {
+	h.t.Helper()
+	h.run("ip", strings.Fields(args)...)
+}
+
+func (h *host) listen(address string) (l net.Listener) {
+	h.t.Helper()
+	check(h.t, h.do(func() (err error) { l, err = net.Listen("tcp", address); return err }))
+	h.t.Cleanup(func() { _ = l.Close() })
+	return l
+}
+
+// connect dials address, and returns that end and the one that arrives at l.
+func (h *host) connect(address string, l net.Listener) (client, server net.Conn) {
+	h.t.Helper()
+	deadline := time.Now().Add(patience)
+	check(h.t, h.do(func() (err error) { client, err = net.DialTimeout("tcp", address, patience); return err }))
+	check(h.t, l.(*net.TCPListener).SetDeadline(deadline))
+	server, err := l.Accept()
+	check(h.t, err)
+	for _, c := range []net.Conn{client, server} {
+		check(h.t, c.SetDeadline(deadline))
+		h.t.Cleanup(func() { _ = c.Close() })
+	}
+	return client, server
+}
