@@ -85,9 +85,9 @@ func sack(first, end int) ackOption {
 	return func(_ *driver, a *Ack) { a.Blocks = append(a.Blocks, Range{seqOf(first), seqOf(end)}) }
 }
 
-// echo echoes one transmission of a packet. The original is copy zero.
-func echo(packet, copy int) ackOption {
-	return func(d *driver, a *Ack) { a.Echo, a.HasEcho = d.stamps[packet][copy], d.config.Timestamps }
+// echo echoes one transmission of a packet. The original is number zero.
+func echo(packet, nth int) ackOption {
+	return func(d *driver, a *Ack) { a.Echo, a.HasEcho = d.stamps[packet][nth], d.config.Timestamps }
 }
 
 // ack acknowledges the packets before next.
