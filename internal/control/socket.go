@@ -39,9 +39,13 @@ func listenPrivately(path string) (*ownerListener, error) {
 	}}
 	l, err := config.Listen(context.Background(), "unix", path)
 	if err != nil {
-		return nil, fmt.Errorf("cannot create control socket %q (%w): choose a path in a directory that you can write", path, cause(err))
+		return nil, explainCreate(path, err)
 	}
 	return &ownerListener{UnixListener: l.(*net.UnixListener), owner: os.Geteuid()}, nil
+}
+
+func explainCreate(path string, err error) error {
+	return fmt.Errorf("cannot create control socket %q (%w): choose a path in a directory that you can write", path, cause(err))
 }
 
 // Vacate removes a socket that a dead process left at path. Anything else
@@ -52,8 +56,11 @@ func Vacate(path string) error {
 		return err
 	}
 	file, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
 	if err != nil {
-		return nil // the bind says what is wrong, if anything is
+		return explainCreate(path, err)
 	}
 	if file.Mode().Type() != fs.ModeSocket {
 		return fmt.Errorf("%q exists and is not a socket: move it, or choose another path for the control socket", path)

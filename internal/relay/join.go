@@ -60,7 +60,7 @@ func Join(ctx context.Context, a, b Conn) error {
 		a.Abort()
 		b.Abort()
 		for range pumps {
-			<-ended
+			fail(<-ended) // the first cause stands
 		}
 		return context.Cause(running)
 	}
