@@ -25,6 +25,9 @@ type UTO struct {
 	Min time.Duration
 	// Max is U_LIMIT. Zero means 24 hours, or Min if that is more.
 	Max time.Duration
+	// Authenticated says that the application knows who the peer is. Max then
+	// stands in place of the limits of [UTOPolicy], and the peer is trusted.
+	Authenticated bool
 	// StrictKeepAlive delays the first keep-alive probe until the timeout has
 	// passed, as section 4.2 has it. A NAT may forget the flow meanwhile.
 	StrictKeepAlive bool

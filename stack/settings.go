@@ -12,6 +12,9 @@ type (
 	TCP = bridge.Settings
 	// UTO sets up the User Timeout Option (RFC 5482). The zero value is off.
 	UTO = options.UTO
+	// UTOPolicy is a stack's defence against peers that ask for long timeouts.
+	// The zero value is safe.
+	UTOPolicy = options.UTOPolicy
 	// LMDR sets up the option that tells the peer of a move. The zero value is off.
 	LMDR = options.LMDR
 	// EifelMode says what is done about needless retransmissions.

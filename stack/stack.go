@@ -29,6 +29,8 @@ var ErrUnpatched = errors.New("this program is linked with unpatched gVisor: " +
 type Config struct {
 	// TCP is what connections and listeners start with.
 	TCP TCP
+	// UTOPolicy limits what peers can make the stack adopt.
+	UTOPolicy UTOPolicy
 	// CongestionControl is "cubic" (also meant by "") or "reno".
 	CongestionControl string
 }
@@ -49,6 +51,7 @@ type Link struct {
 // Stack is a network stack. Its methods are safe for concurrent use.
 type Stack struct {
 	gvisor   *gvisorstack.Stack
+	protocol bridge.Protocol
 	loopback tcpip.NICID // zero in a stack that the program built
 
 	// mu keeps Close from missing an endpoint or a link that is being added.
@@ -63,6 +66,9 @@ func New(config Config) (*Stack, error) {
 		return nil, err
 	}
 	s, err := Extend(gvisor, config.TCP)
+	if err == nil {
+		err = s.SetUTOPolicy(config.UTOPolicy)
+	}
 	if err == nil {
 		s.loopback, err = netstack.AddNIC(gvisor, netstack.NIC{
 			Name:     "lo",
@@ -91,8 +97,12 @@ func Extend(gvisor *gvisorstack.Stack, settings TCP) (*Stack, error) {
 	if err := protocol.SetExtensions(settings); err != nil {
 		return nil, err
 	}
-	return &Stack{gvisor: gvisor}, nil
+	return &Stack{gvisor: gvisor, protocol: protocol}, nil
 }
+
+// SetUTOPolicy replaces the stack's defences. Open connections come under the
+// new policy when they next wait for their peer.
+func (s *Stack) SetUTOPolicy(policy UTOPolicy) error { return s.protocol.SetUTOPolicy(policy) }
 
 // Attach adds a link with its addresses and routes. Where links tie for a
 // destination, the first one attached wins. [Stack.Close] closes the endpoint.

@@ -21,6 +21,8 @@ type Protocol interface {
 	Extensions() Settings
 	// SetExtensions changes what new endpoints start with.
 	SetExtensions(Settings) error
+	// SetUTOPolicy replaces the defences against long timeouts.
+	SetUTOPolicy(options.UTOPolicy) error
 	// Stepped stops the protocol's goroutines, before any endpoint exists.
 	// From then on segments are handled only inside the function that it
 	// returns, which runs until none is left and reports whether there was any.

@@ -24,6 +24,8 @@ import (
 type HostConfig struct {
 	// TCP is what new connections start with.
 	TCP stack.TCP
+	// UTOPolicy limits what peers can make the host adopt.
+	UTOPolicy stack.UTOPolicy
 	// Stock leaves gVisor's TCP as it comes, and ignores the TCP field. Only
 	// such a host runs on unpatched gVisor.
 	Stock bool
@@ -122,6 +124,9 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	}
 	if !c.Stock {
 		if h.extended, err = stack.Extend(h.Stack, c.TCP); err != nil {
+			return err
+		}
+		if err := h.extended.SetUTOPolicy(c.UTOPolicy); err != nil {
 			return err
 		}
 	}

@@ -52,6 +52,10 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 	if x == nil {
 		return info
 	}
+	if x.live {
+		x.adoptTimeout()
+		x.settle(x.now())
+	}
 	uto, _ := x.exchange.Settings()
 	counters := x.sender.Counters()
 	info.UTO = bridge.UTOInfo{

@@ -8,6 +8,7 @@ import (
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/options"
+	"gvisor.dev/gvisor/pkg/sync"
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
@@ -19,6 +20,8 @@ var (
 // protocolExtension is the extensions' share of a stack.
 type protocolExtension struct {
 	settings atomic.Pointer[bridge.Settings]
+	guardMu  sync.Mutex
+	guard    options.Guard
 }
 
 // extension is the extensions' share of an endpoint, guarded by its mutex. It is
@@ -30,8 +33,9 @@ type extension struct {
 	sender   congestion.Sender
 	// persist times the probes of a zero window, and reminder the couriers.
 	persist, reminder congestion.Backoff
-	// adopted is the timeout that UTO has arrived at.
+	// adopted is the timeout that UTO has arrived at, by leave of lease.
 	adopted time.Duration
+	lease   *options.Lease
 	// peerTimeoutChanged is nil until someone waits.
 	peerTimeoutChanged chan struct{}
 	wire
@@ -134,6 +138,7 @@ func (e *Endpoint) onSockOptSet(opt tcpip.SettableSocketOption) {
 // reconfigure brings a connection in line with its settings.
 func (x *extension) reconfigure() {
 	x.adoptTimeout()
+	x.watchdog.Extended()
 	if !x.live {
 		return
 	}
@@ -155,6 +160,7 @@ func (x *extension) onCleanup() {
 		return
 	}
 	x.live, x.resendFrom = false, nil
+	x.releaseLease()
 	x.wakePeerTimeoutWaiters()
 }
 

@@ -15,40 +15,6 @@ func (x *extension) patience() options.Patience {
 	return options.Patience{Explicit: x.ep.userTimeout, Adopted: x.adopted, RTO: x.sender.BaseRTO()}
 }
 
-func (x *extension) adoptTimeout() {
-	uto, _ := x.exchange.Settings()
-	x.adopted = uto.Timeout(x.exchange.Remote())
-	x.watchdog.Extended()
-}
-
-// notePeerTimeout acts on the peer's value, if it is no longer what it was.
-func (x *extension) notePeerTimeout(was time.Duration) {
-	if x.exchange.Remote() != was {
-		x.adoptTimeout()
-		x.wakePeerTimeoutWaiters()
-	}
-}
-
-// PeerTimeoutChanged implements bridge.Endpoint.
-func (e *Endpoint) PeerTimeoutChanged() <-chan struct{} {
-	e.LockUser()
-	defer e.UnlockUser()
-	if e.ext == nil || e.EndpointState().closed() {
-		return nil
-	}
-	if e.ext.peerTimeoutChanged == nil {
-		e.ext.peerTimeoutChanged = make(chan struct{})
-	}
-	return e.ext.peerTimeoutChanged
-}
-
-func (x *extension) wakePeerTimeoutWaiters() {
-	if x.peerTimeoutChanged != nil {
-		close(x.peerTimeoutChanged)
-		x.peerTimeoutChanged = nil
-	}
-}
-
 // settle ends an event. It sets gVisor's retransmission timer, which serves for
 // all our deadlines, to the nearest of them.
 func (x *extension) settle(now time.Duration) {
@@ -62,7 +28,11 @@ func (x *extension) settle(now time.Duration) {
 	x.publish()
 
 	next := min(x.sender.Deadline(), x.watchdog.Next(p), x.persist.Deadline(), x.reminderDeadline())
-	if next == congestion.Never || x.ep.EndpointState() == StateTimeWait {
+	if x.ep.EndpointState() == StateTimeWait {
+		x.releaseLease()
+		next = congestion.Never
+	}
+	if next == congestion.Never {
 		snd.resendTimer.disable()
 		return
 	}
@@ -81,6 +51,9 @@ func (x *extension) onTimer() tcpip.Error {
 	snd := x.ep.snd
 	if !x.live || !snd.resendTimer.checkExpiration() || x.ep.EndpointState() == StateTimeWait {
 		return nil
+	}
+	if x.sender.Stalls() > 0 || snd.SndUna == snd.SndNxt {
+		x.adoptTimeout() // the load may have changed during the wait
 	}
 	now, p := x.now(), x.patience()
 	if !x.ep.SocketOptions().GetKeepAlive() {
@@ -137,6 +110,7 @@ func (x *extension) postponesKeepalive() bool {
 	if x == nil || !x.live {
 		return false
 	}
+	x.adoptTimeout()
 	keepalive, now, p := &x.ep.keepalive, x.now(), x.patience()
 	uto, _ := x.exchange.Settings()
 	if at := x.watchdog.StrictKeepaliveAt(p); uto.Enabled && uto.StrictKeepAlive && now < at {

@@ -1,0 +1,80 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/uto-stack/uto-stack/options"
+)
+
+// SetUTOPolicy implements bridge.Protocol.
+func (p *protocol) SetUTOPolicy(policy options.UTOPolicy) error {
+	if err := policy.Validate(); err != nil {
+		return err
+	}
+	p.ext.guardMu.Lock()
+	defer p.ext.guardMu.Unlock()
+	p.ext.guard.SetPolicy(policy)
+	return nil
+}
+
+// adoptTimeout works out the timeout anew. Only a synchronized connection can
+// hold a lease, so that forged SYNs cannot use them up.
+func (x *extension) adoptTimeout() {
+	e, was := x.ep, x.adopted
+	uto, _ := x.exchange.Settings()
+	if !x.live || !uto.Enabled || e.userTimeout != 0 || e.EndpointState() == StateTimeWait {
+		x.releaseLease()
+		x.adopted = uto.Timeout(0)
+	} else {
+		peer := options.Peer{
+			Addr:      addrPort(e.ID.RemoteAddress, 0).Addr(),
+			Interface: e.stack.FindNICNameFromID(e.route.OutgoingNIC()),
+		}
+		stack := &e.protocol.ext
+		stack.guardMu.Lock()
+		x.adopted, x.lease = stack.guard.Adopt(x.lease, uto, x.exchange.Remote(), peer)
+		stack.guardMu.Unlock()
+	}
+	if x.adopted > was {
+		x.watchdog.Extended()
+	}
+}
+
+func (x *extension) releaseLease() {
+	if x.lease == nil {
+		return
+	}
+	stack := &x.ep.protocol.ext
+	stack.guardMu.Lock()
+	defer stack.guardMu.Unlock()
+	stack.guard.Release(x.lease)
+	x.lease = nil
+}
+
+// notePeerTimeout acts on the peer's value, if it is no longer what it was.
+func (x *extension) notePeerTimeout(was time.Duration) {
+	if x.exchange.Remote() != was {
+		x.adoptTimeout()
+		x.wakePeerTimeoutWaiters()
+	}
+}
+
+// PeerTimeoutChanged implements bridge.Endpoint.
+func (e *Endpoint) PeerTimeoutChanged() <-chan struct{} {
+	e.LockUser()
+	defer e.UnlockUser()
+	if e.ext == nil || e.EndpointState().closed() {
+		return nil
+	}
+	if e.ext.peerTimeoutChanged == nil {
+		e.ext.peerTimeoutChanged = make(chan struct{})
+	}
+	return e.ext.peerTimeoutChanged
+}
+
+func (x *extension) wakePeerTimeoutWaiters() {
+	if x.peerTimeoutChanged != nil {
+		close(x.peerTimeoutChanged)
+		x.peerTimeoutChanged = nil
+	}
+}
