@@ -116,18 +116,18 @@ func (s *Sender) deliver(n *news, p *packet) {
 func (s *Sender) deliverResent(n *news, p *packet, rtt time.Duration) {
 	n.ambiguous = true
 	timed := n.HasEcho && !n.selective // only the left edge's timestamp is echoed
-	if rtt < s.rtt.minimum-s.rtt.minimum/4 || timed && n.Echo.before(p.firstStamp+1) && p.firstStamp != p.stamp {
+	tooSoon := rtt < s.rtt.minimum-s.rtt.minimum/4
+	switch {
+	case timed && !n.Echo.before(p.stamp) && p.stamp != p.firstStamp:
+		n.offerSample(p, rtt)
+		s.rack.delivered(p, rtt)
+	case tooSoon || timed && !p.firstStamp.before(n.Echo):
 		if s.phase == fastRecovery {
 			s.rack.reordered(s.reorderWindow() + rtt)
 		}
-		return
+	case !timed && !s.episode.awaitsFRTO():
+		s.rack.delivered(p, rtt)
 	}
-	if timed && !n.Echo.before(p.stamp) {
-		n.offerSample(p, rtt)
-	} else if timed || s.episode.awaitsFRTO() {
-		return
-	}
-	s.rack.delivered(p, rtt)
 }
 
 func (n *news) offerSample(p *packet, rtt time.Duration) {

@@ -52,13 +52,14 @@ func (s *Sender) beginEpisode(timeout bool) {
 		start:    s.board.outstanding.Start,
 		suspects: e.suspects[:0],
 	}
-	// RFC 3522, 3.2 starts only with a recovery. F-RTO covers a timeout within one.
+	// RFC 3522, 3.2 starts only with a recovery. F-RTO covers a timeout within one,
+	// but after another timeout only if timestamps can cut it short (RFC 5682, 2.1).
 	if s.phase == open {
 		s.counters.SpuriousRecovery = 0
 	}
 	if s.phase == open && s.config.Timestamps {
 		e.eifel = eifelDetector{step: awaitingRetransmit, dupacks: s.dupacks}
-	} else if timeout && s.config.Eifel == EifelRespond {
+	} else if timeout && s.config.Eifel == EifelRespond && (s.phase != timeoutRecovery || s.config.Timestamps) {
 		e.frto = frtoAwaitingFirstAck
 	}
 }

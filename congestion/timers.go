@@ -2,6 +2,9 @@ package congestion
 
 import "time"
 
+// longestRoundTrip is the most that a path is expected to take while it works.
+const longestRoundTrip = 16 * time.Second
+
 // timers are a path's deadlines, and the back-off of the retransmission timer.
 type timers struct {
 	retransmitAt, probeAt, lossAt, paceAt time.Duration
@@ -84,11 +87,16 @@ func (s *Sender) LinkUp() {
 // Retry resends at once if the sender is backed off.
 func (s *Sender) Retry() { s.resendHead = s.resendHead || s.stalls > 0 }
 
-// ease cuts a long back-off to about the initial RTO, so that one loss just
-// after an outage does not cost minutes. It does so once between samples, so
-// that the timer can still outgrow a round trip that has become very long.
+// ease cuts the back-off short once the path shows life, so that one loss just
+// after an outage does not cost minutes. Karn's rule would keep it until a sample,
+// in case the round trip has grown. So the first cut is deep, and later ones
+// without a sample in between leave room for that.
 func (s *Sender) ease() {
-	for !s.eased && s.backoff > 1 && s.rto() > 2*initialRTO {
+	limit := 2 * initialRTO
+	if s.eased {
+		limit = longestRoundTrip
+	}
+	for s.backoff > 1 && s.rto() > limit {
 		s.backoff--
 	}
 	s.eased = s.backoff > 0

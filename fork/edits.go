@@ -30,5 +30,6 @@ var edits = []edit{
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
 	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && count > 0 { s.ep.ext.onPacketTooBig(); return }"},
 	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
+	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
 }

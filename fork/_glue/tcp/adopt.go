@@ -22,7 +22,7 @@ func (p *protocol) SetUTOPolicy(policy options.UTOPolicy) error {
 func (x *extension) adoptTimeout() {
 	e, was := x.ep, x.adopted
 	uto, _ := x.exchange.Settings()
-	if !x.live || !uto.Enabled || e.userTimeout != 0 || e.EndpointState() == StateTimeWait {
+	if !x.live || !uto.Enabled || e.userTimeout != 0 {
 		x.releaseLease()
 		x.adopted = uto.Timeout(0)
 	} else {
@@ -63,7 +63,7 @@ func (x *extension) notePeerTimeout(was time.Duration) {
 func (e *Endpoint) PeerTimeoutChanged() <-chan struct{} {
 	e.LockUser()
 	defer e.UnlockUser()
-	if e.ext == nil || e.EndpointState().closed() {
+	if e.ext == nil || e.EndpointState().closed() || e.EndpointState() == StateTimeWait {
 		return nil
 	}
 	if e.ext.peerTimeoutChanged == nil {

@@ -35,7 +35,7 @@ func (e *Endpoint) onPathEvent(respond func(*extension)) {
 	case state.handshake():
 		x.followRoute()
 		x.resendSYN()
-	case x.live && state != StateTimeWait:
+	case x.live:
 		respond(x)
 		x.transmit()
 	}

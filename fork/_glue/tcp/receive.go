@@ -117,6 +117,10 @@ func (x *extension) onAck(s *segment) {
 	if e.SendTSOk && s.parsedOptions.TS && s.ackNumber.LessThanEq(snd.SndNxt) {
 		e.updateRecentTimestamp(s.parsedOptions.TSVal, snd.MaxSentAck, s.sequenceNumber)
 	}
+	// gVisor misses the ACK of our FIN if it overtook the peer's own FIN.
+	if e.EndpointState() == StateClosing && snd.writeList.Front() == nil {
+		e.setEndpointState(StateTimeWait)
+	}
 	x.transmit()
 	if x.exchange.EchoOwed() && s.logicalLen() == 0 && e.allowOutOfWindowAck() {
 		x.sendCourier()

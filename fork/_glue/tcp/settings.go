@@ -41,7 +41,7 @@ type extension struct {
 	wire
 	localMoves, remoteMoves uint32
 	eifel                   congestion.EifelMode
-	// live lasts from the end of the handshake to the end of the connection.
+	// live lasts from the end of the handshake until TIME-WAIT or the end.
 	live bool
 }
 

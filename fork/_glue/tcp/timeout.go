@@ -29,7 +29,7 @@ func (x *extension) settle(now time.Duration) {
 
 	next := min(x.sender.Deadline(), x.watchdog.Next(p), x.persist.Deadline(), x.reminderDeadline())
 	if x.ep.EndpointState() == StateTimeWait {
-		x.releaseLease()
+		x.onCleanup()
 		next = congestion.Never
 	}
 	if next == congestion.Never {
@@ -49,7 +49,7 @@ func (x *extension) reminderDeadline() time.Duration {
 // onTimer is called in place of gVisor's handler. An error ends the connection.
 func (x *extension) onTimer() tcpip.Error {
 	snd := x.ep.snd
-	if !x.live || !snd.resendTimer.checkExpiration() || x.ep.EndpointState() == StateTimeWait {
+	if !x.live || !snd.resendTimer.checkExpiration() {
 		return nil
 	}
 	if x.sender.Stalls() > 0 || snd.SndUna == snd.SndNxt {
@@ -97,11 +97,20 @@ func (x *extension) probePeer() {
 	x.ep.snd.sendZeroWindowProbe()
 }
 
-// giveUp reports a timeout as such, whatever ICMP or ARP have said meanwhile.
 func (x *extension) giveUp() tcpip.Error {
 	x.ep.stack.Stats().TCP.EstablishedTimedout.Increment()
-	_ = x.ep.lastErrorLocked()
 	return &tcpip.ErrTimeout{}
+}
+
+// forgetSoftError is called, unlocked, when gVisor has stored an error from ICMP
+// or ARP. To a synchronized connection that is only an outage (RFC 1122, 4.2.3.9),
+// and must neither outlast it nor take the place of the timeout that ends it.
+func (e *Endpoint) forgetSoftError() {
+	if e.EndpointState().connected() && e.ext != nil {
+		e.lastErrorMu.Lock()
+		defer e.lastErrorMu.Unlock()
+		e.lastError = nil
+	}
 }
 
 // postponesKeepalive is called when the keep-alive timer has expired, with its
