@@ -35,8 +35,14 @@ func (n *Net) Rewrite(edit func(Segment, header.TCP)) {
 }
 
 // Strip blanks the options of the given kinds in every later segment.
-func (n *Net) Strip(kinds ...byte) {
-	n.Rewrite(func(_ Segment, tcp header.TCP) {
+func (n *Net) Strip(kinds ...byte) { n.StripWhere(func(Segment) bool { return true }, kinds...) }
+
+// StripWhere is [Net.Strip] for the segments that match.
+func (n *Net) StripWhere(match func(Segment) bool, kinds ...byte) {
+	n.Rewrite(func(s Segment, tcp header.TCP) {
+		if !match(s) {
+			return
+		}
 		for b := tcp.Options(); len(b) >= 2 && b[0] != header.TCPOptionEOL; {
 			size := 1
 			if b[0] != header.TCPOptionNOP {
