@@ -1,10 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"net/netip"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -33,6 +36,29 @@ func repeated[T any](target *[]T, placeholder string, parse func(string) (T, err
 		parsed, err := parse(text)
 		*target = append(*target, parsed)
 		return err
+	}}
+}
+
+// limits is a flag that takes KEY=DURATION each time it is given.
+func limits[K comparable](target *map[K]time.Duration, placeholder string, parseKey func(string) (K, error)) *value {
+	return &value{placeholder: placeholder + "=DURATION", set: func(text string) error {
+		cut := strings.LastIndex(text, "=")
+		if cut <= 0 {
+			return fmt.Errorf("write %s=DURATION", placeholder)
+		}
+		key, badKey := parseKey(text[:cut])
+		limit, badLimit := parseLimit(text[cut+1:])
+		if err := cmp.Or(badKey, badLimit); err != nil {
+			return err
+		}
+		if earlier, ok := (*target)[key]; ok && earlier != limit {
+			return fmt.Errorf("%v has the limit %v already: give it only one", key, earlier)
+		}
+		if *target == nil {
+			*target = map[K]time.Duration{}
+		}
+		(*target)[key] = limit
+		return nil
 	}}
 }
 
@@ -71,6 +97,24 @@ func parseLimit(text string) (time.Duration, error) {
 		return 0, errors.New("give a limit above zero, such as 100s")
 	}
 	return d, err
+}
+
+// parseCount refuses zero, which the library would take for its default.
+func parseCount(text string) (int, error) {
+	count, err := strconv.Atoi(text)
+	if err != nil || count < 1 {
+		return 0, errors.New("give a whole number from 1 up")
+	}
+	return count, nil
+}
+
+// parseNetwork refuses IPv4 in IPv6's form, which no peer's address would match.
+func parseNetwork(text string) (netip.Prefix, error) {
+	prefix, err := netip.ParsePrefix(text)
+	if err != nil || prefix.Addr().Is4In6() {
+		return prefix, errors.New("give a network and a prefix length, such as 10.0.0.0/8, 10.77.0.2/32 or fd77::/64")
+	}
+	return prefix.Masked(), nil
 }
 
 func parsePrefix(text string) (netip.Prefix, error) {
