@@ -121,7 +121,7 @@ func shakeHands(t *testing.T, peer *sim.Peer, sack, timestamps bool) *sim.Conn {
 func hostileSegment(in input, latest sim.Segment) sim.Segment {
 	s := sim.Segment{Flags: sim.ACK, Seq: in.near(latest.Ack), Ack: in.near(latest.End()), Window: ^uint16(in.byte()) << (in.byte() % 17)}
 	parts := in.byte()
-	if parts&1 != 0 {
+	if parts&1 != 0 && int32(s.Seq) > 0 { // the stream has no bytes before its first
 		s.Len = int(in.byte()) * 2
 	}
 	if parts&2 != 0 && in.byte() > 200 {

@@ -160,6 +160,7 @@ func (x *extension) onCleanup() {
 		return
 	}
 	x.live, x.resendFrom = false, nil
+	x.ep.purgePendingRcvQueue() // gVisor does so after a reset, but not a timeout
 	x.releaseLease()
 	x.wakePeerTimeoutWaiters()
 }
