@@ -51,6 +51,9 @@ const (
 	hostSeeds = 100
 )
 
+// LinkName is the name of each host's link.
+const LinkName = "sim0"
+
 // Host is a gVisor stack with one link, and the applications on it.
 type Host struct {
 	Stack *gstack.Stack
@@ -132,7 +135,7 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	}
 	own := h.net.address(h.side)
 	addr, _ := netip.AddrFromSlice(own.AsSlice())
-	h.NIC, err = netstack.AddNIC(h.Stack, netstack.NIC{Endpoint: link, Addrs: []netip.Prefix{netip.PrefixFrom(addr, addr.BitLen()-8)}})
+	h.NIC, err = netstack.AddNIC(h.Stack, netstack.NIC{Name: LinkName, Endpoint: link, Addrs: []netip.Prefix{netip.PrefixFrom(addr, addr.BitLen()-8)}})
 	return err
 }
 
