@@ -175,3 +175,95 @@ func TestDelayedOrUnacceptableLMDROptionIsNoMove(t *testing.T) {
 		equal(t, "moves after "+step.what, s.conn.Info().LMDR.RemoteMoves, step.moves)
 	}
 }
+
+func experiment(kind uint8, id uint16) stack.TCP {
+	return stack.TCP{LMDR: stack.LMDR{Enabled: true, Kind: kind, ExperimentID: id}}
+}
+
+func TestLMDRWorksUnderAnExperimentalKind(t *testing.T) {
+	const id = 0x4c4d
+	for _, kind := range []uint8{253, 254} {
+		everyEnd(t, func(t *testing.T, s setup) {
+			p := s.connect(t, roomy(10*emulator.Mbit), experiment(kind, id), experiment(kind, id))
+			p.local.Send(100_000)
+			p.Run(roundTrip)
+			p.local.host.Moved()
+			p.expectDelivery(p.local, p.peer, time.Second)
+			p.expectMoves(1, 0)
+			equal(t, "the news", *p.sent(0).WithLMDR()[1].LMDR, sim.LMDR{Count: 6, Echo: 7, Experiment: kind, ID: id})
+			equal(t, "the echo", *p.answers(0).WithLMDR()[1].LMDR, sim.LMDR{Count: 7, Echo: 6, Experiment: kind, ID: id})
+			none(t, "packets beyond the MTU", p.Trace.Where(func(s sim.Segment) bool { return s.Size > 1500 }))
+		})
+	}
+}
+
+func TestLMDRNeedsTheSameKindAndExperimentID(t *testing.T) {
+	for name, peer := range map[string]stack.TCP{"another ID": experiment(253, 2), "another kind": experiment(254, 1), "kind 25": withLMDR} {
+		t.Run(name, func(t *testing.T) {
+			p := setup{}.connect(t, roomy(0), experiment(253, 1), peer)
+			p.local.host.Moved()
+			p.Run(time.Minute)
+			none(t, "options after the SYN", p.Trace[1:].WithLMDR())
+			equal(t, "the peer's LMDR", p.peer.Info().LMDR, stack.LMDRInfo{})
+		})
+	}
+}
+
+func TestLMDROptionIsIgnoredUnlessNegotiated(t *testing.T) {
+	s := newScript(t, sim.HostConfig{TCP: withLMDR}, sim.Segment{})
+	s.ack(sim.Segment{Ack: 1, Len: 1, LMDR: &sim.LMDR{Count: 6, Echo: 7}}, s.Latest)
+	none(t, "options", s.Replies(time.Second).WithLMDR())
+	equal(t, "LMDR", s.conn.Info().LMDR, stack.LMDRInfo{})
+	equal(t, "bytes read", s.conn.Received(), 1)
+}
+
+// A counter from five moves ago reads as three moves ahead. The timestamp tells.
+func TestLMDROptionDelayedPastTheCountersRangeIsNoMove(t *testing.T) {
+	s := newScript(t, sim.HostConfig{TCP: withLMDR}, sim.Segment{Timestamps: stamped.Timestamps, LMDR: &sim.LMDR{Count: 7, Echo: 7}})
+	for count := range uint8(7) {
+		s.Run(time.Second)
+		s.ack(sim.Segment{Ack: 1, LMDR: &sim.LMDR{Count: 6 - count, Echo: 7}}, s.Latest)
+		for _, delayed := range s.Trace.From(sim.Client)[2:] {
+			s.Send(delayed)
+		}
+		equal(t, "moves", s.conn.Info().LMDR.RemoteMoves, int(count)+1)
+	}
+}
+
+func TestLMDRInitiatorKeepsOnUntilItsNewestCounterIsEchoed(t *testing.T) {
+	s := newScript(t, sim.HostConfig{TCP: withLMDR}, sim.Segment{LMDR: &sim.LMDR{Count: 7, Echo: 7}})
+	s.Server.Moved()
+	s.Server.Moved()
+	s.ack(sim.Segment{Seq: 1, Len: 1, Ack: 1, LMDR: &sim.LMDR{Count: 7, Echo: 6}}, s.Latest)
+	counts(t, sim.Trace{s.Latest}, 5, 7)
+	s.Replies(0)
+	s.ack(sim.Segment{Seq: 2, Len: 1, Ack: 1, LMDR: &sim.LMDR{Count: 7, Echo: 5}}, s.Latest)
+	none(t, "options after the echo", s.Replies(time.Hour).WithLMDR())
+}
+
+func TestEightMovesInOneOutageResetABusyPeer(t *testing.T) {
+	p := setup{}.bulk(t, access(2*emulator.Mbit), withLMDR, withLMDR)
+	p.Path.Outage(longGap)
+	for range 8 {
+		p.Run(longGap / 8)
+		p.peer.host.Moved()
+	}
+	at := p.Now()
+	p.RunUntil(roundTrip, func() bool { return p.local.Info().LMDR.RemoteMoves > 0 })
+	expectFresh(t, p.local.Info())
+	p.expectDelivery(p.local, p.peer, 3*time.Second)
+	p.Run(time.Minute)
+	between(t, "moves seen", p.local.Info().LMDR.RemoteMoves, 1, 2)
+	none(t, "options long after", p.Trace.Since(at+2*time.Second).WithLMDR())
+}
+
+// The third SYN-ACK goes bare, in case the path dislikes the option. If that is
+// the one to arrive, the client has negotiated nothing and will never echo.
+func TestLMDRGoesQuietWhenOnlyOneEndBelievesInIt(t *testing.T) {
+	p := setup{passive: true}.build(t, setup{}.config(roomy(0), withLMDR, withLMDR))
+	p.DropNext(2, func(s sim.Segment) bool { return s.Flags == sim.SYN|sim.ACK })
+	p.connect()
+	p.local.host.Moved()
+	p.Run(24 * time.Hour)
+	none(t, "segments long after", p.Trace.Since(time.Hour))
+}
