@@ -3,7 +3,9 @@ package sim
 import (
 	"time"
 
+	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 	gstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/tcpip/stack/gro"
 )
@@ -13,7 +15,7 @@ import (
 func (h *Host) Coalesce(hold time.Duration) {
 	c := &coalescer{NetworkDispatcher: h.nic.dispatcher, host: h, hold: hold}
 	c.offload.Init(true)
-	c.offload.Dispatcher = c.NetworkDispatcher
+	c.offload.Dispatcher = resealer{c.NetworkDispatcher}
 	h.nic.Attach(c)
 }
 
@@ -35,4 +37,22 @@ func (c *coalescer) DeliverNetworkPacket(protocol tcpip.NetworkProtocolNumber, p
 			c.offload.Flush()
 		})
 	}
+}
+
+// resealer repairs the checksums, which merging leaves stale. gVisor expects
+// the card to vouch for them, and a simulated one does not.
+type resealer struct{ gstack.NetworkDispatcher }
+
+func (r resealer) DeliverNetworkPacket(protocol tcpip.NetworkProtocolNumber, pkt *gstack.PacketBuffer) {
+	packet := pkt.Data().AsRange().ToSlice()
+	if p, ok := findTCP(packet); ok {
+		p.fixChecksum()
+		if ip, ok := p.ip.(header.IPv4); ok {
+			ip.SetChecksum(0)
+			ip.SetChecksum(^ip.CalculateChecksum())
+		}
+	}
+	sealed := gstack.NewPacketBuffer(gstack.PacketBufferOptions{Payload: buffer.MakeWithData(packet)})
+	defer sealed.DecRef()
+	r.NetworkDispatcher.DeliverNetworkPacket(protocol, sealed)
 }
