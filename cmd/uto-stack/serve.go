@@ -39,6 +39,7 @@ func serveCommand() *cobra.Command {
 		if config.Stack, err = tcp.config(); err != nil {
 			return err
 		}
+		config.KeepAlive = tcp.keepAlive
 		if err := config.Validate(); err != nil {
 			return usageError{err}
 		}

@@ -57,13 +57,14 @@ type tunnel struct {
 	backend   *net.TCPListener
 }
 
-func newTunnel(t *testing.T) *tunnel {
+func newTunnel(t *testing.T, moreFlags ...string) *tunnel {
+	more := " " + strings.Join(moreFlags, " ")
 	t.Chdir(t.TempDir())
 	wire := must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, 0))
 	backend := must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
 	t.Cleanup(func() { _ = backend.Close() })
-	far, _ := startServe(t, wire[0], "--addr 10.77.0.2/24 --uto 5m --lmdr --control far --expose 9000="+backend.Addr().String())
-	near, ready := startServe(t, wire[1], "--addr 10.77.0.1/24 --uto 1h --lmdr --control near --forward 0=10.77.0.2:9000")
+	far, _ := startServe(t, wire[0], "--addr 10.77.0.2/24 --uto 5m --lmdr --control far --expose 9000="+backend.Addr().String()+more)
+	near, ready := startServe(t, wire[1], "--addr 10.77.0.1/24 --uto 1h --lmdr --control near --forward 0=10.77.0.2:9000"+more)
 	return &tunnel{near, far, regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(ready), backend}
 }
 
@@ -174,5 +175,35 @@ func TestCtlShowsTheTimeoutAndAppliesAMove(t *testing.T) {
 	}
 	if table, _, _ := invoke("ctl", "conns", "--control", "far"); !strings.Contains(table, "  ESTABLISHED  ") {
 		t.Errorf("table:\n%s", table)
+	}
+}
+
+func TestKeepAliveEndsAnIdleRelayWhosePeerIsSilent(t *testing.T) {
+	const flags = "--uto 0 --keepalive 200ms"
+	t.Run("forward", func(t *testing.T) {
+		tn := newTunnel(t, flags)
+		client, _ := tn.connect(t)
+		_ = tn.far.Process.Signal(syscall.SIGSTOP)
+		wantReset(t, client)
+	})
+	t.Run("expose", func(t *testing.T) {
+		tn := newTunnel(t, flags)
+		_, server := tn.connect(t)
+		_ = tn.near.Process.Signal(syscall.SIGSTOP)
+		wantReset(t, server)
+	})
+}
+
+func TestInterfaceLimitCapsTheTimeout(t *testing.T) {
+	newTunnel(t, "--uto-interface-max fd:3=10m").connect(t)
+	if stdout, _, _ := invoke("ctl", "conns", "--json", "--control", "far"); !regexp.MustCompile(`"effective_s": *600\b`).MatchString(stdout) {
+		t.Errorf("want a timeout of 600 s in %s", stdout)
+	}
+}
+
+func TestInterfaceLimitMustNameTheLink(t *testing.T) {
+	_, stderr, status := invoke("serve", "--link", "fd:999", "--addr", "10.77.0.1/24", "--uto", "1h", "--uto-interface-max", "eth0=1h")
+	if status != 2 || !strings.Contains(stderr, "write fd:999=DURATION") {
+		t.Errorf("serve said %q, with status %d", stderr, status)
 	}
 }

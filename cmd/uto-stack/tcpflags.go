@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/pflag"
 
@@ -20,6 +21,8 @@ import (
 type tcpFlags struct {
 	flags *pflag.FlagSet
 	given stack.Config
+	// keepAlive is the idle time and the interval, or zero for no probes.
+	keepAlive time.Duration
 }
 
 func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
@@ -34,8 +37,11 @@ func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 	flags.Var(single(&policy.MaxLong, "N", parseCount), "uto-max-long", "the most connections that wait longer for their peer's sake (default 10000)")
 	flags.Var(single(&policy.MaxLongPerPeer, "N", parseCount), "uto-max-long-per-peer", "the same, for one untrusted IPv4 address or IPv6 /64 (default 256)")
 	flags.Var(limits(&policy.PeerMax, "CIDR", parseNetwork), "uto-peer-max", "a lower --uto-max for these peers (repeats)")
+	flags.Var(limits(&policy.InterfaceMax, "NAME", func(name string) (string, error) { return name, nil }),
+		"uto-interface-max", "a lower --uto-max on this link (repeats)")
 	flags.Var(repeated(&policy.TrustedPeers, "CIDR", parseNetwork), "uto-trust", "peers that keep their long timeouts under pressure (repeats)")
 	flags.Var(single(&tcp.UserTimeout, "DURATION", parseDuration), "user-timeout", "give up after this long without progress, whatever the peer advertises")
+	flags.Var(single(&f.keepAlive, "DURATION", parseDuration), "keepalive", "probe a connection of the stack after this long idle, and then this often")
 	flags.Var(single(&tcp.Eifel, "MODE", parseEifel).withDefault("respond"), "eifel", "off, detect, respond or safe")
 	flags.BoolVar(&tcp.LMDR.Enabled, "lmdr", false, "offer the option that tells the peer of a move")
 	flags.Var(single(&tcp.LMDR.Kind, "KIND", parseLMDRKind), "lmdr-kind", "its option kind: 25, 253 or 254 (default 25)")

@@ -1,10 +1,12 @@
 package serve
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/uto-stack/uto-stack/internal/link"
 	"github.com/uto-stack/uto-stack/stack"
@@ -19,6 +21,9 @@ type Config struct {
 	Gateways    []netip.Addr
 	Forwards    []Forward
 	Exposes     []Expose
+	// KeepAlive is the idle time and the interval of the relayed connections'
+	// probes in the stack, or zero for none.
+	KeepAlive time.Duration
 	// Control is the path of the control socket, or empty for none.
 	Control string
 }
@@ -36,6 +41,11 @@ func (c Config) Validate() error {
 			return fmt.Errorf("%v is both --addr and --host-addr: give the kernel another address of the subnet", host.Addr())
 		}
 	}
+	for name := range c.Stack.UTOPolicy.InterfaceMax {
+		if name != c.linkName() {
+			return fmt.Errorf("--uto-interface-max names %q, which is not the link: write %s=DURATION", name, c.linkName())
+		}
+	}
 	for _, f := range c.Forwards {
 		if err := c.checkRoute(f.Dial.Addr()); err != nil {
 			return err
@@ -47,6 +57,14 @@ func (c Config) Validate() error {
 		}
 	}
 	return nil
+}
+
+// linkName is the link's name in the stack, where "lo" is taken.
+func (c Config) linkName() string {
+	if c.Link.Name == "lo" {
+		return c.Link.String()
+	}
+	return cmp.Or(c.Link.Name, fmt.Sprintf("fd:%d", c.Link.FD))
 }
 
 func (c Config) checkRoute(to netip.Addr) error {

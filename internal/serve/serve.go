@@ -123,7 +123,7 @@ func (s *server) attach() (err error) {
 	if s.link, err = link.Open(s.Link, s.LinkOptions); err != nil {
 		return err
 	}
-	if err := s.stack.Attach(stack.Link{Endpoint: s.link.Endpoint(), Addrs: s.Addrs, Gateways: s.Gateways}); err != nil {
+	if err := s.stack.Attach(stack.Link{Name: s.linkName(), Endpoint: s.link.Endpoint(), Addrs: s.Addrs, Gateways: s.Gateways}); err != nil {
 		return err
 	}
 	for _, e := range onAddress {
@@ -139,7 +139,7 @@ func (s *server) forward(ctx context.Context, f Forward) error {
 	if err != nil {
 		return explainListen("--forward", f.Listen, err)
 	}
-	s.routes = append(s.routes, route{fmt.Sprintf("forward %v=%v", l.Addr(), f.Dial), l, dialStack(s.stack, f.Dial)})
+	s.routes = append(s.routes, route{fmt.Sprintf("forward %v=%v", l.Addr(), f.Dial), l, dialStack(s.stack, f.Dial, s.KeepAlive)})
 	return nil
 }
 
@@ -148,7 +148,7 @@ func (s *server) expose(e Expose) error {
 	if err != nil {
 		return explainListen("--expose", e.listenAddress(), err)
 	}
-	s.routes = append(s.routes, route{"expose " + e.listenAddress() + "=" + e.Dial, stackListener{l}, relay.DialHost(e.Dial)})
+	s.routes = append(s.routes, route{"expose " + e.listenAddress() + "=" + e.Dial, stackListener{l, s.KeepAlive}, relay.DialHost(e.Dial)})
 	return nil
 }
 

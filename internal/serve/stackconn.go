@@ -2,8 +2,10 @@ package serve
 
 import (
 	"context"
+	"net"
 	"net/netip"
 	"sync/atomic"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
@@ -15,6 +17,14 @@ import (
 type stackConn struct {
 	*stack.Conn
 	writeClosed atomic.Bool
+}
+
+func newStackConn(c *stack.Conn, keepAlive time.Duration) *stackConn {
+	if keepAlive > 0 {
+		// It fails only on a closed connection, which the relay reports.
+		_ = c.SetKeepAlive(net.KeepAliveConfig{Enable: true, Idle: keepAlive, Interval: keepAlive})
+	}
+	return &stackConn{Conn: c}
 }
 
 func (c *stackConn) CloseWrite() error {
@@ -36,22 +46,25 @@ func (c *stackConn) Delivered() bool {
 
 func (c *stackConn) state() tcp.EndpointState { return tcp.EndpointState(c.Endpoint().State()) }
 
-type stackListener struct{ *stack.Listener }
+type stackListener struct {
+	*stack.Listener
+	keepAlive time.Duration
+}
 
 func (l stackListener) Accept() (relay.Conn, error) {
 	c, err := l.AcceptTCP(context.Background())
 	if err != nil {
 		return nil, err
 	}
-	return &stackConn{Conn: c}, nil
+	return newStackConn(c, l.keepAlive), nil
 }
 
-func dialStack(s *stack.Stack, remote netip.AddrPort) relay.Dialer {
+func dialStack(s *stack.Stack, remote netip.AddrPort, keepAlive time.Duration) relay.Dialer {
 	return func(ctx context.Context) (relay.Conn, error) {
 		c, err := s.DialTCP(ctx, remote, nil)
 		if err != nil {
 			return nil, err
 		}
-		return &stackConn{Conn: c}, nil
+		return newStackConn(c, keepAlive), nil
 	}
 }
