@@ -22,25 +22,31 @@ type eifelDetector struct {
 	acked bool
 }
 
-// resent is step 2, or 2' of the safe variant. Later resends change nothing.
+// resent starts the detection. Later resends change nothing.
 func (d *eifelDetector) resent(p *packet, oldest bool, mode EifelMode) {
 	switch {
 	case d.step != awaitingRetransmit:
 	case !oldest:
 		d.step = notDetecting // the echo would tell of another packet
-	case mode == EifelSafe:
-		d.step, d.retransmitTS = awaitingAck, p.firstStamp
 	default:
-		d.step, d.retransmitTS = awaitingAck, p.stamp
+		d.step, d.retransmitTS = awaitingAck, mode.retransmitTS(p)
 	}
 }
 
-// showsOriginal is step 4, or 4' of the safe variant.
-func (d *eifelDetector) showsOriginal(a *Ack, mode EifelMode) bool {
-	if mode == EifelSafe {
-		return a.HasEcho && a.Echo == d.retransmitTS
+// retransmitTS is step 2, or 2' of the safe variant, for a packet just resent.
+func (m EifelMode) retransmitTS(p *packet) Stamp {
+	if m == EifelSafe {
+		return p.firstStamp
 	}
-	return a.echoesBefore(d.retransmitTS)
+	return p.stamp
+}
+
+// showsOriginal is step 4, or 4' of the safe variant.
+func (m EifelMode) showsOriginal(a *Ack, retransmitTS Stamp) bool {
+	if m == EifelSafe {
+		return a.HasEcho && a.Echo == retransmitTS
+	}
+	return a.HasEcho && a.Echo.before(retransmitTS)
 }
 
 // judgeByEifel is steps 3 to 6. Only the first acceptable ACK decides.
@@ -53,7 +59,7 @@ func (s *Sender) judgeByEifel(n *news) (spurious bool) {
 	// If every ACK was lost, the duplicate draws one that covers everything and
 	// has an old echo too. A peer that is known to send DSACKs would say so.
 	maybeLostAcks := n.hasDSACK || !s.dsackSeen && s.board.empty()
-	if !d.showsOriginal(n.Ack, s.config.Eifel) || maybeLostAcks {
+	if !s.config.Eifel.showsOriginal(n.Ack, d.retransmitTS) || maybeLostAcks {
 		return false
 	}
 	d.step = foundSpurious

@@ -102,7 +102,7 @@ func (s *Sender) judge(n *news) (undone bool) {
 	if n.hasDSACK && s.config.Eifel == EifelRespond {
 		s.judgeByDSACK(n.dsack)
 	}
-	if e.eifel.step == foundSpurious && n.advanced && e.eifel.showsOriginal(n.Ack, s.config.Eifel) {
+	if e.eifel.step == foundSpurious && n.advanced && s.config.Eifel.showsOriginal(n.Ack, e.eifel.retransmitTS) {
 		e.acquitBefore(n.Cumulative)
 	}
 	spurious = spurious || len(e.suspects) > 0 && e.unproven == 0

@@ -41,5 +41,3 @@ func (a *Ack) duplicate() (Range, bool) {
 	isDSACK := !first.End.after(a.Cumulative) || len(a.Blocks) > 1 && a.Blocks[1].covers(first)
 	return first, isDSACK && first.Start.before(first.End)
 }
-
-func (a *Ack) echoesBefore(s Stamp) bool { return a.HasEcho && a.Echo.before(s) }

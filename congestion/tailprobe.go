@@ -12,7 +12,8 @@ const (
 // tailProbe is the Tail Loss Probe (RFC 8985, 7): one packet, sent before the
 // RTO, whose ACK lets RACK find losses at the end of a flight.
 type tailProbe struct {
-	// end and stamp describe the packet that was resent, if unjudged is set.
+	// end is that of the packet that was resent, if unjudged is set, and stamp
+	// is as Eifel's RetransmitTS.
 	end      Seq
 	stamp    Stamp
 	unjudged bool
@@ -50,7 +51,7 @@ func (s *Sender) sendTailProbe(now time.Duration, out Output) {
 	last := s.board.packets.tail - 1
 	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && !s.probe.unjudged && p.fate == inFlight {
 		s.resend(now, out, last)
-		s.probe.end, s.probe.stamp, s.probe.unjudged = p.End, p.stamp, !p.oldPath
+		s.probe.end, s.probe.stamp, s.probe.unjudged = p.End, s.config.Eifel.retransmitTS(p), !p.oldPath
 	}
 	s.restartTimers(now)
 }
@@ -60,9 +61,9 @@ func (s *Sender) judgeTailProbe(n *news) {
 	if !s.probe.unjudged || n.Cumulative.before(s.probe.end) {
 		return
 	}
+	arrivedTwice := n.hasDSACK && n.dsack.End == s.probe.end || n.Bare && !n.advanced && len(n.Blocks) == 0
 	switch {
-	case n.hasDSACK && n.dsack.End == s.probe.end, n.advanced && n.echoesBefore(s.probe.stamp),
-		n.Bare && !n.advanced && len(n.Blocks) == 0:
+	case arrivedTwice && s.config.Eifel != EifelSafe, n.advanced && s.config.Eifel.showsOriginal(n.Ack, s.probe.stamp):
 		s.probe.unjudged = false
 	case n.Cumulative.after(s.probe.end):
 		s.probe.unjudged = false

@@ -16,6 +16,7 @@ var edits = []edit{
 	// Handshake.
 	{"SYN received", tcpPackage, beforeCall("listenContext.startHandshake", "ep.newPassiveHandshake"), "ep.ext.onSYN(s)"},
 	{"SYN answered", tcpPackage, afterCall("handshake.synSentState", "parseSynSegmentOptions"), "h.ep.ext.onSYN(s)"},
+	{"SYN repeated", tcpPackage, atStart("handshake.synRcvdState"), "if h.ep.ext.answersRepeatedSYN(h, s) { return nil }"},
 	{"SYN options", tcpPackage, afterCall("Endpoint.sendSynTCP", "makeSynOptions"), "tf.opts = e.ext.appendSYNOptions(tf.opts, tf.flags)"},
 	{"established", tcpPackage, afterCall("handshake.transitionToStateEstablishedLocked", "h.ep.setEndpointState"), "h.ep.ext.onEstablished(h, s)"},
 

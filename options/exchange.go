@@ -95,16 +95,19 @@ func (x *Exchange) AppendSYN(b []byte, answer, resent bool) []byte {
 	if resent {
 		x.countSetback()
 	}
-	if x.fallingBack() {
-		return b
-	}
-	if x.uto.Enabled {
-		b = appendUTO(b, x.uto.field())
-	}
-	if x.negotiated || x.lmdr.Enabled && !answer {
+	b = x.AppendUTO(b)
+	if !x.fallingBack() && (x.negotiated || x.lmdr.Enabled && !answer) {
 		b = x.lmdr.append(b, lmdrField{count: initialCounter, echo: initialCounter})
 	}
 	return b
+}
+
+// AppendUTO adds the UTO value to a segment of the handshake.
+func (x *Exchange) AppendUTO(b []byte) []byte {
+	if !x.uto.Enabled || x.fallingBack() {
+		return b
+	}
+	return appendUTO(b, x.uto.field())
 }
 
 // ReceiveSYN reads the options of the peer's SYN or SYN-ACK.
@@ -228,6 +231,10 @@ func (x *Exchange) Setback() {
 		x.courierOwed = x.courierOwed || x.fallingBack()
 	}
 }
+
+// Probed reports a keep-alive or window probe. Like any segment without the
+// option it ends an LMDR echo, as nothing else may arrive for a long time.
+func (x *Exchange) Probed() { x.counters.receiveBare() }
 
 // Owed reports whether a courier must go now.
 func (x *Exchange) Owed() bool { return x.courierOwed }

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
+	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
@@ -24,6 +25,10 @@ func (x *extension) appendSYNOptions(opts []byte, flags header.TCPFlags) []byte 
 		return opts
 	}
 	resent := x.sentSYN == flags
+	if resent {
+		// The peer's timer runs in step with ours: its SYN needs no second answer.
+		x.ep.lastOutOfWindowAckTime = x.ep.stack.Clock().NowMonotonic()
+	}
 	if x.ep.EndpointState() != StateListen {
 		x.sentSYN = flags
 	}
@@ -50,6 +55,7 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 		SACK:       e.SACKPermitted,
 		Timestamps: e.SendTSOk,
 	}, congestion.Seq(snd.SndNxt), rtt)
+	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
 	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
 	x.watchdog.Heard(now)
 	x.live, x.peerMSS = true, h.mss
@@ -62,13 +68,30 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	x.settle(now)
 }
 
-// resendSYN restarts the handshake's back-off with a SYN or SYN-ACK now.
-func (x *extension) resendSYN() {
-	h := x.ep.h
-	if h == nil || h.retransmitTimer == nil {
-		return
+// restartHandshake sends the SYN or SYN-ACK now, and backs off from the start.
+func (x *extension) restartHandshake() {
+	if h := x.ep.h; h != nil && h.retransmitTimer != nil {
+		x.resendSYN(h, InitialRTO)
 	}
-	x.sentSYN = 0 // the silence so far was not the options' doing
-	h.retransmitTimer.timeout = InitialRTO / 2
+}
+
+// answersRepeatedSYN is called with each segment in SYN-RCVD. gVisor answers a
+// repeated SYN with a bare ACK, and leaves the peer to wait for our back-off.
+func (x *extension) answersRepeatedSYN(h *handshake, s *segment) bool {
+	if x == nil || s.flags != header.TCPFlagSyn || s.sequenceNumber != h.ackNum-1 || !x.ep.allowOutOfWindowAck() {
+		return false
+	}
+	// Our own timer goes on with the fallback from where it was.
+	exchange := x.exchange
+	x.resendSYN(h, h.retransmitTimer.timeout)
+	x.exchange = exchange
+	return true
+}
+
+// resendSYN sends with all options, as the silence so far was the path's doing.
+func (x *extension) resendSYN(h *handshake, nextIn time.Duration) {
+	x.exchange.LinkUp()
+	x.sentSYN = 0
+	h.retransmitTimer.timeout = nextIn / 2
 	_ = h.retransmitHandlerLocked() // fails only at the end of the back-off
 }

@@ -34,7 +34,7 @@ func (e *Endpoint) onPathEvent(respond func(*extension)) {
 	case x == nil:
 	case state.handshake():
 		x.followRoute()
-		x.resendSYN()
+		x.restartHandshake()
 	case x.live:
 		respond(x)
 		x.transmit()

@@ -36,6 +36,9 @@ func (x *extension) onSegment(s *segment) {
 	case s.sequenceNumber.InRange(e.rcv.RcvNxt-maxWindow, e.rcv.RcvNxt+1):
 		// A resend or a probe, which gVisor answers and drops.
 		x.heard(now, s)
+		if s.sequenceNumber == e.rcv.RcvNxt-1 {
+			x.exchange.Probed()
+		}
 		if s.sequenceNumber != e.rcv.RcvNxt {
 			x.exchange.Setback()
 		}
@@ -89,8 +92,7 @@ func (x *extension) noteDuplicate(s *segment) {
 	}
 	for _, held := range e.sack.Blocks[:e.sack.NumBlocks] {
 		if both := overlap(got, held); both.Start.LessThan(both.End) {
-			x.duplicate = both
-			return
+			x.duplicate, got.End = both, both.Start // only a lower part replaces it
 		}
 	}
 }

@@ -2,15 +2,9 @@ package tcp
 
 import (
 	"github.com/uto-stack/uto-stack/congestion"
-	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
-	"gvisor.dev/gvisor/pkg/tcpip/internal/tcp"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 )
-
-// maxStampStride keeps the safe variant's timestamps within the rate that PAWS
-// allows (RFC 7323, 5.4) at a million packets a second.
-const maxStampStride = 32
 
 // transmit is called in place of gVisor's sendData, and after every event.
 func (x *extension) transmit() {
@@ -40,7 +34,6 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 	}
 	start := snd.SndNxt
 	snd.Outstanding = (int(snd.SndUna.Size(start)) + mss - 1) / mss
-	x.obscureTimestamp()
 	if !snd.maybeSendSegment(seg, limit, snd.SndUna.Add(snd.SndWnd)) {
 		return congestion.Burst{}
 	}
@@ -55,7 +48,6 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 // MTU has shrunk since it was first sent.
 func (x *extension) Resend(r congestion.Range) congestion.Stamp {
 	e, snd := x.ep, x.ep.snd
-	x.obscureTimestamp()
 	var first congestion.Stamp
 	for seq, end := seqnum.Value(r.Start), seqnum.Value(r.End); seq.LessThan(end); {
 		seg := x.segmentHolding(seq)
@@ -86,15 +78,4 @@ func (x *extension) segmentHolding(seq seqnum.Value) *segment {
 	}
 	x.resendFrom = seg
 	return seg
-}
-
-// obscureTimestamp gives the next packet a timestamp of its own in safe mode.
-// Else its neighbours would tell the receiver that of a lost one (RFC 3522, 3.4).
-func (x *extension) obscureTimestamp() {
-	if x.eifel != congestion.EifelSafe {
-		return
-	}
-	rng := x.ep.stack.SecureRNG()
-	offset := x.ep.TSOffset.TSVal(tcpip.MonotonicTime{})
-	x.ep.TSOffset = tcp.NewTSOffset(offset + 1 + rng.Uint32()%maxStampStride)
 }

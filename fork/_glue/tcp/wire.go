@@ -6,7 +6,9 @@ import (
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/options"
+	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/internal/tcp"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
@@ -20,6 +22,10 @@ const (
 
 	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
 	minPathMTU = 512
+
+	// maxStampStride keeps the safe variant's timestamps within the rate that
+	// PAWS allows (RFC 7323, 5.4) at a million segments a second.
+	maxStampStride = 32
 )
 
 // wire is what the hooks remember from one segment to the next.
@@ -111,11 +117,18 @@ func (x *extension) chooseSACKBlocks(blocks []header.SACKBlock, pkt *stack.Packe
 
 // appendOptions is called with gVisor's options for each segment but a SYN.
 func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags header.TCPFlags, seq seqnum.Value) []byte {
-	if x == nil || !x.live || flags.Contains(header.TCPFlagRst) {
+	switch {
+	case x == nil || flags.Contains(header.TCPFlagRst):
+		return opts
+	case x.ep.EndpointState() == StateSynRecv:
+		// In a simultaneous open, this is the first segment after the SYNs.
+		return x.exchange.AppendUTO(opts)
+	case !x.live:
 		return opts
 	}
 	if x.ep.SendTSOk {
 		x.stamp = congestion.Stamp(binary.BigEndian.Uint32(opts[timestampOffset:]))
+		x.obscureTimestamp()
 	}
 	if seq.LessThan(x.ep.snd.SndUna) {
 		return opts // a probe is out of the window, so its options would not count
@@ -133,4 +146,15 @@ func (x *extension) sendCourier() {
 	x.courier = true
 	x.ep.snd.sendAck()
 	x.courier = false
+}
+
+// obscureTimestamp gives the next segment a timestamp of its own in safe mode.
+// Else its neighbours would tell the receiver that of a lost one (RFC 3522, 3.4).
+func (x *extension) obscureTimestamp() {
+	if x.eifel != congestion.EifelSafe {
+		return
+	}
+	rng := x.ep.stack.SecureRNG()
+	offset := x.ep.TSOffset.TSVal(tcpip.MonotonicTime{})
+	x.ep.TSOffset = tcp.NewTSOffset(offset + 1 + rng.Uint32()%maxStampStride)
 }
