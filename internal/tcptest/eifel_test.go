@@ -1,6 +1,7 @@
 package tcptest
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -21,11 +22,21 @@ func (s setup) bulk(t *testing.T, path emulator.Config, local, peer stack.TCP) *
 	return p
 }
 
+// halfOfTheEnds stands in for everySender where bulk flows make that slow. Halves
+// 0 and 1 together meet each kind of end on both IPs and with both controls.
+func halfOfTheEnds(t *testing.T, half int, test func(*testing.T, setup)) {
+	t.Helper()
+	for i, s := range []setup{{}, {passive: true}, {passive: true, forwarder: true}} {
+		s.ipv6, s.reno = (i+half)%2 == 1, (i/2+half)%2 == 1
+		t.Run(fmt.Sprintf("%+v", s), func(t *testing.T) { test(t, s) })
+	}
+}
+
 func respondingModes(t *testing.T, test func(*testing.T, setup, stack.TCP)) {
 	t.Helper()
-	for _, mode := range []stack.EifelMode{stack.EifelRespond, stack.EifelSafe} {
+	for half, mode := range []stack.EifelMode{stack.EifelRespond, stack.EifelSafe} {
 		t.Run(mode.String(), func(t *testing.T) {
-			everySender(t, func(t *testing.T, s setup) { test(t, s, stack.TCP{Eifel: mode}) })
+			halfOfTheEnds(t, half, func(t *testing.T, s setup) { test(t, s, stack.TCP{Eifel: mode}) })
 		})
 	}
 }

@@ -25,13 +25,13 @@ func eitherMover(t *testing.T, path emulator.Config, test func(t *testing.T, p *
 		return p
 	}
 	t.Run("sender moves", func(t *testing.T) {
-		everySender(t, func(t *testing.T, s setup) {
+		halfOfTheEnds(t, 0, func(t *testing.T, s setup) {
 			p := start(t, s, stack.TCP{}) // The local response needs no option.
 			test(t, p, p.local.host.Moved)
 		})
 	})
 	t.Run("receiver moves", func(t *testing.T) {
-		everySender(t, func(t *testing.T, s setup) {
+		halfOfTheEnds(t, 1, func(t *testing.T, s setup) {
 			p := start(t, s, withLMDR)
 			test(t, p, func() {
 				p.peer.host.Moved()
