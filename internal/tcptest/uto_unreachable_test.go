@@ -34,7 +34,7 @@ func (s setup) outlast(t *testing.T, ethernet bool, start fault) {
 		t.Run(load+"/repaired", func(t *testing.T) {
 			p, repair := begin(t)
 			p.Run(timeout / 2)
-			p.local.Send(int64(min(p.local.Sent(), 100))) // a write, unless the connection is to stay idle
+			p.local.Send(min(p.local.Sent(), 100)) // a write, unless the connection is to stay idle
 			p.Run(timeout/2 - 10*time.Second)
 			repair()
 			p.Run(time.Minute)
