@@ -49,6 +49,12 @@ func (m EifelMode) showsOriginal(a *Ack, retransmitTS Stamp) bool {
 	return a.HasEcho && a.Echo.before(retransmitTS)
 }
 
+// awaitsVerdictOnTimeout reports whether a further timeout belongs to the episode,
+// even if SACKs have come since the first.
+func (e *episode) awaitsVerdictOnTimeout() bool {
+	return e.active() && e.timeout && e.eifel.step == awaitingAck
+}
+
 // judgeByEifel is steps 3 to 6. Only the first acceptable ACK decides.
 func (s *Sender) judgeByEifel(n *news) (spurious bool) {
 	d := &s.episode.eifel

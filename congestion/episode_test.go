@@ -124,3 +124,12 @@ func TestDuplicationByTheNetworkVoidsDSACKs(t *testing.T) {
 	d.ack(late+4, sack(late, late+1))
 	expect(t, "undos", d.counters.Undos, 0)
 }
+
+func TestSACKBetweenTwoTimeoutsDoesNotRestartEifel(t *testing.T) {
+	d := stall(t, nil)
+	d.ack(0, sack(5, 6))
+	d.waitForTimeout()
+	d.ack(1, echo(0, 0))
+	expect(t, "spurious timeouts", d.counters.SpuriousTimeouts, 1)
+	expect(t, "ssthresh", d.Status().Ssthresh, unbounded)
+}

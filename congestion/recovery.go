@@ -45,7 +45,7 @@ func (s *Sender) enterFastRecovery() {
 func (s *Sender) enterTimeoutRecovery() {
 	s.counters.Timeouts++
 	ssthresh := s.window.ssthresh
-	if s.stalls == 0 {
+	if s.stalls == 0 && !s.episode.awaitsVerdictOnTimeout() {
 		s.beginEpisode(true)
 		// Fast recovery has made its reduction. A path that has never answered
 		// may not be up yet, which says nothing of its capacity.

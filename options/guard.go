@@ -39,7 +39,8 @@ type Lease struct {
 	place *list.Element
 }
 
-// SetPolicy takes effect on each connection at its next [Guard.Adopt].
+// SetPolicy takes effect on each connection at its next [Guard.Adopt]. A lower
+// cap revokes no lease: it holds for new ones.
 func (g *Guard) SetPolicy(p UTOPolicy) {
 	p.PeerMax, p.InterfaceMax, p.TrustedPeers = maps.Clone(p.PeerMax), maps.Clone(p.InterfaceMax), slices.Clone(p.TrustedPeers)
 	g.policy = p

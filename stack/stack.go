@@ -101,7 +101,7 @@ func Extend(gvisor *gvisorstack.Stack, settings TCP) (*Stack, error) {
 }
 
 // SetUTOPolicy replaces the stack's defences. Open connections come under the
-// new policy when they next wait for their peer.
+// new limits when they next wait for their peer, and keep their places under the caps.
 func (s *Stack) SetUTOPolicy(policy UTOPolicy) error { return s.protocol.SetUTOPolicy(policy) }
 
 // Attach adds a link with its addresses and routes. Where links tie for a
