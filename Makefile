@@ -15,7 +15,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 # The packages of gVisor that hold glue.
 GLUED = gvisor.dev/gvisor/pkg/tcpip/transport/tcp
 
-.PHONY: build test integration lint clean
+.PHONY: build test integration bench-paths lint clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
@@ -26,6 +26,10 @@ test:
 # Needs root. The tests make network namespaces of their own.
 integration:
 	$(FORKED) $(GO) test -tags integration -count=1 $(TESTFLAGS) ./integration/...
+
+# Needs root. For example: make bench-paths BENCHFLAGS='-rows spike -runs 1'
+bench-paths:
+	@$(FORKED) $(GO) run ./internal/cmd/benchpaths $(BENCHFLAGS)
 
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.

@@ -6,43 +6,31 @@ import (
 	"context"
 	"net"
 	"os/exec"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/netns"
 )
 
-// host is a network namespace that lasts as long as its test. It has no name
-// and no way out, and belongs to one thread, which makes its sockets and
-// starts its processes.
+// host is a network namespace that lasts as long as its test.
 type host struct {
-	t    *testing.T
-	work chan func()
+	t         *testing.T
+	namespace *netns.Namespace
 }
 
 func newHost(t *testing.T) *host {
 	t.Helper()
-	h := &host{t: t, work: make(chan func())}
-	go func() {
-		runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
-		for f := range h.work {
-			f()
-		}
-	}()
-	t.Cleanup(func() { close(h.work) })
-	check(t, h.do(func() error { return unix.Unshare(unix.CLONE_NEWNET) }))
-	h.ip("link set lo up")
-	return h
+	namespace, err := netns.New()
+	check(t, err)
+	t.Cleanup(namespace.Close)
+	return &host{t: t, namespace: namespace}
 }
 
 // do runs f inside the namespace.
-func (h *host) do(f func() error) error {
-	result := make(chan error)
-	h.work <- func() { result <- f() }
-	return <-result
-}
+func (h *host) do(f func() error) error { return h.namespace.Do(f) }
 
 // command prepares a process that cannot outlive the test.
 func (h *host) command(name string, args ...string) *exec.Cmd {

@@ -1,0 +1,106 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/uto-stack/uto-stack/internal/race"
+	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/stack"
+)
+
+const maxRuns = 1000
+
+// sender is a TCP to race.
+type sender struct {
+	name  string
+	linux bool
+	tcp   stack.TCP
+	told  bool
+	// only, if set, picks the rows on which this step differs from "full".
+	only func(row) bool
+}
+
+func (s sender) String() string { return s.name }
+
+// From "plain" on, each sender adds one thing to the one before.
+var senders = []sender{
+	{name: "linux", linux: true},
+	{name: "plain", tcp: stack.TCP{Plain: true}},
+	{name: "recovery", tcp: stack.TCP{Eifel: stack.EifelOff}, only: row.troubled},
+	{name: "eifel", only: row.moves},
+	{name: "told", told: true, only: row.receiverMoves},
+	{name: "full", told: true, tcp: stack.TCP{LMDR: stack.LMDR{Enabled: true}}},
+}
+
+// line is one line of the table.
+type line struct {
+	row     row
+	sender  sender
+	results []race.Result // one for each run
+}
+
+// plan lists the lines that the flags ask for. Zero runs means each row's own.
+func plan(rowNames, senderNames string, runs int) ([]line, error) {
+	if runs < 0 || runs > maxRuns {
+		return nil, fmt.Errorf("-runs is out of range: give 1 to %d", maxRuns)
+	}
+	chosenRows, err := choose("row", rows(), rowNames)
+	if err != nil {
+		return nil, err
+	}
+	chosenSenders, err := choose("sender", senders, senderNames)
+	if err != nil {
+		return nil, err
+	}
+	var lines []line
+	for _, r := range chosenRows {
+		for _, s := range chosenSenders {
+			if senderNames != "" || s.only == nil || s.only(r) {
+				lines = append(lines, line{r, s, make([]race.Result, cmp.Or(runs, r.runs))})
+			}
+		}
+	}
+	return lines, nil
+}
+
+func choose[T fmt.Stringer](what string, all []T, list string) ([]T, error) {
+	if list == "" {
+		return all, nil
+	}
+	var chosen []T
+	for name := range strings.SplitSeq(list, ",") {
+		i := slices.Index(names(all), strings.TrimSpace(name))
+		if i < 0 {
+			return nil, fmt.Errorf("%q is no %s: choose from %s", name, what, strings.Join(names(all), ", "))
+		}
+		chosen = append(chosen, all[i])
+	}
+	return chosen, nil
+}
+
+func names[T fmt.Stringer](all []T) (list []string) {
+	for _, item := range all {
+		list = append(list, item.String())
+	}
+	return list
+}
+
+// race describes one run. Every sender meets the same seeds. The receiver is
+// Linux, unless it is the mover: then it is the same TCP as the sender.
+func (l line) race(run int) race.Race {
+	s := l.row.Scenario
+	s.Client.TCP, s.Server.TCP = l.sender.tcp, l.sender.tcp
+	if !l.sender.told {
+		s.Timeline = slices.Clone(s.Timeline)
+		for i := range s.Timeline {
+			s.Timeline[i].Client = scenario.Untold
+		}
+	}
+	return race.Race{
+		Scenario: s, Rival: l.row.rival, Seed: uint64(run) + 1,
+		Linux: [2]bool{scenario.Client: l.sender.linux, scenario.Server: l.sender.linux || !l.row.receiverMoves()},
+	}
+}

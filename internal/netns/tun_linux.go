@@ -1,0 +1,58 @@
+package netns
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+
+	"github.com/vishvananda/netlink"
+)
+
+// tunQueue is in packets. It holds any burst, so that what is lost is lost
+// beyond the device, where it is counted.
+const tunQueue = 1 << 14
+
+// TUN makes a device with the given addresses, and returns the far end of its
+// cable: one IP packet per read or write. Closing that removes the device.
+// The device has no offloads, so its packets are those that a wire would carry.
+func (n *Namespace) TUN(name string, addrs ...netip.Prefix) (*os.File, error) {
+	device := &netlink.Tuntap{
+		LinkAttrs:  netlink.LinkAttrs{Name: name},
+		Mode:       netlink.TUNTAP_MODE_TUN,
+		Flags:      netlink.TUNTAP_NO_PI | netlink.TUNTAP_TUN_EXCL,
+		Queues:     1,
+		NonPersist: true,
+	}
+	err := n.Do(func() error {
+		if err := netlink.LinkAdd(device); err != nil {
+			return err
+		}
+		if err := setUp(device, addrs); err != nil {
+			return errors.Join(err, device.Fds[0].Close())
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot make the TUN device %s: %w", name, err)
+	}
+	return device.Fds[0], nil
+}
+
+func setUp(device netlink.Link, addrs []netip.Prefix) error {
+	if err := netlink.LinkSetTxQLen(device, tunQueue); err != nil {
+		return err
+	}
+	// Otherwise TCP still builds large segments, which are split at the device.
+	if err := netlink.LinkSetGSOMaxSegs(device, 1); err != nil {
+		return err
+	}
+	for _, prefix := range addrs {
+		network := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+		if err := netlink.AddrAdd(device, &netlink.Addr{IPNet: network}); err != nil {
+			return fmt.Errorf("address %v: %w", prefix, err)
+		}
+	}
+	return netlink.LinkSetUp(device)
+}
