@@ -13,12 +13,12 @@ import (
 func Run(w io.Writer) error {
 	var text strings.Builder
 	text.WriteString("A download between two real TCP stacks, over an emulated path in virtual time.\n")
-	for _, s := range []scenario{outage, spikes, handover} {
+	for _, s := range []exhibit{outage, spikes(), handover()} {
 		plain, extended, err := s.compare()
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(&text, "\n%s\n", s.title)
+		fmt.Fprintf(&text, "\n%s\n", s.Summary)
 		table := tabwriter.NewWriter(&text, labelWidth, 0, 2, ' ', 0)
 		fmt.Fprintln(table, "\tplain\textended")
 		for _, r := range s.rows {
@@ -44,21 +44,21 @@ type row struct {
 var (
 	outcomeRow = row{"outcome", func(r result) string {
 		switch {
-		case r.complete:
+		case r.Complete:
 			return "complete"
-		case r.timedOut:
+		case r.TimedOut:
 			return fmt.Sprintf("timed out after %.0f min", r.gaveUpAfter.Minutes())
 		}
 		return "incomplete"
 	}}
-	deliveredRow = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.delivered)/1e6) }}
-	goodputRow   = row{"goodput", func(r result) string { return fmt.Sprintf("%.1f Mbit/s", r.goodput) }}
+	deliveredRow = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.Delivered)/1e6) }}
+	goodputRow   = row{"goodput", func(r result) string { return fmt.Sprintf("%.1f Mbit/s", r.Goodput) }}
 	resentRow    = row{"segments resent", func(r result) string { return fmt.Sprint(r.resent) }}
-	undoneRow    = row{"false alarms undone", func(r result) string { return fmt.Sprint(r.undone) }}
+	undoneRow    = row{"false alarms undone", func(r result) string { return fmt.Sprint(r.Sender.Eifel.Undos) }}
 	resumeRow    = row{"first new byte after", func(r result) string {
-		if !r.resumed {
+		if !r.Resumed {
 			return "never"
 		}
-		return fmt.Sprintf("%d ms", r.resumedAfter.Milliseconds())
+		return fmt.Sprintf("%d ms", r.ResumedAfter.Milliseconds())
 	}}
 )

@@ -11,18 +11,18 @@ func TestMain(m *testing.M) { rebuild.Test(m) }
 
 func TestEachExtensionGains(t *testing.T) {
 	for name, c := range map[string]struct {
-		scenario
+		exhibit
 		gains func(plain, extended result) bool
 	}{
 		"UTO keeps the download": {outage, func(plain, extended result) bool {
-			return plain.timedOut && !plain.complete && extended.complete && extended.delivered == outage.size
+			return plain.TimedOut && !plain.Complete && extended.Complete && extended.Delivered == outage.Flows[0].Bytes
 		}},
-		"Eifel spares the resends": {spikes, func(plain, extended result) bool {
-			return extended.undone > 0 && extended.resent <= 10 && plain.resent > 5*extended.resent &&
-				extended.goodput > plain.goodput
+		"Eifel spares the resends": {spikes(), func(plain, extended result) bool {
+			return extended.Sender.Eifel.Undos > 0 && extended.resent <= 10 && plain.resent > 5*extended.resent &&
+				extended.Goodput > plain.Goodput
 		}},
-		"LMDR fills the new path": {handover, func(plain, extended result) bool {
-			return extended.goodput > 25 && extended.goodput > 5*plain.goodput && extended.resumedAfter < 2*roundTrip
+		"LMDR fills the new path": {handover(), func(plain, extended result) bool {
+			return extended.Goodput > 25 && extended.Goodput > 5*plain.Goodput && extended.ResumedAfter < 2*roundTrip
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -1,0 +1,84 @@
+package lab
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/stack"
+)
+
+// Result is what one run measured.
+type Result struct {
+	// Goodput sums that of the flows.
+	Goodput float64
+	// Waste covers the whole run.
+	Waste
+	// SinceHandover counts from the start of the last handover, or without one
+	// from the start of the run.
+	SinceHandover Waste
+	// Flows are in the scenario's order.
+	Flows []FlowResult
+}
+
+// Waste counts segments of all flows, in both directions.
+type Waste struct {
+	// Resent counts the retransmissions of data.
+	Resent int
+	// Dropped counts what met a full queue, and not what the path lost.
+	Dropped int
+}
+
+// FlowResult is one flow's part of a [Result].
+type FlowResult struct {
+	// Goodput is the receiver's rate of reading over the measured interval, in Mbit/s.
+	Goodput float64
+	// Delivered counts the bytes read in the whole run.
+	Delivered int64
+	// Complete is set if the receiver read the transfer to its end.
+	Complete bool
+	// Resumed is set if a new byte was read after the timeline's last
+	// interruption, and ResumedAfter is the wait for it.
+	Resumed      bool
+	ResumedAfter time.Duration
+	// TimedOut is set if the sender gave up, and TimedOutAt is when.
+	TimedOut   bool
+	TimedOutAt time.Duration
+	// Sender is the sender's state at the end of the run.
+	Sender stack.ConnInfo
+}
+
+func (r *run) waste() Waste {
+	path := r.net.Path
+	return Waste{Resent: r.resent, Dropped: path.Up.Counters().Dropped + path.Down.Counters().Dropped}
+}
+
+func (r *run) result() (Result, error) {
+	all := r.waste()
+	result := Result{
+		Waste:         all,
+		SinceHandover: Waste{Resent: all.Resent - r.atHandover.Resent, Dropped: all.Dropped - r.atHandover.Dropped},
+	}
+	for i, f := range r.flows {
+		if err := f.failure(); err != nil {
+			return Result{}, fmt.Errorf("flow %d: %w", i+1, err)
+		}
+		result.Flows = append(result.Flows, f.result(r.scenario))
+		result.Goodput += result.Flows[i].Goodput
+	}
+	return result, nil
+}
+
+func (f *flow) result(s scenario.Scenario) (r FlowResult) {
+	if c := f.receiver; c != nil {
+		r.Goodput, r.Delivered, r.Complete = c.Goodput(s.Measured.From, s.Measured.To), c.Received(), c.EOF()
+		r.ResumedAfter, r.Resumed = c.WaitAfter(s.Timeline.Clear())
+	}
+	if c := f.sender; c != nil {
+		r.Sender = c.Info()
+		if c.TimedOut() {
+			r.TimedOut, r.TimedOutAt = true, c.EndedAt()
+		}
+	}
+	return r
+}

@@ -1,0 +1,104 @@
+package lab
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/scenario"
+)
+
+// eachRole runs a test with the sender as the end that is told, against both
+// kinds of peer, and with the receiver as that end.
+func eachRole(t *testing.T, s scenario.Scenario, test func(*testing.T, scenario.Scenario)) {
+	t.Helper()
+	plainPeer := s
+	plainPeer.Server = s.Plain().Server
+	for name, s := range map[string]scenario.Scenario{"sender": s, "sender, plain peer": plainPeer, "receiver": s.Reversed()} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			test(t, s)
+		})
+	}
+}
+
+// eachSeed runs a scenario several times. On a path that leaves nothing to
+// chance a seed would change only ports and sequence numbers, so all runs but
+// the first have some jitter, as real ones do.
+func eachSeed(t *testing.T, s scenario.Scenario, seeds uint64, judge func(*testing.T, Result)) {
+	t.Helper()
+	for seed := range seeds {
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			r := play(t, s, seed)
+			t.Logf("%.2f Mbit/s, %+v, since the handover %+v, resumed after %v", r.Goodput, r.Waste, r.SinceHandover, r.Flows[0].ResumedAfter)
+			judge(t, r)
+		})
+		s.Path.Up.Jitter, s.Path.Down.Jitter = ms/2, ms/2
+	}
+}
+
+func resumesWithin(t *testing.T, r Result, most time.Duration) {
+	t.Helper()
+	if !r.Flows[0].Resumed {
+		t.Error("the flow never resumed")
+	}
+	atMost(t, "time to resume", r.Flows[0].ResumedAfter, most)
+}
+
+// Linux's goodput in Mbit/s, measured in real time. On flaps it ranges from 0.6 to 0.9.
+const linuxFlaps, linuxHandoverUp = 0.75, 3.4
+
+func TestTargets(t *testing.T) {
+	for name, target := range map[string]struct {
+		seeds uint64
+		judge func(*testing.T, Result)
+	}{
+		// Four in each of three roles make more than the ten runs that are asked.
+		"clean": {4, func(t *testing.T, r Result) { atLeast(t, "goodput", r.Goodput, 46) }},
+		"spike": {3, func(t *testing.T, r Result) {
+			atLeast(t, "goodput", r.Goodput, 9.4)
+			atMost(t, "resent", r.Resent, 10)
+		}},
+		"reorder":     {3, func(t *testing.T, r Result) { atLeast(t, "goodput", r.Goodput, 18.5) }},
+		"flaps":       {5, func(t *testing.T, r Result) { atLeast(t, "goodput", r.Goodput, linuxFlaps) }},
+		"handover-up": {3, func(t *testing.T, r Result) { atLeast(t, "goodput", r.Goodput, 10*linuxHandoverUp) }},
+		"handover-down": {3, func(t *testing.T, r Result) {
+			atLeast(t, "goodput", r.Goodput, 1.6)
+			atMost(t, "dropped at the new queue", r.SinceHandover.Dropped, 40)
+		}},
+		"outage": {3, func(t *testing.T, r Result) { resumesWithin(t, r, 200*ms) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachRole(t, named(t, name), func(t *testing.T, s scenario.Scenario) { eachSeed(t, s, target.seeds, target.judge) })
+		})
+	}
+}
+
+// A full queue of 3 s can push the RTO beyond the spikes. In these cases it cannot.
+func TestSpikesThatOutlastTheTimer(t *testing.T) {
+	for name, change := range map[string]func(*scenario.Scenario){
+		"small send buffer": func(s *scenario.Scenario) { s.Client.SendBuffer, s.Server.SendBuffer = 512<<10, 512<<10 },
+		"early in the flow": func(s *scenario.Scenario) {
+			const earlier = 2300 * ms
+			for i := range s.Timeline {
+				s.Timeline[i].At -= earlier
+			}
+			s.Duration -= earlier
+			s.Measured = scenario.Interval{From: s.Timeline[0].At, To: s.Duration}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := named(t, "spike")
+			change(&s)
+			eachRole(t, s, func(t *testing.T, s scenario.Scenario) {
+				eachSeed(t, s, 2, func(t *testing.T, r Result) {
+					sender := r.Flows[0].Sender
+					atLeast(t, "timeouts", sender.Timeouts, 1)
+					atLeast(t, "undos", sender.Eifel.Undos, 1)
+					atLeast(t, "goodput", r.Goodput, 9.4)
+					atMost(t, "resent", r.Resent, 10)
+				})
+			})
+		})
+	}
+}
