@@ -127,9 +127,9 @@ func TestDuplicationByTheNetworkVoidsDSACKs(t *testing.T) {
 
 func TestSACKBetweenTwoTimeoutsDoesNotRestartEifel(t *testing.T) {
 	d := stall(t, nil)
-	d.ack(0, sack(5, 6))
+	d.ack(0, sack(1, 2))
 	d.waitForTimeout()
-	d.ack(1, echo(0, 0))
+	d.ack(2, echo(0, 0))
 	expect(t, "spurious timeouts", d.counters.SpuriousTimeouts, 1)
 	expect(t, "ssthresh", d.Status().Ssthresh, unbounded)
 }
