@@ -41,6 +41,19 @@ func (s *Sender) enterFastRecovery() {
 	s.prr = prr{flightAtStart: max(s.flight()+s.board.count[lost], 1)}
 }
 
+// spendAllowance accounts for packets sent in fast recovery. Those that go before
+// the flight is down to ssthresh meet the same full queue as the one that was
+// lost, so their loss calls for no second reduction (RFC 8985, 9.3).
+func (s *Sender) spendAllowance(packets int) {
+	if s.phase != fastRecovery {
+		return
+	}
+	s.prr.spend(packets)
+	if s.flight() > s.window.ssthresh {
+		s.reducedAt = s.board.serial
+	}
+}
+
 // enterTimeoutRecovery answers an expiry of the retransmission timer.
 func (s *Sender) enterTimeoutRecovery() {
 	s.counters.Timeouts++

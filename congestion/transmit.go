@@ -43,7 +43,7 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 			return
 		}
 		s.pacer.spend(sent, interval)
-		s.prr.spend(sent)
+		s.spendAllowance(sent)
 		s.peak = max(s.peak, s.flight())
 	}
 }
