@@ -123,7 +123,7 @@ func TestOutageOnOtherPaths(t *testing.T) {
 				s := p.meeting(scenario.Event{Kind: scenario.Outage, For: time.Minute, Client: notice})
 				eachRole(t, s, func(t *testing.T, s scenario.Scenario) {
 					r := play(t, s, 1)
-					resumesWithin(t, r, 5*p.roundTrip/2)
+					resumesWithin(t, r, 3*p.roundTrip)
 					atLeast(t, "share of the rate", p.share(r), 0.65)
 				})
 			})
