@@ -15,11 +15,11 @@ import (
 )
 
 const (
-	// grain is the shortest sleep. On a fast path it makes one wake-up serve
-	// several packets, none of them later than this.
-	grain = 250 * time.Microsecond
-	// batch is the most packets read from a port before the others have a turn.
-	batch     = 64
+	// grain is how often a busy link wakes up. Wake-ups are most of its cost,
+	// so each serves several packets, which wait at most this long for it.
+	grain = 500 * time.Microsecond
+	// batch is the most packets read from a port in one wake-up.
+	batch     = 256
 	maxPacket = 1 << 16
 )
 
@@ -89,7 +89,6 @@ func (l *Link) deliverTo(e end) func([]byte) {
 }
 
 // Run carries packets until the context ends, which is no error, or a port dies.
-// It sleeps in ppoll(2), as Go's timers are only good to a millisecond.
 func (l *Link) Run(ctx context.Context) error {
 	ended, notify, err := os.Pipe()
 	if err != nil {
@@ -107,12 +106,8 @@ func (l *Link) Run(ctx context.Context) error {
 
 	start := time.Now().Add(-l.Now())
 	for ctx.Err() == nil {
-		var timeout *unix.Timespec
-		if due, ok := l.clock.next(); ok {
-			timeout = new(unix.NsecToTimespec(int64(max(due-time.Since(start), grain))))
-		}
-		if _, err := unix.Ppoll(polled, timeout, nil); err != nil && !errors.Is(err, unix.EINTR) {
-			return os.NewSyscallError("ppoll", err)
+		if err := l.sleep(polled, time.Since(start)); err != nil {
+			return err
 		}
 		l.stats.MaxLate = max(l.stats.MaxLate, l.clock.advance(time.Since(start)))
 		for i, p := range ports {
@@ -128,11 +123,24 @@ func (l *Link) Run(ctx context.Context) error {
 	return nil
 }
 
-// drain sends on what a port has, given the events that poll found for it.
-func (l *Link) drain(p port, events int16, into *emulator.Link) error {
-	if events == 0 {
-		return nil
+// sleep waits for the next timer or, unless that is close, for a packet.
+// It uses ppoll(2), as Go's timers are only good to a millisecond.
+func (l *Link) sleep(polled []unix.PollFd, wall time.Duration) error {
+	var timeout *unix.Timespec
+	if due, ok := l.clock.next(); ok {
+		if due-wall < grain {
+			polled = nil
+		}
+		timeout = new(unix.NsecToTimespec(int64(max(due-wall, grain))))
 	}
+	if _, err := unix.Ppoll(polled, timeout, nil); !errors.Is(err, unix.EINTR) {
+		return os.NewSyscallError("ppoll", err)
+	}
+	return nil
+}
+
+// drain sends on what a port has. The events are the last that poll found for it.
+func (l *Link) drain(p port, events int16, into *emulator.Link) error {
 	for range batch {
 		switch n, err := unix.Read(p.fd, l.buffer[:]); {
 		case n > 0:

@@ -32,7 +32,7 @@ func main() {
 	rowNames := flag.String("rows", "", "the rows to run, with commas between (default all): "+strings.Join(names(rows()), ", "))
 	senderNames := flag.String("senders", "", "the senders to race, likewise: "+strings.Join(names(senders), ", "))
 	runs := flag.Int("runs", 0, "the runs of each race (default 3, and 10 for clean)")
-	load := flag.Int64("load", 150*int64(runtime.NumCPU()), "the most `Mbit/s` of paths that run side by side; 1 runs each race alone")
+	load := flag.Int64("load", 100*int64(runtime.NumCPU()), "the most `Mbit/s` of paths that run side by side; 1 runs each race alone")
 	pcap := flag.String("pcap", "", "record the packets of each sender but Linux in this `directory`")
 	flag.Parse()
 

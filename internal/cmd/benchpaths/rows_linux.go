@@ -58,7 +58,7 @@ func shared(name string, path emulator.Config) row {
 }
 
 func lossy(percent float64) row {
-	path := emulator.Symmetric(20*emulator.Mbit, 80*time.Millisecond, 100*time.Millisecond)
+	path := emulator.Symmetric(10*emulator.Mbit, 80*time.Millisecond, 100*time.Millisecond)
 	path.Up.Loss = percent / 100
 	return steady(fmt.Sprint("loss-", percent), path, 2*time.Second, 22*time.Second)
 }

@@ -1,0 +1,32 @@
+//go:build integration
+
+package integration
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+func TestBenchPathsRacesARow(t *testing.T) {
+	t.Parallel()
+	workspace, err := goCommand("off", "run", "-trimpath", "../internal/cmd/mkfork")
+	check(t, err)
+	table, err := goCommand(workspace, "run", "-trimpath", "../internal/cmd/benchpaths",
+		"-rows", "handover-down", "-senders", "linux,full", "-runs", "1")
+	check(t, err)
+	for _, sender := range []string{"linux", "full"} {
+		_, line, _ := strings.Cut(table, "| handover-down | "+sender+" |")
+		var (
+			goodput, resume float64
+			resent, dropped int
+		)
+		if _, err := fmt.Sscanf(line, " %f | %d | %d | %f |", &goodput, &resent, &dropped, &resume); err != nil {
+			t.Fatalf("no figures for %s: %v\n%s", sender, err, table)
+		}
+		// The new path has 2 Mbit/s and a delay of 40 ms, and a window was lost in the gap.
+		if goodput <= 0 || goodput > 2.5 || resent == 0 || resume < 0.03 {
+			t.Errorf("the figures for %s cannot be true of this path:\n%s", sender, table)
+		}
+	}
+}

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/scenario"
+)
+
+func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {
+	for _, want := range []struct {
+		row, sender string
+		notice      scenario.Notice
+		linux       [2]bool
+		lmdr        bool
+	}{
+		{"outage", "eifel", scenario.Untold, [2]bool{false, true}, false},
+		{"outage", "full", scenario.Moved, [2]bool{false, true}, true},
+		{"outage-rx", "linux", scenario.Untold, [2]bool{true, true}, false},
+		{"outage-rx", "told", scenario.Moved, [2]bool{}, false},
+		{"outage-rx", "full", scenario.Moved, [2]bool{}, true},
+	} {
+		lines, err := plan(want.row, want.sender, 1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		r := lines[0].race(0)
+		if s := r.Scenario; s.Timeline[0].Client != want.notice || r.Linux != want.linux || s.Server.TCP.LMDR.Enabled != want.lmdr {
+			t.Errorf("got %+v, want %+v", r, want)
+		}
+	}
+}
+
+func TestUnknownNamesGetTheChoices(t *testing.T) {
+	if _, err := plan("spiky", "", 0); err == nil || !strings.Contains(err.Error(), "spike,") {
+		t.Errorf("an unknown row gave %v", err)
+	}
+	if _, err := plan("", "bsd", 0); err == nil || !strings.Contains(err.Error(), "linux,") {
+		t.Errorf("an unknown sender gave %v", err)
+	}
+}
