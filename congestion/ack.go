@@ -62,7 +62,7 @@ func (s *Sender) OnAck(now time.Duration, ack *Ack) {
 		s.window.grow(now, int(n.earned), int(max(s.peak, s.lastPeak)), s.rtt.smoothed)
 	}
 	if n.advanced || n.sacks > 0 {
-		s.progressed(now)
+		s.progressed(now, n.advanced)
 	}
 }
 
@@ -116,7 +116,7 @@ func (s *Sender) deliver(n *news, p *packet) {
 func (s *Sender) deliverResent(n *news, p *packet, rtt time.Duration) {
 	n.ambiguous = true
 	timed := n.HasEcho && !n.selective // only the left edge's timestamp is echoed
-	tooSoon := rtt < s.rtt.minimum-s.rtt.minimum/4
+	tooSoon := !s.rtt.known() || rtt < s.rtt.minimum-s.rtt.minimum/4
 	switch {
 	case timed && !n.Echo.before(p.stamp) && p.stamp != p.firstStamp:
 		n.offerSample(p, rtt)

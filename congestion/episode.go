@@ -47,7 +47,7 @@ func (s *Sender) beginEpisode(timeout bool) {
 		undoable: true,
 		timeout:  timeout,
 		before:   s.regime,
-		pipePrev: max(int32(s.board.packets.len())-s.board.count[sacked], s.window.ssthresh),
+		pipePrev: max(s.board.flightSize(), s.window.ssthresh),
 		rttPrev:  s.rtt,
 		start:    s.board.outstanding.Start,
 		suspects: e.suspects[:0],

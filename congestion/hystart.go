@@ -17,8 +17,9 @@ const (
 type hystart struct {
 	lastRoundRTT, roundRTT time.Duration
 	// baseline is the RTT that made slow start cautious.
-	baseline        time.Duration
-	samples, rounds uint8
+	baseline time.Duration
+	// high counts the latest samples in a row that were far above the last round's.
+	samples, high, rounds uint8
 }
 
 func (h *hystart) gain() float64 {
@@ -39,12 +40,20 @@ func (h *hystart) sampled(rtt time.Duration, newRound bool) (over bool) {
 	}
 	h.samples = min(h.samples+1, hystartSamples)
 	threshold := min(max(h.lastRoundRTT/hystartDivisor, hystartMinThreshold), hystartMaxThreshold)
+	h.high = min(h.high+1, hystartSamples)
+	if rtt < h.lastRoundRTT+max(2*threshold, h.lastRoundRTT/4) {
+		h.high = 0
+	}
 	switch {
 	case h.samples < hystartSamples || h.lastRoundRTT == 0:
 	case h.roundRTT < h.baseline:
 		h.baseline = 0
 	case h.baseline == 0 && h.roundRTT >= h.lastRoundRTT+threshold:
 		h.baseline, h.rounds = h.roundRTT, 0
+	case h.baseline == 0 && h.high == hystartSamples:
+		// Beyond the RFC: a round's minimum is at its start, so it shows a queue
+		// a round late, when the window has doubled once more.
+		h.baseline, h.roundRTT, h.rounds = rtt, rtt, 0
 	}
 	return h.baseline != 0 && h.rounds >= cautiousRounds
 }

@@ -6,49 +6,78 @@ import "time"
 // take nil as no move.
 type move struct {
 	at time.Duration
-	// grace is how long the old path may be silent and still deliver.
+	// grace is a little over the old path's round trip without a queue.
 	grace time.Duration
-	// oldPathDoneAt is when the packets stranded there are taken to be lost.
-	oldPathDoneAt time.Duration
+	// oldSentAt and oldDeliveredAt date the old path's last packet and last ACK.
+	oldSentAt, oldDeliveredAt time.Duration
+	// No packet before strandedFrom is stranded.
+	strandedFrom int64
 	// held counts resends that may still be on the new path, though a stale ACK
-	// has covered their data.
-	held int32
+	// has covered their data, and dupacks the duplicate ACKs since.
+	held, dupacks int32
 	// answered is set once something sent on the new path is known delivered.
 	answered bool
-	// again is set by a further move, too soon after this one to act on.
-	again bool
+	// againAt is when to act on a further move that came too soon after this
+	// one, unless the path answers first.
+	againAt time.Duration
 }
 
-// Moved starts afresh, as a new connection would, for a move of either end.
+// Moved starts afresh, as a new connection would, for a move of this host.
 // Packets on the old path no longer count as in flight, and their ACKs earn nothing.
 func (s *Sender) Moved(now time.Duration) {
+	if !s.defersMove(now, 0) {
+		s.leavePath(now)
+	}
+}
+
+// PeerMoved is [Sender.Moved] for a move of the peer.
+func (s *Sender) PeerMoved(now time.Duration) {
+	// If both ends moved at once, the news took one way of the new path, and the
+	// answer to what we sent then takes two.
+	if s.move == nil || !s.defersMove(now, min(3*(now-s.move.at), initialRTO)) {
+		s.leavePath(now)
+	}
+}
+
+// defersMove gives the last move's window at least wait to be answered. When both
+// ends move, or a peer claims to without pause, the new path must still get one
+// initial window, not one for each report.
+func (s *Sender) defersMove(now, wait time.Duration) bool {
+	m := s.move
+	if !m.unanswered() || s.flight() == 0 {
+		return false
+	}
+	m.againAt = min(m.againAt, m.at+max(wait, 2*m.grace, minProbeTimeout))
+	return now < m.againAt
+}
+
+func (s *Sender) leavePath(now time.Duration) {
 	grace := s.config.MinRTO
 	if s.move != nil {
-		// When both ends move, or a peer claims to without pause, the new path
-		// must still get one initial window, not one for each report.
-		if s.move.unanswered() && s.flight() > 0 && now < s.move.settlesAt() {
-			s.move.again = true
-			return
-		}
 		grace = s.move.grace
 	}
 	if s.rtt.known() {
 		grace = s.rtt.minimum + s.rtt.minimum/4 + granularity
 	}
-	s.move = &move{at: now, grace: grace, oldPathDoneAt: s.lastSentAt + grace}
+	s.move = &move{at: now, grace: grace, oldSentAt: s.lastSentAt, oldDeliveredAt: s.progressedAt, againAt: Never}
 
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
-		s.board.packets.at(i).oldPath = true
+		p := s.board.packets.at(i)
+		p.oldPath = true
+		switch {
+		case p.fate == inFlight && p.resent:
+			s.board.mark(i, lost) // the receiver has waited long enough for it
+		case p.fate == inFlight:
+			s.board.mark(i, stranded)
+		}
 	}
-	s.board.markAll(inFlight, stranded)
 	s.episode.close()
 	s.startPath()
 	s.restartTimers(now)
 	s.onMoveTimer(now)
 }
 
-func (m *move) settlesAt() time.Duration { return m.at + max(2*m.grace, minProbeTimeout) }
-func (m *move) unanswered() bool         { return m != nil && !m.answered }
+func (m *move) unanswered() bool { return m != nil && !m.answered }
 
 func (m *move) unconfirmed() int32 {
 	if m == nil {
@@ -66,44 +95,62 @@ func (m *move) confirm() {
 
 // stale reports whether p, which was outstanding at the move, arrived by the old
 // path. If it was resent since, the timestamp tells, and failing that the time.
+// A SACK block has neither: it may tell of what arrived long before the move.
 func (m *move) stale(n *news, p *packet) bool {
 	if p.fate != inFlight {
-		m.oldPathDoneAt = max(m.oldPathDoneAt, n.now+m.grace)
+		m.oldDeliveredAt = n.now
 		return true
 	}
-	stale := n.now < m.oldPathDoneAt
-	if n.HasEcho && !n.selective && !m.answered {
-		stale = n.Echo.before(p.stamp - Stamp((p.sentAt-m.at)/granularity) - 1)
+	stale := n.selective || n.now < m.oldSentAt+m.grace
+	if n.HasEcho && !n.selective {
+		stampAtMove := p.stamp - Stamp((p.sentAt-m.at)/granularity) - 1
+		stale = n.Echo.before(stampAtMove)
 	}
-	if stale && !m.answered {
-		m.held++
+	if !stale || m.answered {
+		return false
 	}
-	return stale && !m.answered
+	m.held++
+	return true
 }
 
-// confirmPath looks for the first sign of life from the new path. A resend that
-// was needless draws a duplicate ACK or a DSACK, which is such a sign too.
+// confirmPath looks for the first sign of life from the new path. Resends that
+// were needless draw a DSACK or duplicate ACKs, which are such a sign too.
 func (s *Sender) confirmPath(n *news) {
 	m := s.move
-	if m.unanswered() && (n.delivered > 0 || m.held > 0 && (n.hasDSACK || n.Bare && !n.advanced)) {
-		m.answered, m.again = true, false
+	if !m.unanswered() {
+		return
+	}
+	if m.held > 0 && n.Bare && !n.advanced && n.sacks == 0 {
+		m.dupacks++
+	}
+	if n.delivered > 0 || m.held > 0 && n.hasDSACK || m.dupacks == dupThreshold {
+		m.answered, m.againAt = true, Never
 		m.confirm()
 	}
 }
 
+// strandedDeadline is when the first stranded packet is taken to be lost: its
+// ACK is overdue, and the old path is no longer working off a queue.
+func (s *Sender) strandedDeadline() time.Duration {
+	if s.board.count[stranded] == 0 {
+		return Never
+	}
+	m := s.move
+	m.strandedFrom = max(m.strandedFrom, s.board.packets.head)
+	for s.board.packets.at(m.strandedFrom).fate != stranded {
+		m.strandedFrom++
+	}
+	return max(s.board.packets.at(m.strandedFrom).sentAt+m.grace, m.oldDeliveredAt+m.grace/4)
+}
+
 func (s *Sender) moveDeadline() time.Duration {
-	m, deadline := s.move, Never
+	m := s.move
 	if m == nil {
-		return deadline
+		return Never
 	}
-	if s.board.count[stranded] > 0 {
-		deadline = m.oldPathDoneAt
-	}
+	deadline := min(s.strandedDeadline(), m.againAt)
 	if m.held > 0 {
-		deadline = min(deadline, m.at+initialRTO)
-	}
-	if m.again {
-		deadline = min(deadline, m.settlesAt())
+		return min(deadline, m.at+initialRTO)
 	}
 	return deadline
 }
@@ -113,13 +160,13 @@ func (s *Sender) onMoveTimer(now time.Duration) {
 	if m == nil {
 		return
 	}
-	if m.again && now >= m.settlesAt() {
-		s.Moved(now)
+	if now >= m.againAt {
+		s.leavePath(now)
 		return
 	}
-	if now >= m.oldPathDoneAt {
+	for now >= s.strandedDeadline() {
 		// Loss on the old path says nothing of this one: the window stays.
-		s.board.markAll(stranded, lost)
+		s.board.mark(m.strandedFrom, lost)
 	}
 	if now >= m.at+initialRTO {
 		m.confirm()

@@ -62,7 +62,12 @@ func (s *Sender) enterTimeoutRecovery() {
 		s.beginEpisode(true)
 		// Fast recovery has made its reduction. A path that has never answered
 		// may not be up yet, which says nothing of its capacity.
-		if s.phase != fastRecovery && !s.move.unanswered() {
+		switch {
+		case s.phase == fastRecovery || s.move.unanswered():
+		case s.phase == timeoutRecovery:
+			// The window is still climbing back, and says less than FlightSize.
+			ssthresh = min(ssthresh, s.window.reduced(max(s.window.size, float64(s.board.flightSize()))))
+		default:
 			ssthresh = s.window.reduced(s.window.size)
 		}
 	} else {

@@ -55,6 +55,9 @@ type scoreboard struct {
 
 func (b *scoreboard) empty() bool { return b.packets.len() == 0 }
 
+// flightSize counts the packets that are not known to have arrived.
+func (b *scoreboard) flightSize() int32 { return int32(b.packets.len()) - b.count[sacked] }
+
 func (b *scoreboard) add(now time.Duration, end Seq, stamp Stamp) {
 	b.packets.push(packet{Range: Range{b.outstanding.End, end}, firstStamp: stamp})
 	b.outstanding.End = end

@@ -8,7 +8,7 @@ const longestRoundTrip = 16 * time.Second
 // timers are a path's deadlines, and the back-off of the retransmission timer.
 type timers struct {
 	retransmitAt, probeAt, lossAt, paceAt time.Duration
-	lastSentAt                            time.Duration
+	lastSentAt, progressedAt              time.Duration
 	// Transmissions before the serial sampleFrom give no RTT sample.
 	sampleFrom int64
 	// stalls counts the timeouts since the last progress.
@@ -102,8 +102,9 @@ func (s *Sender) ease() {
 	s.eased = s.backoff > 0
 }
 
-func (s *Sender) progressed(now time.Duration) {
-	s.stalls, s.resendHead, s.probe.spent = 0, false, false
+func (s *Sender) progressed(now time.Duration, advanced bool) {
+	s.stalls, s.probe.spent, s.progressedAt = 0, false, now
+	s.resendHead = s.resendHead && !advanced
 	s.ease()
 	s.restartTimers(now)
 }

@@ -222,15 +222,28 @@ func (x *Exchange) Moved() {
 	}
 }
 
-// Setback reports a sign that our segments do not arrive: a timeout, or the
-// peer's resending what we have acknowledged.
-func (x *Exchange) Setback() {
-	x.repeatIfDoubted()
-	if x.lmdrDue() || x.repeats > 0 || x.carriage == awaitingAck {
+// TimedOut reports an expiry of the retransmission timer.
+func (x *Exchange) TimedOut() {
+	if x.repeatIfDoubted(); x.atStake() {
 		x.countSetback()
 		x.courierOwed = x.courierOwed || x.fallingBack()
 	}
 }
+
+// Repeated reports a probe, or a resend of what we have acknowledged, with its
+// options. If it is bare, the peer may be falling back, and would wait through
+// two more timeouts for each of our tries: so this end falls back at once.
+func (x *Exchange) Repeated(b []byte) {
+	if x.repeatIfDoubted(); !x.atStake() {
+		return
+	}
+	if r := parse(b, x.lmdr); r.hasUTO == absent && r.hasLMDR == absent {
+		x.setbacks, x.courierOwed = setbacksBeforeFallback, true
+	}
+}
+
+// atStake reports whether our segments carry an option, or will when resent.
+func (x *Exchange) atStake() bool { return x.lmdrDue() || x.repeats > 0 || x.carriage == awaitingAck }
 
 // Probed reports a keep-alive or window probe. Like any segment without the
 // option it ends an LMDR echo, as nothing else may arrive for a long time.

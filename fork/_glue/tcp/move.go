@@ -1,8 +1,6 @@
 package tcp
 
 import (
-	"time"
-
 	"github.com/uto-stack/uto-stack/congestion"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -13,7 +11,8 @@ func (e *Endpoint) Moved() {
 	e.onPathEvent(func(x *extension) {
 		x.localMoves++
 		x.exchange.Moved()
-		x.startNewPath(x.now())
+		x.sender.Moved(x.now())
+		x.startNewPath()
 	})
 }
 
@@ -41,12 +40,11 @@ func (e *Endpoint) onPathEvent(respond func(*extension)) {
 	}
 }
 
-// startNewPath is the response to a move of either end.
-func (x *extension) startNewPath(now time.Duration) {
+// startNewPath is the endpoint's part of the response to a move of either end.
+func (x *extension) startNewPath() {
 	x.forgetPathMTU()
 	x.followRoute()
 	x.fitSegmentSize()
-	x.sender.Moved(now)
 	x.restartProbes()
 }
 

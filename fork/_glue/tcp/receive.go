@@ -40,7 +40,9 @@ func (x *extension) onSegment(s *segment) {
 			x.exchange.Probed()
 		}
 		if s.sequenceNumber != e.rcv.RcvNxt {
-			x.exchange.Setback()
+			// Our ACKs may be getting lost, and a receiver has no timer to tell it so.
+			x.exchange.Repeated(s.options)
+			x.followRoute()
 		}
 		x.transmit()
 	}
@@ -48,7 +50,7 @@ func (x *extension) onSegment(s *segment) {
 
 func (x *extension) heard(now time.Duration, s *segment) {
 	x.watchdog.Heard(now)
-	if s.window != 0 && s.ackNumber == x.ep.snd.SndUna && len(s.parsedOptions.SACKBlocks) == 0 {
+	if s.window != 0 && x.ep.snd.SndUna.LessThanEq(s.ackNumber) {
 		x.sender.Heard()
 	}
 }
@@ -74,7 +76,8 @@ func (x *extension) readOptions(now time.Duration, s *segment) {
 	remote := x.exchange.Remote()
 	if x.exchange.Receive(s.options) {
 		x.remoteMoves++
-		x.startNewPath(now)
+		x.sender.PeerMoved(now)
+		x.startNewPath()
 	}
 	x.notePeerTimeout(remote)
 }

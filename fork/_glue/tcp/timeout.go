@@ -75,7 +75,7 @@ func (x *extension) onTimer() tcpip.Error {
 		x.followRoute()
 	}
 	if timedOut {
-		x.exchange.Setback()
+		x.exchange.TimedOut()
 	}
 	lastCall := x.watchdog.LastCall(now, p) && !timedOut
 	if lastCall {
