@@ -25,7 +25,7 @@ func (s *Sender) judgeByFRTO(n *news) (spurious bool) {
 	switch {
 	case e.frto == frtoOff:
 	case e.frto == frtoAwaitingSecondAck:
-		if n.delivered > 0 || n.duplicate && !n.hasDSACK {
+		if n.delivered > 0 || n.duplicate && (!n.hasDSACK || n.dsack.End.after(n.Cumulative)) {
 			e.frto = frtoOff
 			return n.original && !n.highest.after(s.recover)
 		}

@@ -68,7 +68,13 @@ func (s *Sender) sendSome(now time.Duration, out Output, quota int) (sent int) {
 		if sent = s.sendNew(now, out, quota); sent > 0 || s.board.count[inFlight] > 0 {
 			return sent
 		}
-		s.episode.frto = frtoOff // there is nothing to test with (RFC 5682, 2.1, step 2b)
+		// With no new data RFC 5682 gives up (2.1, step 2b), though a full send
+		// buffer is just what a stall brings. The last packet tests as well.
+		if last := s.board.packets.tail - 1; !s.board.empty() && s.board.packets.at(last).fate == lost {
+			s.resend(now, out, last)
+			return 1
+		}
+		s.episode.frto = frtoOff
 	}
 	if s.board.count[lost] == 0 {
 		return s.sendNew(now, out, quota)

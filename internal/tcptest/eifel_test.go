@@ -115,7 +115,8 @@ func TestSpuriousFastRetransmitIsFoundAndUndone(t *testing.T) {
 		equal(t, "spurious timeouts", after.Eifel.SpuriousTimeouts, 0)
 		equal(t, "undos", after.Eifel.Undos, 1)
 		between(t, "the verdict, dupacks+1", after.Eifel.SpuriousRecovery, 2, before.InFlight)
-		if after.Ssthresh < before.Ssthresh || after.Cwnd < before.InFlight {
+		// Slow start may have ended by itself since.
+		if after.Ssthresh < min(before.Ssthresh, before.Cwnd) || after.Cwnd < before.InFlight {
 			t.Errorf("the window was not restored:\nbefore %+v\nafter  %+v", before, after)
 		}
 		between(t, "goodput", p.peer.Goodput(at, p.Now()), 9, 10)

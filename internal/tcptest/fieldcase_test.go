@@ -29,15 +29,8 @@ func TestRelayThatHoldsPacketsKeepsItsRate(t *testing.T) {
 				open += pause
 			}
 			possible := carries * open.Seconds() / (p.Now() - start).Seconds()
-			least := 0.97
-			if e.timestamps {
-				between(t, "resends", len(p.sent(0).Resent()), 1, 3*holds)
-			} else {
-				// With a full send buffer F-RTO has no new data to test with, and
-				// falls back to resending (RFC 5682, 2.1, step 2b).
-				least = 0.9
-			}
-			between(t, "share of what the relay can carry", p.peer.Goodput(start, p.Now())/possible, least, 1.02)
+			between(t, "resends", len(p.sent(0).Resent()), 1, 4*holds)
+			between(t, "share of what the relay can carry", p.peer.Goodput(start, p.Now())/possible, 0.97, 1.02)
 			between(t, "timeouts", int(p.local.Info().Timeouts), 1, 2*holds)
 		}
 	})

@@ -72,7 +72,8 @@ func TestBackedOffSenderResumesAtOnce(t *testing.T) {
 					at, received := p.Now(), p.peer.Received()
 					c.prompt(p)
 					p.Run(c.news)
-					between(t, "resends on the news", len(p.sent(at).Resent()), 1, initialWindow)
+					// If the news acknowledges an original, Eifel goes on with new data.
+					between(t, "segments on the news", len(p.sent(at).Data()), 1, initialWindow)
 					// The first resend may be of data whose ACK alone was lost.
 					p.Run(2 * roundTrip)
 					equal(t, "new data has arrived", p.peer.Received() > received, true)
