@@ -59,7 +59,7 @@ func (s *Sender) OnAck(now time.Duration, ack *Ack) {
 	if s.phase == fastRecovery {
 		s.prr.update(n.delivered, s.flight(), s.window.ssthresh, n.advanced && !foundLoss)
 	} else if mayGrow && n.earned > 0 {
-		s.window.grow(now, int(n.earned), int(max(s.peak, s.lastPeak)), s.rtt.smoothed)
+		s.window.grow(now, int(n.earned), int(max(s.peak, s.lastPeak)), s.rtt.minimum)
 	}
 	if n.advanced || n.sacks > 0 {
 		s.progressed(now, n.advanced)

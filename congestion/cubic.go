@@ -16,7 +16,7 @@ const (
 // cubic is CUBIC's congestion avoidance (RFC 9438, 4). The zero value has seen
 // no congestion.
 type cubic struct {
-	wMax, wPrior float64
+	wMax float64
 	// wEst is Reno's window. It is zero between epochs.
 	wEst float64
 	// t is the time since the plateau at wMax, negative before it, as of updatedAt.
@@ -28,7 +28,7 @@ func (c *cubic) congested(size float64) {
 	if size < c.wMax {
 		wMax = size * (1 + cubicBeta) / 2 // fast convergence, 4.7
 	}
-	*c = cubic{wMax: wMax, wPrior: size}
+	*c = cubic{wMax: wMax}
 }
 
 // rest stops the curve's clock for time in which the window was not used (5.8).
@@ -42,11 +42,9 @@ func (c *cubic) grow(now time.Duration, size, acked float64, rtt time.Duration) 
 	c.t += now - c.updatedAt
 	c.updatedAt = now
 
-	alpha := cubicAlpha
-	if c.wEst >= c.wPrior {
-		alpha = 1
-	}
-	c.wEst += alpha * acked / size
+	// RFC 9438, 4.3 raises alpha to 1 past the old window. Linux does not, and on
+	// a short path would lose its fair share to a flow that did.
+	c.wEst += cubicAlpha * acked / size
 	target := min(max(c.curve(c.t+rtt), size), cubicMaxRatio*size)
 	return max(size+(target-size)*min(acked/size, 1), c.wEst)
 }
