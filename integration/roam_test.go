@@ -35,10 +35,10 @@ func (p *process) cpuTime() time.Duration {
 	t.Helper()
 	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.pid()))
 	check(t, err)
-	var user, system time.Duration
+	var user, system int64 // hundredths of a second
 	_, err = fmt.Sscanf(strings.Join(strings.Fields(string(stat))[13:15], " "), "%d %d", &user, &system)
 	check(t, err)
-	return (user + system) * time.Second / 100
+	return time.Duration(user+system) * time.Second / 100
 }
 
 func TestServeIdlesThroughARoamAndWorksAfterIt(t *testing.T) {

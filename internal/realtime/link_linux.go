@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"time"
@@ -99,7 +100,9 @@ func (l *Link) Run(ctx context.Context) error {
 
 	ports := slices.Concat(l.clients, l.servers)
 	var polled []unix.PollFd
-	for _, p := range ports {
+	order := make([]int, len(ports))
+	for i, p := range ports {
+		order[i] = i
 		polled = append(polled, unix.PollFd{Fd: int32(p.fd), Events: unix.POLLIN})
 	}
 	polled = append(polled, unix.PollFd{Fd: int32(ended.Fd()), Events: unix.POLLIN})
@@ -110,12 +113,14 @@ func (l *Link) Run(ctx context.Context) error {
 			return err
 		}
 		l.stats.MaxLate = max(l.stats.MaxLate, l.clock.advance(time.Since(start)))
-		for i, p := range ports {
+		// In a fixed order, the last port would find a shared queue full most often.
+		rand.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
+		for _, i := range order {
 			direction := l.Path.Up
 			if i >= len(l.clients) {
 				direction = l.Path.Down
 			}
-			if err := l.drain(p, polled[i].Revents, direction); err != nil {
+			if err := l.drain(ports[i], polled[i].Revents, direction); err != nil {
 				return err
 			}
 		}
