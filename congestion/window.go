@@ -69,6 +69,11 @@ func (w *window) sampled(rtt time.Duration, newRound bool) {
 
 // reduce answers one congestion event.
 func (w *window) reduce() {
+	if w.ssthresh == unbounded && w.hystart.baseline != 0 {
+		// A queue was already building, and slow start has run on for the round
+		// trip that the news took. CUBIC's beta would leave the window too large.
+		w.size /= 1 + cautiousGain
+	}
 	w.cubic.congested(w.size)
 	w.ssthresh = w.reduced(w.size)
 	w.size = float64(w.ssthresh)
