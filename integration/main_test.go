@@ -17,8 +17,12 @@ import (
 // patience bounds every wait. It is generous, as no test measures speed.
 const patience = 30 * time.Second
 
-// binary is the path of the patched command under test.
-var binary string
+var (
+	// binary is the path of the patched command under test.
+	binary string
+	// workspace is the go.work that selects the patched gVisor.
+	workspace string
+)
 
 func TestMain(m *testing.M) {
 	if err := buildAndRun(m); err != nil {
@@ -39,20 +43,20 @@ func buildAndRun(m *testing.M) error {
 		return err
 	}
 	binary = filepath.Join(dir, "uto-stack")
-	workspace, err := goCommand("off", "run", "-trimpath", "../internal/cmd/mkfork")
+	workspace, err = goCommand([]string{"GOWORK=off"}, "run", "-trimpath", "../internal/cmd/mkfork")
 	if err != nil {
 		return err
 	}
-	if _, err := goCommand(workspace, "build", "-trimpath", "-o", binary, "../cmd/uto-stack"); err != nil {
+	if _, err := goCommand([]string{"GOWORK=" + workspace}, "build", "-trimpath", "-o", binary, "../cmd/uto-stack"); err != nil {
 		return err
 	}
 	m.Run()
 	return nil
 }
 
-func goCommand(workspace string, args ...string) (string, error) {
+func goCommand(env []string, args ...string) (string, error) {
 	cmd := exec.Command("go", args...)
-	cmd.Env, cmd.Stderr = append(os.Environ(), "GOWORK="+workspace), os.Stderr
+	cmd.Env, cmd.Stderr = append(os.Environ(), env...), os.Stderr
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("%v: %w", cmd, err)
