@@ -30,6 +30,12 @@ func (u UTO) limits() (lower, upper time.Duration) {
 	return cmp.Or(u.Min, min(DefaultMin, upper)), upper
 }
 
+// Longest returns U_LIMIT, with the default filled in.
+func (u UTO) Longest() time.Duration {
+	_, upper := u.limits()
+	return upper
+}
+
 // Timeout is USER_TIMEOUT by the rule of RFC 5482, 3.1, or zero if UTO is off.
 func (u UTO) Timeout(remote time.Duration) time.Duration {
 	if !u.Enabled {

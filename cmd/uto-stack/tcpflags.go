@@ -2,17 +2,16 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/pflag"
 
+	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/options"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -20,86 +19,42 @@ import (
 // tcpFlags are the flags that every command with a stack shares.
 type tcpFlags struct {
 	flags *pflag.FlagSet
-	given stack.Config
+	given bridge.Config
 	// keepAlive is the idle time and the interval, or zero for no probes.
 	keepAlive time.Duration
 }
 
 func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 	f := &tcpFlags{flags: flags}
-	tcp, policy := &f.given.TCP, &f.given.UTOPolicy
-	flags.Var(&value{placeholder: "DURATION", set: f.setUTO}, "uto", "turn the User Timeout Option on and advertise this, such as 1h, 3d or dont-care")
-	flags.Var(single(&tcp.UTO.Min, "DURATION", parseLimit), "uto-min", "the shortest timeout to adopt (default 100s)")
-	flags.Var(single(&tcp.UTO.Max, "DURATION", parseLimit), "uto-max", "the longest timeout to adopt (default 24h)")
-	flags.BoolVar(&tcp.UTO.Fixed, "uto-fixed", false, "never adopt the peer's timeout")
-	flags.BoolVar(&tcp.UTO.Draft03, "uto-draft03", false, `read a timeout of zero as "don't care", as draft -03 does`)
-	flags.BoolVar(&tcp.UTO.StrictKeepAlive, "uto-strict-keepalive", false, "send no keep-alive probe until the timeout has passed")
-	flags.Var(single(&policy.MaxLong, "N", parseCount), "uto-max-long", "the most connections that wait longer for their peer's sake (default 10000)")
-	flags.Var(single(&policy.MaxLongPerPeer, "N", parseCount), "uto-max-long-per-peer", "the same, for one untrusted IPv4 address or IPv6 /64 (default 256)")
-	flags.Var(limits(&policy.PeerMax, "CIDR", parseNetwork), "uto-peer-max", "a lower --uto-max for these peers (repeats)")
-	flags.Var(limits(&policy.InterfaceMax, "NAME", func(name string) (string, error) { return name, nil }),
-		"uto-interface-max", "a lower --uto-max on this link (repeats)")
-	flags.Var(repeated(&policy.TrustedPeers, "CIDR", parseNetwork), "uto-trust", "peers that keep their long timeouts under pressure (repeats)")
-	flags.Var(single(&tcp.UserTimeout, "DURATION", parseDuration), "user-timeout", "give up after this long without progress, whatever the peer advertises")
-	flags.Var(single(&f.keepAlive, "DURATION", parseDuration), "keepalive", "probe a connection of the stack after this long idle, and then this often")
-	flags.Var(single(&tcp.Eifel, "MODE", parseEifel).withDefault("respond"), "eifel", "off, detect, respond or safe")
-	flags.BoolVar(&tcp.LMDR.Enabled, "lmdr", false, "offer the option that tells the peer of a move")
-	flags.Var(single(&tcp.LMDR.Kind, "KIND", parseLMDRKind), "lmdr-kind", "its option kind: 25, 253 or 254 (default 25)")
-	flags.Var(single(&tcp.LMDR.ExperimentID, "ID", parseExperimentID), "lmdr-experiment", "the experiment ID that kinds 253 and 254 need")
-	flags.Var(single(&f.given.CongestionControl, "NAME", parseCongestionControl).withDefault("cubic"), "cc", "congestion control: cubic or reno")
-	flags.BoolVar(&tcp.Plain, "plain", false, "turn every extension off")
+	defaults := map[string]string{"eifel": "respond", "cc": "cubic"}
+	for _, key := range f.given.Keys() {
+		v := &value{placeholder: key.Placeholder, set: key.Set}
+		if text, ok := defaults[key.Name]; ok {
+			v.withDefault(text)
+		}
+		if key.Placeholder == "" {
+			v.placeholder = "bool"
+			flags.VarPF(v, key.Name, "", key.Usage).NoOptDefVal = "true"
+		} else {
+			flags.Var(v, key.Name, key.Usage)
+		}
+	}
+	flags.Var(single(&f.keepAlive, "DURATION", bridge.ParseDuration), "keepalive", "probe a connection of the stack after this long idle, and then this often")
 	return f
 }
 
-func (f *tcpFlags) setUTO(text string) (err error) {
-	uto := &f.given.TCP.UTO
-	uto.Advertise, uto.DontCare = 0, text == "dont-care"
-	if !uto.DontCare {
-		uto.Advertise, err = parseDuration(text)
+// text returns what the parsed flags ask for, as uto-runsc's --uto-stack reads it.
+func (f *tcpFlags) text() (string, error) {
+	if f.keepAlive != 0 {
+		return "", usagef("a sandboxed program sets up keep-alive on its own sockets: drop --keepalive")
 	}
-	uto.Enabled = uto.DontCare || uto.Advertise > 0
-	return err
-}
-
-func parseLMDRKind(text string) (uint8, error) {
-	kind, ok := map[string]uint8{"25": 25, "253": 253, "254": 254}[text]
-	if !ok {
-		return 0, errors.New("choose 25, 253 or 254")
-	}
-	return kind, nil
-}
-
-// parseExperimentID does not take a leading zero for octal, as Go's syntax would.
-func parseExperimentID(text string) (uint16, error) {
-	base := 10
-	digits, isHex := strings.CutPrefix(strings.ToLower(text), "0x")
-	if isHex {
-		base = 16
-	}
-	id, err := strconv.ParseUint(digits, base, 16)
-	if err != nil || id == 0 {
-		return 0, errors.New("give a number from 1 to 65535, or from 0x1 to 0xffff")
-	}
-	return uint16(id), nil
-}
-
-func parseEifel(text string) (mode stack.EifelMode, err error) {
-	if mode.UnmarshalText([]byte(text)) != nil {
-		return mode, errors.New("choose off, detect, respond or safe")
-	}
-	return mode, nil
-}
-
-func parseCongestionControl(text string) (string, error) {
-	if text != "cubic" && text != "reno" {
-		return "", errors.New("choose cubic or reno")
-	}
-	return text, nil
+	_, err := f.config()
+	return f.given.String(), err
 }
 
 // config returns what the parsed flags ask for.
 func (f *tcpFlags) config() (stack.Config, error) {
-	config := f.given
+	config := stack.Config(f.given)
 	tcp := &config.TCP
 
 	var extension string
