@@ -1,0 +1,148 @@
+//go:build integration
+
+package integration
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// buildPatience bounds an image's build, which may find Go's cache cold.
+const buildPatience = 10 * time.Minute
+
+// engine is a Docker daemon of the test's own. Its network and mount
+// namespaces keep its bridges, rules and mounts from the machine.
+type engine struct {
+	*host
+	dir string
+	pid int
+}
+
+type dockerRuntime struct {
+	Path string   `json:"path"`
+	Args []string `json:"runtimeArgs,omitempty"`
+}
+
+// newEngine starts the daemon, with a BusyBox image named "base".
+func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime string) *engine {
+	t.Helper()
+	// Not t.TempDir, whose name can be too long for a socket.
+	dir, err := os.MkdirTemp("", "uto")
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
+	e := &engine{host: newHost(t), dir: dir}
+	config, err := json.Marshal(map[string]any{
+		"hosts": []string{e.address()}, "data-root": e.path("data"), "exec-root": e.path("exec"), "pidfile": e.path("pid"),
+		"bridge": "none", "shutdown-timeout": 1, "runtimes": runtimes, "default-runtime": defaultRuntime,
+	})
+	check(t, err)
+	check(t, os.WriteFile(e.path("daemon.json"), config, 0o600))
+	log, err := os.Create(e.path("log"))
+	check(t, err)
+	defer func() { _ = log.Close() }()
+
+	// Finding no containerd in /run, the daemon starts and stops one of its own.
+	daemon := exec.Command("sh", "-ec", `
+		mount -t tmpfs none /run
+		[ ! -d /etc/docker ] || mount -t tmpfs none /etc/docker
+		exec dockerd --config-file "$0"`, e.path("daemon.json"))
+	daemon.SysProcAttr = &unix.SysProcAttr{Unshareflags: unix.CLONE_NEWNS, Pdeathsig: unix.SIGTERM}
+	daemon.Stdout, daemon.Stderr = log, log
+	check(t, e.do(daemon.Start))
+	e.pid = daemon.Process.Pid
+	t.Cleanup(func() {
+		_ = daemon.Process.Signal(unix.SIGTERM)
+		defer time.AfterFunc(patience, func() { _ = daemon.Process.Kill() }).Stop()
+		if err := daemon.Wait(); err != nil {
+			text, _ := os.ReadFile(log.Name())
+			t.Errorf("dockerd ended with %v\n%s", err, text)
+		}
+	})
+	eventually(t, "dockerd answers", func() bool { return e.client("docker", "version").Run() == nil })
+
+	e.run("sh", "-ec", `
+		mkdir -p "$0/usr/bin" "$0/tmp"
+		cd "$0"
+		ln -s usr/bin usr/lib usr/lib64 .
+		cp "$(command -v busybox)" usr/bin
+		chroot . /bin/busybox --install -s /bin
+		tar -cf ../base.tar .`, e.path("base"))
+	e.docker("import", e.path("base.tar"), "base")
+	return e
+}
+
+// in returns the same daemon, for a subtest.
+func (e *engine) in(t *testing.T) *engine {
+	return &engine{host: &host{t: t, namespace: e.namespace}, dir: e.dir, pid: e.pid}
+}
+
+func (e *engine) path(name string) string { return filepath.Join(e.dir, name) }
+
+func (e *engine) address() string { return "unix://" + e.path("docker.sock") }
+
+// client prepares a command that knows no other daemon, and none of the
+// user's Docker settings.
+func (e *engine) client(name string, args ...string) *exec.Cmd {
+	return e.clientWithin(2*patience, name, args...)
+}
+
+func (e *engine) clientWithin(limit time.Duration, name string, args ...string) *exec.Cmd {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	e.t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, name, args...)
+	cmd.Env = []string{"PATH=" + os.Getenv("PATH"), "HOME=" + e.dir, "DOCKER_HOST=" + e.address()}
+	cmd.WaitDelay = time.Second
+	return cmd
+}
+
+// output runs a client that must succeed, and returns its standard output.
+func (e *engine) output(cmd *exec.Cmd) string {
+	e.t.Helper()
+	var stdout strings.Builder
+	cmd.Stdout = &stdout
+	if stderr, err := e.finish(cmd); err != nil {
+		e.t.Fatalf("%v: %v\n%s%s", cmd, err, &stdout, stderr)
+	}
+	return stdout.String()
+}
+
+func (e *engine) docker(args ...string) string {
+	e.t.Helper()
+	return e.output(e.client("docker", args...))
+}
+
+// lenderMark, in an image's environment, asks lendingRuntime for its mounts.
+const lenderMark = "BORROWS_GO=1"
+
+// lendingRuntime is runc, except that it lends marked images the machine's
+// tools and Go's caches. A build so needs no network and compiles little, and
+// "docker build" has no flag for that. It returns the marked image's settings.
+func lendingRuntime(t *testing.T) (runtime dockerRuntime, env string) {
+	t.Helper()
+	out, err := goCommand(nil, "env", "GOROOT", "GOMODCACHE", "GOCACHE")
+	check(t, err)
+	dirs := strings.Split(out, "\n")
+	var mounts string
+	for _, m := range [][3]string{
+		{"/usr", "/usr", "ro"}, {dirs[0], "/go/root", "ro"}, {dirs[1], "/go/mod", "ro"}, {dirs[2], "/go/cache", "rw"},
+	} {
+		mounts += fmt.Sprintf(`{"type":"bind","source":%q,"destination":%q,"options":["rbind",%q]},`, m[0], m[1], m[2])
+	}
+	// The working directory is the container's bundle.
+	script := fmt.Sprintf(`#!/bin/sh
+case " $* " in *" create "*) sed -i '/%s/s|"mounts":\[|&%s|' config.json ;; esac
+exec runc "$@"
+`, lenderMark, mounts)
+	runtime.Path = filepath.Join(t.TempDir(), "runc")
+	check(t, os.WriteFile(runtime.Path, []byte(script), 0o700))
+	return runtime, lenderMark + " PATH=/go/root/bin:/usr/bin GOMODCACHE=/go/mod GOCACHE=/go/cache"
+}
