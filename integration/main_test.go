@@ -43,18 +43,22 @@ func buildAndRun(m *testing.M) error {
 		return err
 	}
 	binary = filepath.Join(dir, "uto-stack")
-	workspace, err = goCommand([]string{"GOWORK=off"}, "run", "-trimpath", "../internal/cmd/mkfork")
+	workspace, err = goCommand("off", "run", "-trimpath", "../internal/cmd/mkfork")
 	if err != nil {
 		return err
 	}
-	if _, err := goCommand([]string{"GOWORK=" + workspace}, "build", "-trimpath", "-o", binary, "../cmd/uto-stack"); err != nil {
+	if _, err := goCommand(workspace, "build", "-trimpath", "-o", binary, "../cmd/uto-stack"); err != nil {
 		return err
 	}
 	m.Run()
 	return nil
 }
 
-func goCommand(env []string, args ...string) (string, error) {
+func goCommand(workspace string, args ...string) (string, error) {
+	return goCommandWith([]string{"GOWORK=" + workspace}, args...)
+}
+
+func goCommandWith(env []string, args ...string) (string, error) {
 	cmd := exec.Command("go", args...)
 	cmd.Env, cmd.Stderr = append(os.Environ(), env...), os.Stderr
 	out, err := cmd.Output()

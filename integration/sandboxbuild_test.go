@@ -10,7 +10,7 @@ import (
 
 var buildRunsc = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(filepath.Dir(binary), "uto-runsc")
-	_, err := goCommand([]string{"GOWORK=" + workspace, "CGO_ENABLED=0"},
+	_, err := goCommandWith([]string{"GOWORK=" + workspace, "CGO_ENABLED=0"},
 		"build", "-trimpath", "-tags", "runsc", "-o", path, "../cmd/uto-runsc")
 	return path, err
 })
