@@ -15,10 +15,13 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 # The packages of gVisor that hold glue.
 GLUED = gvisor.dev/gvisor/pkg/tcpip/transport/tcp
 
-.PHONY: build test integration bench-paths lint clean
+.PHONY: build runsc test integration bench-paths lint clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
+
+runsc:
+	export CGO_ENABLED=0 && $(FORKED) $(GO) build -tags runsc -o bin/uto-runsc ./cmd/uto-runsc
 
 test:
 	$(FORKED) $(GO) test $(TESTFLAGS) $(PKGS)

@@ -1,6 +1,13 @@
 package fork
 
-const tcpPackage = "pkg/tcpip/transport/tcp"
+const (
+	tcpPackage     = "pkg/tcpip/transport/tcp"
+	socketPackage  = "pkg/sentry/socket/netstack"
+	bootPackage    = "runsc/boot"
+	configPackage  = "runsc/config"
+	specPackage    = "runsc/specutils"
+	versionPackage = "runsc/version"
+)
 
 // edits is the whole change to gVisor's own files. What the hooks call is in
 // _glue. On a plain endpoint ext is nil, and each hook falls through.
@@ -29,8 +36,29 @@ var edits = []edit{
 	// Sending: package congestion takes the place of gVisor's loss recovery.
 	{"ACK received", tcpPackage, atStart("sender.handleRcvdSegment"), "if s.ep.ext != nil { s.ep.ext.onAck(rcvdSeg); return }"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
-	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && count > 0 { s.ep.ext.onPacketTooBig(); return }"},
+	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && (count > 0 || s.ep.ext.awaitsRevival()) { s.ep.ext.onPacketTooBig(); return }"},
 	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
 	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
+
+	// Checkpoints: one more saved field, in code that gVisor ships generated.
+	{"stack's saved field", tcpPackage, endOfList("protocol.StateFields"), `"ext",`},
+	{"save stack", tcpPackage, afterCall("protocol.StateSave", "p.beforeSave"), "p.saveExtension(stateSinkObject)"},
+	{"load stack", tcpPackage, atStart("protocol.StateLoad"), "p.loadExtension(stateSourceObject)"},
+	{"endpoint's saved field", tcpPackage, endOfList("Endpoint.StateFields"), `"ext",`},
+	{"save endpoint", tcpPackage, afterCall("Endpoint.StateSave", "e.beforeSave"), "e.saveExtension(stateSinkObject)"},
+	{"load endpoint", tcpPackage, atStart("Endpoint.StateLoad"), "e.loadExtension(stateSourceObject)"},
+	{"restored with the stack", tcpPackage, atStart("protocol.Restore"), "defer p.reviveConnections()"},
+	{"restored into a new stack", tcpPackage, atStart("protocol.Resume"), "defer p.reviveConnections()"},
+
+	// The sandbox.
+	{"getsockopt", socketPackage, atStart("sock.getSockOptTCP"), "if x := extensionOwning(ep, name); x != nil { return getExtensionOption(x, name, outLen) }"},
+	{"setsockopt", socketPackage, atStart("sock.setSockOptTCP"), "if x := extensionOwning(ep, name); x != nil { return setExtensionOption(x, name, optVal) }"},
+	{"runtime's settings", configPackage, field("Config"), "UTOStack string `flag:\"uto-stack\"`"},
+	{"runtime's flag", configPackage, atStart("RegisterFlags"), `flagSet.String("uto-stack", "", "TCP settings, such as uto=1h,lmdr.")`},
+	{"check settings", specPackage, afterCall("ReadSpecFromFile", "fixSpec"), "if _, err := TCPConfig(&spec, conf); err != nil { return nil, err }"},
+	{"sandbox's settings", bootPackage, atStart("New"), "if err := extendedStacks.configure(args.Spec, args.Conf); err != nil { return nil, err }"},
+	{"new stack", bootPackage, afterCall("sandboxNetstackCreator.newEmptySandboxNetworkStack", "netstack.NewStack"), "if err := extendedStacks.extend(s.Stack); err != nil { return nil, err }"},
+	{"control calls", bootPackage, atStart("controller.registerHandlers"), "c.registerUTO()"},
+	{"version", versionPackage, atStart("Version"), "version := patchedVersion(version)"},
 }

@@ -63,6 +63,20 @@ func atStart(function string) place {
 	}}
 }
 
+// endOfList is the end of the one composite literal in a function.
+func endOfList(function string) place {
+	return place{"the list in func " + function, func(file *ast.File) (found []anchor) {
+		for _, body := range bodies(file, function) {
+			for node := range ast.Preorder(body) {
+				if list, ok := node.(*ast.CompositeLit); ok {
+					found = append(found, anchor{pos: list.Rbrace, inside: true})
+				}
+			}
+		}
+		return found
+	}}
+}
+
 // beforeCall precedes the statement of function that calls callee.
 func beforeCall(function, callee string) place {
 	return atCall(function, callee, func(stmt ast.Stmt) anchor {

@@ -12,7 +12,7 @@ const (
 	// one, and eight moves can never look like none.
 	counterWindow = 3
 
-	maxPatience = 1 << 14
+	firstPatience, maxPatience = 2, 1 << 14
 )
 
 // stepsTo is the number of moves that take c to later.
@@ -86,7 +86,7 @@ func (c *counters) receive(f lmdrField) (peerMoved bool) {
 	if peerMoved {
 		c.remote, c.role, c.owed = f.count, responder, true
 		if c.unechoed() && c.leads {
-			c.role, c.ignored, c.patience = leader, 0, 2
+			c.role, c.ignored, c.patience = leader, 0, firstPatience
 		}
 	}
 	c.answer(peerMoved)

@@ -116,3 +116,6 @@ func (g *Guard) Release(l *Lease) {
 		}
 	}
 }
+
+// Policy returns what was last set.
+func (g *Guard) Policy() UTOPolicy { return g.policy }

@@ -23,6 +23,9 @@ type Protocol interface {
 	SetExtensions(Settings) error
 	// SetUTOPolicy replaces the defences against long timeouts.
 	SetUTOPolicy(options.UTOPolicy) error
+	// Confine is for a stack whose sockets belong to untrusted programs. From then
+	// on a UserTimeout counts only up to the endpoint's upper UTO limit.
+	Confine()
 	// Stepped stops the protocol's goroutines, before any endpoint exists.
 	// From then on segments are handled only inside the function that it
 	// returns, which runs until none is left and reports whether there was any.
@@ -36,6 +39,8 @@ type Endpoint interface {
 	// SetExtensions changes them. Plain and LMDR are settled by the handshake,
 	// and a later change to either is an error.
 	SetExtensions(Settings) error
+	// SetExtensionOption changes them in one step, as [SocketOption.Set] does.
+	SetExtensionOption(option SocketOption, value int32) error
 	// ExtensionInfo returns the endpoint's state. It works on plain ones too.
 	ExtensionInfo() Info
 	// PeerTimeoutChanged returns a channel that is closed when Info.UTO.Remote

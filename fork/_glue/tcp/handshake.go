@@ -6,6 +6,7 @@ import (
 	"github.com/uto-stack/uto-stack/congestion"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 )
 
 // onSYN is called with the peer's SYN or SYN-ACK, before it is answered.
@@ -41,12 +42,24 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	if x == nil {
 		return
 	}
-	e, snd, now := x.ep, x.ep.snd, x.now()
+	e, now := x.ep, x.now()
 	// A resent SYN repeats the first one's timestamp, and so times the outage.
 	var rtt time.Duration
 	if !h.sampleRTTWithTSOnly {
 		rtt = e.stack.Clock().NowMonotonic().Sub(h.startTime)
 	}
+	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
+	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
+	x.goLive(now, h.mss, h.ackNum, rtt)
+	if !s.flags.Contains(header.TCPFlagSyn) {
+		x.readOptions(now, s)
+	}
+	x.settle(now)
+}
+
+// goLive starts a new connection or a restored one. rtt is zero if unknown.
+func (x *extension) goLive(now time.Duration, peerMSS uint16, rcvNxt seqnum.Value, rtt time.Duration) {
+	e, snd := x.ep, x.ep.snd
 	x.sender.Init(congestion.Config{
 		MinRTO:     snd.minRTO,
 		MaxRTO:     snd.maxRTO,
@@ -54,18 +67,12 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 		Eifel:      x.eifel,
 		SACK:       e.SACKPermitted,
 		Timestamps: e.SendTSOk,
-	}, congestion.Seq(snd.SndNxt), rtt)
-	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
-	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
+	}, congestion.Seq(snd.SndUna), rtt)
 	x.watchdog.Heard(now)
-	x.live, x.peerMSS = true, h.mss
-	x.windowSeq, x.optionsSeq, x.optionsStamp = h.ackNum, h.ackNum, e.recentTimestamp()
+	x.live, x.peerMSS = true, peerMSS
+	x.windowSeq, x.optionsSeq, x.optionsStamp = rcvNxt, rcvNxt, e.recentTimestamp()
 	x.fitSegmentSize()
 	x.adoptTimeout()
-	if !s.flags.Contains(header.TCPFlagSyn) {
-		x.readOptions(now, s)
-	}
-	x.settle(now)
 }
 
 // restartHandshake sends the SYN or SYN-ACK now, and backs off from the start.

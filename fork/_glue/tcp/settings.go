@@ -20,6 +20,7 @@ var (
 // protocolExtension is the extensions' share of a stack.
 type protocolExtension struct {
 	settings atomic.Pointer[bridge.Settings]
+	confined atomic.Bool
 	guardMu  sync.Mutex
 	guard    options.Guard
 }
@@ -38,6 +39,8 @@ type extension struct {
 	lease   *options.Lease
 	// peerTimeoutChanged is nil until someone waits.
 	peerTimeoutChanged chan struct{}
+	// saved is nil but between the load of a checkpoint and the revival.
+	saved *bridge.SavedConnection
 	wire
 	localMoves, remoteMoves uint32
 	eifel                   congestion.EifelMode
@@ -62,6 +65,9 @@ func (p *protocol) SetExtensions(s bridge.Settings) error {
 	return nil
 }
 
+// Confine implements bridge.Protocol.
+func (p *protocol) Confine() { p.ext.confined.Store(true) }
+
 // Extensions implements bridge.Endpoint.
 func (e *Endpoint) Extensions() bridge.Settings {
 	e.LockUser()
@@ -79,6 +85,18 @@ func (e *Endpoint) SetExtensions(s bridge.Settings) error {
 	old, state := e.settingsLocked(), e.EndpointState()
 	if (e.snd != nil || state.connecting()) && (s.Plain != old.Plain || s.LMDR != old.LMDR) {
 		return errors.New("the handshake settles Plain and LMDR: set them on the stack or the listener, or when dialling")
+	}
+	e.applySettingsLocked(s)
+	return nil
+}
+
+// SetExtensionOption implements bridge.Endpoint.
+func (e *Endpoint) SetExtensionOption(option bridge.SocketOption, value int32) error {
+	e.LockUser()
+	defer e.UnlockUser()
+	s := e.settingsLocked()
+	if err := option.Set(&s, value); err != nil {
+		return err
 	}
 	e.applySettingsLocked(s)
 	return nil
@@ -159,7 +177,7 @@ func (x *extension) onCleanup() {
 	if x == nil {
 		return
 	}
-	x.live, x.resendFrom = false, nil
+	x.live, x.resendFrom, x.saved = false, nil, nil
 	x.ep.purgePendingRcvQueue() // gVisor does so after a reset, but not a timeout
 	x.releaseLease()
 	x.wakePeerTimeoutWaiters()

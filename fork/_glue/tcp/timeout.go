@@ -12,7 +12,12 @@ import (
 const maxReminders = 6
 
 func (x *extension) patience() options.Patience {
-	return options.Patience{Explicit: x.ep.userTimeout, Adopted: x.adopted, RTO: x.sender.BaseRTO()}
+	explicit := x.ep.userTimeout
+	if explicit != 0 && x.ep.protocol.ext.confined.Load() {
+		uto, _ := x.exchange.Settings()
+		explicit = min(explicit, uto.Longest())
+	}
+	return options.Patience{Explicit: explicit, Adopted: x.adopted, RTO: x.sender.BaseRTO()}
 }
 
 // settle ends an event. It sets gVisor's retransmission timer, which serves for

@@ -1,0 +1,26 @@
+//go:build runsc
+
+// Command uto-runsc is gVisor's OCI runtime on the extended stack.
+//
+// It is behind the build tag runsc, as the sentry takes minutes to compile.
+// Build it with `make runsc`.
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/google/subcommands"
+	"gvisor.dev/gvisor/runsc/cli/maincli"
+	"gvisor.dev/gvisor/runsc/version"
+)
+
+func main() {
+	if !strings.Contains(version.Version(), "uto-stack") {
+		fmt.Fprintln(os.Stderr, "uto-runsc: this build is linked with unpatched gVisor: build it with `make runsc`")
+		os.Exit(1)
+	}
+	subcommands.Register(utoCommand{}, "")
+	maincli.Main()
+}

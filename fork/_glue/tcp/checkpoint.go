@@ -1,0 +1,111 @@
+package tcp
+
+import (
+	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
+	"gvisor.dev/gvisor/pkg/state"
+)
+
+// lastSlot is where the edit of StateFields has put our field.
+func lastSlot(t state.Type) int { return len(t.StateFields()) - 1 }
+
+// loadCheckpoint fails the restore, as gVisor's own fields do, if it cannot read.
+func loadCheckpoint(source state.Source, slot int, load func(bridge.Checkpoint)) {
+	source.LoadValue(slot, new(string), func(value any) {
+		text, _ := value.(string)
+		saved, err := bridge.DecodeCheckpoint(text)
+		if err != nil {
+			state.Failf("%w", err)
+		}
+		load(saved)
+	})
+}
+
+func (p *protocol) saveExtension(sink state.Sink) {
+	p.ext.guardMu.Lock()
+	defer p.ext.guardMu.Unlock()
+	sink.SaveValue(lastSlot(p), bridge.Checkpoint{
+		Config:   bridge.Config{TCP: p.Extensions(), UTOPolicy: p.ext.guard.Policy()},
+		Confined: p.ext.confined.Load(),
+	}.Encode())
+}
+
+func (p *protocol) loadExtension(source state.Source) {
+	loadCheckpoint(source, lastSlot(p), func(saved bridge.Checkpoint) {
+		p.ext.settings.Store(&saved.Config.TCP)
+		p.ext.guard.SetPolicy(saved.Config.UTOPolicy)
+		p.ext.confined.Store(saved.Confined)
+	})
+}
+
+// saveExtension changes nothing, as the sandbox may go on running.
+func (e *Endpoint) saveExtension(sink state.Sink) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	saved := bridge.Checkpoint{Config: bridge.Config{TCP: e.settingsLocked()}}
+	saved.Config.TCP.UserTimeout = 0 // gVisor saves it
+	if x := e.ext; x != nil {
+		saved.Exchange = x.exchange.Agreement()
+		if totals := x.sender.Counters(); x.live {
+			saved.Connection = &bridge.SavedConnection{
+				PeerMSS:                 x.peerMSS,
+				Stamp:                   uint32(x.stamp),
+				LocalMoves:              x.localMoves,
+				RemoteMoves:             x.remoteMoves,
+				SpuriousTimeouts:        totals.SpuriousTimeouts,
+				SpuriousFastRetransmits: totals.SpuriousFastRetransmits,
+				Undos:                   totals.Undos,
+			}
+		}
+	}
+	sink.SaveValue(lastSlot(e), saved.Encode())
+}
+
+// loadExtension reads none of gVisor's fields, which may not be loaded yet.
+func (e *Endpoint) loadExtension(source state.Source) {
+	loadCheckpoint(source, lastSlot(e), func(saved bridge.Checkpoint) {
+		if s := saved.Config.TCP; !s.Plain {
+			e.ext = &extension{ep: e, eifel: s.Eifel, saved: saved.Connection}
+			e.ext.exchange.Configure(s.UTO, s.LMDR)
+			e.ext.exchange.Restore(saved.Exchange)
+		}
+	})
+}
+
+// awaitsRevival reports whether the connection is being restored.
+func (x *extension) awaitsRevival() bool { return x.saved != nil }
+
+// reviveConnections is called when gVisor has restored every endpoint. A segment
+// sent any sooner could find its peer missing, and draw a reset.
+func (p *protocol) reviveConnections() {
+	var revived []*Endpoint
+	for _, registered := range p.stack.RegisteredEndpoints() {
+		if e, ok := registered.(*Endpoint); ok && e.revive() {
+			revived = append(revived, e)
+		}
+	}
+	for _, e := range revived {
+		e.LockUser()
+		e.ext.transmit()
+		e.UnlockUser()
+	}
+}
+
+func (e *Endpoint) revive() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	x := e.ext
+	if x == nil || !x.awaitsRevival() || !e.EndpointState().connected() {
+		return false
+	}
+	saved, now := x.saved, x.now()
+	x.saved, x.stamp = nil, congestion.Stamp(saved.Stamp)
+	x.localMoves, x.remoteMoves = saved.LocalMoves, saved.RemoteMoves
+	x.goLive(now, saved.PeerMSS, e.rcv.RcvNxt, 0)
+	x.sender.Restore(now, congestion.Seq(e.snd.SndNxt), e.snd.MaxPayloadSize, congestion.Counters{
+		SpuriousTimeouts:        saved.SpuriousTimeouts,
+		SpuriousFastRetransmits: saved.SpuriousFastRetransmits,
+		Undos:                   saved.Undos,
+	})
+	return true
+}

@@ -1,0 +1,89 @@
+// Package conns acts on all the TCP connections of patched stacks.
+//
+// It is exported for the patched runsc. Programs use package stack.
+package conns
+
+import (
+	"cmp"
+	"slices"
+
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+// List returns a snapshot of each stack's connections, sorted by local and then
+// by remote address. Listeners are left out. It is never nil.
+func List(stacks ...*stack.Stack) []bridge.Info {
+	infos := []bridge.Info{}
+	for _, s := range stacks {
+		for _, conn := range snapshot(s) {
+			infos = append(infos, conn.info)
+		}
+	}
+	return infos
+}
+
+// Moved reports to every connection that its path has changed.
+func Moved(stacks ...*stack.Stack) { report(stacks, bridge.Endpoint.Moved) }
+
+// LinkUp reports to every connection that its path works again.
+func LinkUp(stacks ...*stack.Stack) { report(stacks, bridge.Endpoint.LinkUp) }
+
+func report(stacks []*stack.Stack, event func(bridge.Endpoint)) {
+	for _, s := range stacks {
+		forgetNeighbors(s)
+		for _, conn := range snapshot(s) {
+			event(conn.endpoint)
+		}
+	}
+}
+
+type connSnapshot struct {
+	endpoint bridge.Endpoint
+	info     bridge.Info
+}
+
+// snapshot lists the connections in a fixed order, so that a simulation of a
+// move repeats exactly.
+func snapshot(s *stack.Stack) []connSnapshot {
+	var conns []connSnapshot
+	// gVisor lists an endpoint once for each network protocol that it serves.
+	seen := make(map[bridge.Endpoint]bool)
+	for _, registered := range s.RegisteredEndpoints() {
+		endpoint, ok := registered.(bridge.Endpoint)
+		if !ok || seen[endpoint] {
+			continue
+		}
+		seen[endpoint] = true
+		if info := endpoint.ExtensionInfo(); info.State != tcp.StateListen.String() {
+			conns = append(conns, connSnapshot{endpoint, info})
+		}
+	}
+	slices.SortFunc(conns, func(a, b connSnapshot) int {
+		return cmp.Or(a.info.Local.Compare(b.info.Local), a.info.Remote.Compare(b.info.Remote))
+	})
+	return conns
+}
+
+// forgetNeighbors drops what ARP and NDP have learnt: the gateway's address
+// may now belong to another router. A lookup under way stays, because ending
+// it would fail the dials that wait for it.
+func forgetNeighbors(s *stack.Stack) {
+	for id := range s.NICInfo() {
+		for _, protocol := range []tcpip.NetworkProtocolNumber{header.IPv4ProtocolNumber, header.IPv6ProtocolNumber} {
+			neighbors, err := s.Neighbors(id, protocol)
+			if err != nil {
+				continue // The link resolves no addresses.
+			}
+			for _, neighbor := range neighbors {
+				if neighbor.State != stack.Static && neighbor.State != stack.Incomplete {
+					_ = s.RemoveNeighbor(id, protocol, neighbor.Addr) // It fails only if gone already.
+				}
+			}
+		}
+	}
+}
