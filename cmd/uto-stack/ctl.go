@@ -7,24 +7,55 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/runsc"
 )
 
+// controller is a running stack, however it is reached.
+type controller interface {
+	Conns(context.Context) ([]control.Conn, error)
+	Moved(context.Context) error
+	LinkUp(context.Context) error
+}
+
+// ctlTarget is the flags that say which stack is meant.
+type ctlTarget struct{ socket, container, root string }
+
+func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
+	switch {
+	case t.socket != "" && t.container != "":
+		return nil, usagef("--control and --container each name a stack: drop one")
+	case t.root != "" && t.container == "":
+		return nil, usagef("--root says where to look for a container: add --container, or drop --root")
+	case t.socket != "":
+		return control.Client{Path: t.socket}, nil
+	case t.container == "":
+		return nil, usagef("no stack is named: add --control PATH, as given to serve or run, or --container NAME")
+	}
+	container, err := runsc.Locate(cmd.Context(), t.container, t.root)
+	if err != nil {
+		return nil, err
+	}
+	container.Binary, err = runsc.Find(cmd.Context(), func(line string) { say(cmd, "%s", line) })
+	return control.Direct{Target: container}, err
+}
+
 func ctlCommand() *cobra.Command {
-	var client control.Client
-	action := func(name, summary string, run func(*cobra.Command) error) *cobra.Command {
+	var target ctlTarget
+	action := func(name, summary string, run func(*cobra.Command, controller) error) *cobra.Command {
 		return &cobra.Command{Use: name, Short: summary, Args: noArguments, RunE: func(cmd *cobra.Command, _ []string) error {
-			if client.Path == "" {
-				return usagef("no control socket is named: add --control PATH, as given to serve")
+			client, err := target.open(cmd)
+			if err != nil {
+				return err
 			}
-			return run(cmd)
+			return run(cmd, client)
 		}}
 	}
-	event := func(name, summary string, send func(control.Client, context.Context) error) *cobra.Command {
-		return action(name, summary, func(cmd *cobra.Command) error { return send(client, cmd.Context()) })
+	event := func(name, summary string, send func(controller, context.Context) error) *cobra.Command {
+		return action(name, summary, func(cmd *cobra.Command, client controller) error { return send(client, cmd.Context()) })
 	}
 
 	var asJSON bool
-	conns := action("conns", "List the connections and their state", func(cmd *cobra.Command) error {
+	conns := action("conns", "List the connections and their state", func(cmd *cobra.Command, client controller) error {
 		conns, err := client.Conns(cmd.Context())
 		if err != nil {
 			return err
@@ -39,8 +70,10 @@ func ctlCommand() *cobra.Command {
 	conns.Flags().BoolVar(&asJSON, "json", false, "print a JSON array in place of the table")
 
 	ctl := group("ctl", "Inspect a running stack, or tell it about its link", conns,
-		event("moved", "Report that the path has changed, and wait until that is applied", control.Client.Moved),
-		event("link-up", "Report that the same path works again", control.Client.LinkUp))
-	ctl.PersistentFlags().StringVar(&client.Path, "control", "", "`PATH` of the control socket, as given to serve")
+		event("moved", "Report that the path has changed, and wait until that is applied", controller.Moved),
+		event("link-up", "Report that the same path works again", controller.LinkUp))
+	ctl.PersistentFlags().StringVar(&target.socket, "control", "", "`PATH` of the control socket, as given to serve or run")
+	ctl.PersistentFlags().StringVar(&target.container, "container", "", "`NAME`, ID or start of the ID of a container in uto-runsc")
+	ctl.PersistentFlags().StringVar(&target.root, "root", "", "the runtime's state `DIR` (default Docker's, containerd's and runsc's)")
 	return ctl
 }

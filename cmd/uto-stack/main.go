@@ -18,12 +18,13 @@ const (
 )
 
 func main() {
+	becomeGuest()
 	os.Exit(execute(os.Args[1:], os.Stdout, os.Stderr))
 }
 
 func execute(args []string, stdout, stderr io.Writer) (exitCode int) {
 	root := group("uto-stack", "gVisor's TCP with UTO, Eifel and LMDR",
-		serveCommand(), ctlCommand(), demoCommand(), forkCommand(), versionCommand())
+		serveCommand(), runCommand(), ctlCommand(), demoCommand(), forkCommand(), versionCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlagError)
 	root.SetArgs(args)
@@ -33,6 +34,9 @@ func execute(args []string, stdout, stderr io.Writer) (exitCode int) {
 	err := root.Execute()
 	if err == nil {
 		return 0
+	}
+	if status, ok := errors.AsType[exitStatus](err); ok {
+		return int(status)
 	}
 	say(root, "%v", err)
 	if errors.As(err, new(usageError)) {

@@ -1,10 +1,12 @@
 package control
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"net"
 	"net/http"
@@ -47,13 +49,17 @@ func (c Client) call(ctx context.Context, method, route string, reply any) error
 	}}
 	response, err := client.Do(request)
 	if errors.Is(err, fs.ErrPermission) {
-		return fmt.Errorf("no permission for control socket %q: run this as the user who started serve", c.Path)
+		return fmt.Errorf("no permission for control socket %q: run this as the user who started serve or run", c.Path)
 	}
 	if err != nil {
 		return fmt.Errorf("no answer on control socket %q (%w): check that serve runs as this user, with the same --control", c.Path, cause(err))
 	}
 	defer func() { _ = response.Body.Close() }()
 
+	if response.StatusCode == http.StatusBadGateway {
+		reason, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10))
+		return fmt.Errorf("the sandbox behind control socket %q is starting or has ended: %s", c.Path, bytes.TrimSpace(reason))
+	}
 	if response.StatusCode >= http.StatusMultipleChoices {
 		err = fmt.Errorf("status %d", response.StatusCode)
 	} else if reply != nil {

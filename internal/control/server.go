@@ -3,6 +3,7 @@
 package control
 
 import (
+	"context"
 	"encoding/json"
 	"net/http"
 	"time"
@@ -33,13 +34,16 @@ type Server struct {
 }
 
 // Listen creates the socket at path and serves s on it until Close.
-func Listen(path string, s Stack) (*Server, error) {
+func Listen(path string, s Stack) (*Server, error) { return ListenFor(path, local{s}) }
+
+// ListenFor is [Listen] for a stack in another process.
+func ListenFor(path string, target Target) (*Server, error) {
 	l, err := listenPrivately(path)
 	if err != nil {
 		return nil, err
 	}
 	server := &Server{
-		http: &http.Server{Handler: routes(s), ReadTimeout: requestTimeout},
+		http: &http.Server{Handler: routes(target), ReadTimeout: requestTimeout},
 		done: make(chan struct{}),
 	}
 	go func() {
@@ -56,19 +60,23 @@ func (s *Server) Close() error {
 	return err
 }
 
-func routes(s Stack) http.Handler {
+func routes(target Target) http.Handler {
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET "+routeConns, func(w http.ResponseWriter, _ *http.Request) {
-		conns := []Conn{}
-		for _, info := range s.Conns() {
-			conns = append(conns, describe(info))
+	mux.HandleFunc("GET "+routeConns, func(w http.ResponseWriter, r *http.Request) {
+		conns, err := Direct{target}.Conns(r.Context())
+		if err != nil {
+			http.Error(w, err.Error(), http.StatusBadGateway)
+			return
 		}
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(conns) // fails only if the client has left
 	})
-	for route, event := range map[string]func(){routeMoved: s.Moved, routeLinkUp: s.LinkUp} {
-		mux.HandleFunc("POST "+route, func(w http.ResponseWriter, _ *http.Request) {
-			event()
+	for route, event := range map[string]func(context.Context) error{routeMoved: target.Moved, routeLinkUp: target.LinkUp} {
+		mux.HandleFunc("POST "+route, func(w http.ResponseWriter, r *http.Request) {
+			if err := event(r.Context()); err != nil {
+				http.Error(w, err.Error(), http.StatusBadGateway)
+				return
+			}
 			w.WriteHeader(http.StatusNoContent)
 		})
 	}

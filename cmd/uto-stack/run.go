@@ -1,0 +1,60 @@
+package main
+
+import (
+	"os"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/uto-stack/uto-stack/internal/guest"
+	"github.com/uto-stack/uto-stack/internal/sandbox"
+)
+
+func runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "run [flags] -- COMMAND [ARGUMENT...]",
+		Short:   "Run an unchanged program in a sandbox whose TCP is the stack",
+		Example: "  sudo uto-stack run --uto 1h --lmdr --writable . -- curl -O http://192.0.2.1/big.iso",
+	}
+	var config sandbox.Config
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.SetInterspersed(false) // what follows the command is its own
+	flags.StringVar(&config.Netns, "netns", "", "take over the network namespace `NAME`, in place of reaching what the host reaches")
+	flags.StringArrayVar(&config.Writable, "writable", nil, "let the program change the host's files at `PATH` (repeats)")
+	tcp := addTCPFlags(flags)
+	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		switch config.Command = args; {
+		case len(args) == 0:
+			return usagef("there is no program to run: add -- COMMAND")
+		case flags.Changed("netns") && config.Netns == "":
+			return usagef("--netns is empty: name a network namespace, or drop --netns")
+		}
+		if config.TCP, err = tcp.text(); err != nil {
+			return err
+		}
+		for _, warning := range tcp.warnings() {
+			say(cmd, "warning: %s", warning)
+		}
+		exitCode, err := sandbox.Run(cmd.Context(), config, func(line string) { say(cmd, "%s", line) })
+		if err != nil {
+			say(cmd, "%v", err)
+		}
+		return exitStatus(exitCode)
+	}
+	return cmd
+}
+
+// exitStatus ends the command with that code, and no message.
+type exitStatus int
+
+func (s exitStatus) Error() string { return "exit status " + strconv.Itoa(int(s)) }
+
+// becomeGuest returns unless this is the first process of a sandbox.
+func becomeGuest() {
+	if len(os.Args) == 2 && os.Args[1] == sandbox.GuestCommand {
+		os.Exit(guest.Main())
+	}
+}

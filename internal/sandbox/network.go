@@ -1,0 +1,147 @@
+package sandbox
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/netns"
+	"github.com/uto-stack/uto-stack/internal/uplink"
+)
+
+const resolvConf = "/etc/resolv.conf"
+
+// network is the namespace whose interfaces the sandbox takes over.
+type network struct {
+	path string
+	// etc maps files of the host to the files that replace them.
+	etc map[string]string
+	// held keeps a private namespace, which has no name, alive.
+	held *os.File
+	dns  *uplink.DNSRelay
+}
+
+func (n *network) close() {
+	if n.dns != nil {
+		n.dns.Close()
+	}
+	if n.held != nil {
+		_ = n.held.Close()
+	}
+}
+
+// connect makes a private namespace with an uplink to the host.
+func (n *network) connect(r *record) (err error) {
+	if r.Namespace, err = namespaceCookie(); err != nil {
+		return err
+	}
+	inside, err := netns.New()
+	if err != nil {
+		return err
+	}
+	defer inside.Close()
+	if err := inside.Do(func() (err error) { n.held, err = os.Open("/proc/thread-self/ns/net"); return err }); err != nil {
+		return err
+	}
+	n.path = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.held.Fd())
+
+	if r.Uplink, err = uplink.Plan(r.id(), r.otherUplinks()); err != nil {
+		return err
+	}
+	if err := r.save(); err != nil {
+		return err
+	}
+	if hosts, err := os.ReadFile(resolvConf); err == nil {
+		var own string
+		n.dns, own = uplink.NewDNSRelay(string(hosts), r.Uplink.Gateway())
+		n.etc = map[string]string{resolvConf: r.path("resolv.conf")}
+		if err := errors.Join(os.WriteFile(n.etc[resolvConf], []byte(own), 0o600), os.Chmod(n.etc[resolvConf], 0o644)); err != nil {
+			return err
+		}
+	}
+	return r.Uplink.Connect(inside, int(n.held.Fd()), n.dns)
+}
+
+// borrowed is a namespace of the user's, as it was before the run.
+type borrowed struct {
+	Path       string
+	Addressing addressing
+}
+
+// borrow takes the namespace that "ip netns" knows by name, or the one at a path.
+func (n *network) borrow(r *record, name string) (err error) {
+	if filepath.Base(name) == name {
+		n.path, n.etc = filepath.Join("/run/netns", name), map[string]string{}
+		files, _ := os.ReadDir(filepath.Join("/etc/netns", name)) // as ip-netns(8) does
+		for _, file := range files {
+			n.etc[filepath.Join("/etc", file.Name())] = filepath.Join("/etc/netns", name, file.Name())
+		}
+	} else if n.path, err = filepath.Abs(name); err != nil {
+		return err
+	}
+	inside, err := netns.Enter(n.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("there is no network namespace %q: make it with 'ip netns add', or drop --netns", name)
+	} else if err != nil {
+		return err
+	}
+	defer inside.Close()
+
+	b := &borrowed{Path: n.path}
+	if err := inside.Do(func() (err error) {
+		if r.Namespace, err = namespaceCookie(); err == nil {
+			b.Addressing, err = saveAddressing()
+		}
+		return err
+	}); err != nil {
+		return fmt.Errorf("cannot read network namespace %q: %w", name, err)
+	}
+	if own, _ := namespaceCookie(); own == r.Namespace {
+		return fmt.Errorf("this command runs in network namespace %q, whose addresses the sandbox would take: run it from outside, or drop --netns", name)
+	}
+	for _, other := range r.neighbours() {
+		if other.Borrowed != nil {
+			return fmt.Errorf("another sandbox has network namespace %q: end it, or use another namespace", name)
+		}
+	}
+	r.Borrowed = b
+	return r.save()
+}
+
+func (b *borrowed) giveBack(cookie uint64) error {
+	inside, err := netns.Enter(b.Path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer inside.Close()
+	return inside.Do(func() error {
+		if now, err := namespaceCookie(); err != nil || now != cookie {
+			return err // another namespace has the name now
+		}
+		if err := b.Addressing.restore(); err != nil {
+			return fmt.Errorf("cannot put back in %s %w", b.Path, err)
+		}
+		return nil
+	})
+}
+
+// namespaceCookie identifies the calling thread's network namespace. Unlike
+// its inode number, the cookie is never used again.
+func namespaceCookie() (uint64, error) {
+	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return 0, os.NewSyscallError("socket", err)
+	}
+	defer func() { _ = unix.Close(fd) }()
+	cookie, err := unix.GetsockoptUint64(fd, unix.SOL_SOCKET, unix.SO_NETNS_COOKIE)
+	if err != nil {
+		return 0, fmt.Errorf("cannot identify the network namespace (%w): use Linux 5.14 or later", err)
+	}
+	return cookie, nil
+}

@@ -1,0 +1,142 @@
+// Package sandbox runs a program of the host in uto-runsc. See docs/sandbox.md.
+package sandbox
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/guest"
+	"github.com/uto-stack/uto-stack/internal/runsc"
+)
+
+// ExitFailure is the exit code for a failure of the sandbox itself, as env(1)
+// and Docker have it.
+const ExitFailure = 125
+
+// Config describes a run.
+type Config struct {
+	// Command is the program and its arguments.
+	Command []string
+	// TCP is the text form of the stack's settings.
+	TCP string
+	// Netns names a network namespace. If empty, the run makes a private one.
+	Netns    string
+	Control  string
+	Writable []string
+}
+
+// Run runs the program on the process's own streams and signals, and returns
+// the exit code to end with, even beside an error.
+func Run(ctx context.Context, config Config, say func(line string)) (exitCode int, err error) {
+	program, exitCode, err := findProgram(config.Command)
+	if err != nil {
+		return exitCode, err
+	}
+	if config.Writable, err = resolveWritable(config.Writable); err != nil {
+		return ExitFailure, err
+	}
+	if os.Geteuid() != 0 {
+		return ExitFailure, errors.New("a sandbox needs root for its network namespace: run this with sudo")
+	}
+	binary, err := runsc.Find(ctx, say)
+	if err != nil {
+		return ExitFailure, err
+	}
+	if exitCode, err = config.run(binary, program, say); err != nil {
+		return ExitFailure, err
+	}
+	return exitCode, nil
+}
+
+func (c Config) run(binary string, program guest.Program, say func(string)) (exitCode int, err error) {
+	signals := catchSignals() // from here on there is something to clean up
+	defer signal.Stop(signals)
+	var (
+		r *record
+		n network
+	)
+	defer n.close()
+	defer func() {
+		if r == nil {
+			return
+		}
+		if err := withState(r.undo); err != nil {
+			say(fmt.Sprintf("warning: cleaning up: %v", err))
+		}
+	}()
+	if err := withState(func() (err error) {
+		if err := sweep(); err != nil {
+			say(fmt.Sprintf("warning: cleaning up after an earlier run: %v", err))
+		}
+		if r, err = newRecord(); err != nil {
+			return err
+		}
+		return c.prepare(r, &n)
+	}); err != nil {
+		return 0, err
+	}
+
+	container := runsc.Container{Binary: binary, Root: r.path("runsc"), ID: r.id()}
+	if c.Control != "" {
+		server, err := control.ListenFor(c.Control, container)
+		if err != nil {
+			return 0, err
+		}
+		defer func() { _ = server.Close() }()
+	}
+	s, err := openStreams()
+	if err != nil {
+		return 0, err
+	}
+	defer func() { err = errors.Join(err, s.close()) }()
+	if err := writeSpec(r.path("config.json"), &n, c.Writable, s.terminal != nil); err != nil {
+		return 0, err
+	}
+	program.OnTerminal = s.onTerminal
+	// Without a cgroup of its own, the sandbox stays within the launcher's limits.
+	cmd := exec.Command(binary, "--root="+container.Root, "--uto-stack="+c.TCP, "--overlay2=root:memory", "--ignore-cgroups")
+	return launch(cmd, r, program, s, signals)
+}
+
+func (c Config) prepare(r *record, n *network) (err error) {
+	if c.Control != "" {
+		if err := control.Vacate(c.Control); err != nil {
+			return err
+		}
+		if r.Control, err = filepath.Abs(c.Control); err != nil {
+			return err
+		}
+	}
+	if c.Netns != "" {
+		return n.borrow(r, c.Netns)
+	}
+	if err := n.connect(r); err != nil {
+		return fmt.Errorf("%w: prepare a namespace yourself, and name it with --netns", err)
+	}
+	return nil
+}
+
+// findProgram looks a command up as a shell does.
+func findProgram(command []string) (p guest.Program, exitCode int, err error) {
+	p = guest.Program{Args: command, Env: os.Environ(), Umask: unix.Umask(0o077)}
+	unix.Umask(p.Umask)
+	switch p.Path, err = exec.LookPath(command[0]); {
+	case errors.Is(err, exec.ErrNotFound), errors.Is(err, fs.ErrNotExist):
+		return p, guest.ExitNotFound, fmt.Errorf("command %q is not found: check its name and PATH", command[0])
+	case err != nil && !errors.Is(err, exec.ErrDot):
+		return p, guest.ExitCannotRun, fmt.Errorf("%q is not executable: name a program, or allow it with chmod +x", command[0])
+	}
+	if p.Dir, err = os.Getwd(); err != nil {
+		return p, ExitFailure, fmt.Errorf("%w: change to a directory that exists", err)
+	}
+	return p, 0, nil
+}

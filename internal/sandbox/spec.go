@@ -1,0 +1,105 @@
+package sandbox
+
+import (
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/opencontainers/runtime-spec/specs-go"
+)
+
+// GuestCommand is the argument with which the running program must call guest.Main.
+const GuestCommand = "sandbox-init"
+
+// capabilities let root be root over files and processes. CAP_SYS_ADMIN is
+// left out, as it could mount the host's files again for writing.
+var capabilities = []string{
+	"CAP_CHOWN", "CAP_DAC_OVERRIDE", "CAP_FOWNER", "CAP_FSETID", "CAP_KILL",
+	"CAP_NET_BIND_SERVICE", "CAP_SETGID", "CAP_SETPCAP", "CAP_SETUID", "CAP_SYS_CHROOT",
+}
+
+// kernelDirs are provided by gVisor itself.
+var kernelDirs = []string{"/dev", "/proc", "/sys"}
+
+func writeSpec(path string, n *network, writable []string, terminal bool) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	hostname, err := os.Hostname()
+	if err != nil {
+		return err
+	}
+	mounts, err := hostMounts(writable, n.etc)
+	if err != nil {
+		return err
+	}
+	text, err := json.Marshal(specs.Spec{
+		Version:  specs.Version,
+		Hostname: hostname,
+		Root:     &specs.Root{Path: "/"},
+		Mounts:   mounts,
+		Process: &specs.Process{
+			Args: []string{self, GuestCommand}, Cwd: "/", Terminal: terminal,
+			Capabilities: &specs.LinuxCapabilities{Bounding: capabilities, Effective: capabilities, Permitted: capabilities},
+		},
+		Linux: &specs.Linux{Namespaces: []specs.LinuxNamespace{{Type: specs.NetworkNamespace, Path: n.path}}},
+	})
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(path, text, 0o600)
+}
+
+// hostMounts covers the root, whose changes runsc keeps in memory, with
+// read-only mounts. A write then fails, where it would have been lost in
+// silence. /tmp stays uncovered, and so is a private copy of the host's.
+func hostMounts(writable []string, replaced map[string]string) (mounts []specs.Mount, err error) {
+	bind := func(source, destination, access string) {
+		mounts = append(mounts, specs.Mount{Type: "bind", Source: source, Destination: destination, Options: []string{"rbind", access}})
+	}
+	entries, err := os.ReadDir("/")
+	if err != nil {
+		return nil, err
+	}
+	for _, entry := range entries {
+		switch path := "/" + entry.Name(); {
+		case entry.Type()&^fs.ModeDir != 0, slices.Contains(kernelDirs, path), slices.Contains(writable, path):
+		case slices.Contains(writable, "/"):
+			bind(path, path, "rw")
+		case path != "/tmp":
+			bind(path, path, "ro")
+		}
+	}
+	for _, path := range writable {
+		if path != "/" {
+			bind(path, path, "rw")
+		}
+	}
+	for path, replacement := range replaced {
+		// runsc would create a missing one on the host.
+		if target, err := filepath.EvalSymlinks(path); err == nil {
+			bind(replacement, target, "ro")
+		}
+	}
+	return mounts, nil
+}
+
+// resolveWritable returns the real paths, each parent before its children.
+func resolveWritable(paths []string) (resolved []string, err error) {
+	for _, given := range paths {
+		path, err := filepath.Abs(given)
+		if err == nil {
+			path, err = filepath.EvalSymlinks(path)
+		}
+		if err != nil || given == "" {
+			return nil, fmt.Errorf("--writable %q is not there: create it first, or name its directory", given)
+		}
+		resolved = append(resolved, path)
+	}
+	slices.Sort(resolved)
+	return slices.Compact(resolved), nil
+}

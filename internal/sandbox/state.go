@@ -1,0 +1,143 @@
+package sandbox
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/uplink"
+)
+
+// stateDir has a directory for each run. Like all that the records describe,
+// it does not survive a reboot.
+const stateDir = "/run/uto-stack"
+
+// A record says what a run changes, and is saved before the change. The run
+// holds a lock on its directory, so a record without one is a dead run's.
+type record struct {
+	// Namespace is the cookie of the network namespace that is changed.
+	Namespace uint64
+	Uplink    *uplink.Uplink `json:",omitempty"`
+	Borrowed  *borrowed      `json:",omitempty"`
+	Control   string         `json:",omitempty"`
+
+	dir  string
+	lock *os.File
+}
+
+func (r *record) id() string              { return filepath.Base(r.dir) }
+func (r *record) path(name string) string { return filepath.Join(r.dir, name) }
+
+func (r *record) save() error {
+	text, err := json.Marshal(r)
+	if err != nil {
+		return err
+	}
+	if err := os.WriteFile(r.path("draft"), text, 0o600); err != nil {
+		return err
+	}
+	return os.Rename(r.path("draft"), r.path("record.json"))
+}
+
+// withState runs f while no other run starts or ends.
+func withState(f func() error) error {
+	if err := os.MkdirAll(stateDir, 0o700); err != nil {
+		return fmt.Errorf("%w: make /run writable", err)
+	}
+	lock, err := lockDir(stateDir, 0)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = lock.Close() }()
+	return f()
+}
+
+func lockDir(path string, flags int) (*os.File, error) {
+	dir, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := unix.Flock(int(dir.Fd()), unix.LOCK_EX|flags); err != nil {
+		_ = dir.Close()
+		return nil, &fs.PathError{Op: "lock", Path: path, Err: err}
+	}
+	return dir, nil
+}
+
+func newRecord() (r *record, err error) {
+	r = &record{dir: filepath.Join(stateDir, strings.ToLower(rand.Text()[:8]))}
+	if err := os.Mkdir(r.dir, 0o700); err != nil {
+		return nil, err
+	}
+	r.lock, err = lockDir(r.dir, unix.LOCK_NB)
+	return r, err
+}
+
+func allRecords() (records []*record) {
+	entries, _ := os.ReadDir(stateDir) // withState has opened it
+	for _, entry := range entries {
+		r := &record{dir: filepath.Join(stateDir, entry.Name())}
+		// A run that saved no record has changed nothing.
+		if text, err := os.ReadFile(r.path("record.json")); entry.IsDir() && (err != nil || json.Unmarshal(text, r) == nil) {
+			records = append(records, r)
+		}
+	}
+	return records
+}
+
+// neighbours returns the other records of the same network namespace.
+func (r *record) neighbours() (others []*record) {
+	for _, other := range allRecords() {
+		if other.dir != r.dir && other.Namespace == r.Namespace {
+			others = append(others, other)
+		}
+	}
+	return others
+}
+
+func (r *record) otherUplinks() (uplinks []*uplink.Uplink) {
+	for _, other := range r.neighbours() {
+		if other.Uplink != nil {
+			uplinks = append(uplinks, other.Uplink)
+		}
+	}
+	return uplinks
+}
+
+// sweep cleans up after the runs that were killed.
+func sweep() error {
+	var errs []error
+	for _, r := range allRecords() {
+		var err error
+		if r.lock, err = lockDir(r.dir, unix.LOCK_NB); err == nil {
+			errs = append(errs, r.undo())
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// undo reverts the run's changes, and releases its record.
+func (r *record) undo() (err error) {
+	defer func() { _ = r.lock.Close() }()
+	if r.Control != "" {
+		_ = control.Vacate(r.Control) // which spares whatever else has taken the path
+	}
+	switch {
+	case r.Borrowed != nil:
+		err = r.Borrowed.giveBack(r.Namespace)
+	case r.Uplink != nil:
+		if here, err := namespaceCookie(); err != nil || here != r.Namespace {
+			return err // it is left to a run in that namespace
+		}
+		err = r.Uplink.Remove(len(r.otherUplinks()) == 0)
+	}
+	return errors.Join(err, os.RemoveAll(r.dir))
+}
