@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -41,7 +42,7 @@ func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime s
 	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
 	e := &engine{host: newHost(t), dir: dir}
 	config, err := json.Marshal(map[string]any{
-		"hosts": []string{e.address()}, "data-root": e.path("data"), "exec-root": e.path("exec"), "pidfile": e.path("pid"),
+		"hosts": []string{e.address()}, "data-root": e.path("data"), "pidfile": e.path("pid"),
 		"bridge": "none", "shutdown-timeout": 1, "runtimes": runtimes, "default-runtime": defaultRuntime,
 	})
 	check(t, err)
@@ -104,6 +105,11 @@ func (e *engine) clientWithin(limit time.Duration, name string, args ...string) 
 	return cmd
 }
 
+// beside prepares a client that sees the daemon's /run, where runtimes keep their state.
+func (e *engine) beside(args ...string) *exec.Cmd {
+	return e.client("nsenter", append([]string{"--mount", "--target", strconv.Itoa(e.pid)}, args...)...)
+}
+
 // output runs a client that must succeed, and returns its standard output.
 func (e *engine) output(cmd *exec.Cmd) string {
 	e.t.Helper()
@@ -128,7 +134,7 @@ const lenderMark = "BORROWS_GO=1"
 // "docker build" has no flag for that. It returns the marked image's settings.
 func lendingRuntime(t *testing.T) (runtime dockerRuntime, env string) {
 	t.Helper()
-	out, err := goCommand(nil, "env", "GOROOT", "GOMODCACHE", "GOCACHE")
+	out, err := goCommand("off", "env", "GOROOT", "GOMODCACHE", "GOCACHE")
 	check(t, err)
 	dirs := strings.Split(out, "\n")
 	var mounts string
