@@ -36,8 +36,7 @@ type dockerRuntime struct {
 // newEngine starts the daemon, with a BusyBox image named "base".
 func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime string) *engine {
 	t.Helper()
-	// Not t.TempDir, whose name can be too long for a socket.
-	dir, err := os.MkdirTemp("", "uto")
+	dir, err := os.MkdirTemp("", "uto") //nolint:usetesting // the name of t.TempDir can be too long for a socket
 	check(t, err)
 	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
 	e := &engine{host: newHost(t), dir: dir}

@@ -43,7 +43,7 @@ func TestDockerImage(t *testing.T) {
 
 	// One after the other, as they use the same subnet.
 	t.Run("the Compose example outlives a cut", func(t *testing.T) {
-		if log, err := composeThroughCut(e.in(t), ""); err != nil || !strings.Contains(log, "all 5 lines arrived") {
+		if log, err := composeThroughCut(e.in(t), ""); err != nil || !strings.Contains(log, "all 10 lines arrived") {
 			t.Errorf("it ended with %v\n%s", err, log)
 		}
 	})
@@ -61,7 +61,7 @@ func composeThroughCut(e *engine, clientUTO string) (string, error) {
 	compose := func(args string) *exec.Cmd {
 		cmd := e.client("docker-compose", strings.Fields(args)...)
 		cmd.Dir = "../examples/compose"
-		cmd.Env = append(cmd.Env, "BUILDER_IMAGE=builder", "BASE_IMAGE=base", "GOPROXY=off", "DOWNLOAD_LINES=5", "CLIENT_UTO="+clientUTO)
+		cmd.Env = append(cmd.Env, "BUILDER_IMAGE=builder", "BASE_IMAGE=base", "GOPROXY=off", "DOWNLOAD_LINES=10", "CLIENT_UTO="+clientUTO)
 		return cmd
 	}
 	up := compose("up --no-color --exit-code-from client")
