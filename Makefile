@@ -12,10 +12,11 @@ export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 # Starts a command line that uses the fork, and stops it if none can be made.
 FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK &&
 
-# The packages of gVisor that hold glue.
+# The packages of gVisor that hold glue: the stack's, and those that only runsc has.
 GLUED = gvisor.dev/gvisor/pkg/tcpip/transport/tcp
+GLUED_RUNSC = $(addprefix gvisor.dev/gvisor/,pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
 
-.PHONY: build runsc test integration bench-paths lint clean
+.PHONY: build runsc test integration bench-paths bench-sandbox lint lint-runsc clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
@@ -34,6 +35,11 @@ integration:
 bench-paths:
 	@$(FORKED) $(GO) run ./internal/cmd/benchpaths $(BENCHFLAGS)
 
+# Needs root and iperf3. Stock runsc comes from the same gVisor, unpatched.
+bench-sandbox: runsc
+	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/stock-runsc gvisor.dev/gvisor/runsc
+	@GOWORK=off $(GO) run ./internal/cmd/benchsandbox $(BENCHFLAGS)
+
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.
 lint:
@@ -41,6 +47,12 @@ lint:
 	glue=$$($(GO) list -f '{{.Dir}}' $(GLUED)) && \
 	$(GO) vet -tags integration ./... && \
 	$(GOLANGCI_LINT) run --config .golangci.yml ./... $$glue
+
+# Apart from lint, as it analyses the whole sentry.
+lint-runsc:
+	export CGO_ENABLED=0 && $(FORKED) \
+	glue=$$($(GO) list -f '{{.Dir}}' $(GLUED_RUNSC)) && \
+	$(GOLANGCI_LINT) run --config .golangci.yml --build-tags runsc ./cmd/uto-runsc $$glue
 
 clean:
 	rm -rf bin

@@ -3,6 +3,7 @@ package fork
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -85,6 +86,30 @@ func TestEditsFitTheSelectedGVisor(t *testing.T) {
 		t.Fatal(err)
 	}
 	checkFits(t, changes)
+}
+
+// gVisor keeps each seccomp rule in a package or a file that is named for it.
+func TestForkLeavesTheSeccompFiltersAlone(t *testing.T) {
+	base, changes, err := plan(t.Context(), ".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	filters := regexp.MustCompile(`(?i)seccomp|filter`)
+	for _, known := range []string{"runsc/boot/filter/config", "runsc/fsgofer/filter", "pkg/seccomp"} {
+		if _, err := os.Stat(filepath.Join(base.dir, known)); err != nil || !filters.MatchString(known) {
+			t.Errorf("the filters are no longer in %s: %v", known, err)
+		}
+	}
+	for _, c := range changes {
+		if filters.MatchString(c.path) || c.before == "" && strings.Contains(c.after, "/seccomp") {
+			t.Errorf("the fork touches the filters in %s", c.path)
+		}
+	}
+	for _, e := range edits {
+		if filters.MatchString(e.place.description + e.code) {
+			t.Errorf("the edit %q touches the filters", e.name)
+		}
+	}
 }
 
 func TestWorkspaceReplacesGVisorWithTheFork(t *testing.T) {

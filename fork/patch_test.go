@@ -38,6 +38,12 @@ func (k *kettle) boil() error { // slowly
 	return pour()
 }
 
+func parts() []string {
+	return []string{
+		"spout",
+	}
+}
+
 func (l lid) boil() { rattle(); settle() }
 
 func boil() {
@@ -94,6 +100,16 @@ func TestEditAddsItsLineAndNothingElse(t *testing.T) {
 				t.Errorf("the result is not Go: %v", err)
 			}
 		})
+	}
+}
+
+func TestEditEndsAList(t *testing.T) {
+	got, err := patchToy(toyTree(), edit{"list", toyPackage, endOfList("parts"), `"handle",`})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if want := strings.Replace(toySource, "\"spout\",\n", "\"spout\",\n\t\t\"handle\",\n", 1); got[0].after != want {
+		t.Errorf("got\n%s", unified(got))
 	}
 }
 

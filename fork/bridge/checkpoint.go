@@ -27,8 +27,6 @@ type Checkpoint struct {
 // path is left out, as it may be restored on another.
 type SavedConnection struct {
 	PeerMSS uint16 `json:"peer_mss"`
-	// Stamp is the last timestamp sent, which may be ahead of the clock.
-	Stamp uint32 `json:"stamp"`
 	// The rest are the totals of [Info].
 	LocalMoves              uint32 `json:"local_moves,omitzero"`
 	RemoteMoves             uint32 `json:"remote_moves,omitzero"`

@@ -49,7 +49,6 @@ func (e *Endpoint) saveExtension(sink state.Sink) {
 		if totals := x.sender.Counters(); x.live {
 			saved.Connection = &bridge.SavedConnection{
 				PeerMSS:                 x.peerMSS,
-				Stamp:                   uint32(x.stamp),
 				LocalMoves:              x.localMoves,
 				RemoteMoves:             x.remoteMoves,
 				SpuriousTimeouts:        totals.SpuriousTimeouts,
@@ -65,7 +64,7 @@ func (e *Endpoint) saveExtension(sink state.Sink) {
 func (e *Endpoint) loadExtension(source state.Source) {
 	loadCheckpoint(source, lastSlot(e), func(saved bridge.Checkpoint) {
 		if s := saved.Config.TCP; !s.Plain {
-			e.ext = &extension{ep: e, eifel: s.Eifel, saved: saved.Connection}
+			e.ext = &extension{ep: e, eifel: s.Eifel, adopted: s.UTO.Timeout(0), saved: saved.Connection}
 			e.ext.exchange.Configure(s.UTO, s.LMDR)
 			e.ext.exchange.Restore(saved.Exchange)
 		}
@@ -99,8 +98,7 @@ func (e *Endpoint) revive() bool {
 		return false
 	}
 	saved, now := x.saved, x.now()
-	x.saved, x.stamp = nil, congestion.Stamp(saved.Stamp)
-	x.localMoves, x.remoteMoves = saved.LocalMoves, saved.RemoteMoves
+	x.saved, x.localMoves, x.remoteMoves = nil, saved.LocalMoves, saved.RemoteMoves
 	x.goLive(now, saved.PeerMSS, e.rcv.RcvNxt, 0)
 	x.sender.Restore(now, congestion.Seq(e.snd.SndNxt), e.snd.MaxPayloadSize, congestion.Counters{
 		SpuriousTimeouts:        saved.SpuriousTimeouts,
