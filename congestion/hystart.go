@@ -14,16 +14,22 @@ const (
 
 // hystart is HyStart++ (RFC 9406): slow start turns cautious when a queue
 // builds, and ends if the queue stays. A zero RTT stands for none yet.
+//
+// The RFC compares the minima of rounds. A round's minimum is at its start, so
+// it shows a queue a round late, when the window has doubled once more. Here a
+// run of clearly higher samples takes either step at once.
 type hystart struct {
 	lastRoundRTT, roundRTT time.Duration
 	// baseline is the RTT that made slow start cautious.
 	baseline time.Duration
-	// high counts the latest samples in a row that were far above the last round's.
+	// high is the length of that run.
 	samples, high, rounds uint8
 }
 
+func (h *hystart) cautious() bool { return h.baseline != 0 }
+
 func (h *hystart) gain() float64 {
-	if h.baseline != 0 {
+	if h.cautious() {
 		return cautiousGain
 	}
 	return 1
@@ -38,22 +44,29 @@ func (h *hystart) sampled(rtt time.Duration, newRound bool) (over bool) {
 	if h.roundRTT == 0 || rtt < h.roundRTT {
 		h.roundRTT = rtt
 	}
-	h.samples = min(h.samples+1, hystartSamples)
+	if h.lastRoundRTT == 0 {
+		return false
+	}
 	threshold := min(max(h.lastRoundRTT/hystartDivisor, hystartMinThreshold), hystartMaxThreshold)
-	h.high = min(h.high+1, hystartSamples)
-	if rtt < h.lastRoundRTT+max(2*threshold, h.lastRoundRTT/4) {
+	clearlyHigher := h.lastRoundRTT + 2*threshold
+	if h.cautious() {
+		clearlyHigher = h.baseline + max(2*threshold, h.baseline/4)
+	}
+	h.samples, h.high = min(h.samples+1, hystartSamples), h.high+1
+	if rtt < clearlyHigher {
 		h.high = 0
 	}
+
 	switch {
-	case h.samples < hystartSamples || h.lastRoundRTT == 0:
+	case h.high >= hystartSamples && h.cautious():
+		return true
+	case h.high >= hystartSamples:
+		h.baseline, h.roundRTT, h.rounds, h.high = rtt, rtt, 0, 0
+	case h.samples < hystartSamples:
 	case h.roundRTT < h.baseline:
 		h.baseline = 0
-	case h.baseline == 0 && h.roundRTT >= h.lastRoundRTT+threshold:
-		h.baseline, h.rounds = h.roundRTT, 0
-	case h.baseline == 0 && h.high == hystartSamples:
-		// Beyond the RFC: a round's minimum is at its start, so it shows a queue
-		// a round late, when the window has doubled once more.
-		h.baseline, h.roundRTT, h.rounds = rtt, rtt, 0
+	case !h.cautious() && h.roundRTT >= h.lastRoundRTT+threshold:
+		h.baseline, h.rounds, h.high = h.roundRTT, 0, 0
 	}
-	return h.baseline != 0 && h.rounds >= cautiousRounds
+	return h.cautious() && h.rounds >= cautiousRounds
 }

@@ -69,7 +69,7 @@ func (w *window) sampled(rtt time.Duration, newRound bool) {
 
 // reduce answers one congestion event.
 func (w *window) reduce() {
-	if w.ssthresh == unbounded && w.hystart.baseline != 0 {
+	if w.ssthresh == unbounded && w.hystart.cautious() {
 		// A queue was already building, and slow start has run on for the round
 		// trip that the news took. CUBIC's beta would leave the window too large.
 		w.size /= 1 + cautiousGain
