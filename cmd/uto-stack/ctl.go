@@ -29,7 +29,7 @@ func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
 	case t.socket != "":
 		return control.Client{Path: t.socket}, nil
 	case t.container == "":
-		return nil, usagef("no stack is named: add --control PATH, as given to serve or run, or --container NAME")
+		return nil, usagef("no control socket is named: add --control PATH, as given to serve or run, or --container NAME")
 	}
 	container, err := runsc.Locate(cmd.Context(), t.container, t.root)
 	if err != nil {

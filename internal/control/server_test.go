@@ -58,7 +58,7 @@ func TestConnsKeepTheirJSONNames(t *testing.T) {
 
 func TestNoConnsIsAnEmptyArray(t *testing.T) {
 	reply := httptest.NewRecorder()
-	routes(new(fakeStack)).ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/v1/conns", nil))
+	routes(local{new(fakeStack)}).ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/v1/conns", nil))
 	if got := reply.Body.String(); got != "[]\n" {
 		t.Errorf("got %q", got)
 	}

@@ -35,7 +35,7 @@ func dump(kind int, answer uint16, header nl.NetlinkRequestData) ([][]byte, erro
 func (a addressing) restore() error {
 	var errs []error
 	for _, address := range a.Addresses {
-		if err := create(unix.RTM_NEWADDR, usableAtOnce(address)); err != nil {
+		if err := create(unix.RTM_NEWADDR, 0, usableAtOnce(address)); err != nil {
 			errs = append(errs, fmt.Errorf("an address: %w", err))
 		}
 	}
@@ -44,12 +44,12 @@ func (a addressing) restore() error {
 	var again [][]byte
 	for _, route := range a.Routes {
 		nl.DeserializeRtMsg(route).Flags &= unix.RTNH_F_ONLINK // the others are status, which the kernel refuses
-		if create(unix.RTM_NEWROUTE, route) != nil {
+		if createRoute(route) != nil {
 			again = append(again, route)
 		}
 	}
 	for _, route := range again {
-		if err := create(unix.RTM_NEWROUTE, route); err != nil {
+		if err := createRoute(route); err != nil {
 			errs = append(errs, fmt.Errorf("a route: %w", err))
 		}
 	}
@@ -72,9 +72,21 @@ func usableAtOnce(address []byte) []byte {
 	return address
 }
 
+// createRoute replaces an IPv6 route that names its source. Such a route
+// outlives the address, and only forgets it.
+func createRoute(route []byte) error {
+	attributes, _ := nl.ParseRouteAttr(route[unix.SizeofRtMsg:])
+	for _, a := range attributes {
+		if a.Attr.Type == unix.RTA_PREFSRC && nl.DeserializeRtMsg(route).Family == unix.AF_INET6 {
+			return create(unix.RTM_NEWROUTE, unix.NLM_F_REPLACE, route)
+		}
+	}
+	return create(unix.RTM_NEWROUTE, 0, route)
+}
+
 // create succeeds too if the thing is there, or its interface is no more.
-func create(kind int, message []byte) error {
-	request := nl.NewNetlinkRequest(kind, unix.NLM_F_CREATE|unix.NLM_F_ACK)
+func create(kind, flags int, message []byte) error {
+	request := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_CREATE|unix.NLM_F_ACK)
 	request.AddRawData(message)
 	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
 	if errors.Is(err, unix.EEXIST) || errors.Is(err, unix.ENODEV) {
