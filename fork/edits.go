@@ -15,6 +15,8 @@ var edits = []edit{
 	// State.
 	{"stack settings", tcpPackage, field("protocol"), "ext protocolExtension"},
 	{"endpoint state", tcpPackage, field("Endpoint"), "ext *extension"},
+	{"new protocol", tcpPackage, afterCall("newProtocol", "p.dispatcher.init"), "p.joinProcess()"},
+	{"end of stack", tcpPackage, atStart("protocol.Close"), "p.ext.member.Leave()"},
 	{"new endpoint", tcpPackage, afterCall("newEndpoint", "e.ops.InitHandler"), "e.adoptStackSettings()"},
 	{"inherit from listener", tcpPackage, atStart("Endpoint.propagateInheritableOptionsLocked"), "n.adoptListenerSettings(e)"},
 	{"socket option", tcpPackage, atStart("Endpoint.SetSockOpt"), "defer e.onSockOptSet(opt)"},

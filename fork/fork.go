@@ -1,9 +1,9 @@
 // Package fork makes the patched gVisor: a copy of the module with one-line
 // hooks in its TCP, and beside them the glue files that the hooks call.
 //
-// Each function takes a directory, and patches the version of gVisor that the
+// A function that takes a directory patches the version of gVisor that the
 // module around it selects. Where no module selects one, it patches the
-// version that the running program was built with. All need the go command.
+// version that the running program was built with. It needs the go command.
 package fork
 
 import (
@@ -13,6 +13,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/aymanbagabas/go-udiff"
@@ -36,6 +37,22 @@ func Path(ctx context.Context, dir string) (string, error) {
 		return "", err
 	}
 	return tree, cache.Keep(tree)
+}
+
+// Netstack returns the directory of a copy of source, which holds the given
+// version of gVisor, with TCP patched and runsc left alone. Unless it is named
+// by `uto-stack fork apply`, it lasts as a [Workspace] does.
+func Netstack(source, version string) (string, error) {
+	p, err := wholePatch()
+	if err != nil {
+		return "", err
+	}
+	p.edits = slices.DeleteFunc(slices.Clone(p.edits), func(e edit) bool { return e.pkg != tcpPackage })
+	changes, err := p.changes(os.DirFS(source), version)
+	if err != nil {
+		return "", err
+	}
+	return writeTree(upstream{version, source}, changes)
 }
 
 // Workspace returns the path of a go.work file, for GOWORK, in which the
@@ -74,12 +91,21 @@ func plan(ctx context.Context, dir string) (upstream, []change, error) {
 	if err != nil {
 		return upstream{}, nil, err
 	}
-	glue, err := fs.Sub(glueFiles, "_glue")
+	whole, err := wholePatch()
 	if err != nil {
 		return upstream{}, nil, err
 	}
-	changes, err := patch{edits, glue}.changes(os.DirFS(base.dir), base.version)
+	changes, err := whole.changes(os.DirFS(base.dir), base.version)
 	return base, changes, err
+}
+
+func wholePatch() (patch, error) {
+	glue, err := fs.Sub(glueFiles, "_glue")
+	if err != nil {
+		return patch{}, err
+	}
+	whole := patch{edits, glue}
+	return whole, whole.checkGlue()
 }
 
 func makeTree(ctx context.Context, dir string) (string, error) {

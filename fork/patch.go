@@ -28,9 +28,6 @@ type change struct{ path, before, after string }
 
 // changes works out what the patch does to a gVisor tree, in order of path.
 func (p patch) changes(tree fs.FS, version string) ([]change, error) {
-	if err := p.checkGlue(); err != nil {
-		return nil, err
-	}
 	var (
 		changes []change
 		drift   []error

@@ -185,7 +185,7 @@ func TestDiffShowsEditsAndGlue(t *testing.T) {
 
 func TestGlueWithoutAnEditedPackageIsAnError(t *testing.T) {
 	glue := fstest.MapFS{"stray/hook.go": {Data: []byte("package stray\n")}}
-	_, err := patch{[]edit{{"hook", toyPackage, atStart("boil"), "hook()"}}, glue}.changes(toyTree(), toyVersion)
+	err := patch{[]edit{{"hook", toyPackage, atStart("boil"), "hook()"}}, glue}.checkGlue()
 	if err == nil || !strings.Contains(err.Error(), "stray") {
 		t.Errorf("got %v, want an error that names the directory", err)
 	}

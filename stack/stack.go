@@ -23,7 +23,7 @@ import (
 
 // ErrUnpatched means that the program is linked with stock gVisor.
 var ErrUnpatched = errors.New("this program is linked with unpatched gVisor: " +
-	"run `go mod edit -replace gvisor.dev/gvisor=$(uto-stack fork path)` in its module and build again")
+	"run `uto-stack fork apply` in its module and build again")
 
 // Config sets up a stack. The zero value has CUBIC, SACK and Eifel.
 type Config struct {
@@ -84,8 +84,8 @@ func New(config Config) (*Stack, error) {
 }
 
 // Extend turns the extensions on in a stack that the program built itself, for
-// every TCP endpoint made from now on. It changes nothing else, and starts no
-// goroutine.
+// every TCP endpoint made from now on. The settings replace those of the
+// environment variable UTO_STACK. It changes nothing else, and starts no goroutine.
 func Extend(gvisor *gvisorstack.Stack, settings TCP) (*Stack, error) {
 	if gvisor == nil || gvisor.TransportProtocolInstance(tcp.ProtocolNumber) == nil {
 		return nil, errors.New("the stack has no TCP: build it with tcp.NewProtocol among its transport protocols")

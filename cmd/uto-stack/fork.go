@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/fork"
+	"github.com/uto-stack/uto-stack/internal/adopt"
 )
 
 func forkCommand() *cobra.Command {
@@ -21,7 +22,29 @@ func forkCommand() *cobra.Command {
 			return err
 		}}
 	}
-	return group("fork", "Show the patched gVisor",
+	return group("fork", "Put the patched gVisor into a Go module, or show it",
+		moduleCommand("apply", "Make a Go module build against the patched gVisor", adopt.Apply),
+		moduleCommand("check", "Fail if the module needs 'fork apply' again", adopt.Check),
+		moduleCommand("remove", "Undo 'fork apply'", adopt.Remove),
 		printer("diff", "Print the whole change to gVisor", fork.Diff),
 		printer("path", "Print the patched module's directory, for a replace directive", fork.Path))
+}
+
+// moduleCommand acts on the module around a directory, and prints the outcome.
+func moduleCommand(name, summary string, act func(ctx context.Context, dir string) (string, error)) *cobra.Command {
+	return &cobra.Command{Use: name + " [DIR]", Short: summary, RunE: func(cmd *cobra.Command, args []string) error {
+		dir := "."
+		if len(args) > 0 {
+			dir, args = args[0], args[1:]
+		}
+		if err := noArguments(cmd, args); err != nil {
+			return err
+		}
+		outcome, err := act(cmd.Context(), dir)
+		if err != nil {
+			return err
+		}
+		_, err = fmt.Fprintln(cmd.OutOrStdout(), outcome)
+		return err
+	}}
 }

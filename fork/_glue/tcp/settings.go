@@ -7,6 +7,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/fork/process"
 	"github.com/uto-stack/uto-stack/options"
 	"gvisor.dev/gvisor/pkg/sync"
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -23,6 +24,7 @@ type protocolExtension struct {
 	confined atomic.Bool
 	guardMu  sync.Mutex
 	guard    options.Guard
+	member   *process.Member
 }
 
 // extension is the extensions' share of an endpoint, guarded by its mutex. It is
@@ -120,6 +122,7 @@ func (e *Endpoint) applySettingsLocked(s bridge.Settings) {
 	}
 	if e.ext == nil {
 		e.ext = &extension{ep: e}
+		e.protocol.ext.member.Extend()
 	}
 	x, remote := e.ext, e.ext.exchange.Remote()
 	x.eifel = s.Eifel

@@ -1,0 +1,12 @@
+// Package utostack holds the source of the library, which `uto-stack fork apply`
+// supplies to other modules. It is here because a package can embed only what
+// lies below it. Programs use package stack.
+package utostack
+
+import "embed"
+
+// Library has package stack, and all of this module that it or the patched TCP imports.
+//
+//go:embed LICENSE NOTICE congestion/*.go options/*.go stack/*.go watch/*.go
+//go:embed fork/bridge/*.go fork/conns/*.go fork/process/*.go internal/netstack/*.go
+var Library embed.FS
