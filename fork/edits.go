@@ -2,6 +2,7 @@ package fork
 
 const (
 	tcpPackage     = "pkg/tcpip/transport/tcp"
+	stackPackage   = "pkg/tcpip/stack"
 	socketPackage  = "pkg/sentry/socket/netstack"
 	bootPackage    = "runsc/boot"
 	configPackage  = "runsc/config"
@@ -42,6 +43,13 @@ var edits = []edit{
 	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
 	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
+
+	// A new default router is a move.
+	{"route added", stackPackage, atStart("Stack.addRouteLocked"), "defer s.onRoutesChangedLocked()"},
+	{"routes removed", stackPackage, atStart("Stack.removeRoutesLocked"), "defer s.onRoutesChangedLocked()"},
+	{"stack's routers", tcpPackage, field("protocol"), "routers routerWatch"},
+	{"endpoint's routers", tcpPackage, field("Endpoint"), "routerChanges uint64"},
+	{"first routers", tcpPackage, beforeCall("newEndpoint", "e.ops.InitHandler"), "e.routerChanges = protocol.routers.changes.Load()"},
 
 	// Checkpoints: one more saved field, in code that gVisor ships generated.
 	{"stack's saved field", tcpPackage, endOfList("protocol.StateFields"), `"ext",`},

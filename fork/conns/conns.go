@@ -1,6 +1,6 @@
 // Package conns acts on all the TCP connections of patched stacks.
 //
-// It is exported for the patched runsc. Programs use package stack.
+// It is exported for the patched gVisor. Programs use package stack.
 package conns
 
 import (
@@ -10,10 +10,12 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
-	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
+
+// listening is spelt out because the patched package tcp imports this one.
+const listening = "LISTEN"
 
 // List returns a snapshot of each stack's connections, sorted by local and then
 // by remote address. Listeners are left out. It is never nil.
@@ -27,8 +29,25 @@ func List(stacks ...*stack.Stack) []bridge.Info {
 	return infos
 }
 
-// Moved reports to every connection that its path has changed.
-func Moved(stacks ...*stack.Stack) { report(stacks, bridge.Endpoint.Moved) }
+// Moved reports to every connection that its path has changed. That covers a
+// change of the default router which a stack was about to report itself.
+func Moved(stacks ...*stack.Stack) {
+	for _, s := range stacks {
+		if protocol, ok := s.TransportProtocolInstance(header.TCPProtocolNumber).(interface{ AcceptRouters() }); ok {
+			protocol.AcceptRouters()
+		}
+	}
+	report(stacks, bridge.Endpoint.Moved)
+}
+
+// MovedIf reports a move to the connections that it concerns.
+func MovedIf(s *stack.Stack, concerns func(bridge.Endpoint) bool) {
+	report([]*stack.Stack{s}, func(endpoint bridge.Endpoint) {
+		if concerns(endpoint) {
+			endpoint.Moved()
+		}
+	})
+}
 
 // LinkUp reports to every connection that its path works again.
 func LinkUp(stacks ...*stack.Stack) { report(stacks, bridge.Endpoint.LinkUp) }
@@ -59,7 +78,7 @@ func snapshot(s *stack.Stack) []connSnapshot {
 			continue
 		}
 		seen[endpoint] = true
-		if info := endpoint.ExtensionInfo(); info.State != tcp.StateListen.String() {
+		if info := endpoint.ExtensionInfo(); info.State != listening {
 			conns = append(conns, connSnapshot{endpoint, info})
 		}
 	}
