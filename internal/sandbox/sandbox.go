@@ -32,6 +32,8 @@ type Config struct {
 	Netns    string
 	Control  string
 	Writable []string
+	// Watch reports the moves of the launcher's network namespace to the sandbox.
+	Watch bool
 }
 
 // Run runs the program on the process's own streams and signals, and returns
@@ -92,6 +94,12 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 			return 0, err
 		}
 		defer func() { _ = server.Close() }()
+	}
+	if c.Watch {
+		if c.Netns != "" {
+			say(fmt.Sprintf("--watch watches the network namespace that this command runs in, not %q, whose routes the sandbox takes over", c.Netns))
+		}
+		defer reportMoves(container, say)()
 	}
 	s, err := openStreams()
 	if err != nil {
