@@ -8,6 +8,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/runsc"
+	"github.com/uto-stack/uto-stack/internal/serve"
 )
 
 // controller is a running stack, however it is reached.
@@ -20,16 +21,24 @@ type controller interface {
 // ctlTarget is the flags that say which stack is meant.
 type ctlTarget struct{ socket, container, root string }
 
-func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
+func (t ctlTarget) check() error {
 	switch {
 	case t.socket != "" && t.container != "":
-		return nil, usagef("--control and --container each name a stack: drop one")
+		return usagef("--control and --container each name a stack: drop one")
 	case t.root != "" && t.container == "":
-		return nil, usagef("--root says where to look for a container: add --container, or drop --root")
-	case t.socket != "":
+		return usagef("--root says where to look for a container: add --container, or drop --root")
+	case t.socket == "" && t.container == "":
+		return usagef("no control socket is named: add --control PATH, as given to serve or run, or --container NAME")
+	}
+	return nil
+}
+
+func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
+	if err := t.check(); err != nil {
+		return nil, err
+	}
+	if t.socket != "" {
 		return control.Client{Path: t.socket}, nil
-	case t.container == "":
-		return nil, usagef("no control socket is named: add --control PATH, as given to serve or run, or --container NAME")
 	}
 	container, err := runsc.Locate(cmd.Context(), t.container, t.root)
 	if err != nil {
@@ -37,6 +46,12 @@ func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
 	}
 	container.Binary, err = runsc.Find(cmd.Context(), func(line string) { say(cmd, "%s", line) })
 	return control.Direct{Target: container}, err
+}
+
+func printJSON(cmd *cobra.Command, value any) error {
+	encoder := json.NewEncoder(cmd.OutOrStdout())
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
 }
 
 func ctlCommand() *cobra.Command {
@@ -63,15 +78,15 @@ func ctlCommand() *cobra.Command {
 		if !asJSON {
 			return control.WriteTable(cmd.OutOrStdout(), conns)
 		}
-		encoder := json.NewEncoder(cmd.OutOrStdout())
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(conns)
+		return printJSON(cmd, conns)
 	})
 	conns.Flags().BoolVar(&asJSON, "json", false, "print a JSON array in place of the table")
 
-	ctl := group("ctl", "Inspect a running stack, or tell it about its link", conns,
+	ctl := group("ctl", "Inspect a running stack, tell it about its link, or change its relays", conns,
 		event("moved", "Report that the path has changed, and wait until that is applied", controller.Moved),
-		event("link-up", "Report that the same path works again", controller.LinkUp))
+		event("link-up", "Report that the same path works again", controller.LinkUp),
+		rulesCommand(&target, control.Forward, "Change what listens on the host and dials through the stack", "[HOST:]PORT=IP:PORT", serve.ParseForward),
+		rulesCommand(&target, control.Expose, "Change what listens in the stack and dials on the host", "[IP:]PORT=[HOST:]PORT", serve.ParseExpose))
 	ctl.PersistentFlags().StringVar(&target.socket, "control", "", "`PATH` of the control socket, as given to serve or run")
 	ctl.PersistentFlags().StringVar(&target.container, "container", "", "`NAME`, ID or start of the ID of a container in uto-runsc")
 	ctl.PersistentFlags().StringVar(&target.root, "root", "", "the runtime's state `DIR` (default Docker's, containerd's and runsc's)")

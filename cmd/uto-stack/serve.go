@@ -31,9 +31,14 @@ func serveCommand() *cobra.Command {
 	flags.Var(repeated(&config.LinkOptions.HostAddrs, "CIDR", parsePrefix), "host-addr", "an address for the kernel's side of a tap or tun (repeats)")
 	flags.Var(repeated(&config.Forwards, "RULE", serve.ParseForward), "forward", "[HOST:]PORT=IP:PORT: listen on the host, dial through the stack (repeats)")
 	flags.Var(repeated(&config.Exposes, "RULE", serve.ParseExpose), "expose", "[IP:]PORT=[HOST:]PORT: listen in the stack, dial on the host (repeats)")
+	flags.Var(single(&config.SOCKS, "ADDRESS", serve.ParseListen), "socks", "[HOST:]PORT: serve SOCKS5 on the host, dial through the stack")
+	flags.Var(repeated(&config.DNS, "SERVER", parseDNSServer), "dns", "IP[:PORT]: resolve the names of --socks there, through the stack (repeats)")
 	tcp := addTCPFlags(flags)
+	flags.BoolVar(&config.Watch, "watch", false, "report a move when the host's default route changes")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
 	flags.StringVar(&config.LinkOptions.Pcap, "pcap", "", "record the link's packets in `FILE`")
+	flags.Var(single(&config.ReadyFD, "N", parseDescriptor), "ready-fd", "write 1 to this descriptor and close it, once everything listens")
+	flags.Var(single(&config.ExitFD, "N", parseDescriptor), "exit-fd", "shut down when this descriptor hangs up")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if config.Stack, err = tcp.config(); err != nil {
@@ -46,6 +51,9 @@ func serveCommand() *cobra.Command {
 		rebuild.Main() // starts the process again, so nothing is opened or printed before it
 		for _, warning := range tcp.warnings() {
 			say(cmd, "warning: %s", warning)
+		}
+		if len(config.DNS) > 0 && config.SOCKS == "" {
+			say(cmd, "warning: --dns does nothing without --socks: add --socks PORT, or drop --dns")
 		}
 
 		signal.Ignore(syscall.SIGPIPE) // a reader of the log that leaves must not end the transfers

@@ -30,13 +30,14 @@ func must[T any](value T, err error) T {
 }
 
 // startServe runs serve on a link's descriptor, and returns its ready line.
-func startServe(t *testing.T, descriptor int, flags string) (*exec.Cmd, string) {
+// More files become descriptors 4 and up.
+func startServe(t *testing.T, descriptor int, flags string, more ...*os.File) (*exec.Cmd, string) {
 	t.Helper()
 	link := os.NewFile(uintptr(descriptor), "link")
 	defer func() { _ = link.Close() }()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	cmd := exec.CommandContext(ctx, must(os.Executable()), strings.Fields("serve --link fd:3 "+flags)...)
-	cmd.Env, cmd.ExtraFiles = append(os.Environ(), asCommand+"=1"), []*os.File{link}
+	cmd.Env, cmd.ExtraFiles = append(os.Environ(), asCommand+"=1"), append([]*os.File{link}, more...)
 	stderr := must(cmd.StderrPipe())
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
@@ -54,6 +55,7 @@ func startServe(t *testing.T, descriptor int, flags string) (*exec.Cmd, string) 
 type tunnel struct {
 	near, far *exec.Cmd
 	entrance  string
+	proxy     string // near's, with --socks
 	backend   *net.TCPListener
 }
 
@@ -65,7 +67,8 @@ func newTunnel(t *testing.T, moreFlags ...string) *tunnel {
 	t.Cleanup(func() { _ = backend.Close() })
 	far, _ := startServe(t, wire[0], "--addr 10.77.0.2/24 --uto 5m --lmdr --control far --expose 9000="+backend.Addr().String()+more)
 	near, ready := startServe(t, wire[1], "--addr 10.77.0.1/24 --uto 1h --lmdr --control near --forward 0=10.77.0.2:9000"+more)
-	return &tunnel{near, far, regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(ready), backend}
+	_, proxy, _ := strings.Cut(strings.TrimSpace(ready), "socks ")
+	return &tunnel{near, far, regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(ready), proxy, backend}
 }
 
 // connect returns both ends of a connection that has carried a byte each way.

@@ -58,6 +58,25 @@ func parseAddress(text string) (netip.Addr, error) {
 	return address, nil
 }
 
+func parseDNSServer(text string) (netip.AddrPort, error) {
+	server, err := netip.ParseAddrPort(text)
+	if address, bare := netip.ParseAddr(text); bare == nil {
+		server, err = netip.AddrPortFrom(address, 53), nil
+	}
+	if err != nil || server.Port() == 0 || !isHostAddress(server.Addr()) {
+		return server, errors.New("write IP[:PORT], such as 10.77.0.53 or [fd77::53]:5353")
+	}
+	return server, nil
+}
+
+func parseDescriptor(text string) (*int, error) {
+	fd, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return nil, errors.New("give the number of an inherited descriptor, such as 4")
+	}
+	return new(int(fd)), nil
+}
+
 func isHostAddress(a netip.Addr) bool {
 	return !a.IsUnspecified() && !a.IsMulticast() && !a.Is4In6() && a.Zone() == ""
 }

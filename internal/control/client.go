@@ -56,9 +56,15 @@ func (c Client) call(ctx context.Context, method, route string, reply any) error
 	}
 	defer func() { _ = response.Body.Close() }()
 
-	if response.StatusCode == http.StatusBadGateway {
-		reason, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10))
-		return fmt.Errorf("the sandbox behind control socket %q is starting or has ended: %s", c.Path, bytes.TrimSpace(reason))
+	reason := func() []byte {
+		text, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10))
+		return bytes.TrimSpace(text)
+	}
+	switch response.StatusCode {
+	case http.StatusBadGateway:
+		return fmt.Errorf("the sandbox behind control socket %q is starting or has ended: %s", c.Path, reason())
+	case statusRefused:
+		return errors.New(string(reason()))
 	}
 	if response.StatusCode >= http.StatusMultipleChoices {
 		err = fmt.Errorf("status %d", response.StatusCode)

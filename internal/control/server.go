@@ -4,7 +4,6 @@ package control
 
 import (
 	"context"
-	"encoding/json"
 	"net/http"
 	"time"
 
@@ -15,6 +14,9 @@ const (
 	routeConns  = "/v1/conns"
 	routeMoved  = "/v1/moved"
 	routeLinkUp = "/v1/link-up"
+
+	// statusRefused comes with one line for the user.
+	statusRefused = http.StatusUnprocessableEntity
 
 	// requestTimeout keeps either end from waiting on a stopped process.
 	requestTimeout = 10 * time.Second
@@ -33,17 +35,22 @@ type Server struct {
 	done chan struct{}
 }
 
-// Listen creates the socket at path and serves s on it until Close.
-func Listen(path string, s Stack) (*Server, error) { return ListenFor(path, local{s}) }
+// Listen creates the socket at path and serves s and its relays on it until
+// Close.
+func Listen(path string, s Stack, relays Relays) (*Server, error) {
+	return listen(path, routes(local{s}, relays))
+}
 
-// ListenFor is [Listen] for a stack in another process.
-func ListenFor(path string, target Target) (*Server, error) {
+// ListenFor is [Listen] for a sandbox, whose stack is in another process.
+func ListenFor(path string, target Target) (*Server, error) { return listen(path, routes(target, nil)) }
+
+func listen(path string, handler http.Handler) (*Server, error) {
 	l, err := listenPrivately(path)
 	if err != nil {
 		return nil, err
 	}
 	server := &Server{
-		http: &http.Server{Handler: routes(target), ReadTimeout: requestTimeout},
+		http: &http.Server{Handler: handler, ReadTimeout: requestTimeout},
 		done: make(chan struct{}),
 	}
 	go func() {
@@ -60,7 +67,7 @@ func (s *Server) Close() error {
 	return err
 }
 
-func routes(target Target) http.Handler {
+func routes(target Target, relays Relays) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+routeConns, func(w http.ResponseWriter, r *http.Request) {
 		conns, err := Direct{target}.Conns(r.Context())
@@ -68,8 +75,7 @@ func routes(target Target) http.Handler {
 			http.Error(w, err.Error(), http.StatusBadGateway)
 			return
 		}
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(conns) // fails only if the client has left
+		writeJSON(w, conns)
 	})
 	for route, event := range map[string]func(context.Context) error{routeMoved: target.Moved, routeLinkUp: target.LinkUp} {
 		mux.HandleFunc("POST "+route, func(w http.ResponseWriter, r *http.Request) {
@@ -80,5 +86,7 @@ func routes(target Target) http.Handler {
 			w.WriteHeader(http.StatusNoContent)
 		})
 	}
+	handleRules(mux, Forward, relays)
+	handleRules(mux, Expose, relays)
 	return mux
 }

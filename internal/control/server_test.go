@@ -34,7 +34,7 @@ var sample = bridge.Info{
 
 func serve(t *testing.T, path string, s Stack) Client {
 	t.Helper()
-	server, err := Listen(path, s)
+	server, err := Listen(path, s, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -58,7 +58,7 @@ func TestConnsKeepTheirJSONNames(t *testing.T) {
 
 func TestNoConnsIsAnEmptyArray(t *testing.T) {
 	reply := httptest.NewRecorder()
-	routes(local{new(fakeStack)}).ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/v1/conns", nil))
+	routes(local{new(fakeStack)}, nil).ServeHTTP(reply, httptest.NewRequest(http.MethodGet, "/v1/conns", nil))
 	if got := reply.Body.String(); got != "[]\n" {
 		t.Errorf("got %q", got)
 	}

@@ -12,7 +12,7 @@ func TestSocketIsPrivateAndRemovedOnClose(t *testing.T) {
 	t.Chdir(t.TempDir())
 	defer syscall.Umask(syscall.Umask(0))
 	for _, path := range []string{"ctl", "@ctl"} {
-		server, err := Listen(path, new(fakeStack))
+		server, err := Listen(path, new(fakeStack), nil)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -48,7 +48,7 @@ func TestUnusablePathIsRefusedAndLeftAlone(t *testing.T) {
 	for path, want := range map[string]string{
 		"live": "in use", "notes": "not a socket", "absent/ctl": "no such file", strings.Repeat("x", 200): "too long",
 	} {
-		if _, err := Listen(path, new(fakeStack)); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Listen(path, new(fakeStack), nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", path, err, want)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"sync/atomic"
 	"time"
 )
@@ -25,6 +26,8 @@ var errBroken = errors.New("connection was reset or timed out")
 // Conn is one side of a relay.
 type Conn interface {
 	io.ReadWriteCloser
+	// LocalAddr is this end's address.
+	LocalAddr() net.Addr
 	// CloseWrite ends the outgoing stream cleanly.
 	CloseWrite() error
 	// Abort closes the connection with a reset.

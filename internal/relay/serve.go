@@ -25,10 +25,13 @@ type Listener interface {
 // Dialer opens the far side for one accepted connection.
 type Dialer func(context.Context) (Conn, error)
 
-// Serve joins each connection from l to one from dial, and tells report of
-// every failure. When ctx ends it closes l, resets the unfinished connections
-// and returns once they are gone.
-func Serve(ctx context.Context, l Listener, dial Dialer, report func(error)) {
+// Handler sees one accepted connection to its end.
+type Handler func(ctx context.Context, near Conn) error
+
+// Serve gives each connection from l to handle, and tells report of every
+// failure. When ctx ends it closes l and resets the unfinished connections.
+// Closing l alone lets them finish. Either way it returns once they are gone.
+func Serve(ctx context.Context, l Listener, handle Handler, report func(error)) {
 	defer context.AfterFunc(ctx, func() { _ = l.Close() })()
 	var relays sync.WaitGroup
 	defer relays.Wait()
@@ -39,7 +42,7 @@ func Serve(ctx context.Context, l Listener, dial Dialer, report func(error)) {
 		if err == nil {
 			pause = 0
 			relays.Go(func() {
-				if err := connect(ctx, near, dial); err != nil && ctx.Err() == nil {
+				if err := handle(ctx, near); err != nil && ctx.Err() == nil {
 					report(err)
 				}
 			})
@@ -59,11 +62,14 @@ func Serve(ctx context.Context, l Listener, dial Dialer, report func(error)) {
 	}
 }
 
-func connect(ctx context.Context, near Conn, dial Dialer) error {
-	far, err := dial(ctx)
-	if err != nil {
-		near.Abort()
-		return err
+// To returns a [Handler] that joins each connection to one from dial.
+func To(dial Dialer) Handler {
+	return func(ctx context.Context, near Conn) error {
+		far, err := dial(ctx)
+		if err != nil {
+			near.Abort()
+			return err
+		}
+		return Join(ctx, near, far)
 	}
-	return Join(ctx, near, far)
 }

@@ -14,7 +14,7 @@ func TestFailedDialResetsTheClient(t *testing.T) {
 	peer := dialPeer(t, l.Addr())
 	reports := make(chan error, 1)
 	refuse := func(context.Context) (Conn, error) { return nil, syscall.ECONNREFUSED }
-	go Serve(t.Context(), l, refuse, func(err error) { reports <- err })
+	go Serve(t.Context(), l, To(refuse), func(err error) { reports <- err })
 
 	wantReset(t, peer)
 	if err := <-reports; !errors.Is(err, syscall.ECONNREFUSED) {

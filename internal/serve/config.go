@@ -21,11 +21,19 @@ type Config struct {
 	Gateways    []netip.Addr
 	Forwards    []Forward
 	Exposes     []Expose
+	// SOCKS is the host's address for a SOCKS5 proxy, or empty for none.
+	SOCKS string
+	// DNS is the servers that resolve the proxy's names.
+	DNS []netip.AddrPort
 	// KeepAlive is the idle time and the interval of the relayed connections'
 	// probes in the stack, or zero for none.
 	KeepAlive time.Duration
 	// Control is the path of the control socket, or empty for none.
 	Control string
+	// Watch has the stack follow the host's moves.
+	Watch bool
+	// ReadyFD and ExitFD are descriptors from the parent, or nil for none.
+	ReadyFD, ExitFD *int
 }
 
 // Validate reports the first thing that could never work.
@@ -47,14 +55,26 @@ func (c Config) Validate() error {
 		}
 	}
 	for _, f := range c.Forwards {
-		if err := c.checkRoute(f.Dial.Addr()); err != nil {
+		if err := c.checkRoute("--forward", f.Dial.Addr()); err != nil {
 			return err
 		}
 	}
 	for _, e := range c.Exposes {
-		if a := e.Listen.Addr(); a.IsGlobalUnicast() && !holds(c.Addrs, a) {
-			return fmt.Errorf("--expose names %v, which is not an address of the stack: use one from --addr, or only a port", a)
+		if err := c.checkExpose("--expose", e); err != nil {
+			return err
 		}
+	}
+	for _, server := range c.DNS {
+		if err := c.checkRoute("--dns", server.Addr()); err != nil {
+			return err
+		}
+	}
+	return c.checkParent()
+}
+
+func (c Config) checkExpose(subject string, e Expose) error {
+	if a := e.Listen.Addr(); a.IsGlobalUnicast() && !holds(c.Addrs, a) {
+		return fmt.Errorf("%s names %v, which is not an address of the stack: use one from --addr, or only a port", subject, a)
 	}
 	return nil
 }
@@ -67,18 +87,22 @@ func (c Config) linkName() string {
 	return cmp.Or(c.Link.Name, fmt.Sprintf("fd:%d", c.Link.FD))
 }
 
-func (c Config) checkRoute(to netip.Addr) error {
+func (c Config) checkRoute(subject string, to netip.Addr) error {
 	sameFamily := func(a netip.Addr) bool { return a.Is4() == to.Is4() }
 	switch {
 	case !to.IsGlobalUnicast():
-	case !slices.ContainsFunc(c.Addrs, func(p netip.Prefix) bool { return sameFamily(p.Addr()) }):
-		return fmt.Errorf("--forward has no route to %v: add an --addr of its family", to)
+	case !c.hasFamilyOf(to):
+		return fmt.Errorf("%s has no route to %v: add an --addr of its family", subject, to)
 	case !c.Link.Ethernet: // everything goes to the link's one peer
 	case slices.ContainsFunc(c.Addrs, func(p netip.Prefix) bool { return p.Contains(to) }):
 	case !slices.ContainsFunc(c.Gateways, sameFamily):
-		return fmt.Errorf("--forward has no route to %v: add a --gateway, or an --addr in its subnet", to)
+		return fmt.Errorf("%s has no route to %v: add a --gateway, or an --addr in its subnet", subject, to)
 	}
 	return nil
+}
+
+func (c Config) hasFamilyOf(a netip.Addr) bool {
+	return slices.ContainsFunc(c.Addrs, func(p netip.Prefix) bool { return p.Addr().Is4() == a.Is4() })
 }
 
 func holds(prefixes []netip.Prefix, a netip.Addr) bool {

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"strconv"
 	"strings"
+
+	"github.com/uto-stack/uto-stack/internal/control"
 )
 
 // Forward listens on the host, and dials through the stack.
@@ -35,15 +37,55 @@ func ParseForward(text string) (Forward, error) {
 // ParseExpose reads [IP:]PORT=[HOST:]PORT.
 func ParseExpose(text string) (Expose, error) {
 	near, far, _ := strings.Cut(text, "=")
-	listen, _ := netip.ParseAddrPort(near)
-	if port, err := strconv.ParseUint(strings.TrimPrefix(near, ":"), 10, 16); err == nil {
-		listen = netip.AddrPortFrom(netip.Addr{}, uint16(port))
-	}
-	dial, port, ok := parseHostSide(far)
-	if !ok || port == 0 || listen.Port() == 0 {
+	listen, listenOK := parseStackSide(near)
+	dial, port, dialOK := parseHostSide(far)
+	if !listenOK || !dialOK || port == 0 {
 		return Expose{}, errors.New("write [IP:]PORT=[HOST:]PORT, such as 9000=127.0.0.1:9002 or [fd77::1]:9000=[::1]:9002")
 	}
 	return Expose{Listen: listen, Dial: dial}, nil
+}
+
+// ParseSelector reads a rule, or only the address that it listens on. Then
+// Dial is empty.
+func ParseSelector(kind control.Kind, text string) (control.Rule, error) {
+	switch whole := strings.Contains(text, "="); {
+	case whole && kind == control.Forward:
+		f, err := ParseForward(text)
+		return control.Rule{Listen: f.Listen, Dial: f.Dial.String()}, err
+	case whole:
+		e, err := ParseExpose(text)
+		return control.Rule{Listen: e.listenAddress(), Dial: e.Dial}, err
+	case kind == control.Forward:
+		listen, err := ParseListen(text)
+		return control.Rule{Listen: listen}, err
+	}
+	listen, ok := parseStackSide(text)
+	if !ok {
+		return control.Rule{}, errors.New("write [IP:]PORT, such as 9000 or [fd77::1]:9000")
+	}
+	return control.Rule{Listen: Expose{Listen: listen}.listenAddress()}, nil
+}
+
+// ParseListen reads [HOST:]PORT, an address to listen on at the host.
+func ParseListen(text string) (string, error) {
+	address, _, ok := parseHostSide(text)
+	if !ok {
+		return "", errors.New("write [HOST:]PORT, such as 1080 or [::1]:1080")
+	}
+	return address, nil
+}
+
+// parseStackSide reads [IP:]PORT. Every wildcard becomes no address, as the
+// stack treats them alike.
+func parseStackSide(text string) (netip.AddrPort, bool) {
+	if port, err := strconv.ParseUint(strings.TrimPrefix(text, ":"), 10, 16); err == nil {
+		return netip.AddrPortFrom(netip.Addr{}, uint16(port)), true
+	}
+	listen, err := netip.ParseAddrPort(text)
+	if listen.Addr().IsUnspecified() {
+		listen = netip.AddrPortFrom(netip.Addr{}, listen.Port())
+	}
+	return listen, err == nil
 }
 
 // parseHostSide reads [HOST:]PORT. No host means loopback, so that a port is

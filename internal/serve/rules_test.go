@@ -23,6 +23,7 @@ func TestParseForward(t *testing.T) {
 
 func TestParseExpose(t *testing.T) {
 	for text, want := range map[string]string{
+		"0.0.0.0:0=8080":          ":0=127.0.0.1:8080",
 		"80=8080":                 ":80=127.0.0.1:8080",
 		":80=localhost:8080":      ":80=localhost:8080",
 		"[fd77::1]:80=[::1]:8080": "[fd77::1]:80=[::1]:8080",
@@ -31,7 +32,7 @@ func TestParseExpose(t *testing.T) {
 			t.Errorf("%q = %v, %v; want %s", text, got, err, want)
 		}
 	}
-	for _, text := range []string{"", "80", "0=8080", "80=0", "web:80=8080", "80=::1:8080"} {
+	for _, text := range []string{"", "80", "=8080", "80=0", "web:80=8080", "80=::1:8080"} {
 		if got, err := ParseExpose(text); err == nil {
 			t.Errorf("%q = %v, want an error", text, got)
 		}

@@ -7,65 +7,56 @@ import (
 	"fmt"
 	"net/netip"
 	"strings"
-	"sync"
-	"syscall"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/link"
-	"github.com/uto-stack/uto-stack/internal/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
-
-// route is one --forward or --expose, listening.
-type route struct {
-	name     string
-	listener relay.Listener
-	dial     relay.Dialer
-}
 
 type server struct {
 	Config
 	stack   *stack.Stack
 	link    *link.Link
 	control *control.Server
-	routes  []route
+	relays  *relays
+	unwatch func()
 }
 
-// Run serves until ctx ends or the link dies. It logs one line when it is
-// ready, and one for each connection that fails.
+// Run serves until ctx ends, ExitFD hangs up or the link dies. It logs one line
+// when it is ready, and one for each connection that fails.
 func Run(ctx context.Context, config Config, log func(line string)) (err error) {
 	s := &server{Config: config}
 	defer func() { err = errors.Join(err, s.close()) }()
-	if err := s.open(ctx); err != nil {
+	if err := s.open(ctx, log); err != nil {
 		return err
 	}
 	log(s.readyLine())
+	s.relays.start()
+	if s.ReadyFD != nil {
+		if err := signalReady(*s.ReadyFD); err != nil {
+			log(fmt.Sprintf("warning: cannot write to --ready-fd %d (%v): keep its other end open until then", *s.ReadyFD, err))
+		}
+	}
 
-	relaying, stop := context.WithCancel(ctx)
-	var relays sync.WaitGroup
-	for _, r := range s.routes {
-		relays.Go(func() {
-			relay.Serve(relaying, r.listener, r.dial, func(err error) { log(r.name + ": " + err.Error()) })
-		})
+	var parentGone <-chan struct{}
+	if s.ExitFD != nil {
+		parentGone = hangUp(*s.ExitFD)
 	}
 	select {
 	case <-ctx.Done():
+	case <-parentGone:
 	case <-s.link.Done():
-		err = s.link.Err()
+		return s.link.Err()
 	}
-	stop()
-	relays.Wait()
-	return err
+	return nil
 }
 
 // open claims the host's ports before the link, so that a command that is
 // started twice fails before it overwrites the first one's capture. The
 // control socket comes last: once it exists, everything is ready.
-func (s *server) open(ctx context.Context) (err error) {
-	if err := checkInherited(s.Link); err != nil {
-		return err
+func (s *server) open(ctx context.Context, log func(line string)) (err error) {
+	if s.Link.Kind == link.FD && !inherited(s.Link.FD) {
+		return fmt.Errorf("link %v: the descriptor is not open: have the parent process pass it on", s.Link)
 	}
 	if s.Control != "" {
 		if err := control.Vacate(s.Control); err != nil {
@@ -75,36 +66,59 @@ func (s *server) open(ctx context.Context) (err error) {
 	if s.stack, err = stack.New(s.Stack); err != nil {
 		return err
 	}
-	var onDevice []Forward
-	for _, f := range s.Forwards {
-		if local, _ := netip.ParseAddrPort(f.Listen); holds(s.LinkOptions.HostAddrs, local.Addr()) {
-			onDevice = append(onDevice, f)
-		} else if err := s.forward(ctx, f); err != nil {
-			return err
-		}
+	if s.Watch {
+		// First, since nothing tells when the watcher has read the routes.
+		s.unwatch = inBackground(ctx, s.stack.Watch, func(err error) {
+			log(fmt.Sprintf("--watch has stopped (%v): report moves with 'ctl moved', or start serve again", err))
+		})
+	}
+	s.relays = newRelays(ctx, s.Config, s.stack, log)
+	if err := s.listenOnHost(false); err != nil {
+		return err
 	}
 	if err := s.attach(); err != nil {
 		return err
 	}
-	for _, f := range onDevice {
-		if err := s.forward(ctx, f); err != nil {
-			return err
-		}
+	if err := s.listenOnHost(true); err != nil {
+		return err
 	}
 	if s.Control != "" {
-		s.control, err = control.Listen(s.Control, s.stack)
+		s.control, err = control.Listen(s.Control, s.stack, s.relays)
 	}
 	return err
 }
 
-// checkInherited keeps a descriptor that this process opened itself from
-// passing for the link. Those are close-on-exec, as no inherited one can be.
-func checkInherited(spec link.Spec) error {
-	if spec.Kind != link.FD {
-		return nil
+// inBackground runs job until stop, which waits for it. An earlier end is a
+// failure.
+func inBackground(ctx context.Context, job func(context.Context) error, failed func(error)) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if err := job(ctx); ctx.Err() == nil {
+			failed(err)
+		}
+	}()
+	return func() { cancel(); <-done }
+}
+
+// listenOnHost opens either the ports on a --host-addr, which exists only once
+// the link does, or all the others.
+func (s *server) listenOnHost(onDevice bool) error {
+	due := func(address string) bool {
+		local, _ := netip.ParseAddrPort(address)
+		return holds(s.LinkOptions.HostAddrs, local.Addr()) == onDevice
 	}
-	if flags, err := unix.FcntlInt(uintptr(spec.FD), unix.F_GETFD, 0); err != nil || flags&unix.FD_CLOEXEC != 0 {
-		return fmt.Errorf("link %v: the descriptor is not open: have the parent process pass it on", spec)
+	for _, f := range s.Forwards {
+		if !due(f.Listen) {
+			continue
+		}
+		if _, err := s.relays.forward(f); err != nil {
+			return err
+		}
+	}
+	if s.SOCKS != "" && due(s.SOCKS) {
+		return s.relays.socks(s.SOCKS)
 	}
 	return nil
 }
@@ -116,7 +130,7 @@ func (s *server) attach() (err error) {
 	for _, e := range s.Exposes {
 		if holds(s.Addrs, e.Listen.Addr()) {
 			onAddress = append(onAddress, e)
-		} else if err := s.expose(e); err != nil {
+		} else if _, err := s.relays.expose(e); err != nil {
 			return err
 		}
 	}
@@ -127,62 +141,28 @@ func (s *server) attach() (err error) {
 		return err
 	}
 	for _, e := range onAddress {
-		if err := s.expose(e); err != nil {
+		if _, err := s.relays.expose(e); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *server) forward(ctx context.Context, f Forward) error {
-	l, err := relay.ListenHost(ctx, f.Listen)
-	if err != nil {
-		return explainListen("--forward", f.Listen, err)
-	}
-	s.routes = append(s.routes, route{fmt.Sprintf("forward %v=%v", l.Addr(), f.Dial), l, dialStack(s.stack, f.Dial, s.KeepAlive)})
-	return nil
-}
-
-func (s *server) expose(e Expose) error {
-	l, err := s.stack.ListenTCP(e.Listen, nil)
-	if err != nil {
-		return explainListen("--expose", e.listenAddress(), err)
-	}
-	s.routes = append(s.routes, route{"expose " + e.listenAddress() + "=" + e.Dial, stackListener{l, s.KeepAlive}, relay.DialHost(e.Dial)})
-	return nil
-}
-
-func explainListen(flag, address string, err error) error {
-	fix := "check the address"
-	if errno, ok := errors.AsType[syscall.Errno](err); ok {
-		err = errno
-	}
-	switch {
-	case errors.Is(err, syscall.EADDRINUSE):
-		fix = "stop what listens there, or choose another port"
-	case errors.Is(err, syscall.EACCES):
-		fix = "choose a port from 1024 up, or run as root or with CAP_NET_BIND_SERVICE"
-	case errors.Is(err, syscall.EADDRNOTAVAIL):
-		fix = "choose an address that is assigned and up"
-	}
-	return fmt.Errorf("%s cannot listen on %s (%w): %s", flag, address, err, fix)
-}
-
 func (s *server) readyLine() string {
 	parts := []string{fmt.Sprintf("ready on %v as %s", s.Link, strings.Trim(fmt.Sprint(s.Addrs), "[]"))}
-	for _, r := range s.routes {
-		parts = append(parts, r.name)
-	}
-	return strings.Join(parts, ", ")
+	return strings.Join(append(parts, s.relays.names()...), ", ")
 }
 
 // close frees whatever open got. The link goes last, to carry the resets.
 func (s *server) close() (err error) {
+	if s.unwatch != nil {
+		s.unwatch()
+	}
+	if s.relays != nil {
+		s.relays.close()
+	}
 	if s.control != nil {
 		err = s.control.Close()
-	}
-	for _, r := range s.routes {
-		_ = r.listener.Close() // closed already, unless open failed
 	}
 	if s.stack != nil {
 		err = errors.Join(err, s.stack.Close())

@@ -3,7 +3,6 @@ package serve
 import (
 	"context"
 	"net"
-	"net/netip"
 	"sync/atomic"
 	"time"
 
@@ -57,14 +56,4 @@ func (l stackListener) Accept() (relay.Conn, error) {
 		return nil, err
 	}
 	return newStackConn(c, l.keepAlive), nil
-}
-
-func dialStack(s *stack.Stack, remote netip.AddrPort, keepAlive time.Duration) relay.Dialer {
-	return func(ctx context.Context) (relay.Conn, error) {
-		c, err := s.DialTCP(ctx, remote, nil)
-		if err != nil {
-			return nil, err
-		}
-		return newStackConn(c, keepAlive), nil
-	}
 }

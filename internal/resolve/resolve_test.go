@@ -1,0 +1,94 @@
+package resolve
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"net/netip"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"golang.org/x/net/dns/dnsmessage"
+)
+
+// A server turns an empty answer into the datagrams that it sends.
+type server func(answer dnsmessage.Message) []dnsmessage.Message
+
+func silent(dnsmessage.Message) []dnsmessage.Message { return nil }
+
+func failing(code dnsmessage.RCode) server {
+	return func(m dnsmessage.Message) []dnsmessage.Message { m.RCode = code; return []dnsmessage.Message{m} }
+}
+
+func working(m dnsmessage.Message) []dnsmessage.Message {
+	header := dnsmessage.ResourceHeader{Name: m.Questions[0].Name, Class: dnsmessage.ClassINET}
+	for i := range byte(2) {
+		m.Answers = append(m.Answers,
+			dnsmessage.Resource{Header: header, Body: &dnsmessage.AResource{A: [4]byte{10, 0, 0, i + 1}}},
+			dnsmessage.Resource{Header: header, Body: &dnsmessage.AAAAResource{AAAA: [16]byte{0xfd, 15: i + 1}}})
+	}
+	return []dnsmessage.Message{m}
+}
+
+func deafToIPv6(m dnsmessage.Message) []dnsmessage.Message {
+	if m.Questions[0].Type == dnsmessage.TypeAAAA {
+		return nil
+	}
+	return working(m)
+}
+
+func afterStrays(m dnsmessage.Message) []dnsmessage.Message {
+	otherID, otherName := m, m
+	otherID.ID++
+	otherName.Questions = []dnsmessage.Question{m.Questions[0]}
+	otherName.Questions[0].Name = dnsmessage.MustNewName("other.test.")
+	return append([]dnsmessage.Message{otherID, otherName}, working(m)...)
+}
+
+func (s server) serve(c net.Conn) {
+	var m dnsmessage.Message
+	if query, err := readDatagram(c); err != nil || m.Unpack(query) != nil {
+		return
+	}
+	m.Response = true
+	for _, answer := range s(m) {
+		packed, _ := answer.Pack()
+		_, _ = c.Write(packed)
+	}
+}
+
+func TestLookup(t *testing.T) {
+	const all = "[fd00::1 10.0.0.1 fd00::2 10.0.0.2]"
+	for claim, c := range map[string]struct {
+		name    string
+		servers []server
+		want    string
+		after   time.Duration
+	}{
+		"families alternate":         {"web.test", []server{working}, all, 0},
+		"strays are ignored":         {"web.test.", []server{afterStrays}, all, 0},
+		"bad servers are passed":     {"web.test", []server{silent, failing(dnsmessage.RCodeRefused), working}, all, 2 * time.Second},
+		"one family is enough":       {"web.test", []server{deafToIPv6}, "[10.0.0.1 10.0.0.2]", time.Second},
+		"no such name is final":      {"web.test", []server{failing(dnsmessage.RCodeNameError), working}, "no such name", 0},
+		"an empty answer is no luck": {"web.test", []server{failing(dnsmessage.RCodeSuccess)}, "has no address", 0},
+		"silence ends":               {"web.test", []server{silent}, "check --dns", 14 * time.Second},
+		"a bad name is not sent":     {"web..test", []server{silent}, "no valid DNS name", 0},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			r := Resolver{IPv4: true, IPv6: true, Dial: func(_ context.Context, _ string, to netip.AddrPort) (net.Conn, error) {
+				near, far := net.Pipe()
+				go c.servers[to.Port()].serve(far)
+				return near, nil
+			}}
+			for i := range c.servers {
+				r.Servers = append(r.Servers, netip.AddrPortFrom(netip.IPv6Loopback(), uint16(i)))
+			}
+			began := time.Now()
+			if got := fmt.Sprint(r.Lookup(t.Context(), c.name)); !strings.Contains(got, c.want) || time.Since(began) != c.after {
+				t.Errorf("%s: got %s after %v, want %s after %v", claim, got, time.Since(began), c.want, c.after)
+			}
+		})
+	}
+}

@@ -1,0 +1,35 @@
+package serve
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+
+	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/resolve"
+	"github.com/uto-stack/uto-stack/internal/socks"
+)
+
+// kindSOCKS is a route that ctl neither lists nor changes.
+const kindSOCKS control.Kind = "socks"
+
+func (rs *relays) socks(address string) error {
+	l, err := relay.ListenHost(rs.ctx, address)
+	if err != nil {
+		return explainListen(kindSOCKS, address, err)
+	}
+	if !l.Addr().(*net.TCPAddr).IP.IsLoopback() {
+		rs.log(fmt.Sprintf("warning: --socks %s has no authentication, so whoever reaches it can use the stack: give only a port to keep it on loopback", address))
+	}
+	proxy := socks.Proxy{Dial: rs.dialStack}
+	if len(rs.config.DNS) > 0 {
+		proxy.Lookup = resolve.Resolver{
+			Servers: rs.config.DNS,
+			IPv4:    rs.config.hasFamilyOf(netip.IPv4Unspecified()),
+			IPv6:    rs.config.hasFamilyOf(netip.IPv6Unspecified()),
+			Dial:    rs.dialDNS,
+		}.Lookup
+	}
+	return rs.serve(route{kind: kindSOCKS, Rule: control.Rule{Listen: l.Addr().String()}, listener: l}, proxy.Handle)
+}
