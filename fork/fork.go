@@ -40,8 +40,8 @@ func Path(ctx context.Context, dir string) (string, error) {
 }
 
 // Netstack returns the directory of a copy of source, which holds the given
-// version of gVisor, with TCP patched and runsc left alone. Unless it is named
-// by `uto-stack fork apply`, it lasts as a [Workspace] does.
+// version of gVisor, with TCP patched and runsc left alone. It lasts for hours
+// at least, as a [Workspace] does.
 func Netstack(source, version string) (string, error) {
 	p, err := wholePatch()
 	if err != nil {

@@ -86,7 +86,7 @@ func (f File) RaiseGo() (File, error) {
 		return f, nil
 	}
 	line := f.Go.Syntax
-	return f.splice(line.Start.Byte, line.End.Byte, Mark("go "+LeastGo, "was "+f.Go.Version))
+	return f.splice(line.End.Byte-len(f.Go.Version), line.End.Byte, Mark(LeastGo, "was "+f.Go.Version))
 }
 
 // Strip undoes Append and RaiseGo, wherever the go command has since moved their lines.
@@ -96,7 +96,7 @@ func (f File) Strip() (stripped File, err error) {
 		if !ok {
 			continue
 		}
-		if strings.HasPrefix(note, "was ") {
+		if f.Go != nil && line == f.Go.Syntax && strings.HasPrefix(note, "was ") {
 			stripped, err = f.restoreGo(line, note)
 		} else {
 			stripped, err = f.delete(line)
@@ -119,10 +119,10 @@ func (f File) restoreGo(line *modfile.Line, note string) (File, error) {
 	} else {
 		end = f.endOfLine(end)
 	}
-	if f.Go != nil && f.Go.Version != LeastGo {
+	if f.Go.Version != LeastGo {
 		was = f.Go.Version
 	}
-	return f.splice(line.Start.Byte, end, "go "+was)
+	return f.splice(line.End.Byte-len(f.Go.Version), end, was)
 }
 
 // delete removes a line with the break before it, and the blank line that Append put there.

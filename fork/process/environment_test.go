@@ -1,0 +1,29 @@
+package process
+
+import "testing"
+
+func TestEnvironment(t *testing.T) {
+	for _, c := range []struct {
+		text, settings string
+		on, watch      bool
+	}{
+		{text: ""}, {text: " \r\n"}, {text: "lmdr,watch,wach"}, {text: "on,plain,lmdr"},
+		{text: "on", on: true},
+		{text: "watch", on: true, watch: true},
+		{text: "\ufeffwatch, lmdr ,cc=reno\r\n", settings: "lmdr,cc=reno", on: true, watch: true},
+	} {
+		t.Setenv(variable, c.text)
+		if got, on := Environment(); on != c.on || got.Watch != c.watch || got.String() != c.settings {
+			t.Errorf("%q: got %q, on %t, watch %t", c.text, got.String(), on, got.Watch)
+		}
+	}
+}
+
+func TestEnvironmentCanBeIgnored(t *testing.T) {
+	t.Setenv(variable, "watch")
+	IgnoreEnvironment()
+	defer ignored.Store(false)
+	if got, on := Environment(); on || got.Watch {
+		t.Errorf("got %+v, on %t", got, on)
+	}
+}
