@@ -100,7 +100,7 @@ func (n *nic) SetMTU(mtu uint32) {
 func (n *nic) LinkAddress() tcpip.LinkAddress              { return n.address }
 func (n *nic) SetLinkAddress(a tcpip.LinkAddress)          { n.address = a }
 func (n *nic) SupportedGSO() gstack.SupportedGSO           { return n.gso }
-func (*nic) GSOMaxSize() uint32                            { return gstack.GVisorGSOMaxSize }
+func (*nic) GSOMaxSize() uint32                            { return 64 << 10 }
 func (*nic) MaxHeaderLength() uint16                       { return 0 }
 func (*nic) Capabilities() gstack.LinkEndpointCapabilities { return 0 }
 func (*nic) ARPHardwareType() header.ARPHardwareType       { return header.ARPHardwareNone }
