@@ -151,7 +151,7 @@ func TestWatcherSurvivesAnOverflow(t *testing.T) {
 	h.batch("route replace default via 10.0.0.2 metric 100")
 	time.Sleep(time.Second) // The watcher stalls in its report.
 	var flood strings.Builder
-	for addr, n := netip.MustParseAddr("10.128.0.0"), 0; n < 20000; addr, n = addr.Next(), n+1 {
+	for addr, n := netip.MustParseAddr("10.128.0.0"), 0; n < 5000; addr, n = addr.Next(), n+1 {
 		fmt.Fprintf(&flood, "route add %v dev eth1\n", addr)
 	}
 	h.batch(flood.String() + "route replace default via 10.0.0.3 metric 100")

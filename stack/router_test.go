@@ -35,6 +35,7 @@ func TestNewDefaultRouterIsOneMove(t *testing.T) {
 		"both families":   {func(n *network) { n.route(via4(8), via6(7)); n.route(via4(8), via6(8)) }, 1},
 		"two in a row":    {func(n *network) { n.route(via4(8)); n.clock.Advance(time.Second); n.route(via4(7)) }, 2},
 		"reported too":    {func(n *network) { n.route(via4(8)); n.client.Moved() }, 1},
+		"link-up too":     {func(n *network) { n.route(via4(8)); n.client.LinkUp() }, 1},
 		"after an outage": {func(n *network) { n.route(); n.clock.Advance(time.Hour); n.client.GVisor().AddRoute(via4(8)) }, 1},
 		"backup takes over": {func(n *network) {
 			n.client.GVisor().AddRoute(via4(8))

@@ -33,31 +33,43 @@ func List(stacks ...*stack.Stack) []bridge.Info {
 // change of the default router which a stack was about to report itself.
 func Moved(stacks ...*stack.Stack) {
 	for _, s := range stacks {
-		if protocol, ok := s.TransportProtocolInstance(header.TCPProtocolNumber).(interface{ AcceptRouters() }); ok {
-			protocol.AcceptRouters()
-		}
+		acceptRouters(s)
+		report(s, bridge.Endpoint.Moved)
 	}
-	report(stacks, bridge.Endpoint.Moved)
 }
 
 // MovedIf reports a move to the connections that it concerns.
 func MovedIf(s *stack.Stack, concerns func(bridge.Endpoint) bool) {
-	report([]*stack.Stack{s}, func(endpoint bridge.Endpoint) {
+	report(s, func(endpoint bridge.Endpoint) {
 		if concerns(endpoint) {
 			endpoint.Moved()
 		}
 	})
 }
 
-// LinkUp reports to every connection that its path works again.
-func LinkUp(stacks ...*stack.Stack) { report(stacks, bridge.Endpoint.LinkUp) }
-
-func report(stacks []*stack.Stack, event func(bridge.Endpoint)) {
+// LinkUp reports to every connection that its path works again. If the default
+// router has just changed, it reports that move now: the old path's window
+// must not be sent down the new one first.
+func LinkUp(stacks ...*stack.Stack) {
 	for _, s := range stacks {
-		forgetNeighbors(s)
-		for _, conn := range snapshot(s) {
-			event(conn.endpoint)
+		if acceptRouters(s) {
+			report(s, bridge.Endpoint.Moved)
+		} else {
+			report(s, bridge.Endpoint.LinkUp)
 		}
+	}
+}
+
+// acceptRouters takes over the move that the stack was about to report, if any.
+func acceptRouters(s *stack.Stack) (changed bool) {
+	protocol, ok := s.TransportProtocolInstance(header.TCPProtocolNumber).(interface{ AcceptRouters() bool })
+	return ok && protocol.AcceptRouters()
+}
+
+func report(s *stack.Stack, event func(bridge.Endpoint)) {
+	forgetNeighbors(s)
+	for _, conn := range snapshot(s) {
+		event(conn.endpoint)
 	}
 }
 

@@ -60,10 +60,9 @@ func (p *protocol) ObserveDefaultRoutes(v4, v6 *tcpip.Route) {
 	}
 }
 
-// AcceptRouters is called when the program reports a move.
-func (p *protocol) AcceptRouters() { p.routers.accept() }
-
-func (w *routerWatch) accept() (changed bool) {
+// AcceptRouters tells whether a move is due, which the caller must then report.
+func (p *protocol) AcceptRouters() (changed bool) {
+	w := &p.routers
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.timer != nil {
@@ -75,7 +74,7 @@ func (w *routerWatch) accept() (changed bool) {
 }
 
 func (p *protocol) reportNewRouters() {
-	if !p.routers.accept() {
+	if !p.AcceptRouters() {
 		return
 	}
 	changes := p.routers.changes.Load()
