@@ -11,14 +11,19 @@ func (r *ring[T]) at(index int64) *T { return &r.items[index&int64(len(r.items)-
 func (r *ring[T]) front() *T         { return r.at(r.head) }
 func (r *ring[T]) pop()              { r.head++ }
 
-func (r *ring[T]) push(item T) {
+// push returns the new item's place, for the caller to fill.
+func (r *ring[T]) push() *T {
 	if r.len() == len(r.items) {
-		old := *r
-		r.items = make([]T, max(2*len(old.items), 1))
-		for i := old.head; i < old.tail; i++ {
-			*r.at(i) = *old.at(i)
-		}
+		r.grow()
 	}
-	*r.at(r.tail) = item
 	r.tail++
+	return r.at(r.tail - 1)
+}
+
+func (r *ring[T]) grow() {
+	old := *r
+	r.items = make([]T, max(2*len(old.items), 1))
+	for i := old.head; i < old.tail; i++ {
+		*r.at(i) = *old.at(i)
+	}
 }

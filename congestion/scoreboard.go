@@ -42,9 +42,12 @@ type transmission struct{ index, serial int64 }
 // exact. The work for an ACK grows with what it reports, not with the window.
 type scoreboard struct {
 	packets ring[packet]
-	// order lists transmissions, oldest first. Outdated entries are dropped as
-	// they reach the front.
-	order  ring[transmission]
+	// resends lists those transmissions, oldest first. Outdated entries are
+	// dropped as they reach the front. Originals are in order as they stand, and
+	// none before originalsFrom is in flight.
+	resends       ring[transmission]
+	originalsFrom int64
+
 	count  [fates]int32
 	serial int64 // of the next transmission
 	// No packet before lostFrom is lost.
@@ -59,22 +62,17 @@ func (b *scoreboard) empty() bool { return b.packets.len() == 0 }
 func (b *scoreboard) flightSize() int32 { return int32(b.packets.len()) - b.count[sacked] }
 
 func (b *scoreboard) add(now time.Duration, end Seq, stamp Stamp) {
-	b.packets.push(packet{Range: Range{b.outstanding.End, end}, firstStamp: stamp})
+	*b.packets.push() = packet{Range: Range{b.outstanding.End, end}, sentAt: now, serial: b.serial, stamp: stamp, firstStamp: stamp}
 	b.outstanding.End = end
 	b.count[inFlight]++
-	b.transmitted(now, b.packets.tail-1, stamp)
+	b.serial++
 }
 
 func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp) {
-	b.packets.at(index).resent = true
 	b.mark(index, inFlight)
-	b.transmitted(now, index, stamp)
-}
-
-func (b *scoreboard) transmitted(now time.Duration, index int64, stamp Stamp) {
 	p := b.packets.at(index)
-	p.sentAt, p.stamp, p.serial = now, stamp, b.serial
-	b.order.push(transmission{index, b.serial})
+	p.resent, p.sentAt, p.stamp, p.serial = true, now, stamp, b.serial
+	*b.resends.push() = transmission{index, b.serial}
 	b.serial++
 }
 
@@ -163,16 +161,29 @@ func (b *scoreboard) firstLost() int64 {
 
 // oldestInFlight returns the packet in flight that was transmitted first.
 func (b *scoreboard) oldestInFlight() (index int64, ok bool) {
-	for ; b.order.len() > 0; b.order.pop() {
-		t := b.order.front()
+	index = max(b.originalsFrom, b.packets.head)
+	for index < b.packets.tail && (b.packets.at(index).fate != inFlight || b.packets.at(index).resent) {
+		index++
+	}
+	b.originalsFrom, ok = index, index < b.packets.tail
+	resend, found := b.oldestResend()
+	if found && (!ok || resend.serial < b.packets.at(index).serial) {
+		return resend.index, true
+	}
+	return index, ok
+}
+
+func (b *scoreboard) oldestResend() (transmission, bool) {
+	for ; b.resends.len() > 0; b.resends.pop() {
+		t := *b.resends.front()
 		if t.index < b.packets.head {
 			continue
 		}
 		if p := b.packets.at(t.index); p.serial == t.serial && p.fate == inFlight {
-			return t.index, true
+			return t, true
 		}
 	}
-	return 0, false
+	return transmission{}, false
 }
 
 // acquit takes the lost packets to be in flight after all, but for those of an
@@ -187,18 +198,18 @@ func (b *scoreboard) acquit() {
 		if p.fate == lost && !p.oldPath {
 			b.mark(i, inFlight)
 		}
-		if p.fate == inFlight {
+		if p.fate == inFlight && p.resent {
 			order = append(order, transmission{i, p.serial})
 		}
 	}
 	slices.SortFunc(order, func(a, b transmission) int { return cmp.Compare(a.serial, b.serial) })
-	b.order.head = b.order.tail
+	b.resends.head, b.originalsFrom = b.resends.tail, b.packets.head
 	for _, t := range order {
-		b.order.push(t)
+		*b.resends.push() = t
 	}
 }
 
 // release gives back the memory of an empty scoreboard.
 func (b *scoreboard) release() {
-	b.packets.items, b.order = nil, ring[transmission]{}
+	b.packets.items, b.resends = nil, ring[transmission]{}
 }

@@ -151,6 +151,9 @@ func (x *Exchange) Append(b []byte, s Segment) []byte {
 	return b
 }
 
+// UTODue reports whether the next new data carries the UTO value.
+func (x *Exchange) UTODue() bool { return x.repeats > 0 || x.carriage == awaitingData }
+
 // boardUTO reports whether s is the data that carries the value, or a resend.
 func (x *Exchange) boardUTO(s Segment) bool {
 	if x.carriage == awaitingData && s.Length > 0 {

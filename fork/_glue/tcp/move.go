@@ -73,7 +73,6 @@ func (x *extension) followRoute() {
 	e.route, e.gso = route, stack.GSO{}
 	e.initGSO()
 	if x.live {
-		e.snd.gso = e.gso.Type != stack.GSONone
 		x.fitSegmentSize()
 	}
 }

@@ -23,6 +23,7 @@ func (x *extension) onSegment(s *segment) {
 		return
 	}
 	e, now := x.ep, x.now()
+	x.segmentAt = now
 	// RFC 5961, 5.2, with the send buffer standing in for the largest window.
 	oldestAck := e.snd.SndUna - seqnum.Value(min(max(e.getSendBufferSize(), int(e.snd.SndWnd)), maxWindow))
 	if !s.ackNumber.InRange(oldestAck, e.snd.SndNxt+1) {
@@ -59,7 +60,7 @@ func (x *extension) heard(now time.Duration, s *segment) {
 func (x *extension) readOptions(now time.Duration, s *segment) {
 	e, stamp := x.ep, s.parsedOptions.TSVal
 	if e.SendTSOk && s.parsedOptions.TS {
-		if e.stack.Clock().NowMonotonic().Sub(e.recentTSTime) > timestampLifetime {
+		if now-e.recentTSTime.Sub(tcpip.MonotonicTime{}) > timestampLifetime {
 			e.setRecentTimestamp(stamp)
 			x.optionsStamp = stamp
 		}
@@ -85,7 +86,8 @@ func (x *extension) readOptions(now time.Duration, s *segment) {
 // noteDuplicate finds the part of s that has arrived before (RFC 2883, 4).
 func (x *extension) noteDuplicate(s *segment) {
 	e := x.ep
-	if !e.SACKPermitted || s.payloadSize() == 0 {
+	inOrder := s.sequenceNumber == e.rcv.RcvNxt && e.sack.NumBlocks == 0
+	if inOrder || !e.SACKPermitted || s.payloadSize() == 0 {
 		return
 	}
 	got := s.sackBlock()
@@ -116,8 +118,10 @@ func (x *extension) onAck(s *segment) {
 	if !x.live {
 		return
 	}
-	if s.ackNumber.InRange(snd.SndUna, snd.SndNxt+1) {
-		x.acknowledge(x.now(), s)
+	// Most segments of a download tell a sender with nothing to send nothing.
+	noNews := snd.writeList.Front() == nil && s.window == snd.SndWnd && s.parsedOptions.SACKBlocks == nil && x.unansweredProbes == 0
+	if !noNews && s.ackNumber.InRange(snd.SndUna, snd.SndNxt+1) {
+		x.acknowledge(x.segmentAt, s)
 	}
 	if e.SendTSOk && s.parsedOptions.TS && s.ackNumber.LessThanEq(snd.SndNxt) {
 		e.updateRecentTimestamp(s.parsedOptions.TSVal, snd.MaxSentAck, s.sequenceNumber)
@@ -126,7 +130,7 @@ func (x *extension) onAck(s *segment) {
 	if e.EndpointState() == StateClosing && snd.writeList.Front() == nil {
 		e.setEndpointState(StateTimeWait)
 	}
-	x.transmit()
+	x.transmitAt(x.segmentAt)
 	if x.exchange.EchoOwed() && s.logicalLen() == 0 && e.allowOutOfWindowAck() {
 		x.sendCourier()
 	}

@@ -37,11 +37,11 @@ func (x *extension) settle(now time.Duration) {
 		x.onCleanup()
 		next = congestion.Never
 	}
-	if next == congestion.Never {
-		snd.resendTimer.disable()
-		return
+	// Most deadlines only ever move away. Waking early costs less than keeping up.
+	timer := &snd.resendTimer
+	if next != congestion.Never && (!timer.enabled() || next < timer.target.Sub(tcpip.MonotonicTime{})) {
+		timer.enable(max(next-now, 0))
 	}
-	snd.resendTimer.enable(max(next-now, 0))
 }
 
 func (x *extension) reminderDeadline() time.Duration {

@@ -1,17 +1,22 @@
 package tcp
 
 import (
+	"time"
+
 	"github.com/uto-stack/uto-stack/congestion"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 // transmit is called in place of gVisor's sendData, and after every event.
 func (x *extension) transmit() {
-	if !x.live {
-		return
+	if x.live {
+		x.transmitAt(x.now())
 	}
-	now := x.now()
+}
+
+func (x *extension) transmitAt(now time.Duration) {
 	x.sender.Transmit(now, x)
 	if x.exchange.Owed() {
 		x.sendCourier()
@@ -28,10 +33,7 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 		return congestion.Burst{}
 	}
 	mss := snd.MaxPayloadSize
-	limit := mss
-	if snd.gso && x.eifel != congestion.EifelSafe {
-		limit *= max(min(packets, int(e.gso.MaxSize-header.TCPTotalHeaderMaximumSize-1)/mss), 1)
-	}
+	limit := mss * x.burstPackets(seg, packets)
 	start := snd.SndNxt
 	snd.Outstanding = (int(snd.SndUna.Size(start)) + mss - 1) / mss
 	if !snd.maybeSendSegment(seg, limit, snd.SndUna.Add(snd.SndWnd)) {
@@ -42,6 +44,22 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 		e.disableKeepaliveTimer()
 	}
 	return congestion.Burst{Length: int(start.Size(snd.SndNxt)), MSS: mss, Stamp: x.stamp}
+}
+
+// burstPackets is how many packets of seg, out of those allowed, go down to the
+// link as one.
+func (x *extension) burstPackets(seg *segment, allowed int) int {
+	e, mss := x.ep, x.ep.snd.MaxPayloadSize
+	// The packets of a burst share one set of options.
+	if allowed == 1 || !e.snd.gso || x.eifel == congestion.EifelSafe || x.exchange.UTODue() {
+		return 1
+	}
+	allowed = min(allowed, int(e.gso.MaxSize-header.TCPTotalHeaderMaximumSize-1)/mss)
+	if size := seg.payloadSize(); e.gso.Type == stack.GSOGvisor && size > mss {
+		// They share PSH too, which belongs on a write's last packet alone.
+		allowed = min(allowed, (size-1)/mss)
+	}
+	return max(allowed, 1)
 }
 
 // Resend implements congestion.Output. The range may span several packets if the

@@ -3,6 +3,7 @@ package tcp
 import (
 	"encoding/binary"
 	"math"
+	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/options"
@@ -32,6 +33,8 @@ const (
 type wire struct {
 	// resendFrom is where the search for the data to resend starts.
 	resendFrom *segment
+	// segmentAt is when the segment in hand was taken up.
+	segmentAt time.Duration
 	// duplicate is data that arrived twice, for the next ACK to report.
 	duplicate header.SACKBlock
 	// stamp is the timestamp of the last segment sent.
@@ -68,9 +71,12 @@ func (x *extension) fitSegmentSize() {
 
 	size := max(min(int(x.peerMSS), mtu-header.TCPMinimumSize)-x.reservedOptionSpace(), 1)
 	e.snd.MaxPayloadSize = size
-	if e.snd.gso {
-		e.gso.MSS = uint16(size)
+	if e.gso.Type == stack.GSONone && e.route.Loop()&stack.PacketLoop == 0 {
+		// gVisor's own segmentation needs nothing of the link, and spares each
+		// packet of a burst most of the way through TCP.
+		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: stack.GVisorGSOMaxSize}
 	}
+	e.snd.gso, e.gso.MSS = e.gso.Type != stack.GSONone, uint16(size)
 }
 
 // onPacketTooBig is called when ICMP reports a smaller MTU, which gVisor has stored.
