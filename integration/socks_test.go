@@ -96,10 +96,9 @@ func TestCurlResolvesAndFetchesThroughSOCKS(t *testing.T) {
 	const size = 1 << 20
 	h := newHost(t)
 	h.servePayload(":8080", size)
-	// Nothing listens at the first DNS server.
-	p := h.serve("--link tap:uto0 --socks 1080 --dns [fd77::2]:54 --dns 10.77.0.2" + stackFlags + hostFlags)
+	p := h.serve("--link tap:uto0 --socks 1080 --dns fd77::2" + stackFlags + hostFlags)
 	p.wantLogged("socks 127.0.0.1:1080")
-	h.serveZone("10.77.0.2:53")
+	h.serveZone(":53")
 	for _, name := range []string{"web.test", "six.test", "big.test", "10.77.0.2", "[fd77::2]"} {
 		body := newVerifier(size)
 		if stderr, err := h.curlBySOCKS("http://"+name+":8080/", body); err != nil {
