@@ -70,6 +70,10 @@ func (s *Sender) readAck(n *news) {
 	deliver := func(p *packet) { s.deliver(n, p) }
 	if n.advanced {
 		n.dropped = s.board.acknowledge(n.Cumulative, deliver)
+		n.dropped += s.board.acknowledgeBundles(n.Cumulative, func(last packet, count int32) {
+			s.deliver(n, &last)
+			n.delivered, n.earned = n.delivered+count-1, n.earned+count-1
+		})
 		s.dupacks = 0
 	}
 	n.selective = true

@@ -40,14 +40,14 @@ func seqOf(packet int) Seq { return firstSeq + Seq(packet*mss) }
 
 func (d *driver) stamp() Stamp { return Stamp(d.now / time.Millisecond) }
 
-func (d *driver) SendNew(int) Burst {
-	if d.unsent == 0 {
-		return Burst{}
+func (d *driver) SendNew(packets int) Burst {
+	packets = min(packets, d.unsent)
+	d.unsent -= packets
+	for range packets {
+		d.sent = append(d.sent, len(d.stamps))
+		d.stamps = append(d.stamps, []Stamp{d.stamp()})
 	}
-	d.unsent--
-	d.sent = append(d.sent, len(d.stamps))
-	d.stamps = append(d.stamps, []Stamp{d.stamp()})
-	return Burst{Length: mss, MSS: mss, Stamp: d.stamp()}
+	return Burst{Length: packets * mss, MSS: mss, Stamp: d.stamp()}
 }
 
 func (d *driver) Resend(r Range) Stamp {

@@ -61,6 +61,7 @@ func (s *Sender) leavePath(now time.Duration) {
 	}
 	s.move = &move{at: now, grace: grace, oldSentAt: s.lastSentAt, oldDeliveredAt: s.progressedAt, againAt: Never}
 
+	s.board.unbundle()
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
 		p := s.board.packets.at(i)
 		p.oldPath = true

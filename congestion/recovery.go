@@ -57,6 +57,7 @@ func (s *Sender) spendAllowance(packets int) {
 // enterTimeoutRecovery answers an expiry of the retransmission timer.
 func (s *Sender) enterTimeoutRecovery() {
 	s.counters.Timeouts++
+	s.board.unbundle()
 	ssthresh := s.window.ssthresh
 	if s.stalls == 0 && !s.episode.awaitsVerdictOnTimeout() {
 		s.beginEpisode(true)
@@ -101,6 +102,7 @@ func (s *Sender) leaveFinishedRecovery() {
 // PacketsTooBig reports that packets above a new, smaller size were dropped.
 // That is no sign of congestion (RFC 1191, 6.4).
 func (s *Sender) PacketsTooBig(size int) {
+	s.board.unbundle()
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
 		if p := s.board.packets.at(i); p.fate == inFlight && int(p.End-p.Start) > size {
 			s.board.mark(i, lost)

@@ -6,10 +6,7 @@ import "time"
 // data up to next did not outlast the checkpoint on any path, so it is resent in
 // slow start, in packets of mss bytes, and gives no RTT sample.
 func (s *Sender) Restore(now time.Duration, next Seq, mss int, totals Counters) {
-	for s.board.outstanding.End != next {
-		end := s.board.outstanding.End
-		s.board.add(now, end+min(next-end, Seq(mss)), 0)
-	}
+	s.board.addBurst(now, Burst{Length: int(next - s.board.outstanding.End), MSS: mss}, false)
 	s.board.markAll(inFlight, lost)
 	s.counters = totals
 	s.startPath()

@@ -42,6 +42,7 @@ type transmission struct{ index, serial int64 }
 // exact. The work for an ACK grows with what it reports, not with the window.
 type scoreboard struct {
 	packets ring[packet]
+	bundles ring[bundle]
 	// resends lists those transmissions, oldest first. Outdated entries are
 	// dropped as they reach the front. Originals are in order as they stand, and
 	// none before originalsFrom is in flight.
@@ -56,19 +57,13 @@ type scoreboard struct {
 	outstanding Range
 }
 
-func (b *scoreboard) empty() bool { return b.packets.len() == 0 }
+func (b *scoreboard) empty() bool { return b.outstanding.Start == b.outstanding.End }
 
 // flightSize counts the packets that are not known to have arrived.
-func (b *scoreboard) flightSize() int32 { return int32(b.packets.len()) - b.count[sacked] }
-
-func (b *scoreboard) add(now time.Duration, end Seq, stamp Stamp) {
-	*b.packets.push() = packet{Range: Range{b.outstanding.End, end}, sentAt: now, serial: b.serial, stamp: stamp, firstStamp: stamp}
-	b.outstanding.End = end
-	b.count[inFlight]++
-	b.serial++
-}
+func (b *scoreboard) flightSize() int32 { return b.count[inFlight] + b.count[lost] + b.count[stranded] }
 
 func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp) {
+	b.unbundle()
 	b.mark(index, inFlight)
 	p := b.packets.at(index)
 	p.resent, p.sentAt, p.stamp, p.serial = true, now, stamp, b.serial
@@ -98,7 +93,7 @@ func (b *scoreboard) markAll(from, to fate) {
 // not been sacked. It returns how many it dropped.
 func (b *scoreboard) acknowledge(seq Seq, deliver func(*packet)) (dropped int) {
 	b.outstanding.Start = seq
-	for ; !b.empty(); dropped++ {
+	for ; b.packets.len() > 0; dropped++ {
 		p := b.packets.front()
 		if p.End.after(seq) {
 			p.Start = seq
@@ -118,6 +113,7 @@ func (b *scoreboard) sack(block Range, deliver func(*packet)) {
 	if !b.outstanding.covers(block) {
 		return
 	}
+	b.unbundle()
 	for i := b.skipSacked(b.find(block.Start)); i < b.packets.tail; i = b.skipSacked(i) {
 		p := b.packets.at(i)
 		if p.End.after(block.End) {
@@ -211,5 +207,5 @@ func (b *scoreboard) acquit() {
 
 // release gives back the memory of an empty scoreboard.
 func (b *scoreboard) release() {
-	b.packets.items, b.resends = nil, ring[transmission]{}
+	b.packets.items, b.bundles, b.resends = nil, ring[bundle]{}, ring[transmission]{}
 }

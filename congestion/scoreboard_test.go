@@ -17,6 +17,10 @@ func TestCountsStayTrueUnderArbitraryAcks(t *testing.T) {
 		for range 300 {
 			d.actAtRandom(random)
 			var count [fates]int32
+			for i := d.board.bundles.head; i < d.board.bundles.tail; i++ {
+				u := d.board.bundles.at(i)
+				count[inFlight] += u.packetsBefore(u.end)
+			}
 			for i := d.board.packets.head; i < d.board.packets.tail; i++ {
 				count[d.board.packets.at(i).fate]++
 			}

@@ -48,6 +48,7 @@ func (s *Sender) sendTailProbe(now time.Duration, out Output) {
 	if s.board.empty() || s.move.unanswered() {
 		return
 	}
+	s.board.unbundle()
 	last := s.board.packets.tail - 1
 	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && !s.probe.unjudged && p.fate == inFlight {
 		s.resend(now, out, last)

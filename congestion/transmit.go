@@ -20,7 +20,7 @@ type Burst struct {
 
 // Transmit sends all that may be sent now: lost packets first, then new data.
 func (s *Sender) Transmit(now time.Duration, out Output) {
-	if s.board.empty() && now-s.lastSentAt > s.BaseRTO() && s.board.packets.items != nil {
+	if s.board.empty() && now-s.lastSentAt > s.BaseRTO() {
 		s.window.restart(now)
 		s.board.release()
 	}
@@ -88,10 +88,7 @@ func (s *Sender) sendNew(now time.Duration, out Output, quota int) (sent int) {
 	if burst.Length == 0 {
 		return 0
 	}
-	for left := burst.Length; left > 0; left -= burst.MSS {
-		s.board.add(now, s.board.outstanding.End+Seq(min(left, burst.MSS)), burst.Stamp)
-		sent++
-	}
+	sent = s.board.addBurst(now, burst, s.config.SACK && s.phase == open)
 	s.lastSentAt = now
 	if s.retransmitAt == Never {
 		s.retransmitAt = now + s.rto()
@@ -101,11 +98,10 @@ func (s *Sender) sendNew(now time.Duration, out Output, quota int) (sent int) {
 }
 
 func (s *Sender) resend(now time.Duration, out Output, index int64) {
-	p := s.board.packets.at(index)
 	oldest := index == s.board.packets.head
-	s.board.resend(now, index, out.Resend(p.Range))
+	s.board.resend(now, index, out.Resend(s.board.packets.at(index).Range))
 	s.lastSentAt = now
-	s.episode.resent(p, oldest, s.config.Eifel)
+	s.episode.resent(s.board.packets.at(index), oldest, s.config.Eifel)
 	if oldest {
 		s.restartTimers(now)
 	}
@@ -113,6 +109,7 @@ func (s *Sender) resend(now time.Duration, out Output, index int64) {
 
 func (s *Sender) resendOldest(now time.Duration, out Output) {
 	s.resendHead = false
+	s.board.unbundle()
 	if !s.board.empty() && s.board.packets.front().fate != sacked {
 		s.resend(now, out, s.board.packets.head)
 	}
