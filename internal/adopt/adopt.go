@@ -144,7 +144,11 @@ func (p plan) keep() (err error) {
 }
 
 func (p plan) describe(m module) string {
-	return fmt.Sprintf("%s uses the patched gVisor %s", m.path("go.mod"), p.version)
+	text := fmt.Sprintf("%s uses the patched gVisor %s", m.path("go.mod"), p.version)
+	if !slices.Contains(supported, p.version) {
+		text += fmt.Sprintf(", which is untested: `go get %s@%s` selects a tested one", gvisorModule, supported[0])
+	}
+	return text
 }
 
 // missing reports a fork that was never applied, or is not on this machine.

@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"github.com/uto-stack/uto-stack/fork/conns"
 	"github.com/uto-stack/uto-stack/fork/process"
 	"github.com/uto-stack/uto-stack/watch"
 )
@@ -24,18 +25,10 @@ func (p *protocol) joinProcess() {
 }
 
 func reportHostEvent(event watch.Event) {
-	report := (*Endpoint).LinkUp
-	if event == watch.Moved {
-		report = (*Endpoint).Moved
-	}
-	for _, s := range process.Extended() {
-		// gVisor lists an endpoint once for each network protocol that it serves.
-		told := make(map[*Endpoint]bool)
-		for _, registered := range s.RegisteredEndpoints() {
-			if e, ok := registered.(*Endpoint); ok && !told[e] {
-				told[e] = true
-				report(e)
-			}
-		}
+	switch event {
+	case watch.Moved:
+		conns.Moved(process.Extended()...)
+	case watch.LinkUp:
+		conns.LinkUp(process.Extended()...)
 	}
 }
