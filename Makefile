@@ -5,6 +5,10 @@ GOLANGCI_LINT ?= golangci-lint
 # For example: make test PKGS=./stack TESTFLAGS='-race -run Timeout'
 PKGS ?= ./...
 TESTFLAGS ?=
+# For example: make dist VERSION=v1.2.3 ARCHS=arm64
+VERSION ?= $(shell git describe --always 2>/dev/null)
+ARCHS ?= amd64 arm64
+DIST ?= dist
 
 # With -trimpath, Go's build cache survives a change of the fork's directory.
 export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
@@ -16,7 +20,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 GLUED = gvisor.dev/gvisor/pkg/tcpip/transport/tcp
 GLUED_RUNSC = $(addprefix gvisor.dev/gvisor/,pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
 
-.PHONY: build runsc test integration bench-paths bench-sandbox lint lint-runsc clean
+.PHONY: test-newer test-tsnet build runsc dist test integration bench-paths bench-sandbox lint lint-runsc clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
@@ -24,8 +28,30 @@ build:
 runsc:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -tags runsc -o bin/uto-runsc ./cmd/uto-runsc
 
+# Through the environment, as a tag's name may hold what the shell would run.
+dist: export VERSION := $(VERSION)
+dist:
+	GOWORK=off $(GO) run ./internal/cmd/mkdist -version "$$VERSION" -out '$(DIST)' $(ARCHS)
+
 test:
 	$(FORKED) $(GO) test $(TESTFLAGS) $(PKGS)
+
+# The TCP tests on the second supported gVisor, with the Go that it needs.
+NEWER_GVISOR = v0.0.0-20261203234649-79e94b173005
+NEWER_GO = 1.27.3
+test-newer:
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
+	GOWORK=off $(GO) build -o "$$scratch/mkfork" ./internal/cmd/mkfork && \
+	printf 'module newer\ngo $(NEWER_GO)\nrequire gvisor.dev/gvisor $(NEWER_GVISOR)\n' >"$$scratch/go.mod" && \
+	export GOTOOLCHAIN=go$(NEWER_GO) && \
+	GOWORK=off $(GO) mod download -modfile="$$scratch/go.mod" gvisor.dev/gvisor && \
+	GOWORK=$$(GOFLAGS=-modfile="$$scratch/go.mod" "$$scratch/mkfork") && export GOWORK && \
+	$(GO) test $(TESTFLAGS) ./internal/tcptest ./stack && \
+	$(GO) test $(TESTFLAGS) ./internal/chaos -seeds 60
+
+# Compiles Tailscale's tsnet on the fork, and never starts it. Needs root, as all of integration/ does.
+test-tsnet:
+	$(FORKED) $(GO) test -tags integration,tsnet -count=1 -timeout 20m -run Tsnet $(TESTFLAGS) ./integration
 
 # Needs root. The tests make network namespaces of their own.
 integration:
@@ -55,4 +81,4 @@ lint-runsc:
 	$(GOLANGCI_LINT) run --config .golangci.yml --build-tags runsc ./cmd/uto-runsc $$glue
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -18,8 +18,8 @@ import (
 	"github.com/uto-stack/uto-stack/internal/patched"
 )
 
-// The linker sets these in a rebuilt program. Unlike a variable in the
-// environment, they do not reach the program's children.
+// The linker sets these in a rebuilt program, and the version in a release too.
+// Unlike a variable in the environment, they do not reach the program's children.
 var (
 	rebuilt         string
 	originalVersion string

@@ -1,0 +1,96 @@
+//go:build integration
+
+package integration
+
+import (
+	"bytes"
+	"debug/buildinfo"
+	"debug/elf"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+)
+
+// runIn runs a command that must succeed, with env added to the environment,
+// and returns its standard output.
+func runIn(t *testing.T, dir string, env []string, name string, args ...string) string {
+	t.Helper()
+	var stderr strings.Builder
+	cmd := exec.CommandContext(t.Context(), name, args...)
+	cmd.Dir, cmd.Stderr = dir, &stderr
+	cmd.Env = append(append(cmd.Environ(), "GOWORK=off"), env...)
+	out, err := cmd.Output()
+	if err != nil {
+		t.Fatalf("%v: %v\n%s%s", cmd, err, out, &stderr)
+	}
+	return strings.TrimSpace(string(out))
+}
+
+func wantText(t *testing.T, what, got string, parts ...string) {
+	t.Helper()
+	for _, part := range parts {
+		if !strings.Contains(got, part) {
+			t.Errorf("%s lacks %q:\n%s", what, part, got)
+		}
+	}
+}
+
+func TestDist(t *testing.T) {
+	const name = "uto-stack_v1.2.3-test_linux_" + runtime.GOARCH
+	makeDist := func(t *testing.T, checkout string, env ...string) (dir, sums string) {
+		dir = t.TempDir()
+		runIn(t, checkout, env, "make", "dist", "VERSION=v1.2.3-test", "ARCHS="+runtime.GOARCH, "DIST="+dir)
+		text, err := os.ReadFile(filepath.Join(dir, "SHA256SUMS"))
+		check(t, err)
+		return dir, string(text)
+	}
+	dist, sums := makeDist(t, copyOfCheckout(t))
+	wantText(t, "sha256sum", runIn(t, dist, nil, "sha256sum", "--check", "SHA256SUMS"), name+".tar.gz: OK")
+	runIn(t, dist, nil, "tar", "xzf", name+".tar.gz")
+	root := filepath.Join(dist, name)
+
+	t.Run("is static and carries its licences", func(t *testing.T) {
+		wanted := []string{"README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "third-party/go/LICENSE", "third-party/gvisor.dev/gvisor/AUTHORS"}
+		for _, program := range []string{"uto-stack", "uto-runsc"} {
+			content, err := os.ReadFile(filepath.Join(root, program))
+			check(t, err)
+			image, err := elf.NewFile(bytes.NewReader(content))
+			check(t, err)
+			for _, segment := range image.Progs {
+				if segment.Type == elf.PT_INTERP {
+					t.Errorf("%s needs a dynamic linker", program)
+				}
+			}
+			info, err := buildinfo.Read(bytes.NewReader(content))
+			check(t, err)
+			for _, module := range info.Deps {
+				wanted = append(wanted, "third-party/"+module.Path+"/[LC][IO][CP]*") // LICENSE or COPYING
+			}
+		}
+		for _, pattern := range wanted {
+			if found, _ := filepath.Glob(filepath.Join(root, pattern)); len(found) == 0 {
+				t.Errorf("the archive lacks %s", pattern)
+			}
+		}
+	})
+
+	t.Run("runs without Go", func(t *testing.T) {
+		h, home := newHost(t), t.TempDir()
+		bare := func(program string, args ...string) string {
+			return h.run("env", append([]string{"-i", "-C", home, "PATH=", "HOME=" + home, filepath.Join(root, program)}, args...)...)
+		}
+		wantText(t, "the version", bare("uto-stack", "version"), "uto-stack v1.2.3-test ", "(patched)")
+		wantText(t, "runsc's version", bare("uto-runsc", "--version"), "patched-by-uto-stack")
+		wantText(t, "the demo", bare("uto-stack", "demo"), demoWords...)
+		wantText(t, "the sandbox's kernel log", bare("uto-stack", "run", "--", "/bin/dmesg"), "gVisor")
+	})
+
+	t.Run("is the same from another checkout and cache", func(t *testing.T) {
+		if _, again := makeDist(t, copyOfCheckout(t), "UTO_STACK_CACHE="+t.TempDir()); again != sums {
+			t.Errorf("the checksums differ:\n%s%s", sums, again)
+		}
+	})
+}
