@@ -48,7 +48,7 @@ func (h *hystart) sampled(rtt time.Duration, newRound bool) (over bool) {
 		return false
 	}
 	threshold := min(max(h.lastRoundRTT/hystartDivisor, hystartMinThreshold), hystartMaxThreshold)
-	clearlyHigher := h.lastRoundRTT + 2*threshold
+	clearlyHigher := h.lastRoundRTT + threshold
 	if h.cautious() {
 		clearlyHigher = h.baseline + max(2*threshold, h.baseline/4)
 	}
