@@ -37,6 +37,8 @@ type HostConfig struct {
 	MTU int
 	// SendBuffer, unless zero, is the size of each socket's, in bytes.
 	SendBuffer int
+	// ReceiveBuffer is the same for receiving.
+	ReceiveBuffer int
 	// GSO has gVisor cut large segments up below TCP.
 	GSO bool
 	// Uptime is what the host's clock reads at the start.
@@ -122,6 +124,11 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	}
 	if size := c.SendBuffer; size != 0 {
 		if err := set(&tcpip.TCPSendBufferSizeRangeOption{Min: size, Default: size, Max: size}); err != nil {
+			return err
+		}
+	}
+	if size := c.ReceiveBuffer; size != 0 {
+		if err := set(&tcpip.TCPReceiveBufferSizeRangeOption{Min: size, Default: size, Max: size}); err != nil {
 			return err
 		}
 	}

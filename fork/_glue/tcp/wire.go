@@ -23,6 +23,8 @@ const (
 
 	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
 	minPathMTU = 512
+	// maxBurst is the most bytes that go down to a link without offload at once.
+	maxBurst = 64 << 10
 
 	// maxStampStride keeps the safe variant's timestamps within the rate that
 	// PAWS allows (RFC 7323, 5.4) at a million segments a second.
@@ -74,7 +76,7 @@ func (x *extension) fitSegmentSize() {
 	if e.gso.Type == stack.GSONone && e.route.Loop()&stack.PacketLoop == 0 {
 		// gVisor's own segmentation needs nothing of the link, and spares each
 		// packet of a burst most of the way through TCP.
-		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: stack.GVisorGSOMaxSize}
+		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: maxBurst}
 	}
 	e.snd.gso, e.gso.MSS = e.gso.Type != stack.GSONone, uint16(size)
 }
