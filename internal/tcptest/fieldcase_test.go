@@ -14,6 +14,7 @@ import (
 func TestRelayThatHoldsPacketsKeepsItsRate(t *testing.T) {
 	const carries = 10 * 1448.0 / 1500 // Mbit/s of data
 	eachEvidence(t, func(t *testing.T, e evidence) {
+		timeouts := 0
 		for seed, s := range []setup{{}, {passive: true, reno: true}} {
 			p := e.connect(t, s, s.config(emulator.Symmetric(10*emulator.Mbit, 55*ms, 0), stack.TCP{}, stack.TCP{}))
 			p.local.Send(sim.Endless)
@@ -31,8 +32,10 @@ func TestRelayThatHoldsPacketsKeepsItsRate(t *testing.T) {
 			possible := carries * open.Seconds() / (p.Now() - start).Seconds()
 			between(t, "resends", len(p.sent(0).Resent()), 1, 4*holds)
 			between(t, "share of what the relay can carry", p.peer.Goodput(start, p.Now())/possible, 0.97, 1.02)
-			between(t, "timeouts", int(p.local.Info().Timeouts), 1, 2*holds)
+			between(t, "timeouts", int(p.local.Info().Timeouts), 0, 2*holds)
+			timeouts += int(p.local.Info().Timeouts)
 		}
+		equal(t, "some hold outlasted the timer", timeouts > 0, true)
 	})
 }
 

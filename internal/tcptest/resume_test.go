@@ -49,6 +49,12 @@ func (e evidence) congested(t *testing.T, s setup, gso bool) *pair {
 	return p
 }
 
+// peerProbesOnce has the peer send one keep-alive probe, a millisecond from now.
+func (p *pair) peerProbesOnce() {
+	check(p.peer.KeepAlive(ms, time.Minute, 9))
+	p.After(2*ms, func() { p.peer.Endpoint.SocketOptions().SetKeepAlive(false) })
+}
+
 func TestBackedOffSenderResumesAtOnce(t *testing.T) {
 	const oneWay = roundTrip/2 + ms
 	for name, c := range map[string]struct {
@@ -61,7 +67,7 @@ func TestBackedOffSenderResumesAtOnce(t *testing.T) {
 		"its peer moves":        {func(p *pair) { p.peer.host.Moved() }, oneWay},
 		"its peer's link is up": {func(p *pair) { p.peer.host.LinkUp() }, oneWay},
 		"its peer sends data":   {func(p *pair) { p.peer.Send(1) }, oneWay},
-		"its peer probes":       {func(p *pair) { check(p.peer.KeepAlive(ms, time.Minute, 9)) }, oneWay + ms},
+		"its peer probes":       {(*pair).peerProbesOnce, oneWay + ms},
 	} {
 		for half, outage := range []time.Duration{5 * time.Second, 5 * time.Minute} {
 			t.Run(fmt.Sprint(name, "/", outage), func(t *testing.T) {
