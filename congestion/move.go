@@ -15,6 +15,11 @@ type move struct {
 	// held counts resends that may still be on the new path, though a stale ACK
 	// has covered their data, and dupacks the duplicate ACKs since.
 	held, dupacks int32
+	// witnesses is the part of them that the old path did not resend too, so that
+	// a DSACK of it must come from the new one.
+	witnesses Range
+	// reserveUntil is when the last packet of the initial window may go.
+	reserveUntil time.Duration
 	// answered is set once something sent on the new path is known delivered.
 	answered bool
 	// againAt is when to act on a further move that came too soon after this
@@ -61,10 +66,20 @@ func (s *Sender) leavePath(now time.Duration) {
 	}
 	s.move = &move{at: now, grace: grace, oldSentAt: s.lastSentAt, oldDeliveredAt: s.progressedAt, againAt: Never}
 
+	// The new path may share the old one's bottleneck. If that is busy, its queue
+	// may swallow the whole burst, and nothing would tell of it for a second.
+	s.move.reserveUntil = Never
+	if s.flight() > initialWindow && now-s.progressedAt < grace/4 {
+		s.move.reserveUntil = now + grace/4
+	}
+	s.move.witnesses = Range{s.board.outstanding.Start, s.board.outstanding.Start}
 	s.board.unbundle()
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
 		p := s.board.packets.at(i)
 		p.oldPath = true
+		if p.resent && p.Start == s.move.witnesses.Start {
+			s.move.witnesses = Range{p.End, p.End}
+		}
 		switch {
 		case p.fate == inFlight && p.resent:
 			s.board.mark(i, lost) // the receiver has waited long enough for it
@@ -85,6 +100,14 @@ func (m *move) unconfirmed() int32 {
 		return 0
 	}
 	return m.held
+}
+
+// reserved is the part of the window that is kept back for now.
+func (m *move) reserved() int {
+	if m == nil || m.reserveUntil == Never {
+		return 0
+	}
+	return 1
 }
 
 // confirm takes the held resends to have left the network.
@@ -111,6 +134,9 @@ func (m *move) stale(n *news, p *packet) bool {
 		return false
 	}
 	m.held++
+	if p.End.after(m.witnesses.End) {
+		m.witnesses.End = p.End
+	}
 	return true
 }
 
@@ -121,10 +147,10 @@ func (s *Sender) confirmPath(n *news) {
 	if !m.unanswered() {
 		return
 	}
-	if m.held > 0 && n.Bare && !n.advanced && n.sacks == 0 {
+	if m.held > 0 && n.Bare && !n.advanced && n.sacks == 0 && !n.hasDSACK {
 		m.dupacks++
 	}
-	if n.delivered > 0 || m.held > 0 && n.hasDSACK || m.dupacks == dupThreshold {
+	if n.delivered > 0 || n.hasDSACK && m.witnesses.covers(n.dsack) || m.dupacks == dupThreshold {
 		m.answered, m.againAt = true, Never
 		m.confirm()
 	}
@@ -149,7 +175,7 @@ func (s *Sender) moveDeadline() time.Duration {
 	if m == nil {
 		return Never
 	}
-	deadline := min(s.strandedDeadline(), m.againAt)
+	deadline := min(s.strandedDeadline(), m.againAt, m.reserveUntil)
 	if m.held > 0 {
 		return min(deadline, m.at+initialRTO)
 	}
@@ -164,6 +190,9 @@ func (s *Sender) onMoveTimer(now time.Duration) {
 	if now >= m.againAt {
 		s.leavePath(now)
 		return
+	}
+	if now >= m.reserveUntil {
+		m.reserveUntil = Never
 	}
 	for now >= s.strandedDeadline() {
 		// Loss on the old path says nothing of this one: the window stays.

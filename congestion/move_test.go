@@ -10,10 +10,20 @@ func (d *driver) moved() {
 	d.Transmit(d.now, d)
 }
 
+func TestMoveOffABusyPathSendsItsLastPacketALittleLater(t *testing.T) {
+	d := newDriver(t, nil)
+	d.fillWindow(100)
+	d.moved()
+	expect(t, "packets at once", len(d.sent), initialWindow-1)
+	d.wait(roundTrip / 2)
+	expect(t, "packets in all", len(d.sent), initialWindow)
+}
+
 func TestMoveStartsAsANewConnection(t *testing.T) {
 	d := newDriver(t, nil)
 	d.fillWindow(100)
 	d.moved()
+	d.wait(roundTrip / 2)
 	expect(t, "status", d.Status(), Status{Cwnd: 10, Ssthresh: unbounded, InFlight: 10, RTO: time.Second})
 	expect(t, "packets on the new path", len(d.sent), initialWindow)
 }
@@ -22,6 +32,7 @@ func TestStaleAcksEarnNothing(t *testing.T) {
 	d := newDriver(t, nil)
 	oldest := d.fillWindow(100)
 	d.moved()
+	d.wait(roundTrip / 2)
 	d.sent = nil
 	for packet := oldest; packet < oldest+100; packet++ {
 		d.wait(time.Millisecond)
@@ -42,7 +53,9 @@ func TestStaleAckOfAResendReleasesNothing(t *testing.T) {
 	d.expectSent()
 	expect(t, "undos", d.counters.Undos, 0)
 
-	d.ack(oldest+10, sack(oldest, oldest+1))
+	d.ack(oldest+10, sack(oldest, oldest+1)) // may be the old path's resend
+	d.expectSent()
+	d.ack(oldest+10, sack(oldest+1, oldest+2))
 	expect(t, "packets sent once the new path answers", len(d.sent), initialWindow)
 }
 

@@ -48,11 +48,15 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 	}
 }
 
+// Hold stands in for [Sender.Transmit] while the peer's window is shut on data
+// that is outstanding. Resends would only be dropped, so they wait.
+func (s *Sender) Hold() { s.paceAt = Never }
+
 func (s *Sender) room() int {
 	if s.phase == fastRecovery {
 		return int(s.prr.allowance)
 	}
-	return s.window.packets() - int(s.flight())
+	return s.window.packets() - int(s.flight()) - s.move.reserved()
 }
 
 func (s *Sender) pacingInterval() time.Duration {

@@ -33,6 +33,7 @@ var edits = []edit{
 	// Options.
 	{"option space", tcpPackage, atStart("Endpoint.maxOptionSize"), "if e.ext != nil { return e.ext.reservedOptionSpace() }"},
 	{"SACK blocks", tcpPackage, beforeCall("Endpoint.sendRaw", "e.makeOptions"), "sackBlocks = e.ext.chooseSACKBlocks(sackBlocks, pkt, flags)"},
+	{"receive window", tcpPackage, atStart("Endpoint.sendRaw"), "rcvWnd = e.ext.affordableWindow(rcvWnd)"},
 	{"segment options", tcpPackage, afterCall("Endpoint.sendRaw", "e.makeOptions"), "options = e.ext.appendOptions(options, pkt, flags, seq)"},
 	{"segment received", tcpPackage, beforeCall("Endpoint.handleSegmentLocked", "e.rcv.handleRcvdSegment"), "e.ext.onSegment(s)"},
 

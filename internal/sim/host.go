@@ -16,6 +16,7 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/fork/process"
 	"github.com/uto-stack/uto-stack/internal/netstack"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -37,8 +38,6 @@ type HostConfig struct {
 	MTU int
 	// SendBuffer, unless zero, is the size of each socket's, in bytes.
 	SendBuffer int
-	// ReceiveBuffer is the same for receiving.
-	ReceiveBuffer int
 	// GSO has gVisor cut large segments up below TCP.
 	GSO bool
 	// Uptime is what the host's clock reads at the start.
@@ -113,6 +112,7 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	if c.Reno {
 		options.CC = "reno"
 	}
+	process.IgnoreEnvironment() // a stock host must be stock, whatever UTO_STACK says
 	if h.Stack, err = netstack.New(options); err != nil {
 		return err
 	}
@@ -124,11 +124,6 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	}
 	if size := c.SendBuffer; size != 0 {
 		if err := set(&tcpip.TCPSendBufferSizeRangeOption{Min: size, Default: size, Max: size}); err != nil {
-			return err
-		}
-	}
-	if size := c.ReceiveBuffer; size != 0 {
-		if err := set(&tcpip.TCPReceiveBufferSizeRangeOption{Min: size, Default: size, Max: size}); err != nil {
 			return err
 		}
 	}

@@ -103,11 +103,7 @@ func TestMoveDuringAZeroWindow(t *testing.T) {
 	for name, opens := range map[string]bool{"it stays shut": false, "its opening is lost": true} {
 		t.Run(name, func(t *testing.T) {
 			eachMover(t, func(t *testing.T, pick func(*pair) (end, end)) {
-				// With a large window scale, the newer gVisor rounds its window up until
-				// it runs out of memory, and never shuts it.
-				c := setup{}.config(roomy(0), withLMDR, withLMDR)
-				c.Server.ReceiveBuffer = 256 << 10
-				p := setup{}.build(t, c).connect()
+				p := setup{}.connect(t, roomy(0), withLMDR, withLMDR)
 				p.peer.PauseReading()
 				p.local.Send(sim.Endless)
 				p.Run(time.Minute)

@@ -48,9 +48,9 @@ func (x *extension) startNewPath() {
 	x.restartProbes()
 }
 
-// restartProbes cuts short the back-off of a connection with nothing in flight.
+// restartProbes cuts short the back-off of a connection that waits for a window or an echo.
 func (x *extension) restartProbes() {
-	if x.persist.Deadline() != congestion.Never {
+	if snd := x.ep.snd; snd.SndWnd == 0 && snd.writeList.Front() != nil {
 		x.unansweredProbes = 0
 		x.probePeer()
 	}

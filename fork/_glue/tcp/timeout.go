@@ -6,6 +6,8 @@ import (
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/options"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 // maxReminders bounds the couriers for news that the peer never confirms.
@@ -86,7 +88,7 @@ func (x *extension) onTimer() tcpip.Error {
 	if lastCall {
 		x.sender.Retry()
 	}
-	if snd.SndUna == snd.SndNxt && (probeDue || lastCall) {
+	if probeDue || lastCall && snd.SndUna == snd.SndNxt || timedOut && snd.SndWnd == 0 {
 		x.probePeer()
 	}
 	if now >= x.reminderDeadline() && x.reminder.Due(now, p.RTO, snd.maxRTO) {
@@ -96,10 +98,13 @@ func (x *extension) onTimer() tcpip.Error {
 	return nil
 }
 
-// probePeer draws an ACK with a byte that the peer already has.
+// probePeer draws an ACK with an old sequence number. It sends no data, which a
+// gVisor that is out of memory would drop.
 func (x *extension) probePeer() {
 	x.unansweredProbes++
-	x.ep.snd.sendZeroWindowProbe()
+	empty := stack.NewPacketBuffer(stack.PacketBufferOptions{})
+	defer empty.DecRef()
+	_ = x.ep.snd.sendSegmentFromPacketBuffer(empty, header.TCPFlagAck, x.ep.snd.SndUna-1) // the next probe makes up for it
 }
 
 func (x *extension) giveUp() tcpip.Error {

@@ -17,7 +17,12 @@ func (x *extension) transmit() {
 }
 
 func (x *extension) transmitAt(now time.Duration) {
-	x.sender.Transmit(now, x)
+	const loneFIN = 1 // needs no window
+	if snd := x.ep.snd; snd.SndWnd == 0 && snd.SndUna.Size(snd.SndNxt) > loneFIN {
+		x.sender.Hold()
+	} else {
+		x.sender.Transmit(now, x)
+	}
 	if x.exchange.Owed() {
 		x.sendCourier()
 	}

@@ -99,6 +99,16 @@ func (x *extension) forgetPathMTU() {
 	x.ep.sndQueueInfo.sndQueueMu.Unlock()
 }
 
+// affordableWindow is called with the window for each segment. Out of memory,
+// gVisor drops data unanswered, which the sender must take for an outage. The
+// newer one gets there by rounding its window up, so shut it, as Linux does.
+func (x *extension) affordableWindow(window seqnum.Size) seqnum.Size {
+	if x == nil || int64(x.ep.receiveMemUsed()) <= x.ep.ops.GetReceiveBufferSize() || x.ep.receiveBufferUsed() == 0 {
+		return window
+	}
+	return 0
+}
+
 // chooseSACKBlocks is called with the blocks that gVisor would send. It sends
 // them in half-closed states too, adds the DSACK, and drops what does not fit.
 func (x *extension) chooseSACKBlocks(blocks []header.SACKBlock, pkt *stack.PacketBuffer, flags header.TCPFlags) []header.SACKBlock {
