@@ -1,0 +1,7 @@
+package main
+
+import "github.com/spf13/cobra"
+
+func labCommand() *cobra.Command {
+	return group("lab", "Run experiments on an emulated path")
+}
