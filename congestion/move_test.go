@@ -64,10 +64,10 @@ func TestOldPathLossIsResentInSlowStart(t *testing.T) {
 	oldest := d.fillWindow(100)
 	firstNew := len(d.stamps)
 	d.moved()
-	d.wait(2 * roundTrip)
 	d.sent = nil
+	d.wait(2 * roundTrip)
 	d.ack(oldest, sack(firstNew, firstNew+1))
-	d.expectSent(oldest, oldest+1)
+	d.expectSent(oldest, oldest+1, oldest+2) // the first is the rest of the initial window
 	expect(t, "ssthresh", d.Status().Ssthresh, unbounded)
 }
 

@@ -69,6 +69,8 @@ func eachRouteChange(t *testing.T, test func(t *testing.T, p *pair, change func(
 			everyEnd(t, func(t *testing.T, s setup) {
 				config := s.config(access(2*emulator.Mbit), withLMDR, withLMDR)
 				config.Ethernet = c.ethernet
+				// Leave room in the queue: a lost ARP or NDP packet costs a second.
+				config.Client.SendBuffer, config.Server.SendBuffer = 36<<10, 36<<10
 				p := s.build(t, config)
 				if c.ethernet {
 					p.useGateway(1)
