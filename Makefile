@@ -16,11 +16,10 @@ export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 # Starts a command line that uses the fork, and stops it if none can be made.
 FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK &&
 
-# The packages of gVisor that hold glue: the stack's, and those that only runsc has.
-GLUED = gvisor.dev/gvisor/pkg/tcpip/transport/tcp
-GLUED_RUNSC = $(addprefix gvisor.dev/gvisor/,pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
+# The packages of gVisor that hold glue.
+GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
 
-.PHONY: test-newer test-tsnet build runsc dist test integration bench-paths bench-sandbox lint lint-runsc clean
+.PHONY: test-newer test-tsnet build runsc dist test integration bench-paths bench-sandbox lint clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
@@ -55,7 +54,7 @@ test-tsnet:
 
 # Needs root. The tests make network namespaces of their own.
 integration:
-	$(FORKED) $(GO) test -tags integration -count=1 $(TESTFLAGS) ./integration/...
+	$(FORKED) $(GO) test -tags integration -count=1 -timeout 20m $(TESTFLAGS) ./integration/...
 
 # Needs root. For example: make bench-paths BENCHFLAGS='-rows spike -runs 1'
 bench-paths:
@@ -69,16 +68,12 @@ bench-sandbox: runsc
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.
 lint:
-	$(FORKED) \
-	glue=$$($(GO) list -f '{{.Dir}}' $(GLUED)) && \
-	$(GO) vet -tags integration ./... && \
-	$(GOLANGCI_LINT) run --config .golangci.yml ./... $$glue
-
-# Apart from lint, as it analyses the whole sentry.
-lint-runsc:
 	export CGO_ENABLED=0 && $(FORKED) \
-	glue=$$($(GO) list -f '{{.Dir}}' $(GLUED_RUNSC)) && \
-	$(GOLANGCI_LINT) run --config .golangci.yml --build-tags runsc ./cmd/uto-runsc $$glue
+	glue=$$($(GO) list -f '{{.Dir}}' $(GLUED)) && \
+	$(GO) vet -tags integration,tsnet ./... && \
+	$(GOLANGCI_LINT) run --config .golangci.yml --build-tags integration,tsnet,runsc ./... $$glue
+	cd examples/wireguard && export GOWORK=off CGO_ENABLED=0 && \
+	$(GO) vet ./... && $(GOLANGCI_LINT) run --config ../../.golangci.yml ./...
 
 clean:
 	rm -rf bin dist
