@@ -164,5 +164,6 @@ func (s *Stack) Close() error {
 		late.Abort()
 	}
 	s.gvisor.Wait()
+	s.protocol.Events().Close()
 	return nil
 }

@@ -26,6 +26,8 @@ type Protocol interface {
 	// Confine is for a stack whose sockets belong to untrusted programs. From then
 	// on a UserTimeout counts only up to the endpoint's upper UTO limit.
 	Confine()
+	// Events returns the feed of what the extensions do on this stack.
+	Events() *Feed
 	// Stepped stops the protocol's goroutines, before any endpoint exists.
 	// From then on segments are handled only inside the function that it
 	// returns, which runs until none is left and reports whether there was any.

@@ -38,6 +38,7 @@ func (x *extension) adoptTimeout() {
 	if x.adopted > was {
 		x.watchdog.Extended()
 	}
+	x.reportTimeouts()
 }
 
 func (x *extension) releaseLease() {

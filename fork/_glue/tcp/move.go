@@ -2,6 +2,7 @@ package tcp
 
 import (
 	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
@@ -13,6 +14,7 @@ func (e *Endpoint) Moved() {
 		x.exchange.Moved()
 		x.sender.Moved(x.now())
 		x.startNewPath()
+		x.report(bridge.EventLocalMove)
 	})
 }
 
@@ -23,6 +25,7 @@ func (e *Endpoint) LinkUp() {
 		x.sender.LinkUp()
 		x.exchange.LinkUp()
 		x.restartProbes()
+		x.report(bridge.EventLinkUp)
 	})
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
@@ -79,6 +80,7 @@ func (x *extension) readOptions(now time.Duration, s *segment) {
 		x.remoteMoves++
 		x.sender.PeerMoved(now)
 		x.startNewPath()
+		x.report(bridge.EventRemoteMove)
 	}
 	x.notePeerTimeout(remote)
 }
@@ -199,12 +201,14 @@ func (x *extension) dropAcknowledged() {
 	}
 }
 
-// count adds what the sender has counted since before to gVisor's statistics.
+// count reports what the sender has counted since before, and adds it to gVisor's
+// statistics.
 func (x *extension) count(before congestion.Counters) {
 	after := x.sender.Counters()
 	if after == before {
 		return
 	}
+	x.reportRecovery(before, after)
 	add := func(n uint32, counters ...*tcpip.StatCounter) {
 		for _, c := range counters {
 			c.IncrementBy(uint64(n))

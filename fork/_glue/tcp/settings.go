@@ -25,6 +25,7 @@ type protocolExtension struct {
 	guardMu  sync.Mutex
 	guard    options.Guard
 	member   *process.Member
+	events   bridge.Feed
 }
 
 // extension is the extensions' share of an endpoint, guarded by its mutex. It is
@@ -37,8 +38,9 @@ type extension struct {
 	// persist times the probes of a zero window, and reminder the couriers.
 	persist, reminder congestion.Backoff
 	// adopted is the timeout that UTO has arrived at, by leave of lease.
-	adopted time.Duration
-	lease   *options.Lease
+	adopted  time.Duration
+	lease    *options.Lease
+	reported reportedTimeouts
 	// peerTimeoutChanged is nil until someone waits.
 	peerTimeoutChanged chan struct{}
 	// saved is nil but between the load of a checkpoint and the revival.

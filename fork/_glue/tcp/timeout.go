@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/options"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -109,6 +110,7 @@ func (x *extension) probePeer() {
 
 func (x *extension) giveUp() tcpip.Error {
 	x.ep.stack.Stats().TCP.EstablishedTimedout.Increment()
+	x.report(bridge.EventUserTimeoutExpired)
 	return &tcpip.ErrTimeout{}
 }
 

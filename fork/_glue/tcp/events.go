@@ -1,0 +1,64 @@
+package tcp
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+// reportedTimeouts is what a connection's events have said so far.
+type reportedTimeouts struct{ peer, inForce time.Duration }
+
+// Events implements bridge.Protocol.
+func (p *protocol) Events() *bridge.Feed { return &p.ext.events }
+
+// report is called when an event has taken effect.
+func (x *extension) report(kind bridge.EventKind) {
+	x.ep.protocol.ext.events.Publish(kind, x.describe)
+}
+
+func (x *extension) describe() bridge.Event {
+	e, status := x.ep, x.sender.Status()
+	return bridge.Event{
+		Time:        e.stack.Clock().Now(),
+		Local:       addrPort(e.ID.LocalAddress, e.ID.LocalPort),
+		Remote:      addrPort(e.ID.RemoteAddress, e.ID.RemotePort),
+		Cwnd:        status.Cwnd,
+		Ssthresh:    status.Ssthresh,
+		RTT:         status.RTT,
+		RTO:         status.RTO,
+		PeerUTO:     x.exchange.Remote(),
+		UserTimeout: x.patience().Timeout(),
+	}
+}
+
+// reportTimeouts waits for the end of the handshake, so that forged SYNs make no
+// events. It ignores the floor that the RTO sets, which moves with every sample.
+func (x *extension) reportTimeouts() {
+	if !x.live {
+		return
+	}
+	was, p := x.reported, x.patience()
+	x.reported = reportedTimeouts{peer: x.exchange.Remote(), inForce: cmp.Or(p.Explicit, p.Adopted)}
+	if x.reported.peer != was.peer {
+		x.report(bridge.EventPeerUTOChanged)
+	}
+	if x.reported.inForce != was.inForce {
+		x.report(bridge.EventUserTimeoutChanged)
+	}
+}
+
+// reportRecovery is called when the sender's counters have changed.
+func (x *extension) reportRecovery(before, after congestion.Counters) {
+	repeat := func(kind bridge.EventKind, times uint32) {
+		for range times {
+			x.report(kind)
+		}
+	}
+	repeat(bridge.EventRetransmissionTimeout, after.Timeouts-before.Timeouts)
+	repeat(bridge.EventSpuriousTimeout, after.SpuriousTimeouts-before.SpuriousTimeouts)
+	repeat(bridge.EventSpuriousFastRetransmit, after.SpuriousFastRetransmits-before.SpuriousFastRetransmits)
+	repeat(bridge.EventUndo, after.Undos-before.Undos)
+}
