@@ -28,6 +28,8 @@ func (r Rate) timeToSend(size int) time.Duration {
 type Params struct {
 	// Rate limits the direction. Zero means no limit.
 	Rate Rate
+	// Trace, if set, replaces Rate.
+	Trace *Trace
 	// Delay is the time from the transmitter to the far end.
 	Delay time.Duration
 	// Jitter adds up to this much to Delay, evenly spread. It keeps the order.

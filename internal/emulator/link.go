@@ -55,6 +55,8 @@ type Link struct {
 	travelling  []traveller // in order of arrival
 	busyUntil   time.Duration
 	lastInOrder time.Duration
+	traceStart  time.Duration
+	traceUsed   int64 // bytes of the trace that are booked or have passed
 
 	// These are by the scheduler's clock.
 	stalledUntil, downUntil, forwardUntil, wakeAt time.Duration
@@ -73,6 +75,7 @@ type traveller struct {
 func newLink(s Scheduler, p Params, source rand.Source) *Link {
 	l := &Link{scheduler: s, params: p, random: rand.New(source), wakeAt: never} //nolint:gosec // Runs must repeat.
 	l.wake = l.arrive
+	l.rewindTrace(0)
 	return l
 }
 
@@ -83,6 +86,9 @@ func (l *Link) Params() Params { return l.params }
 func (l *Link) SetParams(p Params) error {
 	if err := p.Validate(); err != nil {
 		return err
+	}
+	if p.Trace != l.params.Trace {
+		l.rewindTrace(0)
 	}
 	l.params = p
 	return nil
@@ -135,6 +141,7 @@ func (l *Link) handover(to Params, gap time.Duration, old Fate) {
 		l.stalledFor, l.stalledUntil = l.stalledFor-left, now
 	}
 	l.params, l.busyUntil, l.lastInOrder, l.forwardUntil = to, 0, 0, 0
+	l.rewindTrace(gap)
 	switch old {
 	case Drop:
 		l.Outage(gap)
@@ -153,7 +160,7 @@ func (l *Link) takeAll() [][]byte {
 	for _, t := range l.travelling {
 		packets = append(packets, t.packet)
 	}
-	l.travelling, l.forwarded, l.busyUntil, l.lastInOrder = nil, nil, 0, 0
+	l.travelling, l.forwarded, l.busyUntil, l.lastInOrder, l.traceUsed = nil, nil, 0, 0, 0
 	return packets
 }
 
@@ -179,10 +186,10 @@ func (l *Link) admit(packet []byte) bool {
 		return true
 	case p.MTU != 0 && len(packet)-l.Framing > p.MTU:
 		l.note(TooBig, &l.counters.TooBig, packet)
-	case p.Queue != 0 && l.busyUntil-linkNow > p.Queue && now >= l.stalledUntil:
+	case p.Queue != 0 && l.backlog(linkNow) > p.Queue && now >= l.stalledUntil:
 		l.note(Dropped, &l.counters.Dropped, packet)
 	default:
-		l.busyUntil = max(l.busyUntil, linkNow) + p.Rate.timeToSend(len(packet))
+		l.occupy(linkNow, len(packet))
 		return l.propagate(packet)
 	}
 	return false

@@ -2,10 +2,9 @@
 package lab
 
 import (
-	"cmp"
-	"errors"
+	"context"
 	"fmt"
-	"math"
+	"time"
 
 	"github.com/uto-stack/uto-stack/internal/scenario"
 	"github.com/uto-stack/uto-stack/internal/sim"
@@ -13,93 +12,103 @@ import (
 
 // Run plays a scenario. The same seed gives the same result.
 func Run(s scenario.Scenario, seed uint64) (Result, error) {
-	if err := s.Validate(); err != nil {
-		return Result{}, err
-	}
-	if len(s.Flows) > mostFlows {
-		return Result{}, fmt.Errorf("%d flows are too many: give at most %d", len(s.Flows), mostFlows)
-	}
-	n, err := sim.New(sim.Config{Seed: seed, Path: s.Path, Client: host(s.Client), Server: host(s.Server)})
-	if err != nil {
-		return Result{}, fmt.Errorf("set up the simulation: %w", err)
-	}
-	defer n.Close()
-
-	r := &run{scenario: s, net: n}
-	if err := r.schedule(); err != nil {
-		return Result{}, err
-	}
-	n.RunTo(s.Duration)
-	return r.result()
-}
-
-// mostFlows leaves each flow a port of its own at both ends.
-const mostFlows = (math.MaxUint16 - sim.Port) / 2
-
-func host(e scenario.End) sim.HostConfig {
-	return sim.HostConfig{TCP: e.TCP, Reno: e.Reno, SendBuffer: e.SendBuffer}
+	return (&run{scenario: s, seed: seed}).play(context.Background())
 }
 
 // run is a scenario in play.
 type run struct {
 	scenario scenario.Scenario
-	net      *sim.Net
-	flows    []*flow
-	resent   int
+	seed     uint64
+	// history, capture and progress may each be nil.
+	history  *history
+	capture  *capture
+	progress func(now time.Duration)
+
+	net    *sim.Net
+	flows  []*flow
+	resent int
 	// atHandover is the count at the start of the last handover.
 	atHandover Waste
 }
 
-// flow is a transfer in play. An end is nil until it has its socket.
-type flow struct {
-	scenario.Flow
-	sender, receiver *sim.Conn
-	dialErr          error
+// eventsPerCheck is how often a run reports its progress and can be stopped.
+const eventsPerCheck = 4096
+
+func (r *run) play(ctx context.Context) (_ Result, err error) {
+	s := r.scenario
+	if err := s.Validate(); err != nil {
+		return Result{}, err
+	}
+	if len(s.Flows) > scenario.MostFlows {
+		return Result{}, fmt.Errorf("%d flows are too many: give at most %d", len(s.Flows), scenario.MostFlows)
+	}
+	if r.net, err = sim.New(sim.Config{Seed: r.seed, Path: s.Path, Client: host(s.Client), Server: host(s.Server)}); err != nil {
+		return Result{}, fmt.Errorf("set up the simulation: %w", err)
+	}
+	defer r.net.Close()
+	if err := r.schedule(); err != nil {
+		return Result{}, err
+	}
+	events := 0
+	stopped := r.net.RunUntil(s.Duration, func() bool {
+		if events++; events%eventsPerCheck != 0 {
+			return false
+		}
+		if r.progress != nil {
+			r.progress(r.net.Now())
+		}
+		return ctx.Err() != nil
+	})
+	if stopped {
+		return Result{}, context.Cause(ctx)
+	}
+	return r.result()
+}
+
+func host(e scenario.End) sim.HostConfig {
+	return sim.HostConfig{TCP: e.TCP, UTOPolicy: e.UTOPolicy, Reno: e.Reno, SendBuffer: e.SendBuffer}
 }
 
 func (r *run) schedule() error {
-	r.net.Watch = func(s sim.Segment) {
-		if s.Resent && s.Len > 0 {
-			r.resent++
-		}
-	}
+	r.net.Watch = r.watch
 	if last, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		r.net.At(last.At, func() { r.atHandover = r.waste() })
 	}
-	port := uint16(sim.Port)
+	port, clear := uint16(sim.Port), r.scenario.Timeline.Clear()
 	for _, planned := range r.scenario.Flows {
-		if err := r.add(&flow{Flow: planned}, port); err != nil {
+		f := &flow{Flow: planned, net: r.net, measured: r.scenario.Measured, clear: clear}
+		if err := f.schedule(port); err != nil {
 			return err
 		}
+		r.flows = append(r.flows, f)
 		port++
+	}
+	r.flows[0].history = r.history
+	if r.capture != nil {
+		r.capture.tap(r.net, simSide(r.flows[0].From))
 	}
 	return r.scenario.Timeline.Play(r.net, r.net.Path, r.tell)
 }
 
-func (r *run) add(f *flow, port uint16) error {
-	l, err := r.net.Server.Listen(port)
-	if err != nil {
-		return err
+func simSide(side scenario.Side) sim.Side {
+	if side == scenario.Client {
+		return sim.Client
 	}
-	l.OnAccept = func(c *sim.Conn) { f.attach(scenario.Server, c) }
-	r.net.At(f.Start, func() {
-		var c *sim.Conn
-		if c, f.dialErr = r.net.Client.Dial(port); f.dialErr == nil {
-			f.attach(scenario.Client, c)
-		}
-	})
-	r.flows = append(r.flows, f)
-	return nil
+	return sim.Server
 }
 
-func (f *flow) attach(side scenario.Side, c *sim.Conn) {
-	if side != f.From {
-		f.receiver = c
-		return
+func (r *run) watch(s sim.Segment) {
+	if s.Resent && s.Len > 0 {
+		r.resent++
 	}
-	f.sender = c
-	c.Send(cmp.Or(f.Bytes, sim.Endless))
-	c.CloseWrite()
+	first := r.flows[0]
+	serverPort := s.DstPort
+	if s.From == sim.Server {
+		serverPort = s.SrcPort
+	}
+	if r.history != nil && first.sender != nil && s.From == simSide(first.From) && serverPort == sim.Port {
+		r.history.sent(s, first.sender.Info())
+	}
 }
 
 func (r *run) tell(side scenario.Side, notice scenario.Notice) {
@@ -112,11 +121,4 @@ func (r *run) tell(side scenario.Side, notice scenario.Notice) {
 	} else {
 		h.LinkUp()
 	}
-}
-
-func (f *flow) failure() error {
-	if f.receiver != nil && !f.receiver.Intact() {
-		return errors.New("the data arrived damaged: this is a bug, please report it")
-	}
-	return f.dialErr
 }

@@ -101,7 +101,7 @@ func TestFlowThatNeverConnectsMeasuresNothing(t *testing.T) {
 }
 
 func TestRunRefusesWhatItCannotPlay(t *testing.T) {
-	for _, flows := range []int{0, mostFlows + 1} {
+	for _, flows := range []int{0, scenario.MostFlows + 1} {
 		s := named(t, "clean")
 		s.Flows = make([]scenario.Flow, flows)
 		if _, err := Run(s, 1); err == nil {

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -41,9 +40,13 @@ type FlowResult struct {
 	// interruption, and ResumedAfter is the wait for it.
 	Resumed      bool
 	ResumedAfter time.Duration
-	// TimedOut is set if the sender gave up, and TimedOutAt is when.
+	// TimedOut is set if an end gave up, and TimedOutAt is when.
 	TimedOut   bool
 	TimedOutAt time.Duration
+	// Responses counts those read to their end. Waited sums the times from
+	// their requests until then.
+	Responses           int
+	Waited, LongestWait time.Duration
 	// Sender is the sender's state at the end of the run.
 	Sender stack.ConnInfo
 }
@@ -60,25 +63,12 @@ func (r *run) result() (Result, error) {
 		SinceHandover: Waste{Resent: all.Resent - r.atHandover.Resent, Dropped: all.Dropped - r.atHandover.Dropped},
 	}
 	for i, f := range r.flows {
-		if err := f.failure(); err != nil {
+		flow, err := f.result()
+		if err != nil {
 			return Result{}, fmt.Errorf("flow %d: %w", i+1, err)
 		}
-		result.Flows = append(result.Flows, f.result(r.scenario))
-		result.Goodput += result.Flows[i].Goodput
+		result.Flows = append(result.Flows, flow)
+		result.Goodput += flow.Goodput
 	}
 	return result, nil
-}
-
-func (f *flow) result(s scenario.Scenario) (r FlowResult) {
-	if c := f.receiver; c != nil {
-		r.Goodput, r.Delivered, r.Complete = c.Goodput(s.Measured.From, s.Measured.To), c.Received(), c.EOF()
-		r.ResumedAfter, r.Resumed = c.WaitAfter(s.Timeline.Clear())
-	}
-	if c := f.sender; c != nil {
-		r.Sender = c.Info()
-		if c.TimedOut() {
-			r.TimedOut, r.TimedOutAt = true, c.EndedAt()
-		}
-	}
-	return r
 }

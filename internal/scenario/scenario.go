@@ -4,13 +4,16 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"time"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/emulator"
+	"github.com/uto-stack/uto-stack/options"
 )
 
 // Scenario is one experiment. Its times count from the start of the run, when
@@ -26,6 +29,8 @@ type Scenario struct {
 	Duration       time.Duration
 	// Measured is the part of the run over which goodput is taken.
 	Measured Interval
+	// SoundBaseline makes [Scenario.Off] keep our loss recovery.
+	SoundBaseline bool
 }
 
 // Side names one end of the path.
@@ -49,14 +54,15 @@ func (s Side) String() string {
 
 // End is the settings of one host. The zero value is the library's default.
 type End struct {
-	TCP bridge.Settings
+	TCP       bridge.Settings
+	UTOPolicy options.UTOPolicy
 	// Reno replaces CUBIC.
 	Reno bool
 	// SendBuffer, unless zero, is the size of each socket's, in bytes.
 	SendBuffer int
 }
 
-// Flow is a bulk transfer, on a connection of its own that the client opens.
+// Flow is a transfer, on a connection of its own that the client opens.
 type Flow struct {
 	// From is the end that sends.
 	From Side
@@ -64,6 +70,12 @@ type Flow struct {
 	Start time.Duration
 	// Bytes is the size of the transfer. Zero means that it never ends.
 	Bytes int64
+	// Request, unless zero, is the size of a request that the other end sends.
+	// Bytes is then that of each response, and Think the pause after it.
+	Request int64
+	Think   time.Duration
+	// Requests is their number. Zero means that they never end.
+	Requests int
 }
 
 // Interval is a stretch of a run.
@@ -73,6 +85,22 @@ type Interval struct{ From, To time.Duration }
 func (s Scenario) Plain() Scenario {
 	for _, end := range []*End{&s.Client, &s.Server} {
 		end.TCP = bridge.Settings{Plain: true, UserTimeout: end.TCP.UserTimeout}
+	}
+	return s
+}
+
+// Off returns what the scenario is compared with: [Scenario.Plain], or with
+// SoundBaseline our loss recovery alone, at ends that are told nothing.
+func (s Scenario) Off() Scenario {
+	if !s.SoundBaseline {
+		return s.Plain()
+	}
+	for _, end := range []*End{&s.Client, &s.Server} {
+		end.TCP = bridge.Settings{Eifel: congestion.EifelOff, UserTimeout: end.TCP.UserTimeout}
+	}
+	s.Timeline = slices.Clone(s.Timeline)
+	for i := range s.Timeline {
+		s.Timeline[i].Client, s.Timeline[i].Server = Untold, Untold
 	}
 	return s
 }
@@ -106,8 +134,8 @@ func (s Scenario) Validate() error {
 			return fmt.Errorf("%v: %w", Side(side), err) //nolint:gosec // There are two.
 		}
 	}
-	if m := s.Measured; m.From < 0 || m.To <= m.From || m.To > s.Duration {
-		return fmt.Errorf("cannot measure from %v to %v in a run of %v: choose an interval within the run", m.From, m.To, s.Duration)
+	if err := s.Measured.validate(s.Duration); err != nil {
+		return err
 	}
 	if len(s.Flows) == 0 {
 		return errors.New("there is nothing to measure: add a flow")
@@ -124,7 +152,7 @@ func (e End) validate() error {
 	if e.SendBuffer < 0 {
 		return errors.New("the send buffer is negative: give a size, or zero for the default")
 	}
-	return e.TCP.Validate()
+	return cmp.Or(e.TCP.UTO.Validate(), e.TCP.LMDR.Validate(), e.TCP.Validate(), e.UTOPolicy.Validate())
 }
 
 func (f Flow) validate(duration time.Duration) error {
@@ -133,8 +161,17 @@ func (f Flow) validate(duration time.Duration) error {
 		return errors.New("its sender is unknown: choose the client or the server")
 	case f.Bytes < 0:
 		return errors.New("its size is negative: give a positive one, or zero for no end")
+	case f.Request != 0 && (f.Request < 0 || f.Bytes == 0):
+		return errors.New("a request or its response has no size: give both, such as request: 200B and size: 20KB")
 	case f.Start < 0 || f.Start >= duration:
 		return fmt.Errorf("it starts at %v in a run of %v: start it within the run", f.Start, duration)
+	}
+	return nil
+}
+
+func (m Interval) validate(duration time.Duration) error {
+	if m.From < 0 || m.To <= m.From || m.To > duration {
+		return fmt.Errorf("cannot measure from %v to %v in a run of %v: choose an interval within the run", m.From, m.To, duration)
 	}
 	return nil
 }

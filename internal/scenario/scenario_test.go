@@ -3,8 +3,14 @@ package scenario
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/uto-stack/uto-stack/internal/emulator"
+)
+
+const (
+	ms  = time.Millisecond
+	sec = time.Second
 )
 
 func named(t *testing.T, name string) Scenario {

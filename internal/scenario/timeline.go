@@ -35,6 +35,8 @@ const (
 	Handover
 )
 
+func (k Kind) String() string { return [...]string{"stall", "outage", "handover"}[k] }
+
 // Notice is what an end is told about its path.
 type Notice uint8
 

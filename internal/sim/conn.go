@@ -25,6 +25,8 @@ type Conn struct {
 	Endpoint tcpip.Endpoint
 	// OnReceive, if set, is called after data has been read.
 	OnReceive func()
+	// Forgetful keeps only the latest [Delivery], so that memory stays bounded.
+	Forgetful bool
 
 	host                  *Host
 	task                  *task
@@ -224,7 +226,11 @@ func (c *Conn) read() {
 		switch err.(type) {
 		case nil:
 			c.Endpoint.ModerateRecvBuf(result.Count)
-			c.deliveries = append(c.deliveries, Delivery{c.host.net.Now(), c.Received() + int64(result.Count)})
+			latest := Delivery{c.host.net.Now(), c.Received() + int64(result.Count)}
+			if c.Forgetful {
+				c.deliveries = c.deliveries[:0]
+			}
+			c.deliveries = append(c.deliveries, latest)
 			if c.OnReceive != nil {
 				c.OnReceive()
 			}

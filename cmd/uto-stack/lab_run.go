@@ -1,0 +1,162 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/uto-stack/uto-stack/internal/lab"
+	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/scenario"
+)
+
+func labListCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "list",
+		Short: "List the built-in scenarios",
+		Args:  noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+			for _, name := range scenario.Names() {
+				s, err := scenario.Load(name)
+				if err != nil {
+					return err
+				}
+				fmt.Fprintf(table, "%s\t%s\n", name, s.Summary)
+			}
+			return table.Flush()
+		},
+	}
+}
+
+func labShowCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "show NAME",
+		Short: "Print a built-in scenario, as a file to start from",
+		Args:  exactlyOneScenario,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			text, ok := scenario.Source(args[0])
+			if !ok {
+				return usagef("%q is no built-in scenario: choose one of %s", args[0], strings.Join(scenario.Names(), ", "))
+			}
+			_, err := cmd.OutOrStdout().Write(text)
+			return err
+		},
+	}
+}
+
+func exactlyOneScenario(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return usagef("no scenario: name one from 'uto-stack lab list'")
+	}
+	return noArguments(cmd, args[1:])
+}
+
+type labRunFlags struct {
+	seed            uint64
+	json            bool
+	csv, html, pcap string
+	sweeps          []string
+}
+
+func labRunCommand() *cobra.Command {
+	var f labRunFlags
+	cmd := &cobra.Command{
+		Use:     "run NAME|FILE",
+		Short:   "Run a scenario in virtual time, with the extensions off and on",
+		Example: "  uto-stack lab run handover-up --html report.html\n  uto-stack lab run reorder --sweep path.up.reorder=0%,1%,5% --csv reorder.csv",
+		Args:    exactlyOneScenario,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			// This comes first: a scenario from a pipe can be read only once.
+			rebuild.Main()
+			e, err := f.experiment(args[0])
+			if err != nil {
+				return usageError{err}
+			}
+			return f.run(cmd, e, args[0])
+		},
+	}
+	flags := cmd.Flags()
+	flags.Uint64Var(&f.seed, "seed", 1, "the number `N` that decides all that is random")
+	flags.BoolVar(&f.json, "json", false, "print the report as JSON, with its time series")
+	flags.StringVar(&f.csv, "csv", "", "write the figures and time series to this `FILE`")
+	flags.StringVar(&f.html, "html", "", "write a page of plots to this `FILE`")
+	flags.StringVar(&f.pcap, "pcap", "", "write the packets' headers to this `FILE`: off is 10.1.0.x, on is 10.1.1.x")
+	flags.StringArrayVar(&f.sweeps, "sweep", nil, "run once for each value of a key, given as `KEY=V1,V2`")
+	return cmd
+}
+
+func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
+	e = &lab.Experiment{Seed: f.seed}
+	if len(f.sweeps) > 1 {
+		return nil, errors.New("a run sweeps one key: give --sweep once")
+	}
+	for _, text := range f.sweeps {
+		if e.Sweep, err = scenario.ParseSweep(text); err != nil {
+			return nil, fmt.Errorf("bad --sweep %.60q: %w", text, err)
+		}
+	}
+	file, err := scenario.Open(source)
+	if err != nil {
+		return nil, err
+	}
+	e.Scenarios, err = file.Scenarios(e.Sweep)
+	return e, err
+}
+
+func (f *labRunFlags) run(cmd *cobra.Command, e *lab.Experiment, source string) error {
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	files := resultFiles{source: source}
+	defer files.discard()
+	csv, html := files.create("csv", f.csv), files.create("html", f.html)
+	if e.Pcap = files.create("pcap", f.pcap); files.err != nil {
+		return usageError{files.err}
+	}
+	result, err := runWithProgress(ctx, cmd, e)
+	for _, output := range []struct {
+		to    io.Writer
+		write func(io.Writer, *lab.Report) error
+	}{{csv, lab.WriteCSV}, {html, lab.WriteText}} {
+		if err == nil && output.to != nil {
+			err = output.write(output.to, result)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if err := files.commit(); err != nil {
+		return err
+	}
+	if f.json {
+		return lab.WriteJSON(cmd.OutOrStdout(), result)
+	}
+	return lab.WriteText(cmd.OutOrStdout(), result)
+}
+
+const labProgressInterval = 3 * time.Second
+
+func runWithProgress(ctx context.Context, cmd *cobra.Command, e *lab.Experiment) (result *lab.Report, err error) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		result, err = e.Run(ctx)
+	}()
+	for tick := time.Tick(labProgressInterval); ; {
+		select {
+		case <-done:
+			return result, err
+		case <-tick:
+			say(cmd, "%d%% done", int(100*e.Progress()))
+		}
+	}
+}

@@ -1,0 +1,120 @@
+package lab
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/sim"
+)
+
+// flow is a transfer in play. An end is nil until it has its socket.
+type flow struct {
+	scenario.Flow
+	net      *sim.Net
+	measured scenario.Interval
+	// clear is the end of the timeline's last interruption.
+	clear time.Duration
+	// history is nil for all flows but the first.
+	history *history
+
+	sender, receiver *sim.Conn
+	dialErr          error
+	tally            FlowResult
+	measuredBytes    int64
+	// The receiver asks, and the sender answers.
+	askedAt  time.Duration
+	answered int
+}
+
+func (f *flow) schedule(port uint16) error {
+	l, err := f.net.Server.Listen(port)
+	if err != nil {
+		return err
+	}
+	l.OnAccept = func(c *sim.Conn) { f.attach(scenario.Server, c) }
+	f.net.At(f.Start, func() {
+		var c *sim.Conn
+		if c, f.dialErr = f.net.Client.Dial(port); f.dialErr == nil {
+			f.attach(scenario.Client, c)
+		}
+	})
+	return nil
+}
+
+func (f *flow) attach(side scenario.Side, c *sim.Conn) {
+	c.Forgetful = true
+	switch {
+	case side != f.From:
+		f.receiver, c.OnReceive = c, f.received
+		if f.Request != 0 {
+			f.ask()
+		}
+	case f.Request != 0:
+		f.sender, c.OnReceive = c, f.answer
+	default:
+		f.sender = c
+		c.Send(cmp.Or(f.Bytes, sim.Endless))
+		c.CloseWrite()
+	}
+}
+
+func (f *flow) ask() {
+	f.askedAt = f.net.Now()
+	f.receiver.Send(f.Request)
+}
+
+func (f *flow) answer() {
+	if f.sender.Received()/f.Request == int64(f.answered) {
+		return
+	}
+	f.sender.Send(f.Bytes)
+	if f.answered++; f.answered == f.Requests {
+		f.sender.CloseWrite()
+	}
+}
+
+func (f *flow) received() {
+	now, t := f.net.Now(), &f.tally
+	bytes := f.receiver.Received() - t.Delivered
+	t.Delivered += bytes
+	if now > f.measured.From && now <= f.measured.To {
+		f.measuredBytes += bytes
+	}
+	if now > f.clear && !t.Resumed {
+		t.Resumed, t.ResumedAfter = true, now-f.clear
+	}
+	if f.history != nil {
+		f.history.delivered(now, bytes)
+	}
+	if f.Request != 0 && t.Delivered/f.Bytes > int64(t.Responses) {
+		wait := now - f.askedAt
+		t.Responses, t.Waited, t.LongestWait = t.Responses+1, t.Waited+wait, max(t.LongestWait, wait)
+		if t.Responses != f.Requests {
+			f.net.After(f.Think, f.ask)
+		}
+	}
+}
+
+func (f *flow) result() (FlowResult, error) {
+	r := f.tally
+	r.Goodput = megabits(f.measuredBytes, f.measured.To-f.measured.From)
+	if c := f.receiver; c != nil {
+		if !c.Intact() {
+			return r, errors.New("the data arrived damaged: this is a bug, please report it")
+		}
+		r.Complete = c.EOF()
+	}
+	if f.sender != nil {
+		r.Sender = f.sender.Info()
+	}
+	for _, c := range []*sim.Conn{f.receiver, f.sender} {
+		if c != nil && c.TimedOut() {
+			r.TimedOut, r.TimedOutAt = true, c.EndedAt()
+		}
+	}
+	return r, f.dialErr
+}
+
+func megabits(bytes int64, in time.Duration) float64 { return float64(bytes) * 8 / 1e6 / in.Seconds() }
