@@ -36,9 +36,7 @@ type dockerRuntime struct {
 // newEngine starts the daemon, with a BusyBox image named "base".
 func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime string) *engine {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "uto") //nolint:usetesting // the name of t.TempDir can be too long for a socket
-	check(t, err)
-	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
+	dir := tempDirIn(t, "")
 	e := &engine{host: newHost(t), dir: dir}
 	config, err := json.Marshal(map[string]any{
 		"hosts": []string{e.address()}, "data-root": e.path("data"), "pidfile": e.path("pid"),

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"syscall"
+	"testing"
 	"time"
 )
 
@@ -25,9 +26,7 @@ type process struct {
 func (h *host) serve(flags string, files ...*os.File) *process {
 	t := h.t
 	t.Helper()
-	// Not t.TempDir, whose name can be too long for a socket.
-	dir, err := os.MkdirTemp(filepath.Dir(binary), "")
-	check(t, err)
+	dir := tempDirIn(t, filepath.Dir(binary))
 	log, err := os.Create(filepath.Join(dir, "log"))
 	check(t, err)
 	defer func() { _ = log.Close() }()
@@ -90,4 +89,13 @@ func (p *process) onlyConn() conn {
 		t.Fatalf("connections = %+v, want one", conns)
 	}
 	return conns[0]
+}
+
+// tempDirIn is t.TempDir in a chosen place, with a name short enough for a socket.
+func tempDirIn(t *testing.T, parent string) string {
+	t.Helper()
+	dir, err := os.MkdirTemp(parent, "uto") //nolint:usetesting // see above
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
+	return dir
 }

@@ -146,11 +146,7 @@ while True: print(input().upper())'`+"\n", "97x31")
 
 func TestSandboxWritesOnlyWhereAllowed(t *testing.T) {
 	h := newHost(t)
-	temporary, err := os.MkdirTemp("/tmp", "uto-stack")
-	check(t, err)
-	other, err := os.MkdirTemp("/var/tmp", "uto-stack")
-	check(t, err)
-	t.Cleanup(func() { check(t, errors.Join(os.RemoveAll(temporary), os.RemoveAll(other))) })
+	temporary, other := tempDirIn(t, "/tmp"), tempDirIn(t, "/var/tmp")
 	prepare := `for d in %s %s; do mkdir $d/out; echo host >$d/given; done`
 	h.run("sh", "-ec", fmt.Sprintf(prepare, temporary, other))
 

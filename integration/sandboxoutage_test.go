@@ -32,8 +32,7 @@ func startSandboxDownload(t *testing.T, clientFlags, serverFlags string) *sandbo
 	router.run("sh", "-ec", `echo 1 >/proc/sys/net/ipv4/ip_forward
 		tc qdisc add dev port1 root tbf rate 40mbit burst 128k latency 100ms`)
 
-	dir, err := os.MkdirTemp(filepath.Dir(binary), "")
-	check(t, err)
+	dir := tempDirIn(t, filepath.Dir(binary))
 	file, err := io.ReadAll(payload(size))
 	check(t, err)
 	check(t, os.WriteFile(filepath.Join(dir, "file"), file, 0o600))

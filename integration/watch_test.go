@@ -171,15 +171,14 @@ func TestSandboxNoticesMoves(t *testing.T) {
 	h := router.attach(1)
 	router.ip("addr add 10.77.1.3/24 dev port1")
 	router.listen("10.77.1.1:80")
-	dir, err := os.MkdirTemp(filepath.Dir(binary), "")
-	check(t, err)
+	dir := tempDirIn(t, filepath.Dir(binary))
 	sandbox := &process{host: h, control: filepath.Join(dir, "control")}
 	cmd := h.sandbox("--watch --control "+sandbox.control, hostPython, "-uc", `
 import socket, sys
 connection = socket.create_connection(("10.77.1.1", 80))
 print("connected")
 sys.stdin.read()`)
-	_, err = cmd.StdinPipe()
+	_, err := cmd.StdinPipe()
 	check(t, err)
 	h.launch(cmd)
 	moves := func() int { return sandbox.onlyConn().LMDR.LocalMoves }

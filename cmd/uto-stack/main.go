@@ -35,7 +35,7 @@ func execute(args []string, stdout, stderr io.Writer) (exitCode int) {
 	if err == nil {
 		return 0
 	}
-	if status, ok := errors.AsType[exitStatus](err); ok {
+	if status, ok := errors.AsType[exitError](err); ok {
 		return int(status)
 	}
 	say(root, "%v", err)

@@ -43,15 +43,15 @@ func runCommand() *cobra.Command {
 		if err != nil {
 			say(cmd, "%v", err)
 		}
-		return exitStatus(exitCode)
+		return exitError(exitCode)
 	}
 	return cmd
 }
 
-// exitStatus ends the command with that code, and no message.
-type exitStatus int
+// exitError ends the command with that code, and no message.
+type exitError int
 
-func (s exitStatus) Error() string { return "exit status " + strconv.Itoa(int(s)) }
+func (s exitError) Error() string { return "exit status " + strconv.Itoa(int(s)) }
 
 // becomeGuest returns unless this is the first process of a sandbox.
 func becomeGuest() {

@@ -28,7 +28,7 @@ func (r route) name() string {
 	if r.kind == kindSOCKS {
 		return "socks " + r.Listen
 	}
-	return string(r.kind) + " " + r.Rule.String()
+	return string(r.kind) + " " + r.String()
 }
 
 // relays is the routes of a stack. It implements [control.Relays].
