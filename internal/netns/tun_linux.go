@@ -8,6 +8,7 @@ import (
 	"os"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 )
 
 // tunQueue is in packets. It holds any burst, so that what is lost is lost
@@ -18,14 +19,26 @@ const tunQueue = 1 << 14
 // cable: one IP packet per read or write. Closing that removes the device.
 // The device has no offloads, so its packets are those that a wire would carry.
 func (n *Namespace) TUN(name string, addrs ...netip.Prefix) (*os.File, error) {
+	return n.plugIn(netlink.TUNTAP_MODE_TUN, netlink.LinkAttrs{Name: name}, addrs)
+}
+
+// TAP is like [Namespace.TUN], but its cable carries Ethernet frames.
+func (n *Namespace) TAP(name string, mac net.HardwareAddr, addrs ...netip.Prefix) (*os.File, error) {
+	return n.plugIn(netlink.TUNTAP_MODE_TAP, netlink.LinkAttrs{Name: name, HardwareAddr: mac}, addrs)
+}
+
+func (n *Namespace) plugIn(mode netlink.TuntapMode, attrs netlink.LinkAttrs, addrs []netip.Prefix) (*os.File, error) {
 	device := &netlink.Tuntap{
-		LinkAttrs:  netlink.LinkAttrs{Name: name},
-		Mode:       netlink.TUNTAP_MODE_TUN,
+		LinkAttrs:  attrs,
+		Mode:       mode,
 		Flags:      netlink.TUNTAP_NO_PI | netlink.TUNTAP_TUN_EXCL,
 		Queues:     1,
 		NonPersist: true,
 	}
 	err := n.Do(func() error {
+		if _, err := netlink.LinkByName(attrs.Name); err == nil {
+			return os.ErrExist
+		}
 		if err := netlink.LinkAdd(device); err != nil {
 			return err
 		}
@@ -35,12 +48,17 @@ func (n *Namespace) TUN(name string, addrs ...netip.Prefix) (*os.File, error) {
 		return nil
 	})
 	if err != nil {
-		return nil, fmt.Errorf("cannot make the TUN device %s: %w", name, err)
+		return nil, fmt.Errorf("cannot make the device %s: %w", attrs.Name, err)
 	}
 	return device.Fds[0], nil
 }
 
 func setUp(device netlink.Link, addrs []netip.Prefix) error {
+	if mac := device.Attrs().HardwareAddr; mac != nil {
+		if err := netlink.LinkSetHardwareAddr(device, mac); err != nil {
+			return err
+		}
+	}
 	if err := netlink.LinkSetTxQLen(device, tunQueue); err != nil {
 		return err
 	}
@@ -50,7 +68,7 @@ func setUp(device netlink.Link, addrs []netip.Prefix) error {
 	}
 	for _, prefix := range addrs {
 		network := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
-		if err := netlink.AddrAdd(device, &netlink.Addr{IPNet: network}); err != nil {
+		if err := netlink.AddrAdd(device, &netlink.Addr{IPNet: network, Flags: unix.IFA_F_NODAD}); err != nil {
 			return fmt.Errorf("address %v: %w", prefix, err)
 		}
 	}

@@ -68,7 +68,7 @@ func New(c Config) (*Link, error) {
 	if l.Path, err = emulator.New(l, c.Path, c.Seed); err != nil {
 		return nil, err
 	}
-	l.Path.Up.Deliver, l.Path.Down.Deliver = l.deliverTo(l.servers), l.deliverTo(l.clients)
+	l.Path.Up.Deliver, l.Path.Down.Deliver = l.deliver(l.clients, l.servers), l.deliver(l.servers, l.clients)
 	return l, nil
 }
 
@@ -81,9 +81,9 @@ func (l *Link) At(t time.Duration, f func()) { l.clock.At(t, f) }
 // Stats returns the figures so far.
 func (l *Link) Stats() Stats { return l.stats }
 
-func (l *Link) deliverTo(e end) func([]byte) {
+func (l *Link) deliver(from, to end) func([]byte) {
 	return func(packet []byte) {
-		if !e.write(packet) {
+		if !to.write(packet, from) {
 			l.stats.Refused++
 		}
 	}
@@ -116,11 +116,11 @@ func (l *Link) Run(ctx context.Context) error {
 		// In a fixed order, the last port would find a shared queue full most often.
 		rand.Shuffle(len(order), func(i, j int) { order[i], order[j] = order[j], order[i] })
 		for _, i := range order {
-			direction := l.Path.Up
+			direction, far := l.Path.Up, l.servers
 			if i >= len(l.clients) {
-				direction = l.Path.Down
+				direction, far = l.Path.Down, l.clients
 			}
-			if err := l.drain(ports[i], polled[i].Revents, direction); err != nil {
+			if err := l.drain(ports[i], polled[i].Revents, direction, far); err != nil {
 				return err
 			}
 		}
@@ -145,11 +145,17 @@ func (l *Link) sleep(polled []unix.PollFd, wall time.Duration) error {
 }
 
 // drain sends on what a port has. The events are the last that poll found for it.
-func (l *Link) drain(p port, events int16, into *emulator.Link) error {
+func (l *Link) drain(p port, events int16, into *emulator.Link, far end) error {
 	for range batch {
 		switch n, err := unix.Read(p.fd, l.buffer[:]); {
-		case n > 0:
+		case n > 0 && p.MAC == nil:
 			into.Send(bytes.Clone(l.buffer[:n]))
+		case n > 0:
+			if packet, ok := deframe(l.buffer[:n]); ok {
+				into.Send(bytes.Clone(packet))
+			} else {
+				_, _ = unix.Write(far[0].fd, l.buffer[:n]) // A host asks again for a neighbour.
+			}
 		case errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR):
 			return nil
 		case err != nil:

@@ -29,7 +29,7 @@ func plug(t testing.TB, addr string) (Port, *os.File) {
 	host := os.NewFile(uintptr(fd), addr)
 	check(t, host.SetDeadline(time.Now().Add(time.Minute)))
 	t.Cleanup(func() { _, _ = file.Close(), host.Close() })
-	return Port{file, netip.MustParseAddr(addr)}, host
+	return Port{File: file, Addr: netip.MustParseAddr(addr)}, host
 }
 
 // start runs a link until the test ends.

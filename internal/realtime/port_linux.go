@@ -3,6 +3,7 @@ package realtime
 import (
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 
@@ -15,9 +16,12 @@ const socketBuffer = 8 << 20
 
 // Port is where a host meets the link.
 type Port struct {
-	// File carries one IP packet per read or write. It stays the caller's, who
+	// File carries one packet per read or write. It stays the caller's, who
 	// keeps it open until [Link.Run] has returned.
 	File *os.File
+	// MAC, if set, is the host's Ethernet address, and File carries frames in
+	// place of IP packets. Both ends are then a single port of this kind.
+	MAC net.HardwareAddr
 	// Addr is the host's address, where several share an end of the link.
 	// Packets for any other address go to that end's first port.
 	Addr netip.Addr
@@ -63,12 +67,15 @@ func newEnd(ports []Port) (end, error) {
 }
 
 // write never waits, and reports whether the host took the packet.
-func (e end) write(packet []byte) bool {
+func (e end) write(packet []byte, from end) bool {
 	to, addr := e[0], destination(packet)
 	for _, p := range e[1:] {
 		if p.Addr == addr {
 			to = p
 		}
+	}
+	if to.MAC != nil {
+		packet = enframe(packet, from[0].MAC, to.MAC)
 	}
 	_, err := unix.Write(to.fd, packet)
 	return err == nil

@@ -1,0 +1,125 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/emulator"
+	"github.com/uto-stack/uto-stack/internal/lablink"
+	"github.com/uto-stack/uto-stack/internal/scenario"
+)
+
+func labLinkCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "link NAME|FILE --client END --server END",
+		Short:   "Play a scenario's path in real time between two network namespaces",
+		Example: "  sudo uto-stack lab link handover-up --client phone --server container:web",
+	}
+	var config lablink.Config
+	var controls [2]string
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	for i, addr := range []string{"10.77.0.1/24", "10.77.0.2/24"} {
+		side, end := scenario.Side(i).String(), &config.Ends[i]
+		flags.StringVar(&end.Namespace, side, "", "the "+side+"'s `END`: a network namespace's name or path, or container:NAME")
+		flags.Var(single(&end.Addr, "CIDR", parsePrefix).withDefault(addr), side+"-addr", "the address of the "+side+"'s interface")
+		flags.StringVar(&controls[i], side+"-control", "", "tell the "+side+"'s stack of moves at the control socket `PATH`, or as container:NAME in uto-runsc")
+	}
+	flags.StringVar(&config.Interface, "interface", "lab0", "the `NAME` of the interface at both ends")
+	flags.Uint64Var(&config.Seed, "seed", 1, "the seed `N` of the path's random numbers")
+	flags.BoolVar(&config.StartNow, "start-now", false, "start the clock at once, and not at the first TCP SYN")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if err := checkLabLink(args, config); err != nil {
+			return err
+		}
+		if config.Scenario, err = scenario.Load(args[0]); err != nil {
+			return err
+		}
+		for side, name := range controls {
+			if config.Ends[side].Stack, err = stackToTell(cmd, name); err != nil {
+				return err
+			}
+		}
+		signal.Ignore(syscall.SIGPIPE) // a reader of the log that leaves must not cut the link
+		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+		defer stop()
+		result, err := lablink.Run(ctx, config, func(line string) { say(cmd, "%s", line) })
+		if err != nil {
+			return err
+		}
+		if err := printLinkCounters(cmd.OutOrStdout(), result); err != nil || result.Untold == 0 {
+			return err
+		}
+		return fmt.Errorf("%d of the notices reached no stack, so this was not the scenario: check --client-control and --server-control", result.Untold)
+	}
+	return cmd
+}
+
+func checkLabLink(args []string, config lablink.Config) error {
+	client, server := config.Ends[scenario.Client], config.Ends[scenario.Server]
+	switch name := config.Interface; {
+	case len(args) != 1:
+		return usagef("link plays one scenario: give a file, or a name from 'uto-stack lab list'")
+	case client.Namespace == "" || server.Namespace == "":
+		return usagef("the link has two ends: give --client and --server, each a network namespace or container:NAME")
+	case client.Addr.Addr() == server.Addr.Addr() || client.Addr.Masked() != server.Addr.Masked():
+		return usagef("%v cannot reach %v: give --client-addr and --server-addr two addresses of one subnet", client.Addr, server.Addr)
+	case name == "" || len(name) >= syscall.IFNAMSIZ || strings.ContainsAny(name, "/:% \t\n"):
+		return usagef("bad --interface %q: give up to 15 letters and digits", name)
+	}
+	return nil
+}
+
+// stackToTell returns nil for an empty name. The stack need not run yet.
+func stackToTell(cmd *cobra.Command, name string) (lablink.Stack, error) {
+	container, isContainer := strings.CutPrefix(name, lablink.ContainerPrefix)
+	switch {
+	case name == "":
+		return nil, nil
+	case !isContainer:
+		return control.Client{Path: name}, nil
+	case container == "":
+		return nil, usagef("%q names no container: write container:NAME", name)
+	}
+	return lateContainer{cmd, ctlTarget{container: container}}, nil
+}
+
+// lateContainer is looked up for each notice. A sandbox takes its interfaces
+// when it starts, so it starts after the link.
+type lateContainer struct {
+	cmd    *cobra.Command
+	target ctlTarget
+}
+
+func (c lateContainer) Moved(ctx context.Context) error  { return c.send(ctx, controller.Moved) }
+func (c lateContainer) LinkUp(ctx context.Context) error { return c.send(ctx, controller.LinkUp) }
+
+func (c lateContainer) send(ctx context.Context, notice func(controller, context.Context) error) error {
+	stack, err := c.target.open(c.cmd)
+	if err != nil {
+		return err
+	}
+	return notice(stack, ctx)
+}
+
+func printLinkCounters(w io.Writer, r lablink.Result) error {
+	const layout = "%-16s %9v %9v %9v %9v %9v %10v\n"
+	row := func(name string, c emulator.Counters) string {
+		return fmt.Sprintf(layout, name, c.Sent, c.Delivered, c.Dropped, c.Lost, c.TooBig, c.Duplicated)
+	}
+	_, err := fmt.Fprintf(w, layout+"%s%sRan for %.3f s, at most %v late. The hosts refused %d packets.\n",
+		"PACKETS", "SENT", "DELIVERED", "DROPPED", "LOST", "TOO-BIG", "DUPLICATED",
+		row("client to server", r.Up), row("server to client", r.Down),
+		r.Elapsed.Seconds(), r.MaxLate.Round(10*time.Microsecond), r.Refused)
+	return err
+}
