@@ -85,6 +85,7 @@ func ctlCommand() *cobra.Command {
 	ctl := group("ctl", "Inspect a running stack, tell it about its link, or change its relays", conns,
 		event("moved", "Report that the path has changed, and wait until that is applied", controller.Moved),
 		event("link-up", "Report that the same path works again", controller.LinkUp),
+		eventsCommand(&target),
 		rulesCommand(&target, control.Forward, "Change what listens on the host and dials through the stack", "[HOST:]PORT=IP:PORT", serve.ParseForward),
 		rulesCommand(&target, control.Expose, "Change what listens in the stack and dials on the host", "[IP:]PORT=[HOST:]PORT", serve.ParseExpose))
 	ctl.PersistentFlags().StringVar(&target.socket, "control", "", "`PATH` of the control socket, as given to serve or run")

@@ -36,6 +36,7 @@ func serveCommand() *cobra.Command {
 	tcp := addTCPFlags(flags)
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the host's default route changes")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
+	flags.Var(single(&config.Metrics, "ADDRESS", serve.ParseListen), "metrics", "[HOST:]PORT: serve Prometheus counters on the host, at /metrics")
 	flags.StringVar(&config.LinkOptions.Pcap, "pcap", "", "record the link's packets in `FILE`")
 	flags.Var(single(&config.ReadyFD, "N", parseDescriptor), "ready-fd", "write 1 to this descriptor and close it, once everything listens")
 	flags.Var(single(&config.ExitFD, "N", parseDescriptor), "exit-fd", "shut down when this descriptor hangs up")

@@ -56,6 +56,7 @@ type tunnel struct {
 	near, far *exec.Cmd
 	entrance  string
 	proxy     string // near's, with --socks
+	metrics   string // near's, with --metrics
 	backend   *net.TCPListener
 }
 
@@ -67,8 +68,9 @@ func newTunnel(t *testing.T, moreFlags ...string) *tunnel {
 	t.Cleanup(func() { _ = backend.Close() })
 	far, _ := startServe(t, wire[0], "--addr 10.77.0.2/24 --uto 5m --lmdr --control far --expose 9000="+backend.Addr().String()+more)
 	near, ready := startServe(t, wire[1], "--addr 10.77.0.1/24 --uto 1h --lmdr --control near --forward 0=10.77.0.2:9000"+more)
-	_, proxy, _ := strings.Cut(strings.TrimSpace(ready), "socks ")
-	return &tunnel{near, far, regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(ready), proxy, backend}
+	ready, metrics, _ := strings.Cut(strings.TrimSpace(ready), ", metrics ")
+	_, proxy, _ := strings.Cut(ready, "socks ")
+	return &tunnel{near, far, regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(ready), proxy, metrics, backend}
 }
 
 // connect returns both ends of a connection that has carried a byte each way.

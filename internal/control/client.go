@@ -33,46 +33,62 @@ func (c Client) LinkUp(ctx context.Context) error {
 }
 
 func (c Client) call(ctx context.Context, method, route string, reply any) error {
-	address, err := socketAddress(c.Path)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	body, err := c.open(ctx, method, route)
 	if err != nil {
 		return err
+	}
+	defer func() { _ = body.Close() }()
+	if reply == nil {
+		return nil
+	}
+	if err := json.NewDecoder(body).Decode(reply); err != nil {
+		return c.badAnswer(route, err)
+	}
+	return nil
+}
+
+// open returns the body of a good answer, which may go on for as long as ctx.
+func (c Client) open(ctx context.Context, method, route string) (io.ReadCloser, error) {
+	address, err := socketAddress(c.Path)
+	if err != nil {
+		return nil, err
 	}
 	request, err := http.NewRequestWithContext(ctx, method, "http://localhost"+route, nil)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	client := http.Client{Timeout: requestTimeout, Transport: &http.Transport{
-		DisableKeepAlives: true,
+	client := http.Client{Transport: &http.Transport{
+		DisableKeepAlives:     true,
+		ResponseHeaderTimeout: requestTimeout,
 		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, "unix", address)
 		},
 	}}
 	response, err := client.Do(request)
 	if errors.Is(err, fs.ErrPermission) {
-		return fmt.Errorf("no permission for control socket %q: run this as the user who started serve or run", c.Path)
+		return nil, fmt.Errorf("no permission for control socket %q: run this as the user who started serve or run", c.Path)
 	}
 	if err != nil {
-		return fmt.Errorf("no answer on control socket %q (%w): check that serve runs as this user, with the same --control", c.Path, cause(err))
+		return nil, fmt.Errorf("no answer on control socket %q (%w): check that serve runs as this user, with the same --control", c.Path, cause(err))
+	}
+	if response.StatusCode < http.StatusMultipleChoices {
+		return response.Body, nil
 	}
 	defer func() { _ = response.Body.Close() }()
 
-	reason := func() []byte {
-		text, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10))
-		return bytes.TrimSpace(text)
-	}
+	reason, _ := io.ReadAll(io.LimitReader(response.Body, 1<<10))
+	reason = bytes.TrimSpace(reason)
 	switch response.StatusCode {
 	case http.StatusBadGateway:
-		return fmt.Errorf("the sandbox behind control socket %q is starting or has ended: %s", c.Path, reason())
+		return nil, fmt.Errorf("the sandbox behind control socket %q is starting or has ended: %s", c.Path, reason)
 	case statusRefused:
-		return errors.New(string(reason()))
+		return nil, errors.New(string(reason))
 	}
-	if response.StatusCode >= http.StatusMultipleChoices {
-		err = fmt.Errorf("status %d", response.StatusCode)
-	} else if reply != nil {
-		err = json.NewDecoder(response.Body).Decode(reply)
-	}
-	if err != nil {
-		return fmt.Errorf("bad answer to %s on control socket %q (%w): use the same uto-stack for serve and ctl", route, c.Path, err)
-	}
-	return nil
+	return nil, c.badAnswer(route, fmt.Errorf("status %d", response.StatusCode))
+}
+
+func (c Client) badAnswer(route string, err error) error {
+	return fmt.Errorf("bad answer to %s on control socket %q (%w): use the same uto-stack for serve and ctl", route, c.Path, err)
 }

@@ -4,6 +4,7 @@ package control
 
 import (
 	"context"
+	"iter"
 	"net/http"
 	"time"
 
@@ -27,6 +28,7 @@ type Stack interface {
 	Conns() []bridge.Info
 	Moved()
 	LinkUp()
+	Events(context.Context) iter.Seq[bridge.Event]
 }
 
 // Server answers on a control socket.
@@ -86,6 +88,7 @@ func routes(target Target, relays Relays) http.Handler {
 			w.WriteHeader(http.StatusNoContent)
 		})
 	}
+	mux.HandleFunc("GET "+routeEvents, streamEvents(target))
 	handleRules(mux, Forward, relays)
 	handleRules(mux, Expose, relays)
 	return mux

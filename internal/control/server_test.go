@@ -1,7 +1,9 @@
 package control
 
 import (
+	"context"
 	"encoding/json"
+	"iter"
 	"math"
 	"net/http"
 	"net/http/httptest"
@@ -17,11 +19,14 @@ import (
 type fakeStack struct {
 	conns          []bridge.Info
 	moves, linkUps atomic.Int32
+	feed           bridge.Feed
 }
 
 func (s *fakeStack) Conns() []bridge.Info { return s.conns }
 func (s *fakeStack) Moved()               { s.moves.Add(1) }
 func (s *fakeStack) LinkUp()              { s.linkUps.Add(1) }
+
+func (s *fakeStack) Events(ctx context.Context) iter.Seq[bridge.Event] { return s.feed.Subscribe(ctx) }
 
 var sample = bridge.Info{
 	Local: netip.MustParseAddrPort("[fd00::1]:9"), Remote: netip.MustParseAddrPort("[fd00::2]:80"),

@@ -30,6 +30,8 @@ type Config struct {
 	KeepAlive time.Duration
 	// Control is the path of the control socket, or empty for none.
 	Control string
+	// Metrics is the host's address for Prometheus, or empty for none.
+	Metrics string
 	// Watch has the stack follow the host's moves.
 	Watch bool
 	// ReadyFD and ExitFD are descriptors from the parent, or nil for none.

@@ -65,9 +65,9 @@ func signalReady(fd int) error {
 	return errors.Join(err, unix.Close(fd))
 }
 
-// hangUp returns a channel that closes when fd's other end does. Data on fd
+// HangUp returns a channel that closes when fd's other end does. Data on fd
 // means nothing. The wait cannot be cancelled, and ends with the process.
-func hangUp(fd int) <-chan struct{} {
+func HangUp(fd int) <-chan struct{} {
 	gone := make(chan struct{})
 	go func() {
 		defer close(gone)

@@ -5,11 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/metrics"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -20,6 +22,9 @@ type server struct {
 	control *control.Server
 	relays  *relays
 	unwatch func()
+	// metrics listens on metricsAddr.
+	metrics     *metrics.Server
+	metricsAddr net.Addr
 }
 
 // Run serves until ctx ends, ExitFD hangs up or the link dies. It logs one line
@@ -40,7 +45,7 @@ func Run(ctx context.Context, config Config, log func(line string)) (err error) 
 
 	var parentGone <-chan struct{}
 	if s.ExitFD != nil {
-		parentGone = hangUp(*s.ExitFD)
+		parentGone = HangUp(*s.ExitFD)
 	}
 	select {
 	case <-ctx.Done():
@@ -117,6 +122,13 @@ func (s *server) listenOnHost(onDevice bool) error {
 			return err
 		}
 	}
+	if s.Metrics != "" && due(s.Metrics) {
+		l, err := net.Listen("tcp", s.Metrics)
+		if err != nil {
+			return explainListen("metrics", s.Metrics, err)
+		}
+		s.metrics, s.metricsAddr = metrics.Serve(l, s.stack), l.Addr()
+	}
 	if s.SOCKS != "" && due(s.SOCKS) {
 		return s.relays.socks(s.SOCKS)
 	}
@@ -150,7 +162,11 @@ func (s *server) attach() (err error) {
 
 func (s *server) readyLine() string {
 	parts := []string{fmt.Sprintf("ready on %v as %s", s.Link, strings.Trim(fmt.Sprint(s.Addrs), "[]"))}
-	return strings.Join(append(parts, s.relays.names()...), ", ")
+	parts = append(parts, s.relays.names()...)
+	if s.metrics != nil {
+		parts = append(parts, fmt.Sprintf("metrics %v", s.metricsAddr))
+	}
+	return strings.Join(parts, ", ")
 }
 
 // close frees whatever open got. The link goes last, to carry the resets.
@@ -163,6 +179,9 @@ func (s *server) close() (err error) {
 	}
 	if s.control != nil {
 		err = s.control.Close()
+	}
+	if s.metrics != nil {
+		err = errors.Join(err, s.metrics.Close())
 	}
 	if s.stack != nil {
 		err = errors.Join(err, s.stack.Close())

@@ -1,0 +1,99 @@
+package control
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+const routeEvents = "/v1/events"
+
+// ErrNoEvents is the answer of a sandbox to a request for events.
+var ErrNoEvents = errors.New("a sandbox does not stream events: read its connections' counters with 'ctl conns'")
+
+// event is one line of /v1/events. Its JSON names are a promise to scripts, and
+// follow those of [Conn].
+type event struct {
+	Time      time.Time `json:"time"`
+	Kind      string    `json:"event"`
+	Local     string    `json:"local"`
+	Remote    string    `json:"remote"`
+	Cwnd      int       `json:"cwnd"`
+	Ssthresh  int       `json:"ssthresh"`
+	RTTMillis float64   `json:"rtt_ms"`
+	RTOMillis float64   `json:"rto_ms"`
+	UTO       eventUTO  `json:"uto"`
+	Missed    int       `json:"missed"`
+}
+
+type eventUTO struct {
+	RemoteSeconds    float64 `json:"remote_s"`
+	EffectiveSeconds float64 `json:"effective_s"`
+}
+
+func describeEvent(e bridge.Event) event {
+	return event{
+		Time:      e.Time.UTC(),
+		Kind:      e.Kind.String(),
+		Local:     e.Local.String(),
+		Remote:    e.Remote.String(),
+		Cwnd:      e.Cwnd,
+		Ssthresh:  e.Ssthresh,
+		RTTMillis: float64(e.RTT) / float64(time.Millisecond),
+		RTOMillis: float64(e.RTO) / float64(time.Millisecond),
+		UTO:       eventUTO{RemoteSeconds: e.PeerUTO.Seconds(), EffectiveSeconds: e.UserTimeout.Seconds()},
+		Missed:    e.Missed,
+	}
+}
+
+// streamEvents subscribes before it sends the header, so that a client that has
+// the header misses nothing.
+func streamEvents(target Target) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		here, ok := target.(local)
+		if !ok {
+			http.Error(w, ErrNoEvents.Error(), statusRefused)
+			return
+		}
+		events := here.stack.Events(r.Context())
+		w.Header().Set("Content-Type", "application/x-ndjson")
+		lines, response := json.NewEncoder(w), http.NewResponseController(w)
+		if response.Flush() != nil {
+			return
+		}
+		for e := range events {
+			if lines.Encode(describeEvent(e)) != nil || response.Flush() != nil {
+				return
+			}
+		}
+	}
+}
+
+// CopyEvents writes each event to w as one whole line of JSON, until ctx ends or
+// the stack stops. Neither is an error.
+func (c Client) CopyEvents(ctx context.Context, w io.Writer) error {
+	body, err := c.open(ctx, http.MethodGet, routeEvents)
+	if err != nil {
+		if ctx.Err() != nil {
+			err = nil
+		}
+		return err
+	}
+	defer func() { _ = body.Close() }()
+	lines := bufio.NewReader(body)
+	for {
+		line, err := lines.ReadBytes('\n')
+		if err != nil {
+			return nil //nolint:nilerr // a stack that stops hangs up without waiting for its readers
+		}
+		if _, err := w.Write(line); err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,53 @@
+package control
+
+import (
+	"bufio"
+	"io"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+func TestEventsKeepTheirJSONNamesAndNeverWaitForAReader(t *testing.T) {
+	t.Chdir(t.TempDir())
+	var s fakeStack
+	body, err := serve(t, "ctl", &s).open(t.Context(), http.MethodGet, routeEvents)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = body.Close() }()
+	publish := func() {
+		s.feed.Publish(bridge.EventUndo, func() bridge.Event {
+			return bridge.Event{
+				Time: time.Unix(1, 5e8), Local: sample.Local, Remote: sample.Remote, Cwnd: 10, Ssthresh: 20,
+				RTT: sample.RTT, RTO: sample.RTO, PeerUTO: time.Minute, UserTimeout: time.Hour,
+			}
+		})
+	}
+	publish()
+	const want = `{"time":"1970-01-01T00:00:01.5Z","event":"undo","local":"[fd00::1]:9","remote":"[fd00::2]:80",` +
+		`"cwnd":10,"ssthresh":20,"rtt_ms":1.5,"rto_ms":1000,"uto":{"remote_s":60,"effective_s":3600},"missed":0}` + "\n"
+	if got, err := bufio.NewReader(body).ReadString('\n'); got != want {
+		t.Errorf("got %s, %v\nwant %s", got, err, want)
+	}
+	for range 20000 {
+		publish()
+	}
+	if s.feed.Dropped() == 0 {
+		t.Error("a reader that has stopped lost nothing")
+	}
+}
+
+func TestASandboxSaysThatItHasNoEvents(t *testing.T) {
+	t.Chdir(t.TempDir())
+	server, err := ListenFor("ctl", struct{ Target }{local{new(fakeStack)}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = server.Close() }()
+	if err := (Client{Path: "ctl"}).CopyEvents(t.Context(), io.Discard); err == nil || err.Error() != ErrNoEvents.Error() {
+		t.Errorf("got %v, want %v", err, ErrNoEvents)
+	}
+}
