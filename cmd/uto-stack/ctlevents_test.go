@@ -73,7 +73,10 @@ func TestMetricsOutliveTheConnection(t *testing.T) {
 	client, server := tn.connect(t)
 	wantMetrics := func(lines ...string) {
 		t.Helper()
-		response := must(http.Get("http://" + tn.metrics + "/metrics"))
+		response, err := http.Get("http://" + tn.metrics + "/metrics")
+		if err != nil {
+			t.Fatal(err)
+		}
 		defer func() { _ = response.Body.Close() }()
 		got := string(must(io.ReadAll(response.Body)))
 		for _, line := range lines {

@@ -90,7 +90,7 @@ func (c Client) CopyEvents(ctx context.Context, w io.Writer) error {
 	for {
 		line, err := lines.ReadBytes('\n')
 		if err != nil {
-			return nil //nolint:nilerr // a stack that stops hangs up without waiting for its readers
+			return nil // a stack that stops hangs up without waiting for its readers
 		}
 		if _, err := w.Write(line); err != nil {
 			return err
