@@ -111,7 +111,7 @@ func (f figure) svg() (string, error) {
 
 // drawLegend centres the keys in a row, where they hide no data.
 func (f figure) drawLegend(c draw.Canvas) {
-	const sample, gap, between vg.Length = 14, 4, 18
+	const sample, gap, between vg.Length = 14, 4, 28
 	style := draw.TextStyle{Color: ink, Font: sans(10), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
 	at := vg.Point{X: (width + between) / 2, Y: legendHeight / 2}
 	for _, k := range f.legend {
