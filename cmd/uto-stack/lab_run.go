@@ -16,6 +16,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/lab"
 	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/report"
 	"github.com/uto-stack/uto-stack/internal/scenario"
 )
 
@@ -126,7 +127,7 @@ func (f *labRunFlags) run(cmd *cobra.Command, e *lab.Experiment, source string) 
 	for _, output := range []struct {
 		to    io.Writer
 		write func(io.Writer, *lab.Report) error
-	}{{csv, lab.WriteCSV}, {html, lab.WriteText}} {
+	}{{csv, lab.WriteCSV}, {html, report.Write}} {
 		if err == nil && output.to != nil {
 			err = output.write(output.to, result)
 		}

@@ -20,9 +20,12 @@ type figure struct {
 
 func (o *Outcome) figures() []figure {
 	count := func(name, label string, n int) figure { return figure{name, label, "%.0f", new(float64(n))} }
-	var sinceHandover, responses, mean, longest *float64
+	var sinceHandover, resumed, responses, mean, longest *float64
 	if n := o.DroppedSinceHandover; n != nil {
 		sinceHandover = new(float64(*n))
+	}
+	if o.Flows > 1 && o.Resumed > 0 {
+		resumed = new(float64(o.Resumed))
 	}
 	if r := o.Responses; r != nil {
 		responses, mean, longest = new(float64(r.Count)), &r.Mean, &r.Longest
@@ -38,6 +41,7 @@ func (o *Outcome) figures() []figure {
 		count("completed", "flows completed", o.Completed),
 		count("timed_out", "flows timed out", o.TimedOut),
 		{"fairness", "fairness", "%.2f", o.Fairness},
+		{"resumed", "flows resumed", "%.0f", resumed},
 		{"resumed_after_s", "first new byte after", "%.3f s", o.ResumedAfter},
 		{"round_trips_to_half_path", "round trips to half the path", "%.0f", o.RoundTripsToHalfPath},
 		{"responses.count", "responses", "%.0f", responses},

@@ -55,7 +55,7 @@ func TestPlayInterruptsThePathAndThenTells(t *testing.T) {
 	timeline := Timeline{
 		{Kind: Stall, At: sec, For: sec},
 		{Kind: Outage, At: 3 * sec, For: sec, Server: LinkUp},
-		{Kind: Handover, At: 5 * sec, For: sec, To: path(0, 0), Old: emulator.Forward, Client: Moved},
+		{Kind: Handover, At: 5 * sec, For: sec, To: emulator.Symmetric(0, 80*ms, 0), Old: emulator.Forward, Client: Moved},
 	}
 	if err := timeline.Play(s, p, func(side Side, n Notice) { note(side, n == Moved) }); err != nil {
 		t.Fatal(err)

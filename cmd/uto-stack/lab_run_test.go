@@ -1,0 +1,72 @@
+package main
+
+import (
+	"bytes"
+	"encoding/json"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/lab"
+)
+
+func TestLabRunRepeatsByteForByte(t *testing.T) {
+	t.Chdir(t.TempDir())
+	shown, _, _ := invoke("lab", "show", "flaps")
+	if err := os.WriteFile("flaps.yaml", []byte(shown), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	run := func(args string) map[string]string {
+		stdout, stderr, code := invoke(strings.Fields("lab run --json --csv csv --html html --pcap pcap --sweep path.loss=0%,2% " + args)...)
+		if code != 0 {
+			t.Fatalf("status %d: %s", code, stderr)
+		}
+		outputs := map[string]string{"json": stdout}
+		for _, name := range []string{"csv", "html", "pcap"} {
+			text, _ := os.ReadFile(name)
+			outputs[name] = string(text)
+		}
+		return outputs
+	}
+	first, again, other := run("flaps"), run("flaps.yaml"), run("flaps --seed 2")
+	for name, text := range first {
+		if text != again[name] || text == other[name] {
+			t.Errorf("the seed does not decide the %s", name)
+		}
+	}
+	var r lab.Report
+	if err := json.Unmarshal([]byte(first["json"]), &r); err != nil || len(r.Cases) != 2 || r.Cases[1].On.Goodput >= r.Cases[0].On.Goodput {
+		t.Errorf("loss should cost goodput: %v, %.300s", err, first["json"])
+	}
+	if !strings.Contains(first["csv"], "\n2%,on,series.cwnd,") || !strings.Contains(first["html"], "<svg") ||
+		!bytes.Contains([]byte(first["pcap"]), []byte{10, 2, 1, 1, 10, 2, 1, 2}) {
+		t.Error("an output lacks the last run")
+	}
+}
+
+func TestLabMistakesLeaveFilesAsTheyWere(t *testing.T) {
+	t.Chdir(t.TempDir())
+	shown, _, _ := invoke("lab", "show", "flaps")
+	if err := os.WriteFile("kept", []byte(shown), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for args, want := range map[string]string{
+		"run":                                  "no scenario",
+		"run flap":                             "one of clean, flaps",
+		"show kept":                            "one of clean, flaps",
+		"run kept --csv kept":                  "it is the scenario",
+		"run flaps --csv kept --html no/where": "give --html another file",
+		"run flaps --csv kept --pcap ./kept":   "another flag",
+		"run flaps --csv .":                    "give --csv another file",
+		"run flaps --sweep a=1 --sweep b=2":    "once",
+	} {
+		stdout, stderr, code := invoke(strings.Fields("lab " + args)...)
+		if code != exitUsage || stdout != "" || strings.Count(stderr, "\n") != 1 || !strings.Contains(stderr, want) {
+			t.Errorf("%s: status %d, %q, %q; want one line with %q", args, code, stdout, stderr, want)
+		}
+		entries, _ := os.ReadDir(".")
+		if kept, _ := os.ReadFile("kept"); string(kept) != shown || len(entries) != 1 {
+			t.Fatalf("%s changed the folder: %v", args, entries)
+		}
+	}
+}
