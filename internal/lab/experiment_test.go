@@ -37,8 +37,8 @@ func TestLMDRDraftExample(t *testing.T) {
 }
 
 func TestSatellitePassNeedsTheExtensions(t *testing.T) {
-	if c := compare(t, named(t, "satellite-pass")); c.Off.Completed != 0 || c.On.Completed != 1 {
-		t.Errorf("completed: %d off and %d on, want 0 and 1", c.Off.Completed, c.On.Completed)
+	if c := compare(t, named(t, "satellite-pass")); c.Off.TimedOut != 1 || c.On.Completed != 1 {
+		t.Errorf("%d timed out when off, and %d completed when on: want 1 and 1", c.Off.TimedOut, c.On.Completed)
 	}
 }
 

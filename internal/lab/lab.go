@@ -74,9 +74,9 @@ func (r *run) schedule() error {
 	if last, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		r.net.At(last.At, func() { r.atHandover = r.waste() })
 	}
-	port, clear := uint16(sim.Port), r.scenario.Timeline.Clear()
+	port, over := uint16(sim.Port), r.scenario.Timeline.Clear()
 	for _, planned := range r.scenario.Flows {
-		f := &flow{Flow: planned, net: r.net, measured: r.scenario.Measured, clear: clear}
+		f := &flow{Flow: planned, net: r.net, measured: r.scenario.Measured, clear: over}
 		if err := f.schedule(port); err != nil {
 			return err
 		}

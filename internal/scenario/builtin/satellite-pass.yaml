@@ -8,7 +8,6 @@ path:
   rate: 256kbit
   delay: 15ms # each way
   queue: 500ms
-  loss: 0.1%
 timeline:
   - {at: 2m, handover: 200ms, to: {rate: 1Mbit, delay: 5ms}, client: moved}
   - {at: 6m, handover: 200ms, to: {rate: 256kbit, delay: 15ms}, client: moved}
