@@ -63,9 +63,9 @@ type path struct {
 	rtt   rttEstimator
 	rack  rack
 	pacer pacer
-	probe tailProbe
 	// A round trip ends when the transmission roundEnd is delivered.
 	roundEnd int64
+	probe    tailProbe
 	// peak and lastPeak are the most in flight in this round and the last.
 	peak, lastPeak int32
 	// dupacks counts the ACKs that told of later data since the left edge moved.

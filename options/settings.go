@@ -15,16 +15,16 @@ const (
 
 // UTO sets up the User Timeout Option (RFC 5482). The zero value is off.
 type UTO struct {
-	// Enabled is ENABLED: the option is sent, and heeded on receipt.
-	Enabled bool
 	// Advertise is ADV_UTO, the wait asked of the peer. Zero means 15 minutes.
 	Advertise time.Duration
-	// Fixed clears CHANGEABLE: the peer's value is reported, but not adopted.
-	Fixed bool
 	// Min is L_LIMIT. Zero means 100 seconds, or Max if that is less.
 	Min time.Duration
 	// Max is U_LIMIT. Zero means 24 hours, or Min if that is more.
 	Max time.Duration
+	// Enabled is ENABLED: the option is sent, and heeded on receipt.
+	Enabled bool
+	// Fixed clears CHANGEABLE: the peer's value is reported, but not adopted.
+	Fixed bool
 	// Authenticated says that the application knows who the peer is. Max then
 	// stands in place of the limits of [UTOPolicy], and the peer is trusted.
 	Authenticated bool

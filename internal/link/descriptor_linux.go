@@ -10,12 +10,15 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 const (
 	// readSize is above the largest IP packet with its link headers, as an
 	// offloading peer sends those whatever the MTU.
 	readSize = 1 << 17
+	// usualParts is room for a packet's headers and data without an allocation.
+	usualParts = 8
 	// errorPause keeps an error that repeats from spinning a core.
 	errorPause = 10 * time.Millisecond
 )
@@ -90,14 +93,22 @@ func (d *descriptor) hasQueued() bool {
 	return err == nil && queued > 0
 }
 
-func (d *descriptor) send(parts [][]byte) error {
+func (d *descriptor) send(pkt *stack.PacketBuffer) error {
 	d.sending.RLock()
 	defer d.sending.RUnlock()
 	if d.interrupted.Load() {
 		return nil
 	}
+	parts := make([][]byte, 0, usualParts)
 	if d.offloads {
-		parts = append([][]byte{noOffloads[:]}, parts...)
+		parts = append(parts, virtioHeader(pkt))
+	}
+	views, skip := pkt.AsViewList()
+	for view := views.Front(); view != nil; view = view.Next() {
+		if part := view.AsSlice(); len(part) > skip {
+			parts = append(parts, part[skip:])
+		}
+		skip = max(skip-view.Size(), 0)
 	}
 	_, err := unix.Writev(d.fd, parts)
 	return d.fatal(err)
@@ -128,5 +139,9 @@ func (d *descriptor) interrupt() {
 func (d *descriptor) close() error {
 	d.sending.Lock()
 	defer d.sending.Unlock()
+	if d.segments {
+		// A device that outlives us would keep them, and confuse its next user.
+		_ = unix.IoctlSetInt(d.fd, unix.TUNSETOFFLOAD, 0)
+	}
 	return errors.Join(unix.Close(d.fd), unix.Close(d.wakeup))
 }

@@ -2,6 +2,7 @@ package link
 
 import (
 	"crypto/rand"
+	"math"
 	"sync"
 	"sync/atomic"
 
@@ -17,6 +18,7 @@ type endpoint struct {
 	link    *Link
 	mtu     atomic.Uint32
 	started sync.Once
+	gso     stack.SupportedGSO
 
 	mu         sync.RWMutex
 	address    tcpip.LinkAddress
@@ -70,7 +72,7 @@ func frameProtocol(frame header.Ethernet, own tcpip.LinkAddress) (tcpip.NetworkP
 // like any other, which TCP repairs.
 func (e *endpoint) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
 	for _, pkt := range packets.AsSlice() {
-		e.link.send(pkt.AsSlices())
+		e.link.send(pkt)
 	}
 	return packets.Len(), nil
 }
@@ -104,6 +106,9 @@ func (e *endpoint) SetLinkAddress(address tcpip.LinkAddress) {
 
 func (e *endpoint) MTU() uint32       { return e.mtu.Load() }
 func (e *endpoint) SetMTU(mtu uint32) { e.mtu.Store(mtu) }
+
+func (e *endpoint) SupportedGSO() stack.SupportedGSO { return e.gso }
+func (*endpoint) GSOMaxSize() uint32                 { return math.MaxUint16 }
 
 func (e *endpoint) MaxHeaderLength() uint16 {
 	if e.link.spec.Ethernet {

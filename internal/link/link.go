@@ -13,7 +13,7 @@ type device interface {
 	// receive waits for a packet, which is valid until the next call.
 	receive() ([]byte, error)
 	// send never waits: it drops a packet for which there is no room.
-	send(parts [][]byte) error
+	send(pkt *stack.PacketBuffer) error
 	// interrupt makes receive fail, now and from now on.
 	interrupt()
 	// close frees the device, once nothing is inside receive.
@@ -124,10 +124,12 @@ func (l *Link) receive() {
 	}
 }
 
-func (l *Link) send(parts [][]byte) {
-	// Recorded first, or the answer could come before it in the file.
-	l.capture.record(parts...)
-	if err := l.device.send(parts); err != nil {
+func (l *Link) send(pkt *stack.PacketBuffer) {
+	if l.capture != nil {
+		// Recorded first, or the answer could come before it in the file.
+		l.capture.record(pkt.AsSlices()...)
+	}
+	if err := l.device.send(pkt); err != nil {
 		l.stop(err)
 	}
 }

@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/buffer"
+	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/internal/rebuild"
 	"github.com/uto-stack/uto-stack/stack"
@@ -129,7 +131,7 @@ func TestDescriptorsCarryTCP(t *testing.T) {
 func TestCaptureHasBothDirections(t *testing.T) {
 	fds, pcap := socketPair(t, unix.SOCK_SEQPACKET), filepath.Join(t.TempDir(), "link.pcap")
 	l := open(t, Spec{Kind: FD, FD: fds[0]}, Options{Pcap: pcap})
-	l.send([][]byte{[]byte("out")})
+	send(l, []byte("out"))
 	_, err := unix.Read(fds[1], make([]byte, 8))
 	check(t, err)
 	// An empty packet before the hang-up must not pass for the end.
@@ -161,7 +163,7 @@ func TestLinkDiesWithItsPeer(t *testing.T) {
 		l.start()
 		check(t, unix.Close(fds[1]))
 		if socketType == unix.SOCK_DGRAM {
-			l.send([][]byte{{0}})
+			send(l, []byte{0})
 		}
 		awaitDone(t, l)
 		wantError(t, l.Err(), "the other end closed")
@@ -172,7 +174,7 @@ func TestLinkOutlivesAFullBuffer(t *testing.T) {
 	fds := socketPair(t, unix.SOCK_DGRAM)
 	near := open(t, Spec{Kind: FD, FD: fds[0]}, Options{})
 	for packet, sent := make([]byte, 60_000), 0; sent < 4*socketBuffer; sent += len(packet) {
-		near.send([][]byte{packet})
+		send(near, packet)
 	}
 	for err := error(nil); err == nil; {
 		_, _, err = unix.Recvfrom(fds[1], make([]byte, 1), unix.MSG_DONTWAIT)
@@ -191,7 +193,7 @@ func TestLinkOutlivesARefusalOnUDP(t *testing.T) {
 	check(t, unix.Connect(fds[1], farAddr))
 	near := open(t, Spec{Kind: FD, FD: fds[0]}, Options{})
 	for range 3 { // The second send meets a refusal, and the first read another.
-		near.send([][]byte{{0}})
+		send(near, []byte{0})
 	}
 	from := attach(t, near, "10.0.0.1/24")
 	check(t, unix.Connect(fds[1], nearAddr))
@@ -205,7 +207,7 @@ func TestCloseFreesTheDescriptor(t *testing.T) {
 	check(t, l.Close())
 	awaitDone(t, l)
 	check(t, l.Err())
-	l.send([][]byte{{0}})
+	send(l, []byte{0})
 	if n, _, err := unix.Recvfrom(fds[1], make([]byte, 1), unix.MSG_DONTWAIT); n != 0 || err != nil {
 		t.Errorf("the peer read %d, %v, want the end", n, err)
 	}
@@ -231,4 +233,10 @@ func TestBadLinkSparesAnOldCapture(t *testing.T) {
 	if got, err := os.ReadFile(pcap); string(got) != "old" {
 		t.Errorf("the file holds %q, %v", got, err)
 	}
+}
+
+func send(l *Link, packet []byte) {
+	pkt := gvisorstack.NewPacketBuffer(gvisorstack.PacketBufferOptions{Payload: buffer.MakeWithData(packet)})
+	defer pkt.DecRef()
+	l.send(pkt)
 }

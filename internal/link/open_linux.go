@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 // socketBuffer holds a burst of a full default TCP window.
@@ -22,6 +23,8 @@ type port struct {
 	local bool
 	// offloads marks a descriptor that has a virtio header before each frame.
 	offloads bool
+	// segments marks one whose kernel cuts up and sums TCP segments for us.
+	segments bool
 }
 
 func (l *Link) openDevice(options Options) error {
@@ -47,6 +50,9 @@ func (l *Link) openDevice(options Options) error {
 		return err
 	}
 	l.endpoint.SetMTU(uint32(p.mtu))
+	if p.segments {
+		l.endpoint.gso = stack.HostGSOSupported
+	}
 	if l.spec.Ethernet {
 		l.endpoint.SetLinkAddress(cmp.Or(p.address, randomAddress()))
 	}

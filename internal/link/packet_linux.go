@@ -9,21 +9,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 )
 
 const netRaw = "CAP_NET_RAW"
-
-// The layout of struct virtio_net_hdr (Virtio 1.2, 5.1.6), in host byte order.
-const (
-	virtioFlags          = 0
-	virtioChecksumStart  = 6
-	virtioChecksumOffset = 8
-	virtioHeaderSize     = 10
-)
-
-// noOffloads is the virtio header of a frame that is ready for the wire.
-var noOffloads [virtioHeaderSize]byte
 
 // openPacket shares an Ethernet interface with the kernel. It takes the
 // interface's own address, since Wi-Fi and virtual switches pass no other.
@@ -67,26 +55,4 @@ func bindPacket(fd, index int) error {
 	}
 	everyProtocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everyProtocol, Ifindex: index})
-}
-
-// finishOffloads strips the virtio header, and completes a checksum that the
-// sender left to hardware, as a veth peer does. Every other frame keeps its own
-// for the stack to verify. A frame above the MTU stays whole: TCP takes it so.
-func finishOffloads(read []byte) (frame []byte, ok bool) {
-	if len(read) <= virtioHeaderSize {
-		return nil, false
-	}
-	frame = read[virtioHeaderSize:]
-	if read[virtioFlags]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM == 0 {
-		return frame, true
-	}
-	start := int(binary.NativeEndian.Uint16(read[virtioChecksumStart:]))
-	field := start + int(binary.NativeEndian.Uint16(read[virtioChecksumOffset:]))
-	if field+checksum.Size > len(frame) {
-		return nil, false
-	}
-	// The field holds the pseudo-header's sum already. To UDP zero means no
-	// checksum, so it is written in its other form (RFC 768).
-	checksum.Put(frame[field:], cmp.Or(^checksum.Checksum(frame[start:], 0), 0xffff))
-	return frame, true
 }

@@ -29,8 +29,10 @@ func openTunTap(spec Spec, options Options) (port, error) {
 	case err != nil:
 		return port{}, fmt.Errorf("cannot open %s: %w", tunPath, err)
 	}
-	p := port{fd: fd}
+	p := port{fd: fd, offloads: true}
 	if err = attachTunTap(fd, spec); err == nil {
+		// A capture should show the segments as a wire would carry them.
+		p.segments = options.Pcap == "" && unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads) == nil
 		p.mtu, err = setUpHost(spec.Name, options)
 	}
 	if err != nil {
@@ -44,9 +46,9 @@ func attachTunTap(fd int, spec Spec) error {
 	if err != nil {
 		return fmt.Errorf("the name is too long: give at most %d bytes", maxNameLen)
 	}
-	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI)
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
 	if spec.Ethernet {
-		request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI)
+		request.SetUint16(unix.IFF_TAP | unix.IFF_NO_PI | unix.IFF_VNET_HDR)
 	}
 	switch err := unix.IoctlIfreq(fd, unix.TUNSETIFF, request); {
 	case err == nil:

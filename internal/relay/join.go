@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	bufferSize = 32 << 10
+	bufferSize = 64 << 10 // the most that goes to an offloading link at once
 	// checkInterval is how often a connection is checked for failure while no
 	// Read is waiting on it. An idle relay waits in Read, and costs nothing.
 	checkInterval = 200 * time.Millisecond

@@ -11,8 +11,8 @@ func (p *protocol) SetUTOPolicy(policy options.UTOPolicy) error {
 	if err := policy.Validate(); err != nil {
 		return err
 	}
-	p.ext.guardMu.Lock()
-	defer p.ext.guardMu.Unlock()
+	p.ext.mu.Lock()
+	defer p.ext.mu.Unlock()
 	p.ext.guard.SetPolicy(policy)
 	return nil
 }
@@ -31,9 +31,9 @@ func (x *extension) adoptTimeout() {
 			Interface: e.stack.FindNICNameFromID(e.route.OutgoingNIC()),
 		}
 		stack := &e.protocol.ext
-		stack.guardMu.Lock()
+		stack.mu.Lock()
 		x.adopted, x.lease = stack.guard.Adopt(x.lease, uto, x.exchange.Remote(), peer)
-		stack.guardMu.Unlock()
+		stack.mu.Unlock()
 	}
 	if x.adopted > was {
 		x.watchdog.Extended()
@@ -46,8 +46,8 @@ func (x *extension) releaseLease() {
 		return
 	}
 	stack := &x.ep.protocol.ext
-	stack.guardMu.Lock()
-	defer stack.guardMu.Unlock()
+	stack.mu.Lock()
+	defer stack.mu.Unlock()
 	stack.guard.Release(x.lease)
 	x.lease = nil
 }

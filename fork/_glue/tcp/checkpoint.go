@@ -22,8 +22,8 @@ func loadCheckpoint(source state.Source, slot int, load func(bridge.Checkpoint))
 }
 
 func (p *protocol) saveExtension(sink state.Sink) {
-	p.ext.guardMu.Lock()
-	defer p.ext.guardMu.Unlock()
+	p.ext.mu.Lock()
+	defer p.ext.mu.Unlock()
 	sink.SaveValue(lastSlot(p), bridge.Checkpoint{
 		Config:   bridge.Config{TCP: p.Extensions(), UTOPolicy: p.ext.guard.Policy()},
 		Confined: p.ext.confined.Load(),

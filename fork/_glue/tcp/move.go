@@ -1,6 +1,8 @@
 package tcp
 
 import (
+	"time"
+
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -24,7 +26,6 @@ func (e *Endpoint) LinkUp() {
 		x.followRoute()
 		x.sender.LinkUp()
 		x.exchange.LinkUp()
-		x.restartProbes()
 		x.report(bridge.EventLinkUp)
 	})
 }
@@ -39,8 +40,40 @@ func (e *Endpoint) onPathEvent(respond func(*extension)) {
 		x.restartHandshake()
 	case x.live:
 		respond(x)
-		x.transmit()
+		now := x.now()
+		x.queueForTurn(now)
+		x.transmitAt(now)
 	}
+}
+
+func (x *extension) queueForTurn(now time.Duration) {
+	if x.turnAt != 0 {
+		return
+	}
+	shared := &x.ep.protocol.ext
+	shared.mu.Lock()
+	at := shared.turnstile.Admit(now, &x.sender)
+	shared.mu.Unlock()
+	if at > now {
+		x.turnAt = at
+	} else {
+		x.restartProbes()
+	}
+}
+
+// awaitsTurn takes the turn once it has come. A write to an idle connection does
+// not wait: it would have gone at that time without the move.
+func (x *extension) awaitsTurn(now time.Duration) bool {
+	if x.turnAt == 0 {
+		return false
+	}
+	if snd := x.ep.snd; now < x.turnAt && (snd.SndUna != snd.SndNxt || snd.writeNext == nil) {
+		return true
+	}
+	x.turnAt = 0
+	x.sender.Admitted(now)
+	x.restartProbes()
+	return false
 }
 
 // startNewPath is the endpoint's part of the response to a move of either end.
@@ -48,7 +81,6 @@ func (x *extension) startNewPath() {
 	x.forgetPathMTU()
 	x.followRoute()
 	x.fitSegmentSize()
-	x.restartProbes()
 }
 
 // restartProbes cuts short the back-off of a connection that waits for a window or an echo.

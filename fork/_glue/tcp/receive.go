@@ -80,6 +80,7 @@ func (x *extension) readOptions(now time.Duration, s *segment) {
 		x.remoteMoves++
 		x.sender.PeerMoved(now)
 		x.startNewPath()
+		x.restartProbes()
 		x.report(bridge.EventRemoteMove)
 	}
 	x.notePeerTimeout(remote)

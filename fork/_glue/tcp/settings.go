@@ -22,10 +22,12 @@ var (
 type protocolExtension struct {
 	settings atomic.Pointer[bridge.Settings]
 	confined atomic.Bool
-	guardMu  sync.Mutex
-	guard    options.Guard
 	member   *process.Member
 	events   bridge.Feed
+
+	mu        sync.Mutex // guards the rest
+	guard     options.Guard
+	turnstile congestion.Turnstile
 }
 
 // extension is the extensions' share of an endpoint, guarded by its mutex. It is
@@ -37,6 +39,8 @@ type extension struct {
 	sender   congestion.Sender
 	// persist times the probes of a zero window, and reminder the couriers.
 	persist, reminder congestion.Backoff
+	// turnAt, unless zero, is when the connection may answer a move or a link-up.
+	turnAt time.Duration
 	// adopted is the timeout that UTO has arrived at, by leave of lease.
 	adopted  time.Duration
 	lease    *options.Lease

@@ -36,6 +36,9 @@ func (x *extension) settle(now time.Duration) {
 	x.publish()
 
 	next := min(x.sender.Deadline(), x.watchdog.Next(p), x.persist.Deadline(), x.reminderDeadline())
+	if x.turnAt != 0 {
+		next = min(x.turnAt, x.watchdog.Deadline(p))
+	}
 	if x.ep.EndpointState() == StateTimeWait {
 		x.onCleanup()
 		next = congestion.Never
@@ -69,6 +72,11 @@ func (x *extension) onTimer() tcpip.Error {
 	}
 	if now >= x.watchdog.Deadline(p) {
 		return x.giveUp()
+	}
+
+	if x.awaitsTurn(now) {
+		x.settle(now)
+		return nil
 	}
 
 	before := x.sender.Counters()

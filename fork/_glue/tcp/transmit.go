@@ -17,6 +17,10 @@ func (x *extension) transmit() {
 }
 
 func (x *extension) transmitAt(now time.Duration) {
+	if x.awaitsTurn(now) {
+		x.settle(now)
+		return
+	}
 	const loneFIN = 1 // needs no window
 	if snd := x.ep.snd; snd.SndWnd == 0 && snd.SndUna.Size(snd.SndNxt) > loneFIN {
 		x.sender.Hold()

@@ -1,0 +1,36 @@
+package congestion
+
+import "time"
+
+const (
+	// resumeInterval is 10,000 packets a second: 120 Mbit/s if all are full.
+	resumeInterval = 100 * time.Microsecond
+	// resumeBurst packets go at once, so that a few connections never wait.
+	resumeBurst = 256
+)
+
+// Turnstile spreads the first flights of a host's connections after a move or a
+// link-up. Each is only an initial window, but together they would flood the link.
+type Turnstile struct {
+	freeAt time.Duration
+	used   bool
+}
+
+// Admit returns when s may send what the event calls for.
+func (t *Turnstile) Admit(now time.Duration, s *Sender) time.Duration {
+	if rested := now - resumeBurst*resumeInterval; !t.used || t.freeAt < rested {
+		t.freeAt, t.used = rested, true
+	}
+	at := max(t.freeAt, now)
+	const courier = 1
+	t.freeAt += time.Duration(min(s.board.flightSize(), initialWindow)+courier) * resumeInterval
+	return at
+}
+
+// Admitted reports that s has had to wait until now, so its timers start over.
+func (s *Sender) Admitted(now time.Duration) {
+	if s.move.unanswered() {
+		s.move.at = now
+	}
+	s.restartTimers(now)
+}

@@ -1,0 +1,75 @@
+package bench
+
+import (
+	"flag"
+	"io"
+	"net"
+	"net/netip"
+	"syscall"
+	"testing"
+	"time"
+
+	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/patched"
+	"github.com/uto-stack/uto-stack/stack"
+)
+
+var subject = flag.String("tcp", "full", "stock (unpatched), off (patched, plain), full, linux, slirp4netns or pasta")
+
+var everything = stack.TCP{UTO: stack.UTO{Enabled: true, Advertise: 48 * time.Hour, Max: 48 * time.Hour}, LMDR: stack.LMDR{Enabled: true}}
+
+const (
+	mtu       = 1500
+	writeSize = 128 << 10
+)
+
+func must[T any](v T, err error) T {
+	check(err)
+	return v
+}
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}
+
+// newStack returns the subject's stack, with one link.
+func newStack(b *testing.B, link gvisorstack.LinkEndpoint, addr string) *gvisorstack.Stack {
+	if wantPatched := *subject != "stock"; patched.Patched() != wantPatched {
+		b.Fatalf("-tcp %s needs the other build of gVisor: use `make bench`", *subject)
+	}
+	s := must(netstack.New(netstack.Options{}))
+	b.Cleanup(s.Destroy)
+	if *subject == "full" {
+		must(stack.Extend(s, everything))
+	}
+	must(netstack.AddNIC(s, netstack.NIC{Endpoint: link, Addrs: []netip.Prefix{netip.MustParsePrefix(addr)}}))
+	return s
+}
+
+// pour times b.N writes, until the last byte has been read.
+func pour(b *testing.B, from, to net.Conn) {
+	b.SetBytes(writeSize)
+	b.ReportAllocs()
+	b.ResetTimer()
+	go func() {
+		out := make([]byte, writeSize)
+		for range b.N {
+			must(from.Write(out))
+		}
+	}()
+	in := make([]byte, writeSize)
+	for range b.N {
+		must(io.ReadFull(to, in))
+	}
+	b.StopTimer()
+}
+
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
