@@ -50,6 +50,9 @@ func (w *Watchdog) Heard(now time.Duration) {
 	}
 }
 
+// HeardAt returns the time of the last [Watchdog.Heard].
+func (w *Watchdog) HeardAt() time.Duration { return w.heardAt }
+
 // HeardZeroWindow reports an ACK that keeps the window shut. Such a peer is
 // alive (RFC 9293, 3.8.6.1), and only the application may lose patience with it.
 func (w *Watchdog) HeardZeroWindow(p Patience) {

@@ -4,7 +4,6 @@
 package conns
 
 import (
-	"cmp"
 	"slices"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -80,24 +79,24 @@ type connSnapshot struct {
 
 // snapshot lists the connections in a fixed order, so that a simulation of a
 // move repeats exactly.
-func snapshot(s *stack.Stack) []connSnapshot {
-	var conns []connSnapshot
-	// gVisor lists an endpoint once for each network protocol that it serves.
-	seen := make(map[bridge.Endpoint]bool)
-	for _, registered := range s.RegisteredEndpoints() {
-		endpoint, ok := registered.(bridge.Endpoint)
-		if !ok || seen[endpoint] {
-			continue
-		}
-		seen[endpoint] = true
-		if info := endpoint.ExtensionInfo(); info.State != listening {
-			conns = append(conns, connSnapshot{endpoint, info})
+func snapshot(s *stack.Stack) []*connSnapshot {
+	registered := s.RegisteredEndpoints()
+	conns := make([]*connSnapshot, 0, len(registered))
+	for _, r := range registered {
+		if endpoint, ok := r.(bridge.Endpoint); ok {
+			if info := endpoint.ExtensionInfo(); info.State != listening {
+				conns = append(conns, &connSnapshot{endpoint, info})
+			}
 		}
 	}
-	slices.SortFunc(conns, func(a, b connSnapshot) int {
-		return cmp.Or(a.info.Local.Compare(b.info.Local), a.info.Remote.Compare(b.info.Remote))
+	slices.SortFunc(conns, func(a, b *connSnapshot) int {
+		if order := a.info.Local.Compare(b.info.Local); order != 0 {
+			return order
+		}
+		return a.info.Remote.Compare(b.info.Remote)
 	})
-	return conns
+	// gVisor lists an endpoint once for each network protocol that it serves.
+	return slices.CompactFunc(conns, func(a, b *connSnapshot) bool { return a.endpoint == b.endpoint })
 }
 
 // forgetNeighbors drops what ARP and NDP have learnt: the gateway's address

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"syscall"
 	"testing"
 	"time"
@@ -89,11 +90,11 @@ func BenchmarkRelay(b *testing.B) {
 func relayed(b *testing.B, device string) (client, server net.Conn) {
 	host, listener := linuxHost(b)
 	guest, _ := linuxHost(b)
-	var guestPath string
-	check(guest.Do(func() error {
-		guestPath = fmt.Sprintf("/proc/%d/task/%d/ns/net", os.Getpid(), syscall.Gettid())
-		return nil
-	}))
+	// pasta gives up the right to look into /proc before it opens the namespace.
+	guestPath := filepath.Join(b.TempDir(), "net")
+	check(os.WriteFile(guestPath, nil, 0o600))
+	check(guest.Do(func() error { return syscall.Mount("/proc/thread-self/ns/net", guestPath, "", syscall.MS_BIND, "") }))
+	b.Cleanup(func() { check(syscall.Unmount(guestPath, syscall.MNT_DETACH)) })
 	target := fmt.Sprint("10.0.2.2:", port)
 	switch *subject {
 	case "full":

@@ -20,7 +20,9 @@ func inMemory(b *testing.B) (connect func() (client, server net.Conn)) {
 	address := tcpip.FullAddress{Addr: tcpip.AddrFrom4([4]byte{10, 0, 0, 2}), Port: 9}
 	listener := must(gonet.ListenTCP(server, address, header.IPv4ProtocolNumber))
 	// Else TIME-WAIT would use up the ports.
-	client.SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(100*time.Millisecond)))
+	if err := client.SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(100*time.Millisecond))); err != nil {
+		b.Fatal(err)
+	}
 	return func() (net.Conn, net.Conn) {
 		return must(gonet.DialTCP(client, address, header.IPv4ProtocolNumber)), must(listener.Accept())
 	}

@@ -20,6 +20,11 @@ func (p *protocol) SetUTOPolicy(policy options.UTOPolicy) error {
 // adoptTimeout works out the timeout anew. Only a synchronized connection can
 // hold a lease, so that forged SYNs cannot use them up.
 func (x *extension) adoptTimeout() {
+	x.computeTimeout()
+	x.reportTimeout()
+}
+
+func (x *extension) computeTimeout() {
 	e, was := x.ep, x.adopted
 	uto, _ := x.exchange.Settings()
 	if !x.live || !uto.Enabled || e.userTimeout != 0 {
@@ -38,7 +43,6 @@ func (x *extension) adoptTimeout() {
 	if x.adopted > was {
 		x.watchdog.Extended()
 	}
-	x.reportTimeouts()
 }
 
 func (x *extension) releaseLease() {
@@ -55,7 +59,9 @@ func (x *extension) releaseLease() {
 // notePeerTimeout acts on the peer's value, if it is no longer what it was.
 func (x *extension) notePeerTimeout(was time.Duration) {
 	if x.exchange.Remote() != was {
-		x.adoptTimeout()
+		x.computeTimeout()
+		x.reportPeerTimeout()
+		x.reportTimeout()
 		x.wakePeerTimeoutWaiters()
 	}
 }

@@ -2,14 +2,10 @@ package tcp
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
-
-// reportedTimeouts is what a connection's events have said so far.
-type reportedTimeouts struct{ peer, inForce time.Duration }
 
 // Events implements bridge.Protocol.
 func (p *protocol) Events() *bridge.Feed { return &p.ext.events }
@@ -34,18 +30,18 @@ func (x *extension) describe() bridge.Event {
 	}
 }
 
-// reportTimeouts waits for the end of the handshake, so that forged SYNs make no
-// events. It ignores the floor that the RTO sets, which moves with every sample.
-func (x *extension) reportTimeouts() {
-	if !x.live {
-		return
-	}
-	was, p := x.reported, x.patience()
-	x.reported = reportedTimeouts{peer: x.exchange.Remote(), inForce: cmp.Or(p.Explicit, p.Adopted)}
-	if x.reported.peer != was.peer {
+// reportPeerTimeout waits for the end of the handshake, so that forged SYNs make
+// no events.
+func (x *extension) reportPeerTimeout() {
+	if x.live {
 		x.report(bridge.EventPeerUTOChanged)
 	}
-	if x.reported.inForce != was.inForce {
+}
+
+// reportTimeout ignores the floor that the RTO sets, which moves with every sample.
+func (x *extension) reportTimeout() {
+	if inForce := cmp.Or(x.ep.userTimeout, x.adopted); x.live && inForce != x.reported {
+		x.reported = inForce
 		x.report(bridge.EventUserTimeoutChanged)
 	}
 }

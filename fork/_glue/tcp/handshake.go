@@ -79,7 +79,11 @@ func (x *extension) goLive(now time.Duration, peerMSS uint16, rcvNxt seqnum.Valu
 	x.live, x.peerMSS = true, peerMSS
 	x.windowSeq, x.optionsSeq, x.optionsStamp = rcvNxt, rcvNxt, e.recentTimestamp()
 	x.fitSegmentSize()
-	x.adoptTimeout()
+	x.computeTimeout()
+	if x.exchange.Remote() != 0 {
+		x.reportPeerTimeout()
+	}
+	x.reportTimeout()
 }
 
 // restartHandshake sends the SYN or SYN-ACK now, and backs off from the start.

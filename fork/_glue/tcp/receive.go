@@ -20,16 +20,10 @@ const (
 // onSegment is called with each ACK-bearing segment before gVisor's receiver has
 // it, so that the ACK in reply already carries the echo or the DSACK.
 func (x *extension) onSegment(s *segment) {
-	if x == nil || !x.live {
+	if x == nil || !x.live || !x.plausibleAck(s) {
 		return
 	}
 	e, now := x.ep, x.now()
-	x.segmentAt = now
-	// RFC 5961, 5.2, with the send buffer standing in for the largest window.
-	oldestAck := e.snd.SndUna - seqnum.Value(min(max(e.getSendBufferSize(), int(e.snd.SndWnd)), maxWindow))
-	if !s.ackNumber.InRange(oldestAck, e.snd.SndNxt+1) {
-		return
-	}
 	x.noteDuplicate(s)
 	switch {
 	case e.rcv.acceptable(s.sequenceNumber, seqnum.Size(s.payloadSize())):
@@ -48,6 +42,13 @@ func (x *extension) onSegment(s *segment) {
 		}
 		x.transmit()
 	}
+}
+
+// plausibleAck is RFC 5961, 5.2, with the send buffer for the largest window.
+func (x *extension) plausibleAck(s *segment) bool {
+	snd := x.ep.snd
+	oldest := snd.SndUna - seqnum.Value(min(max(x.ep.getSendBufferSize(), int(snd.SndWnd)), maxWindow))
+	return s.ackNumber.InRange(oldest, snd.SndNxt+1)
 }
 
 func (x *extension) heard(now time.Duration, s *segment) {
@@ -80,7 +81,7 @@ func (x *extension) readOptions(now time.Duration, s *segment) {
 		x.remoteMoves++
 		x.sender.PeerMoved(now)
 		x.startNewPath()
-		x.restartProbes()
+		x.queueForTurn(now)
 		x.report(bridge.EventRemoteMove)
 	}
 	x.notePeerTimeout(remote)
@@ -121,10 +122,14 @@ func (x *extension) onAck(s *segment) {
 	if !x.live {
 		return
 	}
+	now := x.watchdog.HeardAt() // onSegment has just read the clock
+	if !x.plausibleAck(s) {
+		now = x.now()
+	}
 	// Most segments of a download tell a sender with nothing to send nothing.
 	noNews := snd.writeList.Front() == nil && s.window == snd.SndWnd && s.parsedOptions.SACKBlocks == nil && x.unansweredProbes == 0
 	if !noNews && s.ackNumber.InRange(snd.SndUna, snd.SndNxt+1) {
-		x.acknowledge(x.segmentAt, s)
+		x.acknowledge(now, s)
 	}
 	if e.SendTSOk && s.parsedOptions.TS && s.ackNumber.LessThanEq(snd.SndNxt) {
 		e.updateRecentTimestamp(s.parsedOptions.TSVal, snd.MaxSentAck, s.sequenceNumber)
@@ -133,7 +138,7 @@ func (x *extension) onAck(s *segment) {
 	if e.EndpointState() == StateClosing && snd.writeList.Front() == nil {
 		e.setEndpointState(StateTimeWait)
 	}
-	x.transmitAt(x.segmentAt)
+	x.transmitAt(now)
 	if x.exchange.EchoOwed() && s.logicalLen() == 0 && e.allowOutOfWindowAck() {
 		x.sendCourier()
 	}

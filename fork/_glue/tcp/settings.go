@@ -42,9 +42,10 @@ type extension struct {
 	// turnAt, unless zero, is when the connection may answer a move or a link-up.
 	turnAt time.Duration
 	// adopted is the timeout that UTO has arrived at, by leave of lease.
-	adopted  time.Duration
-	lease    *options.Lease
-	reported reportedTimeouts
+	adopted time.Duration
+	lease   *options.Lease
+	// reported is the timeout in force, as the events have told it.
+	reported time.Duration
 	// peerTimeoutChanged is nil until someone waits.
 	peerTimeoutChanged chan struct{}
 	// saved is nil but between the load of a checkpoint and the revival.

@@ -3,7 +3,6 @@ package tcp
 import (
 	"encoding/binary"
 	"math"
-	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/options"
@@ -35,8 +34,6 @@ const (
 type wire struct {
 	// resendFrom is where the search for the data to resend starts.
 	resendFrom *segment
-	// segmentAt is when the segment in hand was taken up.
-	segmentAt time.Duration
 	// duplicate is data that arrived twice, for the next ACK to report.
 	duplicate header.SACKBlock
 	// stamp is the timestamp of the last segment sent.

@@ -60,7 +60,7 @@ func (t target) contents(ctx context.Context, scratch string) (manifest, error) 
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range append(pages, "README.md", "LICENSE", "NOTICE", "include/uto_stack.h") {
+	for _, name := range append(pages, "README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "wireshark/lmdr.lua", "docs/images/handover.svg") {
 		files[name] = file{source: name}
 	}
 	root, err := t.goCommand(ctx, "env", "GOROOT")

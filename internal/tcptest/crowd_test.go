@@ -1,0 +1,42 @@
+package tcptest
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/emulator"
+	"github.com/uto-stack/uto-stack/internal/sim"
+)
+
+func TestCrowdResumesWithoutFloodingTheLink(t *testing.T) {
+	const connections, message = 300, 10_000
+	for _, senderMoves := range []bool{true, false} {
+		t.Run(fmt.Sprint("sender moves ", senderMoves), func(t *testing.T) {
+			// The queue holds a sixth of what the connections have to resend.
+			p := setup{}.build(t, setup{}.config(emulator.Symmetric(200*emulator.Mbit, roundTrip, 20*ms), withLMDR, withLMDR))
+			var senders, receivers []*sim.Conn
+			for range connections {
+				sender, receiver, err := p.Connect()
+				check(err)
+				senders, receivers = append(senders, sender), append(receivers, receiver)
+			}
+			p.Path.Outage(time.Minute)
+			for _, sender := range senders {
+				sender.Send(message)
+			}
+			p.Run(time.Minute)
+
+			if senderMoves {
+				p.Client.Moved()
+			} else {
+				p.Server.Moved()
+			}
+			p.Run(time.Second)
+			equal(t, "dropped", p.Path.Up.Counters().Dropped, 0)
+			for _, receiver := range receivers {
+				equal(t, "bytes received", receiver.Received(), message)
+			}
+		})
+	}
+}
