@@ -8,10 +8,12 @@ func (s *Stack) Conns() []ConnInfo { return conns.List(s.gvisor) }
 
 // Moved reports that this host's path to the network has changed, while its
 // addresses have not. Every connection starts its congestion control afresh,
-// sends at once, and tells its peer if they agreed on LMDR. All that has been
-// done when Moved returns.
+// sends, and tells its peer if they agreed on LMDR.
+//
+// When Moved returns, every connection has been reset and the first two dozen or
+// so have sent. The rest follow at 10,000 packets a second, to spare the link.
 func (s *Stack) Moved() { conns.Moved(s.gvisor) }
 
 // LinkUp reports that the same path works again. Connections that wait on a
-// backed-off timer resend before it returns, and nothing is reset.
+// backed-off timer resend, in turns as after [Stack.Moved], and nothing is reset.
 func (s *Stack) LinkUp() { conns.LinkUp(s.gvisor) }
