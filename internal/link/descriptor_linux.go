@@ -1,6 +1,7 @@
 package link
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -19,6 +20,8 @@ const (
 	readSize = 1 << 17
 	// usualParts is room for a packet's headers and data without an allocation.
 	usualParts = 8
+	// mostParts is Linux's IOV_MAX, above which writev(2) fails.
+	mostParts = 1024
 	// errorPause keeps an error that repeats from spinning a core.
 	errorPause = 10 * time.Millisecond
 )
@@ -109,6 +112,9 @@ func (d *descriptor) send(pkt *stack.PacketBuffer) error {
 			parts = append(parts, part[skip:])
 		}
 		skip = max(skip-view.Size(), 0)
+	}
+	if len(parts) > mostParts { // Each small write that TCP has merged is a part.
+		parts = [][]byte{bytes.Join(parts, nil)}
 	}
 	_, err := unix.Writev(d.fd, parts)
 	return d.fatal(err)

@@ -240,3 +240,41 @@ func send(l *Link, packet []byte) {
 	defer pkt.DecRef()
 	l.send(pkt)
 }
+
+// TCP merges small writes into one segment, and each keeps a buffer of its own.
+func TestSendsAPacketOfManyPieces(t *testing.T) {
+	fds := socketPair(t, unix.SOCK_SEQPACKET)
+	l := open(t, Spec{Kind: FD, FD: fds[0]}, Options{})
+	want := make([]byte, 1400)
+	rand.Read(want)
+	var pieces buffer.Buffer
+	for i := range want {
+		piece := buffer.MakeWithData(want[i : i+1])
+		pieces.Merge(&piece)
+	}
+	pkt := gvisorstack.NewPacketBuffer(gvisorstack.PacketBufferOptions{Payload: pieces})
+	defer pkt.DecRef()
+	l.send(pkt)
+
+	got := make([]byte, 2*len(want))
+	n, _, err := unix.Recvfrom(fds[1], got, unix.MSG_DONTWAIT)
+	check(t, err)
+	if !bytes.Equal(got[:n], want) {
+		t.Errorf("the peer read %d bytes, want the %d that were sent", n, len(want))
+	}
+}
+
+func TestLargestFrameFitsAUDPSocket(t *testing.T) {
+	const mtu = 65507 - 14
+	fds := udpPair(t)
+	spec := Spec{Kind: FD, FD: fds[0], Ethernet: true}
+	_, err := Open(spec, Options{MTU: mtu + 1})
+	wantError(t, err, "at most 65493")
+
+	send(open(t, spec, Options{MTU: mtu}), make([]byte, mtu+14))
+	timeout := unix.NsecToTimeval(patience.Nanoseconds())
+	check(t, unix.SetsockoptTimeval(fds[1], unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout))
+	if n, err := unix.Read(fds[1], make([]byte, readSize)); n != mtu+14 {
+		t.Errorf("the peer read %d bytes, %v, want the whole frame", n, err)
+	}
+}

@@ -7,11 +7,16 @@ import (
 
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// socketBuffer holds a burst of a full default TCP window.
-const socketBuffer = 4 << 20
+const (
+	// socketBuffer holds a burst of a full default TCP window.
+	socketBuffer = 4 << 20
+	// largestUDPPayload is what fits into one IPv4 packet.
+	largestUDPPayload = maxMTU - header.IPv4MinimumSize - header.UDPMinimumSize
+)
 
 // port is a descriptor that carries packets, and what is known about it.
 type port struct {
@@ -76,6 +81,13 @@ func inherit(spec Spec, options Options) (port, error) {
 		return p, errors.New("the socket has no peer: connect it before you pass it on")
 	}
 	_, p.local = peer.(*unix.SockaddrUnix)
+	room := largestUDPPayload
+	if spec.Ethernet {
+		room -= header.EthernetMinimumSize
+	}
+	if !p.local && p.mtu > room {
+		return p, fmt.Errorf("a UDP datagram cannot hold a packet of %d bytes: give --mtu at most %d", p.mtu, room)
+	}
 	growBuffers(p.fd)
 	return p, nil
 }

@@ -31,14 +31,20 @@ func openTunTap(spec Spec, options Options) (port, error) {
 	}
 	p := port{fd: fd, offloads: true}
 	if err = attachTunTap(fd, spec); err == nil {
-		// A capture should show the segments as a wire would carry them.
-		p.segments = options.Pcap == "" && unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads) == nil
 		p.mtu, err = setUpHost(spec.Name, options)
 	}
 	if err != nil {
 		_ = unix.Close(fd)
+		return port{}, err
 	}
-	return p, err
+	// A persistent device keeps the header size and the offloads of its last
+	// user, such as QEMU or a run that was killed. A kernel that refuses these
+	// calls has refused that user's too.
+	_ = unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, virtioHeaderSize)
+	_ = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, 0)
+	// A capture should show the segments as a wire would carry them.
+	p.segments = options.Pcap == "" && unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads) == nil
+	return p, nil
 }
 
 func attachTunTap(fd int, spec Spec) error {
