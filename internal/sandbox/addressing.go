@@ -20,9 +20,15 @@ func saveAddressing() (a addressing, err error) {
 		return a, err
 	}
 	a.Routes, err = dump(unix.RTM_GETROUTE, unix.RTM_NEWROUTE, &nl.RtMsg{})
-	// The kernel's own routes come back with their addresses.
-	a.Routes = slices.DeleteFunc(a.Routes, func(m []byte) bool { return nl.DeserializeRtMsg(m).Protocol == unix.RTPROT_KERNEL })
+	a.Routes = slices.DeleteFunc(a.Routes, madeByKernel)
 	return a, err
+}
+
+// madeByKernel holds for a route that comes back with its address, and for a
+// cached path MTU or redirect, which would come back as a permanent route.
+func madeByKernel(route []byte) bool {
+	header := nl.DeserializeRtMsg(route)
+	return header.Protocol == unix.RTPROT_KERNEL || header.Flags&unix.RTM_F_CLONED != 0
 }
 
 func dump(kind int, answer uint16, header nl.NetlinkRequestData) ([][]byte, error) {
