@@ -2,6 +2,7 @@ package uplink
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -22,7 +23,7 @@ func (u *Uplink) openFirewall() error {
 		return err
 	}
 	for _, chain := range chains {
-		if chain.Policy == nil || *chain.Policy != nftables.ChainPolicyDrop {
+		if !drops(chain) {
 			continue
 		}
 		directions := []clause{u.from()}
@@ -49,10 +50,13 @@ func (u *Uplink) closeFirewall() error {
 		comparison, ok := e.(*expr.Cmp)
 		return ok && bytes.HasPrefix(comparison.Data, u.cName())
 	}
+	var unread error
 	for _, chain := range chains {
+		// Package nftables cannot decode every rule that a host may have. One
+		// such chain must not keep the others open.
 		rules, err := conn.GetRules(chain.Table, chain)
-		if err != nil {
-			return err
+		if err != nil && drops(chain) {
+			unread = fmt.Errorf("cannot read chain %s of table %s (%w): delete its rules for %s with nft", chain.Name, chain.Table.Name, err, u.Name)
 		}
 		for _, rule := range rules {
 			if slices.ContainsFunc(rule.Exprs, namesUplink) {
@@ -65,7 +69,11 @@ func (u *Uplink) closeFirewall() error {
 	if err := conn.Flush(); err != nil {
 		return err
 	}
-	return u.editLegacy("-D", func(listing, _, rule string) bool { return strings.Contains(listing, "-A "+rule) })
+	return errors.Join(unread, u.editLegacy("-D", func(listing, _, rule string) bool { return strings.Contains(listing, "-A "+rule) }))
+}
+
+func drops(chain *nftables.Chain) bool {
+	return chain.Policy != nil && *chain.Policy == nftables.ChainPolicyDrop
 }
 
 // filterChains returns the host's own chains on the input and forward hooks.
