@@ -3,10 +3,9 @@ package lablink
 import (
 	"context"
 
-	"gvisor.dev/gvisor/pkg/tcpip/header"
-
 	"github.com/uto-stack/uto-stack/internal/emulator"
 	"github.com/uto-stack/uto-stack/internal/realtime"
+	"github.com/uto-stack/uto-stack/internal/sim"
 )
 
 // awaitSYN carries packets until the first SYN, which it hands on to path. It
@@ -21,7 +20,7 @@ func awaitSYN(ctx context.Context, config realtime.Config, path *emulator.Path) 
 	defer start()
 	divertTo := func(direction *emulator.Link) func([]byte) []byte {
 		return func(packet []byte) []byte {
-			if ctx.Err() == nil && !isSYN(packet) {
+			if ctx.Err() == nil && !sim.IsSYN(packet) {
 				return packet
 			}
 			start()
@@ -31,19 +30,4 @@ func awaitSYN(ctx context.Context, config realtime.Config, path *emulator.Path) 
 	}
 	idle.Path.Up.Filter, idle.Path.Down.Filter = divertTo(path.Up), divertTo(path.Down)
 	return idle.Run(ctx)
-}
-
-func isSYN(packet []byte) bool {
-	var ip header.Network
-	switch v4, v6 := header.IPv4(packet), header.IPv6(packet); {
-	case v4.IsValid(len(packet)) && v4.FragmentOffset() == 0:
-		ip = v4
-	case v6.IsValid(len(packet)):
-		ip = v6
-	default:
-		return false
-	}
-	tcp := header.TCP(ip.Payload())
-	return ip.TransportProtocol() == header.TCPProtocolNumber &&
-		len(tcp) >= header.TCPMinimumSize && tcp.Flags().Contains(header.TCPFlagSyn)
 }

@@ -126,6 +126,12 @@ func findTCP(packet []byte) (tcpPacket, bool) {
 	return tcpPacket{tcp, ip, len(packet)}, whole && ip.TransportProtocol() == header.TCPProtocolNumber
 }
 
+// IsSYN reports whether an IP packet holds a SYN or a SYN-ACK.
+func IsSYN(packet []byte) bool {
+	p, ok := findTCP(packet)
+	return ok && p.Flags().Contains(SYN)
+}
+
 func (p tcpPacket) fixChecksum() {
 	p.SetChecksum(0)
 	pseudo := header.PseudoHeaderChecksum(header.TCPProtocolNumber, p.ip.SourceAddress(), p.ip.DestinationAddress(), uint16(len(p.TCP)))

@@ -128,7 +128,11 @@ func (x *extension) onAck(s *segment) {
 	}
 	// Most segments of a download tell a sender with nothing to send nothing.
 	noNews := snd.writeList.Front() == nil && s.window == snd.SndWnd && s.parsedOptions.SACKBlocks == nil && x.unansweredProbes == 0
-	if !noNews && s.ackNumber.InRange(snd.SndUna, snd.SndNxt+1) {
+	switch {
+	case !s.ackNumber.InRange(snd.SndUna, snd.SndNxt+1):
+	case noNews:
+		x.updateWindow(s, false) // or SND.WL1 would fall behind, and wrap
+	default:
 		x.acknowledge(now, s)
 	}
 	if e.SendTSOk && s.parsedOptions.TS && s.ackNumber.LessThanEq(snd.SndNxt) {
