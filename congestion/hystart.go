@@ -12,6 +12,10 @@ const (
 	cautiousRounds      = 5
 )
 
+// Below smallWindow the link may be so slow that a few packets in a row, waiting
+// for each other, look like a queue.
+const smallWindow = 100
+
 // hystart is HyStart++ (RFC 9406): slow start turns cautious when a queue
 // builds, and ends if the queue stays. A zero RTT stands for none yet.
 //
@@ -36,7 +40,7 @@ func (h *hystart) gain() float64 {
 }
 
 // sampled reports whether slow start is over.
-func (h *hystart) sampled(rtt time.Duration, newRound bool) (over bool) {
+func (h *hystart) sampled(rtt time.Duration, newRound bool, window int) (over bool) {
 	if newRound {
 		h.lastRoundRTT, h.roundRTT, h.samples = h.roundRTT, 0, 0
 		h.rounds++
@@ -49,6 +53,9 @@ func (h *hystart) sampled(rtt time.Duration, newRound bool) (over bool) {
 	}
 	threshold := min(max(h.lastRoundRTT/hystartDivisor, hystartMinThreshold), hystartMaxThreshold)
 	clearlyHigher := h.lastRoundRTT + threshold
+	if window < smallWindow {
+		clearlyHigher += threshold
+	}
 	if h.cautious() {
 		clearlyHigher = h.baseline + max(2*threshold, h.baseline/4)
 	}

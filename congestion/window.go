@@ -62,7 +62,7 @@ func (w *window) grow(now time.Duration, acked, peak int, rtt time.Duration) {
 
 // sampled feeds HyStart++, which runs only until ssthresh is first set.
 func (w *window) sampled(rtt time.Duration, newRound bool) {
-	if w.ssthresh == unbounded && w.hystart.sampled(rtt, newRound) {
+	if w.ssthresh == unbounded && w.hystart.sampled(rtt, newRound, w.packets()) {
 		w.ssthresh = int32(w.size)
 	}
 }

@@ -35,6 +35,8 @@ var edits = []edit{
 	{"SACK blocks", tcpPackage, beforeCall("Endpoint.sendRaw", "e.makeOptions"), "sackBlocks = e.ext.chooseSACKBlocks(sackBlocks, pkt, flags)"},
 	{"receive window", tcpPackage, atStart("Endpoint.sendRaw"), "rcvWnd = e.ext.affordableWindow(rcvWnd)"},
 	{"segment options", tcpPackage, afterCall("Endpoint.sendRaw", "e.makeOptions"), "options = e.ext.appendOptions(options, pkt, flags, seq)"},
+	{"packet out", tcpPackage, beforeCall("sendTCP", "r.WritePacket"), "unmarkBurst(pkt)"},
+	{"packet of a burst out", tcpPackage, beforeCall("sendTCPBatch", "r.WritePacket"), "unmarkBurst(pkt)"},
 	{"segment received", tcpPackage, beforeCall("Endpoint.handleSegmentLocked", "e.rcv.handleRcvdSegment"), "e.ext.onSegment(s)"},
 
 	// Sending: package congestion takes the place of gVisor's loss recovery.

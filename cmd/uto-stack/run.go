@@ -23,6 +23,7 @@ func runCommand() *cobra.Command {
 	flags.StringVar(&config.Netns, "netns", "", "take over the network namespace `NAME`, in place of reaching what the host reaches")
 	flags.StringArrayVar(&config.Writable, "writable", nil, "let the program change the host's files at `PATH` (repeats)")
 	tcp := addTCPFlags(flags)
+	flags.Lookup("keepalive").Hidden = true // refused, with the reason
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the default route changes where this command runs")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
 

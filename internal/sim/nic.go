@@ -29,6 +29,9 @@ func (n *nic) WritePackets(packets gstack.PacketBufferList) (int, tcpip.Error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, pkt := range packets.AsSlice() {
+		if pkt.GSOOptions.Type != gstack.GSONone && n.gso == gstack.GSONotSupported {
+			continue // as some real links refuse what they never offered
+		}
 		var packet []byte
 		if last := len(n.spare) - 1; last >= 0 {
 			packet, n.spare = n.spare[last][:0], n.spare[:last]

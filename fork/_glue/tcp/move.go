@@ -5,6 +5,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
@@ -100,8 +101,14 @@ func (x *extension) followRoute() {
 	if header.IsV6LinkLocalUnicastAddress(old.RemoteAddress()) || header.IsV6LinkLocalUnicastAddress(old.LocalAddress()) {
 		nic = old.NICID()
 	}
-	route, err := e.stack.FindRoute(nic, old.LocalAddress(), old.RemoteAddress(), old.NetProto(), false)
-	if err != nil {
+	var route *stack.Route
+	find := func(nic tcpip.NICID) bool {
+		route, _ = e.stack.FindRoute(nic, old.LocalAddress(), old.RemoteAddress(), old.NetProto(), false)
+		return route != nil
+	}
+	// An interface that the application dialled on is kept while it has a route.
+	dialledOn := nic == 0 && e.boundNICID != 0 && e.connectingAddress.Len() > 0
+	if found := dialledOn && find(e.boundNICID) || find(nic); !found {
 		return
 	}
 	old.Release()

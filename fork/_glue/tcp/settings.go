@@ -123,8 +123,10 @@ func (e *Endpoint) settingsLocked() bridge.Settings {
 func (e *Endpoint) applySettingsLocked(s bridge.Settings) {
 	e.userTimeout = s.UserTimeout
 	if s.Plain {
-		e.ext.onCleanup()
-		e.ext = nil
+		if e.ext != nil { // once connected, ext is read without the lock
+			e.ext.onCleanup()
+			e.ext = nil
+		}
 		return
 	}
 	if e.ext == nil {

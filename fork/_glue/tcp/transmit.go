@@ -63,6 +63,10 @@ func (x *extension) burstPackets(seg *segment, allowed int) int {
 	if allowed == 1 || !e.snd.gso || x.eifel == congestion.EifelSafe || x.exchange.UTODue() {
 		return 1
 	}
+	// gVisor's Nagle rule and cork take less than a whole burst for a small segment.
+	if seg.payloadSize() <= mss && (e.ops.GetDelayOption() || e.ops.GetCorkOption()) {
+		return 1
+	}
 	allowed = min(allowed, int(e.gso.MaxSize-header.TCPTotalHeaderMaximumSize-1)/mss)
 	if size := seg.payloadSize(); e.gso.Type == stack.GSOGvisor && size > mss {
 		// They share PSH too, which belongs on a write's last packet alone.

@@ -23,7 +23,8 @@ const (
 	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
 	minPathMTU = 512
 	// maxBurst is the most bytes that go down to a link without offload at once.
-	maxBurst = 64 << 10
+	// It is odd so as to differ from every link's own limit.
+	maxBurst = 64<<10 - 3
 
 	// maxStampStride keeps the safe variant's timestamps within the rate that
 	// PAWS allows (RFC 7323, 5.4) at a million segments a second.
@@ -76,6 +77,14 @@ func (x *extension) fitSegmentSize() {
 		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: maxBurst}
 	}
 	e.snd.gso, e.gso.MSS = e.gso.Type != stack.GSONone, uint16(size)
+}
+
+// unmarkBurst is called with each packet that leaves TCP. A link that did not ask
+// for segmentation may refuse its mark, and IP would not fragment the packet.
+func unmarkBurst(pkt *stack.PacketBuffer) {
+	if pkt.GSOOptions.Type == stack.GSOGvisor && pkt.GSOOptions.MaxSize == maxBurst {
+		pkt.GSOOptions = stack.GSO{}
+	}
 }
 
 // onPacketTooBig is called when ICMP reports a smaller MTU, which gVisor has stored.
