@@ -40,6 +40,8 @@ var edits = []edit{
 	{"segment received", tcpPackage, beforeCall("Endpoint.handleSegmentLocked", "e.rcv.handleRcvdSegment"), "e.ext.onSegment(s)"},
 
 	// Sending: package congestion takes the place of gVisor's loss recovery.
+	{"no controller", tcpPackage, atStart("sender.initCongestionControl"), "if s.ep.ext != nil { return nil }"},
+	{"no scoreboard", tcpPackage, beforeCall("initSender", "NewSACKScoreboard"), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
 	{"ACK received", tcpPackage, atStart("sender.handleRcvdSegment"), "if s.ep.ext != nil { s.ep.ext.onAck(rcvdSeg); return }"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
 	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && (count > 0 || s.ep.ext.awaitsRevival()) { s.ep.ext.onPacketTooBig(); return }"},

@@ -23,8 +23,10 @@ for ((round = 1; round <= rounds; round++)); do
 	measure stock bench-stock 'Memory|PlainTUN'
 	measure off bench-fork 'Memory|PlainTUN|Virtual'
 	measure full bench-fork 'Memory|PlainTUN|Virtual|Relay'
-	for subject in linux slirp4netns pasta; do
-		measure "$subject" bench-fork Relay
+	measure linux bench-fork Relay
+	for subject in slirp4netns pasta; do
+		# Some versions of pasta reset a connection under this load.
+		measure "$subject" bench-fork Relay 2>/dev/null || { echo; echo "bench: $subject failed, and has a sample less" >&2; }
 	done
 	echo "tcp: full"
 	"$bin/congestion.test" -test.run None -test.bench Ack -test.benchtime 0.2s

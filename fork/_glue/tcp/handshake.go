@@ -60,6 +60,14 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 // unusedScoreboard stays empty. gVisor only reads it, for its probes.
 var unusedScoreboard = NewSACKScoreboard(0, 0)
 
+// scoreboardMaker spares an extended endpoint the tree of gVisor's scoreboard.
+func (x *extension) scoreboardMaker() func(uint16, seqnum.Value) *SACKScoreboard {
+	if x == nil {
+		return NewSACKScoreboard
+	}
+	return func(uint16, seqnum.Value) *SACKScoreboard { return &SACKScoreboard{ranges: unusedScoreboard.ranges} }
+}
+
 // goLive starts a new connection or a restored one. rtt is zero if unknown.
 func (x *extension) goLive(now time.Duration, peerMSS uint16, rcvNxt seqnum.Value, rtt time.Duration) {
 	e, snd := x.ep, x.ep.snd
@@ -71,10 +79,9 @@ func (x *extension) goLive(now time.Duration, peerMSS uint16, rcvNxt seqnum.Valu
 		SACK:       e.SACKPermitted,
 		Timestamps: e.SendTSOk,
 	}, congestion.Seq(snd.SndUna), rtt)
-	// gVisor's own controller, scoreboard and probe timers have no more work, and
-	// their memory pays for most of ours.
+	// gVisor's probe timers have no work here, and their memory pays for some of ours.
 	snd.probeTimer, snd.reorderTimer = timer{}, timer{}
-	snd.cc, e.scoreboard.ranges = nil, unusedScoreboard.ranges
+	x.publish()
 	x.watchdog.Heard(now)
 	x.live, x.peerMSS = true, peerMSS
 	x.windowSeq, x.optionsSeq, x.optionsStamp = rcvNxt, rcvNxt, e.recentTimestamp()

@@ -41,6 +41,7 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 	if seg == nil {
 		return congestion.Burst{}
 	}
+	x.joinTail(seg)
 	mss := snd.MaxPayloadSize
 	limit := mss * x.burstPackets(seg, packets)
 	start := snd.SndNxt
@@ -53,6 +54,20 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 		e.disableKeepaliveTimer()
 	}
 	return congestion.Burst{Length: int(start.Size(snd.SndNxt)), MSS: mss, Stamp: x.stamp}
+}
+
+// joinTail appends the next write to what is left of a large one. gVisor would
+// send that rest alone, which on an offloading link costs as much as a full burst.
+func (x *extension) joinTail(seg *segment) {
+	e, next := x.ep, seg.Next()
+	if next == nil || !e.gso.NeedsCsum || !e.snd.isAssignedSequenceNumber(seg) {
+		return
+	}
+	if half := int(e.gso.MaxSize / 2); seg.payloadSize() < half && next.payloadSize() >= half {
+		seg.merge(next)
+		e.snd.writeList.Remove(next)
+		next.DecRef()
+	}
 }
 
 // burstPackets is how many packets of seg, out of those allowed, go down to the
