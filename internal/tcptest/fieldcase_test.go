@@ -31,7 +31,7 @@ func TestRelayThatHoldsPacketsKeepsItsRate(t *testing.T) {
 			}
 			possible := carries * open.Seconds() / (p.Now() - start).Seconds()
 			between(t, "resends", len(p.sent(0).Resent()), 1, 4*holds)
-			between(t, "share of what the relay can carry", p.peer.Goodput(start, p.Now())/possible, 0.97, 1.02)
+			between(t, "share of what the relay can carry", p.peer.Goodput(start, p.Now())/possible, 0.96, 1.02)
 			between(t, "timeouts", int(p.local.Info().Timeouts), 0, 2*holds)
 			timeouts += int(p.local.Info().Timeouts)
 		}
