@@ -124,10 +124,11 @@ func TestSandboxIsAJobOnTheTerminal(t *testing.T) {
 	}
 
 	press(`$UTO run sh -c 'test -t 0 && ! test -t 1 && echo piped' | tr a-z A-Z`+"\n", "PIPED")
-	press(`$UTO run `+hostPython+` -c 'import os, signal
+	// Python misses a signal that comes just before a blocking read, so it polls.
+	press(`$UTO run `+hostPython+` -c 'import os, select, signal
 show = lambda *_: os.write(1, b"%dx%d" % tuple(os.get_terminal_size()))
 signal.signal(signal.SIGWINCH, show); show()
-while True: print(input().upper())'`+"\n", "97x31")
+while True: select.select([0], [], [], 0.05)[0] and print(input().upper())'`+"\n", "97x31")
 	check(t, pty.Setsize(terminal, &pty.Winsize{Rows: 40, Cols: 120}))
 	awaitText(t, screen, "120x40")
 	press("\x1a", "Stopped")
