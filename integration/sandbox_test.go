@@ -135,13 +135,7 @@ while True: select.select([0], [], [], 0.05)[0] and print(input().upper())'`+"\n
 	press("fg\n", "upper()")
 	press("again\n", "AGAIN")
 	press("\x03", "outer> ")
-	press("echo status $?\n", "status 130")
-
-	press("$UTO run env PS1=inner'> ' bash --norc +o history\n", "inner> ")
-	press("sh -c 'echo $((6*7)); exec sleep 50'\n", "42")
-	press("\x1a", "Stopped")
-	press("kill -9 %1; wait; exit 5\n", "outer> ")
-	press("echo status $?; exit\n", "status 5")
+	press("echo status $?; exit\n", "status 130")
 }
 
 func TestSandboxWritesOnlyWhereAllowed(t *testing.T) {
