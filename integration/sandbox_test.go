@@ -135,7 +135,18 @@ while True: select.select([0], [], [], 0.05)[0] and print(input().upper())'`+"\n
 	press("fg\n", "upper()")
 	press("again\n", "AGAIN")
 	press("\x03", "outer> ")
-	press("echo status $?; exit\n", "status 130")
+	press("echo status $?\n", "status 130")
+
+	// A shell inside has job control of its own.
+	press("$UTO run env PS1=inner'> ' bash --norc +o history\n", "inner> ")
+	press("sh -c 'echo $((6*7)); read n; echo $((n*2)); read n'\n", "42")
+	press("\x1a", "Stopped")
+	awaitText(t, screen, "inner> ")
+	press("fg\n", "read n'")
+	press("28\n", "56")
+	press("\x03", "inner> ")
+	press("exit 5\n", "outer> ")
+	press("echo status $?; exit\n", "status 5")
 }
 
 func TestSandboxWritesOnlyWhereAllowed(t *testing.T) {

@@ -3,7 +3,10 @@
 package integration
 
 import (
+	"os"
+	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 )
@@ -22,4 +25,23 @@ func runscBinary(t *testing.T) string {
 	path, err := buildRunsc()
 	check(t, err)
 	return path
+}
+
+func TestRunBuildsItsRuntimeOnce(t *testing.T) {
+	runscBinary(t) // so that Go's cache has all but the link
+	h := newHost(t)
+	alone := filepath.Join(t.TempDir(), "uto-stack")
+	h.run("cp", binary, alone)
+	cache, checkout := t.TempDir(), copyOfCheckout(t)
+	for _, wantBuild := range []bool{true, false} {
+		// Unlike h.command, this allows the build its time.
+		cmd := exec.CommandContext(t.Context(), alone, "run", "dmesg")
+		cmd.Dir, cmd.Env = checkout, append(os.Environ(), "UTO_STACK_CACHE="+cache, "GOWORK=")
+		var stdout strings.Builder
+		cmd.Stdout = &stdout
+		stderr, err := h.finish(cmd)
+		if err != nil || !strings.Contains(stdout.String(), "gVisor") || strings.Contains(stderr, "building uto-runsc") != wantBuild {
+			t.Fatalf("%v with %q and %q, want gVisor's log, and a build: %v", err, &stdout, stderr, wantBuild)
+		}
+	}
 }
