@@ -19,12 +19,12 @@ func TestGuardCountsAnIPv6SubnetAsOnePeer(t *testing.T) {
 		want time.Duration
 	}{
 		{"2001:db8::1", asked},
-		{"2001:db8::2", DefaultAdvertise},
+		{"2001:db8::2", defaultAdvertise},
 		{"2001:db8:0:1::1", asked},
 		// Every host of a link shares the link-local subnet.
 		{"fe80::1", asked},
 		{"fe80::2", asked},
-		{"fe80::2", DefaultAdvertise},
+		{"fe80::2", defaultAdvertise},
 	} {
 		if got, _ := g.Adopt(nil, UTO{Enabled: true}, asked, peerAt(step.addr)); got != step.want {
 			t.Errorf("%s got %v, want %v", step.addr, got, step.want)
@@ -39,7 +39,7 @@ func TestDefaultGuardShrinksTimeoutsPastThreeQuartersAndStopsAtItsCap(t *testing
 		peer := Peer{Addr: netip.AddrFrom4([4]byte{10, 0, byte(held >> 8), byte(held)})}
 		got, lease := g.Adopt(nil, UTO{Enabled: true}, asked, peer)
 		full := held == DefaultMaxLong
-		if (got < previous) != (held > DefaultMaxLong*3/4) || (got == DefaultAdvertise) != full || (lease == nil) != full {
+		if (got < previous) != (held > DefaultMaxLong*3/4) || (got == defaultAdvertise) != full || (lease == nil) != full {
 			t.Fatalf("with %d held: %v after %v, lease %v", held, got, previous, lease)
 		}
 		previous = got

@@ -62,7 +62,7 @@ func (p *UTOPolicy) limit(u UTO, peer Peer) UTO {
 	if u.Authenticated {
 		return u
 	}
-	lower, upper := u.limits()
+	lower, upper := u.Limits()
 	byPeer, longest := upper, -1
 	for prefix, limit := range p.PeerMax {
 		if prefix.Contains(peer.Addr) && (prefix.Bits() > longest || prefix.Bits() == longest && limit < byPeer) {

@@ -8,9 +8,9 @@ import (
 
 // What a zero field of [UTO] stands for.
 const (
-	DefaultAdvertise = 15 * time.Minute
-	DefaultMin       = 100 * time.Second // the least that RFC 5482, 3.1 advises
-	DefaultMax       = 24 * time.Hour
+	defaultAdvertise = 15 * time.Minute
+	defaultMin       = 100 * time.Second // the least that RFC 5482, 3.1 advises
+	defaultMax       = 24 * time.Hour
 )
 
 // UTO sets up the User Timeout Option (RFC 5482). The zero value is off.

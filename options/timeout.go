@@ -12,7 +12,7 @@ func (u UTO) advertise() time.Duration {
 	if u.DontCare {
 		return 0
 	}
-	return cmp.Or(u.Advertise, DefaultAdvertise)
+	return cmp.Or(u.Advertise, defaultAdvertise)
 }
 
 func (u UTO) field() utoField { return encodeUTO(u.advertise()) }
@@ -25,15 +25,10 @@ func (u UTO) Advertised() time.Duration {
 	return u.field().duration()
 }
 
-func (u UTO) limits() (lower, upper time.Duration) {
-	upper = cmp.Or(u.Max, max(DefaultMax, u.Min))
-	return cmp.Or(u.Min, min(DefaultMin, upper)), upper
-}
-
-// Longest returns U_LIMIT, with the default filled in.
-func (u UTO) Longest() time.Duration {
-	_, upper := u.limits()
-	return upper
+// Limits returns L_LIMIT and U_LIMIT, with the defaults filled in.
+func (u UTO) Limits() (lower, upper time.Duration) {
+	upper = cmp.Or(u.Max, max(defaultMax, u.Min))
+	return cmp.Or(u.Min, min(defaultMin, upper)), upper
 }
 
 // Timeout is USER_TIMEOUT by the rule of RFC 5482, 3.1, or zero if UTO is off.
@@ -44,7 +39,7 @@ func (u UTO) Timeout(remote time.Duration) time.Duration {
 	if u.Fixed {
 		remote = 0
 	}
-	lower, upper := u.limits()
+	lower, upper := u.Limits()
 	return min(upper, max(u.advertise(), remote, lower))
 }
 

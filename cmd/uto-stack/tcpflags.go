@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -12,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/duration"
 	"github.com/uto-stack/uto-stack/options"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -39,7 +39,7 @@ func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 			flags.Var(v, key.Name, key.Usage)
 		}
 	}
-	flags.Var(single(&f.keepAlive, "DURATION", bridge.ParseDuration), "keepalive", "probe a connection of the stack after this long idle, and then this often")
+	flags.Var(single(&f.keepAlive, "DURATION", duration.Parse), "keepalive", "probe a connection of the stack after this long idle, and then this often")
 	return f
 }
 
@@ -88,13 +88,13 @@ func (f *tcpFlags) warnings() (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	const belowAdvice = "%s %v is below the 100s that RFC 5482 advises: a brief outage can end a connection"
 	uto := f.given.TCP.UTO
-	upper := cmp.Or(uto.Max, max(options.DefaultMax, uto.Min))
-	lower := cmp.Or(uto.Min, min(options.DefaultMin, upper))
+	lower, upper := uto.Limits()
+	advised, _ := options.UTO{}.Limits()
 
 	switch {
-	case uto.Min != 0 && lower < options.DefaultMin:
+	case uto.Min != 0 && lower < advised:
 		warn(belowAdvice, "--uto-min", lower)
-	case upper < options.DefaultMin:
+	case upper < advised:
 		warn(belowAdvice, "--uto-max", upper)
 	}
 	switch {

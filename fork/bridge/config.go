@@ -110,14 +110,15 @@ func (c *Config) permits(tenant Config) error {
 		return fmt.Errorf("%s is above the runtime's limit of %v: lower it, or raise the runtime's", name, limit)
 	}
 	ours, theirs := c.UTOPolicy, tenant.UTOPolicy
-	longest := c.TCP.UTO.Longest()
+	_, longest := c.TCP.UTO.Limits()
+	_, tenantsLongest := tenant.TCP.UTO.Limits()
 	maxLong, perPeer := cmp.Or(ours.MaxLong, options.DefaultMaxLong), cmp.Or(ours.MaxLongPerPeer, options.DefaultMaxLongPerPeer)
 	switch {
 	case c.TCP.Plain && (!tenant.TCP.Plain || tenant.TCP.UTO.Enabled || tenant.TCP.LMDR.Enabled):
 		return errors.New("the runtime is plain, which allows no extension: use another runtime, or drop plain from this one")
 	case tenant.TCP.UTO.Min > longest:
 		return above("uto-min", longest)
-	case tenant.TCP.UTO.Longest() > longest:
+	case tenantsLongest > longest:
 		return above("uto-max", longest)
 	case theirs.MaxLong > maxLong:
 		return above("uto-max-long", maxLong)

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/duration"
 )
 
 // A Key is one setting of a [Config], as a flag and in the text form.
@@ -37,7 +39,7 @@ func (c *Config) Keys() []Key {
 		limits("uto-peer-max", "CIDR", &policy.PeerMax, parseNetwork, "a lower --uto-max for these peers (repeats)"),
 		limits("uto-interface-max", "NAME", &policy.InterfaceMax, parseInterface, "a lower --uto-max on this link (repeats)"),
 		repeated("uto-trust", "CIDR", &policy.TrustedPeers, parseNetwork, "peers that keep their long timeouts under pressure (repeats)"),
-		single("user-timeout", "DURATION", &c.TCP.UserTimeout, ParseDuration, "give up after this long without progress, whatever the peer advertises"),
+		single("user-timeout", "DURATION", &c.TCP.UserTimeout, duration.Parse, "give up after this long without progress, whatever the peer advertises"),
 		single("eifel", "MODE", &c.TCP.Eifel, parseEifel, "off, detect, respond or safe"),
 		toggle("lmdr", &lmdr.Enabled, "offer the option that tells the peer of a move"),
 		single("lmdr-kind", "KIND", &lmdr.Kind, parseLMDRKind, "its option kind: 25, 253 or 254 (default 25)"),
@@ -51,7 +53,7 @@ func (c *Config) setUTO(text string) (err error) {
 	uto := &c.TCP.UTO
 	uto.Advertise, uto.DontCare = 0, text == "dont-care"
 	if !uto.DontCare {
-		uto.Advertise, err = ParseDuration(text)
+		uto.Advertise, err = duration.Parse(text)
 	}
 	uto.Enabled = uto.DontCare || uto.Advertise > 0
 	return err

@@ -12,36 +12,36 @@ import (
 // same numbers, which are far from Linux's.
 type SocketOption int
 
-// The values are ints: seconds, but for the flag OptionChangeable.
+// The values are ints: seconds, but for the flag optionChangeable.
 const (
-	OptionAdvertised SocketOption = 54820 + iota
-	OptionChangeable
-	OptionRemote
-	OptionEffective
+	optionAdvertised SocketOption = 54820 + iota
+	optionChangeable
+	optionRemote
+	optionEffective
 )
 
 // The errors of socket options stand for ENOPROTOOPT and EINVAL.
 var (
 	ErrNoOption    = errors.New("the socket has no such option")
-	ErrOptionValue = errors.New("the option's value is out of range")
+	errOptionValue = errors.New("the option's value is out of range")
 )
 
 // Known reports whether o is one of ours.
-func (o SocketOption) Known() bool { return o >= OptionAdvertised && o <= OptionEffective }
+func (o SocketOption) Known() bool { return o >= optionAdvertised && o <= optionEffective }
 
 // Get returns the option's value on an endpoint with these settings and state.
 func (o SocketOption) Get(s Settings, state UTOInfo) (int32, error) {
 	switch {
 	case s.Plain:
-	case o == OptionAdvertised:
+	case o == optionAdvertised:
 		return seconds(state.Advertised), nil
-	case o == OptionChangeable && !s.UTO.Fixed && s.UserTimeout == 0:
+	case o == optionChangeable && !s.UTO.Fixed && s.UserTimeout == 0:
 		return 1, nil
-	case o == OptionChangeable:
+	case o == optionChangeable:
 		return 0, nil
-	case o == OptionRemote:
+	case o == optionRemote:
 		return seconds(state.Remote), nil
-	case o == OptionEffective:
+	case o == optionEffective:
 		return seconds(state.Effective), nil
 	}
 	return 0, ErrNoOption
@@ -51,13 +51,14 @@ func (o SocketOption) Get(s Settings, state UTOInfo) (int32, error) {
 // operator's limit is cut down to it and is no error.
 func (o SocketOption) Set(s *Settings, value int32) error {
 	switch {
-	case s.Plain || o != OptionAdvertised && o != OptionChangeable:
+	case s.Plain || o != optionAdvertised && o != optionChangeable:
 		return ErrNoOption
-	case value < 0 || o == OptionChangeable && value > 1:
-		return ErrOptionValue
-	case o == OptionAdvertised:
+	case value < 0 || o == optionChangeable && value > 1:
+		return errOptionValue
+	case o == optionAdvertised:
+		_, longest := s.UTO.Limits()
 		s.UTO.Enabled, s.UTO.DontCare = value > 0, false
-		s.UTO.Advertise = min(time.Duration(value)*time.Second, s.UTO.Longest(), options.MaxUTO)
+		s.UTO.Advertise = min(time.Duration(value)*time.Second, longest, options.MaxUTO)
 	case value == 0:
 		s.UTO.Fixed = true
 	default:

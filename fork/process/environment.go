@@ -22,48 +22,34 @@ var (
 	refused sync.Map
 )
 
-// Defaults are what the environment asks of a new stack.
-type Defaults struct {
-	bridge.Config
-	// Watch asks for the host's moves to be reported while the stack is open.
-	Watch bool
-}
-
 // IgnoreEnvironment is for a program that has its own source of settings.
 func IgnoreEnvironment() { ignored.Store(true) }
 
-// Environment reads UTO_STACK, and reports whether it asks for anything. As
+// environment reads UTO_STACK. The defaults are nil if it asks for nothing. As
 // gVisor's constructor cannot fail, bad text gets one line on standard error.
-func Environment() (Defaults, bool) {
+func environment() (defaults *bridge.Config, watched bool) {
 	text := strings.TrimSpace(strings.TrimPrefix(os.Getenv(variable), "\ufeff"))
 	if text == "" || ignored.Load() {
-		return Defaults{}, false
+		return nil, false
 	}
-	defaults, err := parse(text)
-	if err != nil {
-		if _, again := refused.LoadOrStore(text, nil); !again {
-			warn("%s is ignored: %v", variable, err)
-		}
-	}
-	return defaults, err == nil
-}
-
-// parse reads the text form of [bridge.Config], with the words "on" and "watch".
-func parse(text string) (defaults Defaults, err error) {
 	var settings []string
 	for item := range strings.SplitSeq(text, ",") {
 		switch strings.TrimSpace(item) {
 		case "on":
 		case "watch":
-			defaults.Watch = true
+			watched = true
 		default:
 			settings = append(settings, item)
 		}
 	}
-	if defaults.Config, err = bridge.ParseConfig(strings.Join(settings, ",")); err != nil {
-		return Defaults{}, fmt.Errorf("%w (it also takes the words on and watch)", err)
+	config, err := bridge.ParseConfig(strings.Join(settings, ","))
+	if err != nil {
+		if _, again := refused.LoadOrStore(text, nil); !again {
+			warn("%s is ignored: %v (it also takes the words on and watch)", variable, err)
+		}
+		return nil, false
 	}
-	return defaults, nil
+	return &config, watched
 }
 
 func warn(format string, args ...any) {

@@ -13,8 +13,8 @@ func TestEnvironment(t *testing.T) {
 		{text: "\ufeffwatch, lmdr ,cc=reno\r\n", settings: "lmdr,cc=reno", on: true, watch: true},
 	} {
 		t.Setenv(variable, c.text)
-		if got, on := Environment(); on != c.on || got.Watch != c.watch || got.String() != c.settings {
-			t.Errorf("%q: got %q, on %t, watch %t", c.text, got.String(), on, got.Watch)
+		if got, watched := environment(); (got != nil) != c.on || watched != c.watch || c.on && got.String() != c.settings {
+			t.Errorf("%q: got %v, watch %t", c.text, got, watched)
 		}
 	}
 }
@@ -23,7 +23,7 @@ func TestEnvironmentCanBeIgnored(t *testing.T) {
 	t.Setenv(variable, "watch")
 	IgnoreEnvironment()
 	defer ignored.Store(false)
-	if got, on := Environment(); on || got.Watch {
-		t.Errorf("got %+v, on %t", got, on)
+	if got, watched := environment(); got != nil || watched {
+		t.Errorf("got %v, watch %t", got, watched)
 	}
 }

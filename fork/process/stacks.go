@@ -9,6 +9,8 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/fork/conns"
 	"github.com/uto-stack/uto-stack/watch"
 )
 
@@ -33,15 +35,19 @@ type Member struct {
 	extended atomic.Bool
 }
 
-// Join is called while s is being built. If onEvent is not nil, it gets the
-// host's events until the last stack that gave one is closed or dropped.
-func Join(s *stack.Stack, onEvent func(watch.Event)) *Member { return open.join(s, onEvent) }
+// Join is called while s is being built, and returns the defaults that the
+// environment gives it, or nil. If that asks for the watcher, the host's events
+// are reported until the last stack that joined so is closed or dropped.
+func Join(s *stack.Stack) (*Member, *bridge.Config) {
+	defaults, watched := environment()
+	return open.join(s, watched), defaults
+}
 
 // Extended returns the open stacks that have had an extended endpoint.
 func Extended() []*stack.Stack { return open.extended() }
 
-func (r *registry) join(s *stack.Stack, onEvent func(watch.Event)) *Member {
-	m := &Member{registry: r, stack: weak.Make(s), watched: onEvent != nil}
+func (r *registry) join(s *stack.Stack, watched bool) *Member {
+	m := &Member{registry: r, stack: weak.Make(s), watched: watched}
 	runtime.AddCleanup(s, (*Member).Leave, m)
 
 	r.mu.Lock()
@@ -52,20 +58,29 @@ func (r *registry) join(s *stack.Stack, onEvent func(watch.Event)) *Member {
 	r.members[m] = struct{}{}
 	if m.watched {
 		if r.watching++; r.watching == 1 {
-			r.startWatcher(onEvent)
+			r.startWatcher()
 		}
 	}
 	return m
 }
 
-func (r *registry) startWatcher(onEvent func(watch.Event)) {
+func (r *registry) startWatcher() {
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop = stop
 	go func() {
-		if err := r.watch(ctx, onEvent); err != nil && ctx.Err() == nil {
+		if err := r.watch(ctx, r.report); err != nil && ctx.Err() == nil {
 			warn("%s asks to watch, but moves will go unnoticed: %v", variable, err)
 		}
 	}()
+}
+
+func (r *registry) report(event watch.Event) {
+	switch event {
+	case watch.Moved:
+		conns.Moved(r.extended()...)
+	case watch.LinkUp:
+		conns.LinkUp(r.extended()...)
+	}
 }
 
 func (r *registry) extended() (stacks []*stack.Stack) {

@@ -14,15 +14,14 @@ import (
 )
 
 func TestOneWatcherRunsWhileAnyStackWantsIt(t *testing.T) {
-	running, events := 0, 0
-	r := &registry{watch: func(ctx context.Context, report func(watch.Event)) error {
+	running := 0
+	r := &registry{watch: func(ctx context.Context, _ func(watch.Event)) error {
 		running++
-		report(watch.Moved)
 		<-ctx.Done()
 		running--
 		return ctx.Err()
 	}}
-	s, count := new(stack.Stack), func(watch.Event) { events++ }
+	s := new(stack.Stack)
 	synctest.Test(t, func(t *testing.T) {
 		want := func(n int) {
 			t.Helper()
@@ -30,30 +29,28 @@ func TestOneWatcherRunsWhileAnyStackWantsIt(t *testing.T) {
 				t.Fatalf("%d watchers run, want %d", running, n)
 			}
 		}
-		r.join(s, nil)
+		r.join(s, false)
 		want(0)
-		first, second := r.join(s, count), r.join(s, count)
+		first, second := r.join(s, true), r.join(s, true)
 		want(1)
 		first.Leave()
 		first.Leave()
 		want(1)
 		second.Leave()
 		want(0)
-		third := r.join(s, count)
+		third := r.join(s, true)
 		want(1)
 		third.Leave()
 	})
-	if runtime.KeepAlive(s); events != 2 {
-		t.Errorf("%d events from two watchers", events)
-	}
+	runtime.KeepAlive(s)
 }
 
 func TestOnlyOpenExtendedStacksAreListed(t *testing.T) {
 	var r registry
 	plain, extended, closed := new(stack.Stack), new(stack.Stack), new(stack.Stack)
-	r.join(plain, nil)
-	r.join(extended, nil).Extend()
-	leaving := r.join(closed, nil)
+	r.join(plain, false)
+	r.join(extended, false).Extend()
+	leaving := r.join(closed, false)
 	leaving.Extend()
 	leaving.Leave()
 	if got := r.extended(); !slices.Equal(got, []*stack.Stack{extended}) {
@@ -69,7 +66,7 @@ func TestDroppedStackIsCollectedAndEndsTheWatcher(t *testing.T) {
 		close(ended)
 		return nil
 	}}
-	r.join(new(stack.Stack), func(watch.Event) {}).Extend()
+	r.join(new(stack.Stack), true).Extend()
 	runtime.GC()
 	select {
 	case <-ended:

@@ -12,7 +12,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/duration"
 	"github.com/uto-stack/uto-stack/internal/emulator"
 )
 
@@ -73,7 +73,7 @@ func parseTime(text string) (time.Duration, error) {
 	if number, unit := quantity(text); unit != "" {
 		text = strconv.FormatFloat(number, 'f', -1, 64) + unit
 	}
-	d, err := bridge.ParseDuration(text)
+	d, err := duration.Parse(text)
 	if err != nil || d > longestTime {
 		return 0, errors.New("give a time with a unit, up to 365d, such as 80ms, 1.5s, 2h or 3d")
 	}

@@ -18,7 +18,8 @@ func (x *extension) patience() options.Patience {
 	explicit := x.ep.userTimeout
 	if explicit != 0 && x.ep.protocol.ext.confined.Load() {
 		uto, _ := x.exchange.Settings()
-		explicit = min(explicit, uto.Longest())
+		_, longest := uto.Limits()
+		explicit = min(explicit, longest)
 	}
 	return options.Patience{Explicit: explicit, Adopted: x.adopted, RTO: x.sender.BaseRTO()}
 }
