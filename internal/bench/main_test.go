@@ -11,8 +11,10 @@ import (
 
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/uto-stack/uto-stack/internal/emulator"
 	"github.com/uto-stack/uto-stack/internal/netstack"
 	"github.com/uto-stack/uto-stack/internal/patched"
+	"github.com/uto-stack/uto-stack/internal/sim"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -48,6 +50,19 @@ func newStack(b *testing.B, link gvisorstack.LinkEndpoint, addr string) *gvisors
 	}
 	must(netstack.AddNIC(s, netstack.NIC{Endpoint: link, Addrs: []netip.Prefix{netip.MustParsePrefix(addr)}}))
 	return s
+}
+
+// simulatedHost runs on the fork even for stock's figures: on unpatched gVisor the
+// simulator pauses the stack after each packet, and would measure mostly that.
+func simulatedHost() sim.HostConfig {
+	if *subject != "full" {
+		return sim.HostConfig{TCP: stack.TCP{Plain: true}}
+	}
+	return sim.HostConfig{TCP: everything}
+}
+
+func simulated(path emulator.Config, seed uint64) *sim.Net {
+	return must(sim.New(sim.Config{Seed: seed, Path: path, Client: simulatedHost(), Server: simulatedHost()}))
 }
 
 // pour times b.N writes, until the last byte has been read.

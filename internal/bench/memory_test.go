@@ -11,11 +11,16 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/link/pipe"
+	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// inMemory joins two stacks, and returns a function that connects them.
 func inMemory(b *testing.B) (connect func() (client, server net.Conn)) {
 	near, far := pipe.New("", "", mtu)
+	return joined(b, near, far)
+}
+
+// joined puts a stack on each end of a link, and returns a function that connects them.
+func joined(b *testing.B, near, far gvisorstack.LinkEndpoint) (connect func() (client, server net.Conn)) {
 	client, server := newStack(b, near, "10.0.0.1/24"), newStack(b, far, "10.0.0.2/24")
 	address := tcpip.FullAddress{Addr: tcpip.AddrFrom4([4]byte{10, 0, 0, 2}), Port: 9}
 	listener := must(gonet.ListenTCP(server, address, header.IPv4ProtocolNumber))

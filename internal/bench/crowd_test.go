@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"flag"
 	"fmt"
 	"runtime"
 	"testing"
@@ -8,36 +9,12 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/emulator"
 	"github.com/uto-stack/uto-stack/internal/sim"
-	"github.com/uto-stack/uto-stack/stack"
 )
 
-// simulated runs on the fork even for stock's figures: on unpatched gVisor the
-// simulator pauses the stack after each packet, and would measure mostly that.
-func simulated(path emulator.Config) *sim.Net {
-	host := sim.HostConfig{TCP: everything}
-	if *subject != "full" {
-		host.TCP = stack.TCP{Plain: true}
-	}
-	return must(sim.New(sim.Config{Seed: 1, Path: path, Client: host, Server: host}))
-}
+var busyEvery = flag.Int("busy-every", 100, "one in `N` of the crowd has data outstanding all through the outage")
 
-func BenchmarkVirtualLongFatPath(b *testing.B) {
-	path := emulator.Symmetric(emulator.Gbit, 100*time.Millisecond, 100*time.Millisecond)
-	path.Up.Loss = 0.0001
-	for b.Loop() {
-		net, start := simulated(path), cpuTime()
-		sender, receiver, err := net.Connect()
-		check(err)
-		sender.Send(sim.Endless)
-		net.Run(5 * time.Second)
-		b.ReportMetric(float64(cpuTime()-start)/float64(receiver.Received()), "cpu-ns/B")
-		net.Close()
-	}
-	b.ReportMetric(0, "ns/op")
-}
-
-// BenchmarkCrowd takes many connections through a day's outage and a move. One
-// in a hundred writes as the outage begins, and the rest as it ends.
+// BenchmarkCrowd takes many connections through a day's outage and a move. Some
+// write as the outage begins, and the rest as it ends.
 func BenchmarkCrowd(b *testing.B) {
 	for _, connections := range []int{10_000, 100_000} {
 		b.Run(fmt.Sprint(connections), func(b *testing.B) {
@@ -50,17 +27,17 @@ func BenchmarkCrowd(b *testing.B) {
 
 func moveCrowd(b *testing.B, connections int) {
 	const message = 1000
-	net := simulated(emulator.Symmetric(100*emulator.Mbit, 20*time.Millisecond, 100*time.Millisecond))
+	net := simulated(emulator.Symmetric(100*emulator.Mbit, 20*time.Millisecond, 100*time.Millisecond), 1)
 	defer net.Close()
 	senders, listeners := gather(net, connections)
 
 	net.Path.Outage(24 * time.Hour)
-	for i := 0; i < connections; i += 100 {
+	for i := 0; i < connections; i += *busyEvery {
 		senders[i].Send(message)
 	}
 	net.Run(24*time.Hour - time.Millisecond)
 	for i, sender := range senders {
-		if i%100 != 0 {
+		if i%*busyEvery != 0 {
 			sender.Send(message)
 		}
 	}
