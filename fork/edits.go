@@ -1,13 +1,14 @@
 package fork
 
 const (
-	tcpPackage     = "pkg/tcpip/transport/tcp"
-	stackPackage   = "pkg/tcpip/stack"
-	socketPackage  = "pkg/sentry/socket/netstack"
-	bootPackage    = "runsc/boot"
-	configPackage  = "runsc/config"
-	specPackage    = "runsc/specutils"
-	versionPackage = "runsc/version"
+	netstackPackage = "pkg/tcpip"
+	tcpPackage      = "pkg/tcpip/transport/tcp"
+	stackPackage    = "pkg/tcpip/stack"
+	socketPackage   = "pkg/sentry/socket/netstack"
+	bootPackage     = "runsc/boot"
+	configPackage   = "runsc/config"
+	specPackage     = "runsc/specutils"
+	versionPackage  = "runsc/version"
 )
 
 // edits is the whole change to gVisor's own files. What the hooks call is in

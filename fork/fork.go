@@ -40,14 +40,14 @@ func Path(ctx context.Context, dir string) (string, error) {
 }
 
 // Netstack returns the directory of a copy of source, which holds the given
-// version of gVisor, with TCP patched and runsc left alone. It lasts for hours
+// version of gVisor, with netstack patched and runsc left alone. It lasts for hours
 // at least, as a [Workspace] does.
 func Netstack(source, version string) (string, error) {
 	p, err := wholePatch()
 	if err != nil {
 		return "", err
 	}
-	p.edits = slices.DeleteFunc(slices.Clone(p.edits), func(e edit) bool { return e.pkg != tcpPackage })
+	p.edits = slices.DeleteFunc(slices.Clone(p.edits), func(e edit) bool { return !strings.HasPrefix(e.pkg, netstackPackage) })
 	changes, err := p.changes(os.DirFS(source), version)
 	if err != nil {
 		return "", err

@@ -132,6 +132,25 @@ func TestWorkspaceReplacesGVisorWithTheFork(t *testing.T) {
 	}
 }
 
+func TestNetstackHasEveryEditButTheSandboxs(t *testing.T) {
+	usePrivateCache(t)
+	base, changes, err := plan(t.Context(), ".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	tree, err := Netstack(base.dir, base.version)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range changes {
+		text, _ := os.ReadFile(filepath.Join(tree, c.path))
+		forSandbox := strings.HasPrefix(c.path, "runsc/") || strings.HasPrefix(c.path, "pkg/sentry/")
+		if patched := string(text) == c.after; patched == forSandbox {
+			t.Errorf("%s: patched is %t", c.path, patched)
+		}
+	}
+}
+
 func TestWorkspaceNeedsAModule(t *testing.T) {
 	if _, err := Workspace(t.Context(), t.TempDir()); err == nil || !strings.Contains(err.Error(), "go.mod") {
 		t.Errorf("got %v, want an error that asks for a go.mod", err)
