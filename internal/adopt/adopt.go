@@ -21,8 +21,6 @@ import (
 const (
 	gvisorModule  = "gvisor.dev/gvisor"
 	libraryModule = "github.com/uto-stack/uto-stack"
-	// noVersion is what the go command requires of a module that is only a directory.
-	noVersion = "v0.0.0-00010101000000-000000000000"
 )
 
 // supported has the versions of gVisor that the tests run on, go.mod's first.
@@ -120,7 +118,7 @@ func (m module) plan(ctx context.Context) (p plan, err error) {
 	var directives []string
 	required := slices.ContainsFunc(m.own.Require, func(r *modfile.Require) bool { return r.Mod.Path == libraryModule })
 	if !required && m.own.Module.Mod.Path != libraryModule {
-		directives = append(directives, gomod.Mark("require "+libraryModule+" "+noVersion, ""))
+		directives = append(directives, gomod.Mark("require "+libraryModule+" "+gomod.NoVersion, ""))
 		if replacement(m.own, libraryModule) == nil {
 			if p.dirs[libraryModule], err = writeLibrary(p.version); err != nil {
 				return p, err

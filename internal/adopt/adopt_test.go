@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/gomod"
 )
 
 func check(t *testing.T, err error) {
@@ -86,6 +88,18 @@ func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 		if got := read(t, dir, "go.mod"); got != applied {
 			t.Errorf("%s: apply left %q", why, got)
 		}
+	}
+}
+
+func TestRequireThatTidyBroughtBackIsStillOurs(t *testing.T) {
+	dir := newModule(t, plainModule)
+	check(t, errorOf(Apply(t.Context(), dir)))
+	require := "require " + libraryModule + " " + gomod.NoVersion
+	write(t, dir, "go.mod", strings.Replace(read(t, dir, "go.mod"), gomod.Mark(require, ""), require, 1))
+	check(t, errorOf(Check(t.Context(), dir)))
+	check(t, errorOf(Remove(t.Context(), dir)))
+	if got := read(t, dir, "go.mod"); got != plainModule {
+		t.Errorf("remove left %q", got)
 	}
 }
 

@@ -20,6 +20,9 @@ const mark = "uto-stack fork apply"
 // LeastGo is the version of Go that the library needs.
 const LeastGo = "1.26"
 
+// NoVersion is what the go command requires of a module that is only a directory.
+const NoVersion = "v0.0.0-00010101000000-000000000000"
+
 // File is a parsed go.mod. Its methods leave it as it is.
 type File struct {
 	*modfile.File
@@ -91,6 +94,11 @@ func (f File) RaiseGo() (File, error) {
 
 // Strip undoes Append and RaiseGo, wherever the go command has since moved their lines.
 func (f File) Strip() (stripped File, err error) {
+	if line := f.unmarkedRequire(); line != nil {
+		if f, err = f.delete(line); err != nil {
+			return File{}, err
+		}
+	}
 	for _, line := range f.lines() {
 		note, ok := Marked(line)
 		if !ok {
@@ -107,6 +115,20 @@ func (f File) Strip() (stripped File, err error) {
 		return stripped.Strip()
 	}
 	return f, nil
+}
+
+// unmarkedRequire finds a require that only a marked replace can satisfy. go mod
+// tidy drops ours while nothing imports it, and brings it back without the mark.
+func (f File) unmarkedRequire() *modfile.Line {
+	for _, replace := range f.Replace {
+		_, ours := Marked(replace.Syntax)
+		for _, require := range f.Require {
+			if ours && require.Mod.Path == replace.Old.Path && require.Mod.Version == NoVersion {
+				return require.Syntax
+			}
+		}
+	}
+	return nil
 }
 
 // restoreGo puts the old version back, unless the line has been raised further.
