@@ -20,7 +20,7 @@ services:
       context: ../..
       args:
         BASE_IMAGE: ${BASE_IMAGE:-busybox}
-        BUILDER_IMAGE:
+        BUILDER_IMAGE: ${BUILDER_IMAGE:-golang:1.26}
         GOPROXY:
     entrypoint: /server/start
     volumes: [./server:/server:ro]
