@@ -44,7 +44,7 @@ func TestEventsTellAConnectionsStory(t *testing.T) {
 		stack.EventRetransmissionTimeout, stack.EventUserTimeoutExpired)
 	last := events[len(events)-1]
 	if last.Remote != serverAddr || last.Local.String() != server.RemoteAddr().String() || last.Cwnd != 1 ||
-		last.PeerUTO != 5*time.Minute || last.UserTimeout != 5*time.Minute || last.Time.Sub(cutAt) != 5*time.Minute {
+		last.RemoteUTO != 5*time.Minute || last.EffectiveUTO != 5*time.Minute || last.Time.Sub(cutAt) != 5*time.Minute {
 		t.Errorf("the last event is %+v, want the expiry 5 minutes after %v", last, cutAt)
 	}
 }

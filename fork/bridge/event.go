@@ -54,9 +54,9 @@ type Event struct {
 
 	Cwnd, Ssthresh int
 	RTT, RTO       time.Duration
-	// PeerUTO is the peer's value, and UserTimeout the timeout in force. Zero
+	// RemoteUTO is the peer's value, and EffectiveUTO the timeout in force. Zero
 	// means none.
-	PeerUTO, UserTimeout time.Duration
+	RemoteUTO, EffectiveUTO time.Duration
 
 	// Missed counts the events, of any connection, that this reader lost just
 	// before this one because it fell behind.

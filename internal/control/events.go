@@ -47,7 +47,7 @@ func describeEvent(e bridge.Event) event {
 		Ssthresh:  e.Ssthresh,
 		RTTMillis: float64(e.RTT) / float64(time.Millisecond),
 		RTOMillis: float64(e.RTO) / float64(time.Millisecond),
-		UTO:       eventUTO{RemoteSeconds: e.PeerUTO.Seconds(), EffectiveSeconds: e.UserTimeout.Seconds()},
+		UTO:       eventUTO{RemoteSeconds: e.RemoteUTO.Seconds(), EffectiveSeconds: e.EffectiveUTO.Seconds()},
 		Missed:    e.Missed,
 	}
 }

@@ -22,7 +22,7 @@ func TestEventsKeepTheirJSONNamesAndNeverWaitForAReader(t *testing.T) {
 		s.feed.Publish(bridge.EventUndo, func() bridge.Event {
 			return bridge.Event{
 				Time: time.Unix(1, 5e8), Local: sample.Local, Remote: sample.Remote, Cwnd: 10, Ssthresh: 20,
-				RTT: sample.RTT, RTO: sample.RTO, PeerUTO: time.Minute, UserTimeout: time.Hour,
+				RTT: sample.RTT, RTO: sample.RTO, RemoteUTO: time.Minute, EffectiveUTO: time.Hour,
 			}
 		})
 	}

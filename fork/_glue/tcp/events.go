@@ -18,15 +18,15 @@ func (x *extension) report(kind bridge.EventKind) {
 func (x *extension) describe() bridge.Event {
 	e, status := x.ep, x.sender.Status()
 	return bridge.Event{
-		Time:        e.stack.Clock().Now(),
-		Local:       addrPort(e.ID.LocalAddress, e.ID.LocalPort),
-		Remote:      addrPort(e.ID.RemoteAddress, e.ID.RemotePort),
-		Cwnd:        status.Cwnd,
-		Ssthresh:    status.Ssthresh,
-		RTT:         status.RTT,
-		RTO:         status.RTO,
-		PeerUTO:     x.exchange.Remote(),
-		UserTimeout: x.patience().Timeout(),
+		Time:         e.stack.Clock().Now(),
+		Local:        addrPort(e.ID.LocalAddress, e.ID.LocalPort),
+		Remote:       addrPort(e.ID.RemoteAddress, e.ID.RemotePort),
+		Cwnd:         status.Cwnd,
+		Ssthresh:     status.Ssthresh,
+		RTT:          status.RTT,
+		RTO:          status.RTO,
+		RemoteUTO:    x.exchange.Remote(),
+		EffectiveUTO: x.patience().Timeout(),
 	}
 }
 
