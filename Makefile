@@ -17,9 +17,9 @@ export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK &&
 
 # The packages of gVisor that hold glue.
-GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
+GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
 
-.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-paths bench-sandbox lint clean
+.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-sandbox lint clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
@@ -56,12 +56,19 @@ test-tsnet:
 integration:
 	$(FORKED) $(GO) test -tags integration -count=1 -timeout 20m $(TESTFLAGS) ./integration/...
 
-# Needs root, slirp4netns and pasta. Stock is the same gVisor, unpatched.
-ROUNDS ?= 6
-bench: build
+# Stock is the same gVisor, unpatched.
+bench-binaries:
 	export CGO_ENABLED=0 && GOWORK=off $(GO) test -c -o bin/bench-stock.test ./internal/bench && \
 	$(FORKED) $(GO) test -c -o bin/bench-fork.test ./internal/bench && $(GO) test -c -o bin/congestion.test ./congestion
+
+# Needs root, slirp4netns and pasta.
+ROUNDS ?= 6
+bench: build bench-binaries
 	@GO=$(GO) internal/bench/run.sh "$(CURDIR)/bin" $(ROUNDS)
+
+# Needs root. For example: make bench-pairs BENCHFLAGS='-bench MemoryConnect -rounds 300'
+bench-pairs: bench-binaries
+	@GOWORK=off $(GO) run ./internal/cmd/benchpairs $(BENCHFLAGS)
 
 # Needs root. For example: make bench-paths BENCHFLAGS='-rows spike -runs 1'
 bench-paths:

@@ -50,6 +50,10 @@ var edits = []edit{
 	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
 
+	// Speed: each segment takes several readings of the clock.
+	{"sum of times", netstackPackage, atStart("MonotonicTime.Add"), "if sum, ok := mt.plus(d); ok { return sum }"},
+	{"difference of times", netstackPackage, atStart("MonotonicTime.Sub"), "if d, ok := mt.minus(u); ok { return d }"},
+
 	// A new default router is a move.
 	{"route added", stackPackage, atStart("Stack.addRouteLocked"), "defer s.onRoutesChangedLocked()"},
 	{"routes removed", stackPackage, atStart("Stack.removeRoutesLocked"), "defer s.onRoutesChangedLocked()"},

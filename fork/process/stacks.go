@@ -97,7 +97,7 @@ func (r *registry) extended() (stacks []*stack.Stack) {
 // Extend is called for each extended endpoint. Before the first there is
 // nobody to tell of a move, and the stack may be only half built.
 func (m *Member) Extend() {
-	if m != nil {
+	if m != nil && !m.extended.Load() {
 		m.extended.Store(true)
 	}
 }

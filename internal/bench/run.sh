@@ -20,9 +20,9 @@ measure() {
 
 for ((round = 1; round <= rounds; round++)); do
 	echo "bench: round $round of $rounds" >&2
-	measure stock bench-stock 'Memory|PlainTUN'
-	measure off bench-fork 'Memory|PlainTUN|Virtual'
-	measure full bench-fork 'Memory|PlainTUN|Virtual|Relay'
+	measure stock bench-stock 'Memory|PlainTUN|Real'
+	measure off bench-fork 'Memory|PlainTUN'
+	measure full bench-fork 'Memory|PlainTUN|Real|Virtual|EndpointAck|Relay'
 	measure linux bench-fork Relay
 	for subject in slirp4netns pasta; do
 		# Some versions of pasta reset a connection under this load.
@@ -31,6 +31,10 @@ for ((round = 1; round <= rounds; round++)); do
 	echo "tcp: full"
 	"$bin/congestion.test" -test.run None -test.bench Ack -test.benchtime 0.2s
 done >"$results"
-measure full bench-fork Crowd >>"$results"
+# These take a minute or two each.
+{
+	measure off bench-fork 'Virtual|EndpointAck'
+	measure full bench-fork Crowd
+} >>"$results"
 
 GOWORK=off "${GO:-go}" run "$benchstat" -col tcp "$results"

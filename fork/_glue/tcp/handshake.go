@@ -46,7 +46,7 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	// A resent SYN repeats the first one's timestamp, and so times the outage.
 	var rtt time.Duration
 	if !h.sampleRTTWithTSOnly {
-		rtt = e.stack.Clock().NowMonotonic().Sub(h.startTime)
+		rtt = now - h.startTime.Sub(tcpip.MonotonicTime{})
 	}
 	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
 	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
