@@ -84,6 +84,8 @@ func checkTunTap(spec Spec) error {
 		return fmt.Errorf("the descriptor is a TAP device: write fd:%d,ethernet", spec.FD)
 	case flags&unix.IFF_TUN != 0 && spec.Ethernet:
 		return fmt.Errorf("the descriptor is a TUN device: write fd:%d", spec.FD)
+	case hasPacketInfo(spec.FD, spec.Ethernet):
+		return errors.New("the device puts packet information before each packet: open it with IFF_NO_PI")
 	}
 	return nil
 }
