@@ -48,6 +48,9 @@ func bindPacket(fd, index int) error {
 			return err
 		}
 	}
+	if err := ignoreVLANs(fd); err != nil {
+		return err
+	}
 	// Neighbor discovery uses groups that the kernel has not joined.
 	groups := unix.PacketMreq{Ifindex: int32(index), Type: unix.PACKET_MR_ALLMULTI}
 	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &groups); err != nil {
