@@ -75,6 +75,11 @@ func (h *watchedHost) batch(commands string) {
 	}
 }
 
+// keepSecondaries lets an address outlive the first of its subnet or peer.
+func (h *watchedHost) keepSecondaries() {
+	h.run("sh", "-c", "echo 1 >/proc/sys/net/ipv4/conf/all/promote_secondaries")
+}
+
 // next returns zero if there is no event in time.
 func (h *watchedHost) next(within time.Duration) watch.Event {
 	select {
@@ -123,6 +128,27 @@ func TestWatcherTellsMovesFromNoise(t *testing.T) {
 		"tunnel": func(h *watchedHost) {
 			h.expect(0, "route add default dev eth1 table 51820; rule add not fwmark 51820 table 51820")
 			h.expect(watch.Moved, "route replace default via 10.0.0.2 dev eth0 metric 100")
+		},
+		"point to point": func(h *watchedHost) {
+			h.keepSecondaries()
+			h.expect(watch.Moved, "addr add 10.5.0.9 peer 10.6.0.1 dev eth1; route add default via 10.6.0.1 metric 50")
+			h.expect(0, "addr change 10.5.0.9 peer 10.6.0.1 dev eth1 valid_lft 600 preferred_lft 600")
+			h.expect(0, "addr add 10.5.0.8 peer 10.6.0.1 dev eth1")
+			h.expect(watch.Moved, "addr del 10.5.0.9 peer 10.6.0.1 dev eth1")
+			h.expect(watch.Moved, "route replace default dev eth1 metric 50")
+			h.expect(watch.Moved, "addr add 10.5.0.7 peer 10.6.0.1 dev eth1; addr del 10.5.0.8 peer 10.6.0.1 dev eth1")
+			h.expect(watch.Moved, "addr add 10.5.0.7 peer 10.6.0.2 dev eth1; addr del 10.5.0.7 peer 10.6.0.1 dev eth1")
+		},
+		"point to point, IPv6": func(h *watchedHost) {
+			h.expect(0, "addr add fd05::9 peer fe80::1 dev eth0 nodad")
+			h.expect(watch.Moved, "addr del fd00::9/64 dev eth0")
+			h.expect(0, "addr add fd05::8 peer fe80::1 dev eth0 nodad; addr del fd05::9 peer fe80::1 dev eth0")
+			h.expect(watch.Moved, "addr add fd06::8 peer fe80::1 dev eth0 nodad; addr del fd05::8 peer fe80::1 dev eth0")
+		},
+		"peer with a subnet": func(h *watchedHost) {
+			h.keepSecondaries()
+			h.expect(watch.Moved, "addr add 10.5.0.9 peer 10.5.0.1/24 dev eth1; route add default via 10.5.0.1 metric 50")
+			h.expect(0, "addr add 10.5.0.8 peer 10.5.0.1/24 dev eth1; addr del 10.5.0.9 peer 10.5.0.1/24 dev eth1")
 		},
 		"multipath": func(h *watchedHost) {
 			h.expect(watch.Moved, "route replace default metric 100 nexthop via 10.0.0.1 nexthop via 10.1.0.1")

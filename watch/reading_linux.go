@@ -44,13 +44,15 @@ func (r *reading) addLink(header []byte, attrs attributes) {
 func (r *reading) addAddress(header []byte, attrs attributes) {
 	f, known := familyOf(header[0])
 	bits, flags, index := int(header[1]), header[2], number(header[4:])
-	addr := address(attrs[unix.IFA_ADDRESS])
-	if !known || !addr.IsGlobalUnicast() || flags&(unix.IFA_F_DEPRECATED|unix.IFA_F_DADFAILED) != 0 {
+	// On a point-to-point link, IFA_ADDRESS is the peer's.
+	addr, local := address(attrs[unix.IFA_ADDRESS]), address(attrs[unix.IFA_LOCAL])
+	global := addr.IsGlobalUnicast() || local.IsGlobalUnicast()
+	if !known || !global || flags&(unix.IFA_F_DEPRECATED|unix.IFA_F_DADFAILED) != 0 {
 		return
 	}
 	l := r.links[index]
-	if subnet := subnetOf(addr, bits); !slices.Contains(l.subnets[f], subnet) {
-		l.subnets[f] = append(l.subnets[f], subnet)
+	if s := subnetOf(addr, local, bits); !slices.Contains(l.subnets[f], s) {
+		l.subnets[f] = append(l.subnets[f], s)
 		r.links[index] = l
 	}
 }

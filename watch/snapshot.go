@@ -27,7 +27,15 @@ type link struct {
 	running bool
 	// carrierChanges shows a replug that was over between two snapshots.
 	carrierChanges uint32
-	subnets        [families][]netip.Prefix
+	subnets        [families][]subnet
+}
+
+// subnet is what an address attaches the host to.
+type subnet struct {
+	netip.Prefix
+	// nearEnd is the host's side of a point-to-point link. The peer alone does
+	// not tell networks apart: PPP gives many the same one.
+	nearEnd netip.Prefix
 }
 
 type route struct {
@@ -48,7 +56,7 @@ type exit struct {
 	hop
 	name           string
 	carrierChanges uint32
-	subnets        []netip.Prefix
+	subnets        []subnet
 }
 
 // path returns the exits of the best default route that has a working one.
@@ -73,16 +81,16 @@ func (s snapshot) path(f family) []exit {
 
 // subnetsToward leaves out a link's subnets that have nothing to do with the
 // gateway. A link-local gateway serves them all, and any may serve a lone address.
-func subnetsToward(gateway netip.Addr, subnets []netip.Prefix) []netip.Prefix {
+func subnetsToward(gateway netip.Addr, subnets []subnet) []subnet {
 	if !gateway.IsValid() || gateway.IsLinkLocalUnicast() {
 		return subnets
 	}
-	var around, lone []netip.Prefix
-	for _, subnet := range subnets {
-		if subnet.Contains(gateway) {
-			around = append(around, subnet)
-		} else if subnet.IsSingleIP() {
-			lone = append(lone, subnet)
+	var around, lone []subnet
+	for _, s := range subnets {
+		if s.Contains(gateway) {
+			around = append(around, s)
+		} else if s.IsSingleIP() {
+			lone = append(lone, s)
 		}
 	}
 	if around == nil {
@@ -91,9 +99,19 @@ func subnetsToward(gateway netip.Addr, subnets []netip.Prefix) []netip.Prefix {
 	return around
 }
 
-// subnetOf returns the subnet that an address stands for. DHCPv6 hands out
+// subnetOf returns the subnet of an address. Unless that has a peer, local is
+// zero or the same.
+func subnetOf(addr, local netip.Addr, bits int) subnet {
+	s := subnet{Prefix: prefixOf(addr, bits)}
+	if local.IsValid() && local != addr && bits == addr.BitLen() {
+		s.nearEnd = prefixOf(local, bits)
+	}
+	return s
+}
+
+// prefixOf returns the prefix that an address stands for. DHCPv6 hands out
 // addresses with no prefix length, and the next lease may be another in the same /64.
-func subnetOf(addr netip.Addr, bits int) netip.Prefix {
+func prefixOf(addr netip.Addr, bits int) netip.Prefix {
 	if addr.Is6() && bits == addr.BitLen() {
 		bits = 64
 	}

@@ -1,9 +1,6 @@
 package watch
 
-import (
-	"net/netip"
-	"slices"
-)
+import "slices"
 
 // tracker turns successive snapshots into events.
 type tracker [families]lastPath
@@ -81,6 +78,6 @@ func (e exit) sameWay(other exit) bool {
 		(subset(e.subnets, other.subnets) || subset(other.subnets, e.subnets))
 }
 
-func subset(some, all []netip.Prefix) bool {
-	return !slices.ContainsFunc(some, func(subnet netip.Prefix) bool { return !slices.Contains(all, subnet) })
+func subset(some, all []subnet) bool {
+	return !slices.ContainsFunc(some, func(s subnet) bool { return !slices.Contains(all, s) })
 }

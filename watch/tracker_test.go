@@ -35,7 +35,7 @@ func with(uplinks ...uplink) snapshot {
 		l.name, l.running, l.carrierChanges = u.name, !u.unplugged, u.replugs
 		for _, text := range u.subnets {
 			prefix := netip.MustParsePrefix(text)
-			l.subnets[f] = append(l.subnets[f], subnetOf(prefix.Addr(), prefix.Bits()))
+			l.subnets[f] = append(l.subnets[f], subnetOf(prefix.Addr(), prefix.Addr(), prefix.Bits()))
 		}
 		s.links[u.index] = l
 		// Worst first, so that only the metric can find the best.
