@@ -39,12 +39,13 @@ func (n *network) connect(r *record) (err error) {
 	if r.Namespace, err = namespaceCookie(); err != nil {
 		return err
 	}
+	r.Handle = ownHandle()
 	inside, err := netns.New()
 	if err != nil {
 		return err
 	}
 	defer inside.Close()
-	if err := inside.Do(func() (err error) { n.held, err = os.Open("/proc/thread-self/ns/net"); return err }); err != nil {
+	if err := inside.Do(func() (err error) { n.held, err = os.Open(ownNetwork); return err }); err != nil {
 		return err
 	}
 	n.path = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.held.Fd())

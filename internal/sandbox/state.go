@@ -25,9 +25,11 @@ const stateDir = "/run/uto-stack"
 type record struct {
 	// Namespace is the cookie of the network namespace that is changed.
 	Namespace uint64
-	Uplink    *uplink.Uplink `json:",omitempty"`
-	Borrowed  *borrowed      `json:",omitempty"`
-	Control   string         `json:",omitempty"`
+	// Handle is that of the namespace of an Uplink.
+	Handle   *namespaceHandle `json:",omitempty"`
+	Uplink   *uplink.Uplink   `json:",omitempty"`
+	Borrowed *borrowed        `json:",omitempty"`
+	Control  string           `json:",omitempty"`
 
 	dir  string
 	lock *os.File
@@ -133,7 +135,7 @@ func (r *record) undo() (err error) {
 	switch {
 	case r.Borrowed != nil:
 		err = r.Borrowed.giveBack(r.Namespace)
-	case r.Uplink != nil:
+	case r.Uplink != nil && !r.Handle.gone(): // else the changes went with the namespace
 		if here, err := namespaceCookie(); err != nil || here != r.Namespace {
 			return err // it is left to a run in that namespace
 		}

@@ -1,0 +1,77 @@
+//go:build integration
+
+package integration
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/netns"
+)
+
+// recordOfSandbox returns the directory of the host's one run. The run's
+// firewall table has its name.
+func (h *host) recordOfSandbox() string {
+	h.t.Helper()
+	tables := h.run("nft", "list", "tables")
+	name := regexp.MustCompile(`uto-sb(\w+)`).FindStringSubmatch(tables)
+	if name == nil {
+		h.t.Fatalf("no table is a sandbox's: %s", tables)
+	}
+	return filepath.Join("/run/uto-stack", name[1])
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+func TestRecordGoesWithItsNamespace(t *testing.T) {
+	doomed, other := newHost(t), newHost(t)
+	doomed.killSandbox("")
+	record := doomed.recordOfSandbox()
+	_, _, err := unix.NameToHandleAt(unix.AT_FDCWD, doomed.path(), unix.AT_SYMLINK_FOLLOW)
+	kernelCanTell := err == nil
+	doomed.namespace.Close()
+	eventually(t, "a run has removed the record, if the kernel can tell that its namespace has gone", func() bool {
+		other.inSandbox("", "true")
+		return exists(record) != kernelCanTell
+	})
+}
+
+func TestRecordStaysWhileItsNamespaceExists(t *testing.T) {
+	h, other := newHost(t), newHost(t)
+	before := h.networkState()
+	h.killSandbox("")
+	record, path := h.recordOfSandbox(), h.path()
+	// No process is in the namespace, and it has no name.
+	held, err := os.Open(path)
+	check(t, err)
+	defer func() { _ = held.Close() }()
+	h.namespace.Close()
+	eventually(t, "the namespace is empty", func() bool { return !exists(path) })
+
+	// Some of these runs lack the right to see the namespace, and fail after their sweep.
+	for _, wrapper := range [][]string{
+		{"env"},
+		{"unshare", "--pid", "--fork", "--mount-proc"},
+		{"unshare", "--map-root-user", "--net"},
+		{"setpriv", "--bounding-set=-sys_admin"},
+	} {
+		stderr, _ := other.finish(other.command(wrapper[0], append(wrapper[1:], other.sandbox("", "true").Args...)...))
+		if !exists(record) {
+			t.Fatalf("a run under %v removed the record: %s", wrapper, stderr)
+		}
+	}
+
+	h.namespace, err = netns.Enter(fmt.Sprint("/proc/self/fd/", held.Fd()))
+	check(t, err)
+	defer h.namespace.Close()
+	h.inSandbox("", "true")
+	h.wantNetworkState("after the next run in the namespace", before)
+}
