@@ -13,6 +13,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/cache/cachetest"
 )
 
 func must(t *testing.T, err error) {
@@ -22,19 +24,9 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// privateDir does not depend on the umask, as t.TempDir does.
-func privateDir(t *testing.T) string {
-	t.Helper()
-	dir, err := filepath.EvalSymlinks(t.TempDir())
-	must(t, err)
-	must(t, os.Chmod(dir, 0o700))
-	must(t, os.Chmod(filepath.Dir(dir), 0o700))
-	return dir
-}
-
 func newCache(t *testing.T) string {
 	t.Helper()
-	root := filepath.Join(privateDir(t), "cache")
+	root := filepath.Join(cachetest.PrivateDir(t), "cache")
 	t.Setenv(Env, root)
 	return root
 }
@@ -143,7 +135,7 @@ func TestCacheThatOthersCanWriteIsRefused(t *testing.T) {
 }
 
 func TestLinkIsJudgedByItsTarget(t *testing.T) {
-	target := privateDir(t)
+	target := cachetest.PrivateDir(t)
 	must(t, os.Symlink(target, newCache(t)))
 	if dir := entry(t, "a"); !strings.HasPrefix(dir, target) {
 		t.Errorf("%s goes through the link, which could be changed later", dir)
@@ -171,7 +163,7 @@ func TestOnlyThisUserAndRootAreTrusted(t *testing.T) {
 }
 
 func TestWithoutAHomeTheCacheIsPrivateInTemp(t *testing.T) {
-	temp := privateDir(t)
+	temp := cachetest.PrivateDir(t)
 	for name, value := range map[string]string{Env: "", "HOME": "", "XDG_CACHE_HOME": "", "TMPDIR": temp} {
 		t.Setenv(name, value)
 	}

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/cache/cachetest"
 	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
@@ -22,16 +23,6 @@ func must(t *testing.T, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-}
-
-// privateDir does not depend on the umask, as t.TempDir does.
-func privateDir(t *testing.T) string {
-	t.Helper()
-	dir, err := filepath.EvalSymlinks(t.TempDir())
-	must(t, err)
-	must(t, os.Chmod(dir, 0o700))
-	must(t, os.Chmod(filepath.Dir(dir), 0o700))
-	return dir
 }
 
 // buildProbe links the probe with unpatched gVisor, as a plain go build does.
@@ -76,7 +67,7 @@ func (o outcome) wantRefusal(t *testing.T, cause string) {
 
 func TestCommandRebuildsOnceAndKeepsWhatItWasGiven(t *testing.T) {
 	probe := buildProbe(t)
-	cacheDir := privateDir(t)
+	cacheDir := cachetest.PrivateDir(t)
 	t.Setenv(cache.Env, cacheDir)
 	wantPatchedRun := func(notice string) {
 		t.Helper()
@@ -110,7 +101,7 @@ func TestRebuiltProgramNeverRebuilds(t *testing.T) {
 }
 
 func TestPlainGoTestRunsPatched(t *testing.T) {
-	t.Setenv(cache.Env, privateDir(t))
+	t.Setenv(cache.Env, cachetest.PrivateDir(t))
 	goTest := func(args ...string) (string, error) {
 		return gotool.Run(t.Context(), ".", nil,
 			slices.Concat([]string{"test", "-trimpath=false", "-vet=off", "-tags=probe", "-v", probePackage}, args)...)

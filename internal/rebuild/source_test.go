@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/cache/cachetest"
 )
 
 func write(t *testing.T, root, name, text string) {
@@ -18,7 +20,7 @@ func write(t *testing.T, root, name, text string) {
 }
 
 func TestSearchFindsOnlyAPrivateCheckout(t *testing.T) {
-	checkout, importer := privateDir(t), privateDir(t)
+	checkout, importer := cachetest.PrivateDir(t), cachetest.PrivateDir(t)
 	write(t, checkout, "go.mod", "module "+modulePath+"\r\n")
 	write(t, checkout, "bin/uto-stack", "")
 	write(t, importer, "go.mod", "module importer\nrequire "+modulePath+" v1.0.0\n")
