@@ -8,19 +8,13 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/cache/cachetest"
 	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 func usePrivateCache(t *testing.T) {
 	t.Helper()
-	dir := t.TempDir()
-	if err := os.Chmod(dir, 0o700); err != nil {
-		t.Fatal(err)
-	}
-	if err := os.Chmod(filepath.Dir(dir), 0o700); err != nil {
-		t.Fatal(err)
-	}
-	t.Setenv(cache.Env, dir)
+	t.Setenv(cache.Env, cachetest.PrivateDir(t))
 }
 
 func readFile(t *testing.T, path ...string) string {
