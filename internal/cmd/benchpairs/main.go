@@ -26,7 +26,7 @@ func main() {
 	stock := flag.String("stock", "bin/bench-stock.test", "`PATH` of internal/bench's test binary on unpatched gVisor")
 	fork := flag.String("fork", "bin/bench-fork.test", "`PATH` of the same on the fork")
 	names := flag.String("bench", "MemoryBulk,MemoryRoundTrip,MemoryConnect,PlainTUN", "the benchmarks, with commas between them")
-	rounds := flag.Int("rounds", 100, "the turns of each subject")
+	rounds := flag.Int("rounds", 200, "the turns of each subject")
 	turn := flag.String("turn", "0.2s", "the length of a turn")
 	flag.Parse()
 	if *rounds < 10 {
