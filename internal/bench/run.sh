@@ -20,9 +20,9 @@ measure() {
 
 for ((round = 1; round <= rounds; round++)); do
 	echo "bench: round $round of $rounds" >&2
-	measure stock bench-stock 'Memory|PlainTUN|Real'
+	measure stock bench-stock 'Memory|PlainTUN|LongFat'
 	measure off bench-fork 'Memory|PlainTUN'
-	measure full bench-fork 'Memory|PlainTUN|Real|Virtual|EndpointAck|Relay'
+	measure full bench-fork 'Memory|PlainTUN|LongFat|EndpointAck|Relay'
 	measure linux bench-fork Relay
 	for subject in slirp4netns pasta; do
 		# Some versions of pasta reset a connection under this load.
@@ -31,9 +31,9 @@ for ((round = 1; round <= rounds; round++)); do
 	echo "tcp: full"
 	"$bin/congestion.test" -test.run None -test.bench Ack -test.benchtime 0.2s
 done >"$results"
-# These take a minute or two each.
+# These are slow, and their differences dwarf the noise.
 {
-	measure off bench-fork 'Virtual|EndpointAck'
+	measure off bench-fork EndpointAck
 	measure full bench-fork Crowd
 } >>"$results"
 
