@@ -30,8 +30,8 @@ func main() {
 	stock := flag.String("stock", "bin/stock-runsc", "`PATH` of runsc from the unpatched gVisor")
 	patched := flag.String("patched", "bin/uto-runsc", "`PATH` of uto-runsc")
 	settings := flag.String("uto-stack", "uto=1h,lmdr", "the settings of uto-runsc")
-	runs := flag.Int("runs", 9, "transfers for each runtime and direction")
-	seconds := flag.Int("seconds", 3, "the length of a transfer")
+	runs := flag.Int("runs", 50, "transfers for each runtime and direction")
+	seconds := flag.Int("seconds", 2, "the length of a transfer")
 	flag.Parse()
 	if *runs < 1 || *seconds < 1 {
 		log.Fatal("there is nothing to measure: give -runs and -seconds of 1 or more")
