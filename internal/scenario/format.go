@@ -82,7 +82,7 @@ func (r *reader) direction(n *yaml.Node, what string, p *emulator.Params, known 
 	known["delay"], known["jitter"] = into(&p.Delay, parseTime), into(&p.Jitter, parseTime)
 	known["queue"], known["reorder-delay"] = into(&p.Queue, parseTime), into(&p.ReorderDelay, parseTime)
 	known["loss"], known["reorder"] = into(&p.Loss, parseShare), into(&p.Reorder, parseShare)
-	known["duplicate"] = into(&p.Duplicate, parseShare)
+	known["duplicate"], known["mtu"] = into(&p.Duplicate, parseShare), into(&p.MTU, parseMTU)
 	given := r.mapping(n, what, known)
 	if rate := given["rate"]; rate != nil {
 		if p.Trace = nil; given["trace"] != nil {

@@ -34,6 +34,7 @@ const (
 // want to send and what the path can carry, and the probes into outages.
 func (s Scenario) packets() (total float64) {
 	var capacity, wanted, smallest [2]float64 // by sender; in bytes, packets and bytes
+	mtu := [2]int{packetSize, packetSize}     // the least of the run
 	path, since, shortestTrip := s.Path, s.Duration, longestTime
 	for _, f := range s.Flows {
 		since = min(since, f.Start)
@@ -41,6 +42,7 @@ func (s Scenario) packets() (total float64) {
 	carry := func(until time.Duration) {
 		for side, p := range []emulator.Params{path.Up, path.Down} {
 			capacity[side] += float64(p.MeanRate()) / 8 * max(0, until-since).Seconds()
+			mtu[side] = min(mtu[side], cmp.Or(p.MTU, packetSize))
 		}
 		shortestTrip = min(shortestTrip, path.Up.Delay+path.Down.Delay)
 	}
@@ -55,8 +57,8 @@ func (s Scenario) packets() (total float64) {
 	carry(s.Duration)
 
 	want := func(from Side, times float64, bytes int64) {
-		wanted[from] += times * math.Ceil(float64(bytes)/(packetSize-headerSize))
-		smallest[from] = min(cmp.Or(smallest[from], packetSize), float64(bytes)+headerSize)
+		wanted[from] += times * math.Ceil(float64(bytes)/float64(mtu[from]-headerSize))
+		smallest[from] = min(cmp.Or(smallest[from], float64(mtu[from])), float64(bytes)+headerSize)
 	}
 	for _, f := range s.Flows {
 		times := 1.0

@@ -58,6 +58,25 @@ func sweepFile(name string, sweep Sweep) ([]Scenario, error) {
 	return f.Scenarios(sweep)
 }
 
+func TestMTUHoldsUntilAHandoverGivesAnother(t *testing.T) {
+	t.Chdir(t.TempDir())
+	save(t, "s", `version: 1
+duration: 9s
+path: {rate: 1Mbit, up: {mtu: 1280}}
+timeline: [{at: 1s, handover: 0s, to: {down: {mtu: 576B}}}, {at: 2s, handover: 0s, to: {mtu: 1500}}]`)
+	s, err := Load("s")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got [][2]int
+	for _, path := range []emulator.Config{s.Path, s.Timeline[0].To, s.Timeline[1].To} {
+		got = append(got, [2]int{path.Up.MTU, path.Down.MTU})
+	}
+	if want := [][2]int{{1280, 0}, {1280, 576}, {1500, 1500}}; !reflect.DeepEqual(got, want) {
+		t.Errorf("the MTUs up and down are %v, want %v", got, want)
+	}
+}
+
 func TestFilesFromWindowsReadAsCleanOnes(t *testing.T) {
 	want, _ := Load("testdata/v1.yaml")
 	source := os.DirFS("testdata")
@@ -99,6 +118,8 @@ func TestMistakesGetFileLineAndCause(t *testing.T) {
 		{start + "path: {rate: 20MB}", "s:3", "such as 20Mbit"},
 		{start + "path: {delay: 80}", "s:3", "with a unit"},
 		{start + "path: {loss: 0.1}", "s:3", "such as 0.5%"},
+		{start + "path: {mtu: 575}", "s:3", "from 576 to 65535"},
+		{start + "path: {mtu: 1280bit}", "s:3", "in bytes"},
 		{start + "path: {up: {rate: 1Mbit}}", "s:3", "down direction has no rate"},
 		{start + "path: {trace: none}", "s:3", "scenario's folder"},
 		{start + "path: {trace: word}", "word:3", "whole milliseconds"},
@@ -117,6 +138,7 @@ func TestMistakesGetFileLineAndCause(t *testing.T) {
 		{whole + "flows:\n- {count: 300}", "s:4", "smaller send-buffer"},
 		{"version: 1\nduration: 30d\npath: {rate: 1Gbit}", "s:2", "limit of 100 million"},
 		{"version: 1\nduration: 1h\npath: {rate: 1Gbit}\nflows: [{request: 1B, size: 1B}]", "s:2", "limit of 100 million"},
+		{"version: 1\nduration: 1h\npath: {rate: 200Mbit, mtu: 576}", "s:2", "limit of 100 million"},
 		{strings.Repeat("#", mostFileBytes+1), "s", "limit of 1 MB"},
 		{bomb, "s", "aliases"},
 		{"&a [*a]", "s:1", "aliases"},

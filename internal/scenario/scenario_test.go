@@ -23,7 +23,7 @@ func named(t *testing.T, name string) Scenario {
 }
 
 func TestBuiltinsAreValid(t *testing.T) {
-	for _, name := range []string{"clean", "spike", "reorder", "flaps", "handover-up", "handover-down", "outage"} {
+	for _, name := range []string{"clean", "spike", "reorder", "flaps", "handover-up", "handover-down", "outage", "small-mtu"} {
 		s := named(t, name)
 		for _, variant := range []Scenario{s, s.Plain(), s.Reversed()} {
 			if err := variant.Validate(); err != nil {

@@ -16,7 +16,11 @@ import (
 	"github.com/uto-stack/uto-stack/internal/emulator"
 )
 
-const megabyte = 1_000_000
+const (
+	megabyte = 1_000_000
+	// leastMTU is the size of packet that every IPv4 host must accept (RFC 791, 3.1).
+	leastMTU = 576
+)
 
 var (
 	numberAndUnit = regexp.MustCompile(`^([0-9]*\.?[0-9]+)[\s\p{Zs}]*(\D*)$`)
@@ -60,6 +64,15 @@ func parseBuffer(text string) (int, error) {
 		return 0, errors.New("give a size from 4KiB to 1GiB, such as 256KiB")
 	}
 	return int(size), nil
+}
+
+// parseMTU takes a bare number too, as that is how an MTU is usually written.
+func parseMTU(text string) (int, error) {
+	size, unit := quantity(text)
+	if (unit == "" || unit == "B") && size >= leastMTU && size <= math.MaxUint16 && size == math.Trunc(size) {
+		return int(size), nil
+	}
+	return 0, fmt.Errorf("give a size in bytes from %d to %d, such as 1280", leastMTU, math.MaxUint16)
 }
 
 func parseShare(text string) (float64, error) {

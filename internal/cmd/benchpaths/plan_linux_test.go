@@ -19,6 +19,8 @@ func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {
 		{"outage-rx", "linux", scenario.Untold, [2]bool{true, true}, false},
 		{"outage-rx", "told", scenario.Moved, [2]bool{}, false},
 		{"outage-rx", "full", scenario.Moved, [2]bool{}, true},
+		{"small-mtu", "full", scenario.Moved, [2]bool{false, true}, true},
+		{"small-mtu-rx", "full", scenario.Moved, [2]bool{}, true},
 	} {
 		lines, err := plan(want.row, want.sender, 1)
 		if err != nil {

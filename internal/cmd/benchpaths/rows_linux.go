@@ -22,7 +22,7 @@ func (r row) String() string { return r.Name }
 
 func rows() []row {
 	var all, receiverMoves []row
-	for _, name := range []string{"clean", "spike", "reorder", "flaps", "handover-up", "handover-down", "outage"} {
+	for _, name := range []string{"clean", "spike", "reorder", "flaps", "handover-up", "handover-down", "outage", "small-mtu"} {
 		s, _ := scenario.Named(name)
 		r := row{Scenario: s, runs: defaultRuns}
 		if name == "clean" {
