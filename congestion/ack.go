@@ -48,7 +48,10 @@ func (s *Sender) OnAck(now time.Duration, ack *Ack) {
 	s.sample(&n)
 	undone := s.judge(&n)
 	s.judgeTailProbe(&n)
-	s.dsackSeen = s.dsackSeen || n.hasDSACK
+	if n.hasDSACK {
+		s.dsackSeen = true
+		s.counters.DSACKs += max(uint32(n.dsack.End-n.dsack.Start)/uint32(max(s.SegmentSize(), 1)), 1)
+	}
 
 	mayGrow := !undone && s.phase != fastRecovery
 	s.leaveFinishedRecovery()
@@ -95,7 +98,16 @@ func (s *Sender) deliver(n *news, p *packet) {
 		n.highest = p.End
 	}
 	if p.oldPath && s.move.stale(n, p) {
+		if s.mtu.isProbe(p) {
+			s.mtu.probeSize = 0 // the old path's copy says nothing of this path
+		}
 		return
+	}
+	if s.mtu.isProbe(p) {
+		s.endProbe(n.now, true)
+	}
+	if s.move != nil && s.mtu == nil && p.size() >= s.sizes.ceiling {
+		s.move.carriedFullSize = true
 	}
 	n.delivered++
 	if p.fate == inFlight {
@@ -149,6 +161,9 @@ func (s *Sender) sample(n *news) {
 	newRound := n.newest >= s.roundEnd
 	if newRound {
 		s.roundEnd, s.lastPeak, s.peak = s.board.serial, s.peak, 0
+	}
+	if s.synResent {
+		s.rtt, s.synResent = rttEstimator{}, false
 	}
 	if !s.adaptTimer(n) {
 		s.rtt.update(n.rtt, int(s.flight()/2))

@@ -22,6 +22,8 @@ type move struct {
 	reserveUntil time.Duration
 	// answered is set once something sent on the new path is known delivered.
 	answered bool
+	// carriedFullSize is set once that was a segment of the largest size.
+	carriedFullSize bool
 	// againAt is when to act on a further move that came too soon after this
 	// one, unless the path answers first.
 	againAt time.Duration

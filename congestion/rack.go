@@ -12,9 +12,10 @@ const (
 // rack finds losses by time (RFC 8985): a packet is lost if one sent after it
 // was delivered, and a round trip and the reordering window have passed.
 type rack struct {
-	// serial and rtt describe the last-sent packet that is known delivered.
-	serial int64
-	rtt    time.Duration
+	// serial, sentAt, rtt and end describe the last-sent packet that is known delivered.
+	serial      int64
+	sentAt, rtt time.Duration
+	end         Seq
 	// extent is the worst reordering lately seen. RFC 8985 guesses at it in
 	// steps. Where a late packet shows it, it is measured.
 	extent time.Duration
@@ -26,7 +27,7 @@ type rack struct {
 
 func (r *rack) delivered(p *packet, rtt time.Duration) {
 	if p.serial >= r.serial {
-		r.serial, r.rtt = p.serial, rtt
+		r.serial, r.sentAt, r.rtt, r.end = p.serial, p.sentAt, rtt, p.End
 	}
 }
 
@@ -43,10 +44,15 @@ func (r *rack) recovered() {
 // reorderWindow is RFC 8985's step 4. Its floor is for coarse clocks, on which
 // a short round trip reads as zero.
 func (s *Sender) reorderWindow() time.Duration {
-	if s.rack.memory == 0 && (s.phase != open || s.board.count[sacked] >= dupThreshold) {
+	if (s.rack.memory == 0 || s.config.NoRACK) && s.reachedDupThreshold() {
 		return 0
 	}
 	return max(min(max(s.rtt.minimum/4, s.rack.extent), s.rtt.smoothed), granularity)
+}
+
+// reachedDupThreshold reports whether duplicate ACKs alone show a loss (RFC 6675, 5).
+func (s *Sender) reachedDupThreshold() bool {
+	return s.phase != open || s.board.count[sacked] >= dupThreshold
 }
 
 // detectLoss marks the packets whose time is up, and sets the timer for the next.
@@ -58,7 +64,7 @@ func (s *Sender) detectLoss(now time.Duration) (found bool) {
 			return found
 		}
 		p := s.board.packets.at(index)
-		if !s.config.SACK || p.serial >= s.rack.serial {
+		if !s.config.SACK || p.serial >= s.rack.serial || s.config.NoRACK && !s.reachedDupThreshold() {
 			return found
 		}
 		if at := p.sentAt + s.rack.rtt + s.reorderWindow(); now < at {

@@ -24,7 +24,8 @@ type regime struct {
 
 func (s *Sender) declareLost(index int64) {
 	s.board.mark(index, lost)
-	if s.board.packets.at(index).serial >= s.reducedAt {
+	// The loss of a probe of the MTU says nothing of congestion (RFC 4821, 7.6.2).
+	if p := s.board.packets.at(index); p.serial >= s.reducedAt && !s.mtu.isProbe(p) {
 		s.enterFastRecovery()
 	}
 }
@@ -36,6 +37,9 @@ func (s *Sender) enterFastRecovery() {
 		s.episode.close() // a second loss proves the congestion real
 	}
 	s.counters.FastRecoveries++
+	if s.probe.spent {
+		s.counters.TailProbeRecoveries++
+	}
 	s.window.reduce()
 	s.enter(fastRecovery)
 	s.prr = prr{flightAtStart: max(s.flight()+s.board.count[lost], 1)}
@@ -97,18 +101,6 @@ func (s *Sender) leaveFinishedRecovery() {
 		s.phase = open
 		s.rack.recovered()
 	}
-}
-
-// PacketsTooBig reports that packets above a new, smaller size were dropped.
-// That is no sign of congestion (RFC 1191, 6.4).
-func (s *Sender) PacketsTooBig(size int) {
-	s.board.unbundle()
-	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
-		if p := s.board.packets.at(i); p.fate == inFlight && int(p.End-p.Start) > size {
-			s.board.mark(i, lost)
-		}
-	}
-	s.prr.allowance = max(s.prr.allowance, 1)
 }
 
 // onLossTimer runs when a reordering window has passed without an ACK.

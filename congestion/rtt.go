@@ -4,6 +4,8 @@ import "time"
 
 const (
 	initialRTO = time.Second // RFC 6298, 2.1
+	// fallbackRTO takes its place if the SYN was resent (RFC 6298, 5.7).
+	fallbackRTO = 3 * time.Second
 	// granularity is G of RFC 6298: the tick of the timestamp clock.
 	granularity = time.Millisecond
 )

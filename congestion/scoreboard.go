@@ -36,6 +36,8 @@ type packet struct {
 	oldPath bool
 }
 
+func (p *packet) size() int32 { return int32(p.End - p.Start) }
+
 type transmission struct{ index, serial int64 }
 
 // scoreboard holds every outstanding packet, so that the count in flight is

@@ -17,6 +17,11 @@ type Config struct {
 	Eifel          EifelMode
 	// SACK and Timestamps say which options were negotiated.
 	SACK, Timestamps bool
+	// NoRACK finds losses by duplicate ACKs alone, and sends no tail loss probe.
+	NoRACK bool
+	// SYNResent says that the handshake's RTT, if there is one, may include a
+	// timeout. The first sample from data then replaces it.
+	SYNResent bool
 }
 
 // Counters are a sender's totals.
@@ -29,6 +34,10 @@ type Counters struct {
 	SpuriousRecovery uint32
 	// Undos counts the recoveries undone, on any evidence.
 	Undos uint32
+	// TailProbeRecoveries counts the fast recoveries that a tail loss probe began.
+	TailProbeRecoveries uint32
+	// DSACKs counts the packets that the peer has reported as duplicates.
+	DSACKs uint32
 }
 
 // Status is a snapshot of a sender.
@@ -40,6 +49,8 @@ type Status struct {
 	InFastRecovery, InTimeoutRecovery bool
 	// Reordering is set while the path is known to reorder.
 	Reordering bool
+	// Disorder is set if duplicate ACKs have come, and no repair is under way yet.
+	Disorder bool
 }
 
 // Sender is the sending half of one connection. After each event, call
@@ -48,12 +59,15 @@ type Sender struct {
 	config   Config
 	counters Counters
 	board    scoreboard
+	sizes    segmentSizes
 	path
 	// episode and move are nil until the first recovery and the first move.
 	episode *episode
 	move    *move
 	// dsackSeen is set for life by the peer's first DSACK (RFC 3522, 3.2).
 	dsackSeen bool
+	// finSent is set once the last packet on the scoreboard is the FIN.
+	finSent bool
 }
 
 // path is all that was learnt of the current path. A move replaces it whole.
@@ -63,6 +77,7 @@ type path struct {
 	rtt   rttEstimator
 	rack  rack
 	pacer pacer
+	mtu   *mtuSearch
 	// A round trip ends when the transmission roundEnd is delivered.
 	roundEnd int64
 	probe    tailProbe
@@ -79,9 +94,11 @@ func (s *Sender) Init(c Config, next Seq, handshakeRTT time.Duration) {
 	*s = Sender{config: c}
 	s.board.outstanding = Range{next, next}
 	s.startPath()
-	if handshakeRTT > 0 {
+	// A very long sample from a resent SYN has timed an outage, and not the path.
+	if handshakeRTT > 0 && (!c.SYNResent || handshakeRTT < longestRoundTrip) {
 		s.rtt.update(handshakeRTT, 1)
 	}
+	s.synResent = c.SYNResent
 }
 
 func (s *Sender) startPath() {
@@ -119,6 +136,7 @@ func (s *Sender) Status() Status {
 		InFastRecovery:    s.phase == fastRecovery,
 		InTimeoutRecovery: s.phase == timeoutRecovery,
 		Reordering:        s.rack.memory > 0,
+		Disorder:          s.phase == open && s.dupacks > 0,
 	}
 }
 

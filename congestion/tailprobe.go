@@ -25,7 +25,7 @@ type tailProbe struct {
 func (s *Sender) scheduleTailProbe(now time.Duration) {
 	s.probeAt = Never
 	flight := s.board.count[inFlight]
-	if !s.config.SACK || s.phase != open || s.probe.spent || flight == 0 || !s.rtt.known() {
+	if !s.config.SACK || s.config.NoRACK || s.phase != open || s.probe.spent || flight == 0 || !s.rtt.known() {
 		return
 	}
 	timeout := max(2*s.rtt.smoothed, minProbeTimeout)
@@ -50,6 +50,9 @@ func (s *Sender) sendTailProbe(now time.Duration, out Output) {
 	}
 	s.board.unbundle()
 	last := s.board.packets.tail - 1
+	if s.finSent && s.board.packets.len() > 1 {
+		last-- // not every receiver reports a FIN that follows a hole
+	}
 	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && !s.probe.unjudged && p.fate == inFlight {
 		s.resend(now, out, last)
 		s.probe.end, s.probe.stamp, s.probe.unjudged = p.End, s.config.Eifel.retransmitTS(p), !p.oldPath

@@ -22,10 +22,17 @@ type timers struct {
 	prompted bool
 	// resendHead asks for the oldest packet at once, whatever the window.
 	resendHead bool
+	// synResent lasts from such a handshake until the first sample from data.
+	synResent bool
 }
 
 // BaseRTO is the retransmission timeout before back-off.
-func (s *Sender) BaseRTO() time.Duration { return s.rtt.timeout(s.config.MinRTO, s.config.MaxRTO) }
+func (s *Sender) BaseRTO() time.Duration {
+	if s.synResent && !s.rtt.known() {
+		return s.rtt.timeout(max(s.config.MinRTO, fallbackRTO), s.config.MaxRTO)
+	}
+	return s.rtt.timeout(s.config.MinRTO, s.config.MaxRTO)
+}
 
 func (s *Sender) rto() time.Duration { return doubled(s.BaseRTO(), int(s.backoff), s.config.MaxRTO) }
 
@@ -56,6 +63,7 @@ func (s *Sender) OnTimer(now time.Duration) (timedOut bool) {
 	}
 	s.enterTimeoutRecovery()
 	s.stalls++
+	s.suspectBlackHole(now)
 	s.prompted = false
 	if s.rto() < s.config.MaxRTO {
 		s.backoff++

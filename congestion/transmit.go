@@ -16,6 +16,8 @@ type Output interface {
 type Burst struct {
 	Length, MSS int
 	Stamp       Stamp
+	// FIN is set if it was the FIN, which goes alone.
+	FIN bool
 }
 
 // Transmit sends all that may be sent now: lost packets first, then new data.
@@ -88,12 +90,18 @@ func (s *Sender) sendSome(now time.Duration, out Output, quota int) (sent int) {
 }
 
 func (s *Sender) sendNew(now time.Duration, out Output, quota int) (sent int) {
+	s.mtu.offer(s.dueProbeSize(now))
 	burst := out.SendNew(quota)
+	s.mtu.offer(0)
 	if burst.Length == 0 {
 		return 0
 	}
-	sent = s.board.addBurst(now, burst, s.config.SACK && s.phase == open)
-	s.lastSentAt = now
+	isProbe := s.mtu != nil && burst.MSS > s.SegmentSize() && burst.Length > s.SegmentSize()
+	if isProbe {
+		s.mtu.sentProbe(int32(burst.Length), s.board.serial)
+	}
+	sent = s.board.addBurst(now, burst, s.config.SACK && s.phase == open && !isProbe)
+	s.lastSentAt, s.finSent = now, burst.FIN
 	if s.retransmitAt == Never {
 		s.retransmitAt = now + s.rto()
 	}
@@ -102,8 +110,17 @@ func (s *Sender) sendNew(now time.Duration, out Output, quota int) (sent int) {
 }
 
 func (s *Sender) resend(now time.Duration, out Output, index int64) {
-	oldest := index == s.board.packets.head
-	s.board.resend(now, index, out.Resend(s.board.packets.at(index).Range))
+	p, oldest := s.board.packets.at(index), index == s.board.packets.head
+	if s.mtu.isProbe(p) {
+		s.endProbe(now, false)
+	}
+	probeSize := s.probeSizeToResend(now, p)
+	if probeSize != 0 {
+		s.mtu.sentProbe(probeSize, s.board.serial)
+	}
+	s.mtu.offer(probeSize)
+	s.board.resend(now, index, out.Resend(p.Range))
+	s.mtu.offer(0)
 	s.lastSentAt = now
 	s.episode.resent(s.board.packets.at(index), oldest, s.config.Eifel)
 	if oldest {

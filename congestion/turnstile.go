@@ -12,19 +12,28 @@ const (
 // Turnstile spreads the first flights of a host's connections after a move or a
 // link-up. Each is only an initial window, but together they would flood the link.
 type Turnstile struct {
-	freeAt time.Duration
-	used   bool
+	// busyFreeAt is the next turn for a connection with data outstanding, which
+	// waits only for others of its kind. idleFreeAt is the next turn for the rest.
+	busyFreeAt, idleFreeAt time.Duration
+	used                   bool
 }
 
 // Admit returns when s may send what the event calls for.
 func (t *Turnstile) Admit(now time.Duration, s *Sender) time.Duration {
-	if rested := now - resumeBurst*resumeInterval; !t.used || t.freeAt < rested {
-		t.freeAt, t.used = rested, true
+	rested := now - resumeBurst*resumeInterval
+	if !t.used {
+		*t = Turnstile{rested, rested, true}
 	}
-	at := max(t.freeAt, now)
+	t.busyFreeAt, t.idleFreeAt = max(t.busyFreeAt, rested), max(t.idleFreeAt, rested)
 	const courier = 1
-	t.freeAt += time.Duration(min(s.board.flightSize(), initialWindow)+courier) * resumeInterval
-	return at
+	length := time.Duration(min(s.board.flightSize(), initialWindow)+courier) * resumeInterval
+	at := t.idleFreeAt
+	t.idleFreeAt += length
+	if !s.board.empty() {
+		at = t.busyFreeAt
+		t.busyFreeAt += length
+	}
+	return max(at, now)
 }
 
 // Admitted reports that s has had to wait until now, so its timers start over.

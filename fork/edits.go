@@ -27,26 +27,43 @@ var edits = []edit{
 	// Handshake.
 	{"SYN received", tcpPackage, beforeCall("listenContext.startHandshake", "ep.newPassiveHandshake"), "ep.ext.onSYN(s)"},
 	{"SYN answered", tcpPackage, afterCall("handshake.synSentState", "parseSynSegmentOptions"), "h.ep.ext.onSYN(s)"},
-	{"SYN repeated", tcpPackage, atStart("handshake.synRcvdState"), "if h.ep.ext.answersRepeatedSYN(h, s) { return nil }"},
+	{"segment in SYN-RCVD", tcpPackage, atStart("handshake.synRcvdState"), "if h.ep.ext.onSegmentInSynRcvd(h, s) { return nil }"},
+	{"SYN timer", tcpPackage, beforeCall("handshake.retransmitHandlerLocked", "h.retransmitTimer.reset"), "if err := e.ext.onSYNTimer(h); err != nil { return err }"},
 	{"SYN options", tcpPackage, afterCall("Endpoint.sendSynTCP", "makeSynOptions"), "tf.opts = e.ext.appendSYNOptions(tf.opts, tf.flags)"},
 	{"established", tcpPackage, afterCall("handshake.transitionToStateEstablishedLocked", "h.ep.setEndpointState"), "h.ep.ext.onEstablished(h, s)"},
+	{"cookie sent", tcpPackage, beforeCall("Endpoint.handleListenSegment", "e.sendSynTCP"), "e.ext.completeCookie(s, opts, &fields, &synOpts)"},
+	{"cookie returned", tcpPackage, afterCall("Endpoint.handleListenSegment", "ctx.isCookieValid"), "if e.ext != nil { data, ok = ctx.checkCookie(s) }"},
+	{"cookie's options", tcpPackage, beforeCall("Endpoint.handleListenSegment", "ctx.createConnectingEndpoint"), "e.ext.restoreCookieOptions(&rcvdSynOptions)"},
+
+	// Receiving.
+	{"segment queued", tcpPackage, atStart("segmentQueue.enqueue"), "if q.ep.isExtendedConnection() { return q.admit(s) }"},
+	{"segment received", tcpPackage, atStart("Endpoint.handleSegmentLocked"), "if e.ext != nil { return e.ext.onSegment(s) }"},
+	{"end of batch", tcpPackage, beforeCall("Endpoint.handleSegmentsLocked", "e.resetKeepaliveTimer"), "if e.ext != nil { e.ext.onEndOfBatch(); return nil }"},
+	{"receive window", tcpPackage, atStart("receiver.getSendParams"), "if r.ep.ext != nil { return r.RcvNxt, r.ep.ext.offerWindow() }"},
+	{"window update", tcpPackage, atStart("Endpoint.windowCrossedACKThresholdLocked"), "if e.ext != nil { return e.ext.owesWindowUpdate(rcvBufSize), true }"},
+	{"window scale", tcpPackage, atStart("Endpoint.rcvWndScaleForHandshake"), "if e.ext != nil { return e.ext.windowScale() }"},
+	{"ICMP error", tcpPackage, atStart("Endpoint.HandleError"), "if e.ignoresError(transErr, pkt) { return }"},
+
+	// Closing.
+	{"socket closed", tcpPackage, afterCall("Endpoint.closeLocked", "e.closeNoShutdownLocked"), "e.ext.onClose()"},
+	{"segment in TIME-WAIT", tcpPackage, beforeCall("Endpoint.handleTimeWaitSegments", "e.rcv.handleTimeWaitSegment"), "if e.ext != nil { if reopen := e.ext.onSegmentInTimeWait(s); reopen != nil { return false, reopen }; continue }"},
 
 	// Options.
 	{"option space", tcpPackage, atStart("Endpoint.maxOptionSize"), "if e.ext != nil { return e.ext.reservedOptionSpace() }"},
 	{"SACK blocks", tcpPackage, beforeCall("Endpoint.sendRaw", "e.makeOptions"), "sackBlocks = e.ext.chooseSACKBlocks(sackBlocks, pkt, flags)"},
-	{"receive window", tcpPackage, atStart("Endpoint.sendRaw"), "rcvWnd = e.ext.affordableWindow(rcvWnd)"},
+	{"segment header", tcpPackage, atStart("Endpoint.sendRaw"), "if e.ext != nil { seq, rcvWnd = e.ext.correctHeader(pkt, flags, seq, rcvWnd) }"},
 	{"segment options", tcpPackage, afterCall("Endpoint.sendRaw", "e.makeOptions"), "options = e.ext.appendOptions(options, pkt, flags, seq)"},
 	{"packet out", tcpPackage, beforeCall("sendTCP", "r.WritePacket"), "unmarkBurst(pkt)"},
 	{"packet of a burst out", tcpPackage, beforeCall("sendTCPBatch", "r.WritePacket"), "unmarkBurst(pkt)"},
-	{"segment received", tcpPackage, beforeCall("Endpoint.handleSegmentLocked", "e.rcv.handleRcvdSegment"), "e.ext.onSegment(s)"},
 
 	// Sending: package congestion takes the place of gVisor's loss recovery.
 	{"no controller", tcpPackage, atStart("sender.initCongestionControl"), "if s.ep.ext != nil { return nil }"},
 	{"no scoreboard", tcpPackage, beforeCall("initSender", "NewSACKScoreboard"), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
-	{"ACK received", tcpPackage, atStart("sender.handleRcvdSegment"), "if s.ep.ext != nil { s.ep.ext.onAck(rcvdSeg); return }"},
+	{"data written", tcpPackage, atStart("Endpoint.sendData"), "e.ext.joinSmallWrite(next)"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
 	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && (count > 0 || s.ep.ext.awaitsRevival()) { s.ep.ext.onPacketTooBig(); return }"},
 	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
+	{"probe state", tcpPackage, atStart("Endpoint.completeStateLocked"), "defer e.ext.completeProbeState(s)"},
 	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
 

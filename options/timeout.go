@@ -51,6 +51,8 @@ type Patience struct {
 	Adopted time.Duration
 	// RTO is the retransmission timeout before back-off.
 	RTO time.Duration
+	// Retries is how long resends go on if there is no timeout, or zero for ever.
+	Retries time.Duration
 }
 
 // Timeout returns the timeout in force, or zero if a retry count rules. It

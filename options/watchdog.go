@@ -90,6 +90,9 @@ func (w *Watchdog) StrictKeepaliveAt(p Patience) time.Duration {
 // Deadline is when the connection must be given up.
 func (w *Watchdog) Deadline(p Patience) time.Duration {
 	timeout := p.Timeout()
+	if timeout == 0 && w.awaiting == acknowledgment {
+		timeout = p.Retries
+	}
 	if w.awaiting == nothing || timeout == 0 || timeout > never-max(w.since, 0) {
 		return never
 	}

@@ -4,7 +4,9 @@
 package conns
 
 import (
+	"cmp"
 	"slices"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -67,7 +69,16 @@ func acceptRouters(s *stack.Stack) (changed bool) {
 
 func report(s *stack.Stack, event func(bridge.Endpoint)) {
 	forgetNeighbors(s)
-	for _, conn := range snapshot(s) {
+	conns := snapshot(s)
+	// Connections take turns to send. The one that was heard last is the likeliest
+	// to have a peer that waits with data.
+	for _, conn := range conns {
+		if endpoint, ok := conn.endpoint.(interface{ HeardAt() time.Duration }); ok {
+			conn.heardAt = endpoint.HeardAt()
+		}
+	}
+	slices.SortStableFunc(conns, func(a, b *connSnapshot) int { return cmp.Compare(b.heardAt, a.heardAt) })
+	for _, conn := range conns {
 		event(conn.endpoint)
 	}
 }
@@ -75,6 +86,7 @@ func report(s *stack.Stack, event func(bridge.Endpoint)) {
 type connSnapshot struct {
 	endpoint bridge.Endpoint
 	info     bridge.Info
+	heardAt  time.Duration
 }
 
 // snapshot lists the connections in a fixed order, so that a simulation of a
@@ -85,7 +97,7 @@ func snapshot(s *stack.Stack) []*connSnapshot {
 	for _, r := range registered {
 		if endpoint, ok := r.(bridge.Endpoint); ok {
 			if info := endpoint.ExtensionInfo(); info.State != listening {
-				conns = append(conns, &connSnapshot{endpoint, info})
+				conns = append(conns, &connSnapshot{endpoint: endpoint, info: info})
 			}
 		}
 	}

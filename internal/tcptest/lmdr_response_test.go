@@ -178,12 +178,13 @@ func TestEifelNeverRestoresTheOldPathsState(t *testing.T) {
 func TestLinkUpResendsAtOnceAndResetsNothing(t *testing.T) {
 	everyEnd(t, func(t *testing.T, s setup) {
 		p := s.bulk(t, access(2*emulator.Mbit), withLMDR, withLMDR)
+		fullSize := p.local.Info().MSS
 		p.Path.Outage(20 * time.Second)
 		p.Run(20 * time.Second)
 		before, at := p.local.Info(), p.Now()
 		p.local.host.LinkUp()
 		after := p.local.Info()
-		equal(t, "resends", len(p.sent(at).Resent()), 1)
+		equal(t, "bytes resent", bytesIn(p.sent(at).Resent()), fullSize)
 		if after.Cwnd != before.Cwnd || after.Ssthresh != before.Ssthresh || after.RTT != before.RTT {
 			t.Errorf("the state changed:\nbefore %+v\nafter  %+v", before, after)
 		}

@@ -160,7 +160,9 @@ func TestMoveInEachClosingState(t *testing.T) {
 				mover, other := pick(p)
 				mover.host.Moved()
 				p.Run(3 * roundTrip)
-				equal(t, "moves seen", other.Info().LMDR.RemoteMoves, 1)
+				if state != tcp.StateClosing { // there, the resent FIN ends the connection first
+					equal(t, "moves seen", other.Info().LMDR.RemoteMoves, 1)
+				}
 				for _, e := range []end{p.local, p.peer} {
 					if s := e.State(); s == tcp.StateFinWait1 || s == tcp.StateClosing || s == tcp.StateLastAck {
 						t.Errorf("the %v's FIN is not acknowledged: %v", e.side, s)
@@ -210,13 +212,14 @@ func (p *pair) expectCleanClose() {
 
 func TestLinkUpOfTheReceiverResumesTheSenderAndResetsNothing(t *testing.T) {
 	p := setup{}.bulk(t, access(2*emulator.Mbit), withLMDR, withLMDR)
+	fullSize := p.local.Info().MSS
 	p.Link(p.local.side).Outage(longGap)
 	p.Run(longGap)
 	before, at := p.local.Info(), p.Now()
 	p.peer.host.LinkUp()
 	p.Run(roundTrip - ms)
 	after := p.local.Info()
-	equal(t, "resends", len(p.sent(at).Resent()), 1)
+	equal(t, "bytes resent", bytesIn(p.sent(at).Resent()), fullSize)
 	equal(t, "cwnd and ssthresh", [2]int{after.Cwnd, after.Ssthresh}, [2]int{before.Cwnd, before.Ssthresh})
 	equal(t, "the round trip", after.RTT, before.RTT)
 	p.expectMoves(0, 0)

@@ -52,6 +52,13 @@ func none(t *testing.T, what string, segments sim.Trace) {
 	}
 }
 
+func bytesIn(segments sim.Trace) (total int) {
+	for _, s := range segments {
+		total += s.Len
+	}
+	return total
+}
+
 // roomy returns a path whose queue never overflows in these tests.
 func roomy(rate emulator.Rate) emulator.Config { return emulator.Symmetric(rate, roundTrip, 0) }
 

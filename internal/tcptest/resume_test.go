@@ -101,7 +101,7 @@ func TestPeerThatIsHeardButCannotHearDrawsNoFlood(t *testing.T) {
 	}
 	p.Run(10 * time.Second)
 	timeouts := int(p.local.Info().Timeouts - before)
-	between(t, "resends", len(p.sent(at).Resent()), 1, 2*timeouts+1)
+	between(t, "bytes resent", bytesIn(p.sent(at).Resent()), 1, (2*timeouts+1)*1448)
 }
 
 // Stock gVisor can repair one segment per timeout here. Slow start needs only

@@ -99,7 +99,15 @@ func (e *Endpoint) revive() bool {
 	}
 	saved, now := x.saved, x.now()
 	x.saved, x.localMoves, x.remoteMoves = nil, saved.LocalMoves, saved.RemoteMoves
-	x.goLive(now, saved.PeerMSS, e.rcv.RcvNxt, 0)
+	x.goLive(now, saved.PeerMSS, 0, false)
+	x.bytesAcked = maxWindow
+	x.sortRestoredSegments()
+	x.restartBufferTuning()
+	if e.finWait2Timer != nil && !e.closed {
+		// gVisor starts it for any socket, which would end a half-closed connection.
+		e.finWait2Timer.Stop()
+		e.finWait2Timer = nil
+	}
 	x.sender.Restore(now, congestion.Seq(e.snd.SndNxt), e.snd.MaxPayloadSize, congestion.Counters{
 		SpuriousTimeouts:        saved.SpuriousTimeouts,
 		SpuriousFastRetransmits: saved.SpuriousFastRetransmits,

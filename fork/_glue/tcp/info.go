@@ -21,6 +21,8 @@ func (x *extension) publish() {
 		snd.state = tcpip.SACKRecovery
 	case status.InFastRecovery:
 		snd.state = tcpip.FastRecovery
+	case status.Disorder:
+		snd.state = tcpip.Disorder
 	default:
 		snd.state = tcpip.Open
 	}

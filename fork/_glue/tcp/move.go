@@ -5,9 +5,6 @@ import (
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/header"
-	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 // Moved implements bridge.Endpoint.
@@ -19,6 +16,16 @@ func (e *Endpoint) Moved() {
 		x.startNewPath()
 		x.report(bridge.EventLocalMove)
 	})
+}
+
+// HeardAt tells package conns which connections were in use last.
+func (e *Endpoint) HeardAt() time.Duration {
+	e.LockUser()
+	defer e.UnlockUser()
+	if e.ext == nil {
+		return 0
+	}
+	return e.ext.watchdog.HeardAt()
 }
 
 // LinkUp implements bridge.Endpoint.
@@ -40,6 +47,7 @@ func (e *Endpoint) onPathEvent(respond func(*extension)) {
 		x.followRoute()
 		x.restartHandshake()
 	case x.live:
+		x.fixRetryTime()
 		respond(x)
 		now := x.now()
 		x.queueForTurn(now)
@@ -79,7 +87,7 @@ func (x *extension) awaitsTurn(now time.Duration) bool {
 
 // startNewPath is the endpoint's part of the response to a move of either end.
 func (x *extension) startNewPath() {
-	x.forgetPathMTU()
+	x.restartBufferTuning()
 	x.followRoute()
 	x.fitSegmentSize()
 }
@@ -87,34 +95,7 @@ func (x *extension) startNewPath() {
 // restartProbes cuts short the back-off of a connection that waits for a window or an echo.
 func (x *extension) restartProbes() {
 	if snd := x.ep.snd; snd.SndWnd == 0 && snd.writeList.Front() != nil {
-		x.unansweredProbes = 0
 		x.probePeer()
 	}
 	x.persist, x.reminder = congestion.Backoff{}, congestion.Backoff{}
-}
-
-// followRoute looks the route up again, as gVisor keeps a connection's first for
-// life. With no route at all it keeps the old one: that is an outage like any other.
-func (x *extension) followRoute() {
-	e, old := x.ep, x.ep.route
-	nic := e.boundBindToDevice
-	if header.IsV6LinkLocalUnicastAddress(old.RemoteAddress()) || header.IsV6LinkLocalUnicastAddress(old.LocalAddress()) {
-		nic = old.NICID()
-	}
-	var route *stack.Route
-	find := func(nic tcpip.NICID) bool {
-		route, _ = e.stack.FindRoute(nic, old.LocalAddress(), old.RemoteAddress(), old.NetProto(), false)
-		return route != nil
-	}
-	// An interface that the application dialled on is kept while it has a route.
-	dialledOn := nic == 0 && e.boundNICID != 0 && e.connectingAddress.Len() > 0
-	if found := dialledOn && find(e.boundNICID) || find(nic); !found {
-		return
-	}
-	old.Release()
-	e.route, e.gso = route, stack.GSO{}
-	e.initGSO()
-	if x.live {
-		x.fitSegmentSize()
-	}
 }

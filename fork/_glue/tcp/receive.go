@@ -3,107 +3,142 @@ package tcp
 import (
 	"time"
 
-	"github.com/uto-stack/uto-stack/congestion"
-	"github.com/uto-stack/uto-stack/fork/bridge"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"gvisor.dev/gvisor/pkg/waiter"
 )
 
-const (
-	// maxWindow bounds how old a genuine segment can be (RFC 7323, 2.3).
-	maxWindow = 1 << 30
-	// timestampLifetime is how long a timestamp can be compared (RFC 7323, 5.5).
-	timestampLifetime = 24 * 24 * time.Hour
-)
+// receiving is the receiver's state, beyond what gVisor keeps.
+type receiving struct {
+	// refusingSince, unless zero, is when PAWS began to refuse every segment.
+	refusingSince time.Duration
+	// duplicate is data that arrived twice, for the next ACK to report.
+	duplicate header.SACKBlock
+	// offeredBuffer is the size that the buffer had when the window last grew. It
+	// sets the limits on memory, so that a smaller SO_RCVBUF takes back no offer.
+	offeredBuffer atomicSize
+	// finSeq is the place of a FIN that waits behind a hole, if hasFIN is set.
+	finSeq seqnum.Value
+	// lastEcho is the last timestamp of ours that gave the receiver an RTT sample.
+	lastEcho uint32
+	// heardOn is the interface on which the peer's latest segment came in.
+	heardOn      tcpip.NICID
+	hasFIN       bool
+	heardInBatch bool
+}
 
-// onSegment is called with each ACK-bearing segment before gVisor's receiver has
-// it, so that the ACK in reply already carries the echo or the DSACK.
-func (x *extension) onSegment(s *segment) {
-	if x == nil || !x.live || !x.plausibleAck(s) {
-		return
+// receive takes the data and the FIN of an acceptable segment. gVisor acknowledges
+// data that is in order after each batch of segments. All else is answered at once.
+func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
+	e, r := x.ep, x.ep.rcv
+	whole, size := s.sackBlock(), seqnum.Size(s.payloadSize())
+	dataEnd := whole.Start.Add(size)
+	hasNewData := size > 0 && r.RcvNxt.LessThan(dataEnd)
+	switch edge := x.windowEdge(); {
+	case r.closed:
+		return nil // nothing follows a FIN
+	case hasNewData && e.shutdownFlags == tcpip.ShutdownRead|tcpip.ShutdownWrite:
+		return &tcpip.ErrConnectionAborted{} // nobody will read it (RFC 1122, 4.2.2.13)
+	case edge.LessThan(whole.Start), hasNewData && (edge == whole.Start || edge == r.RcvNxt):
+		e.snd.sendAck()
+		return nil
 	}
-	e, now := x.ep, x.now()
+
 	x.noteDuplicate(s)
-	switch {
-	case e.rcv.acceptable(s.sequenceNumber, seqnum.Size(s.payloadSize())):
-		x.heard(now, s)
-		x.readOptions(now, s)
-	case s.sequenceNumber.InRange(e.rcv.RcvNxt-maxWindow, e.rcv.RcvNxt+1):
-		// A resend or a probe, which gVisor answers and drops.
-		x.heard(now, s)
-		if s.sequenceNumber == e.rcv.RcvNxt-1 {
-			x.exchange.Probed()
-		}
-		if s.sequenceNumber != e.rcv.RcvNxt {
-			// Our ACKs may be getting lost, and a receiver has no timer to tell it so.
-			x.exchange.Repeated(s.options)
-			x.followRoute()
-		}
-		x.transmit()
+	inOrder := whole.Start.LessThanEq(r.RcvNxt)
+	if !inOrder && !x.hasRoomOutOfOrder() {
+		e.snd.sendAck()
+		return nil
 	}
+	if s.flags.Contains(header.TCPFlagFin) {
+		x.finSeq, x.hasFIN = dataEnd, true
+	}
+	if !inOrder {
+		x.holdOutOfOrder(s)
+		UpdateSACKBlocks(&e.sack, whole.Start, whole.End, r.RcvNxt)
+		e.snd.sendAck()
+		return nil
+	}
+	fillsHole := e.sack.NumBlocks > 0
+	if hasNewData {
+		x.measureReceiverRTT(now, s)
+		x.deliver(s)
+		x.deliverHeld()
+	}
+	x.hasFIN = x.hasFIN && r.RcvNxt.LessThanEq(x.finSeq)
+	if x.hasFIN && x.finSeq == r.RcvNxt {
+		x.onFIN()
+	} else if fillsHole || whole.Start != s.sequenceNumber {
+		e.snd.sendAck() // RFC 5681, 4.2
+	}
+	return nil
 }
 
-// plausibleAck is RFC 5961, 5.2, with the send buffer for the largest window.
-func (x *extension) plausibleAck(s *segment) bool {
-	snd := x.ep.snd
-	oldest := snd.SndUna - seqnum.Value(min(max(x.ep.getSendBufferSize(), int(snd.SndWnd)), maxWindow))
-	return s.ackNumber.InRange(oldest, snd.SndNxt+1)
+// deliver gives the application the part of s from RCV.NXT on.
+func (x *extension) deliver(s *segment) {
+	e, r := x.ep, x.ep.rcv
+	trimBefore(s, r.RcvNxt)
+	size := s.payloadSize()
+	r.RcvNxt.UpdateForward(seqnum.Size(size))
+	last := e.rcvQueue.Back()
+	if last == nil || !worthJoining(last, s) {
+		e.readyToRead(s)
+		return
+	}
+	appendPayload(last, s)
+	e.rcvQueueMu.Lock()
+	e.RcvBufUsed += size
+	e.rcvQueueMu.Unlock()
+	e.waiterQueue.Notify(waiter.ReadableEvents)
 }
 
-func (x *extension) heard(now time.Duration, s *segment) {
-	x.watchdog.Heard(now)
-	if s.window != 0 && x.ep.snd.SndUna.LessThanEq(s.ackNumber) {
-		x.sender.Heard()
+// onFIN is called when all data before the peer's FIN has arrived.
+func (x *extension) onFIN() {
+	e, r := x.ep, x.ep.rcv
+	r.RcvNxt++
+	r.closed, x.hasFIN = true, false
+	x.dropOutOfOrder()
+	e.snd.sendAck()
+	switch e.EndpointState() {
+	case StateEstablished:
+		e.setEndpointState(StateCloseWait)
+	case StateFinWait1:
+		e.setEndpointState(StateClosing)
+	case StateFinWait2:
+		e.setEndpointState(StateTimeWait)
 	}
+	e.updateConnDirectionState(connDirectionStateRcvClosed)
+	e.readyToRead(nil)
 }
 
-// readOptions passes over a segment that a newer one has overtaken.
-func (x *extension) readOptions(now time.Duration, s *segment) {
-	e, stamp := x.ep, s.parsedOptions.TSVal
-	if e.SendTSOk && s.parsedOptions.TS {
-		if now-e.recentTSTime.Sub(tcpip.MonotonicTime{}) > timestampLifetime {
-			e.setRecentTimestamp(stamp)
-			x.optionsStamp = stamp
-		}
-		// A forged timestamp far ahead must not shut out the genuine ones, so
-		// the mark is never ahead of the segment at the left edge.
-		age := int32(x.optionsStamp - stamp)
-		if age > 0 && s.sequenceNumber.LessThanEq(x.optionsSeq) && int32(e.recentTimestamp()-stamp) > 0 {
-			return
-		}
-		x.optionsStamp = stamp
-	}
-	x.optionsSeq = s.sequenceNumber
-
-	remote := x.exchange.Remote()
-	if x.exchange.Receive(s.options) {
-		x.remoteMoves++
-		x.sender.PeerMoved(now)
-		x.startNewPath()
-		x.queueForTurn(now)
-		x.report(bridge.EventRemoteMove)
-	}
-	x.notePeerTimeout(remote)
-}
-
-// noteDuplicate finds the part of s that has arrived before (RFC 2883, 4).
+// noteDuplicate finds the first part of s that has arrived before (RFC 2883, 4).
 func (x *extension) noteDuplicate(s *segment) {
-	e := x.ep
-	inOrder := s.sequenceNumber == e.rcv.RcvNxt && e.sack.NumBlocks == 0
-	if inOrder || !e.SACKPermitted || s.payloadSize() == 0 {
-		return
-	}
-	got := s.sackBlock()
-	if got.Start.LessThan(e.rcv.RcvNxt) {
+	e, got := x.ep, dataOf(s)
+	held := e.rcv.pendingRcvdSegments
+	switch {
+	case !e.SACKPermitted || got.Start == got.End:
+	case got.Start.LessThan(e.rcv.RcvNxt):
 		x.duplicate = overlap(got, header.SACKBlock{Start: got.Start, End: e.rcv.RcvNxt})
-		return
-	}
-	for _, held := range e.sack.Blocks[:e.sack.NumBlocks] {
-		if both := overlap(got, held); both.Start.LessThan(both.End) {
-			x.duplicate, got.End = both, both.Start // only a lower part replaces it
+	case len(held) > 0:
+		var first header.SACKBlock
+		for _, h := range held[x.firstHeldAfter(got.Start):] {
+			both := overlap(got, dataOf(h))
+			if both.End.LessThanEq(both.Start) || first.Start != first.End && both.Start != first.End {
+				break
+			}
+			if first.Start == first.End {
+				first.Start = both.Start
+			}
+			first.End = both.End
 		}
+		x.duplicate = first
 	}
+}
+
+// dataOf is the sequence space of the payload of s.
+func dataOf(s *segment) header.SACKBlock {
+	return header.SACKBlock{Start: s.sequenceNumber, End: s.sequenceNumber.Add(seqnum.Size(s.payloadSize()))}
 }
 
 func overlap(a, b header.SACKBlock) header.SACKBlock {
@@ -116,121 +151,9 @@ func overlap(a, b header.SACKBlock) header.SACKBlock {
 	return a
 }
 
-// onAck is called, in place of gVisor's sender, with each acceptable segment.
-func (x *extension) onAck(s *segment) {
-	e, snd := x.ep, x.ep.snd
-	if !x.live {
-		return
+func trimBefore(s *segment, seq seqnum.Value) {
+	if s.sequenceNumber.LessThan(seq) {
+		s.TrimFront(s.sequenceNumber.Size(seq))
+		s.sequenceNumber = seq
 	}
-	now := x.watchdog.HeardAt() // onSegment has just read the clock
-	if !x.plausibleAck(s) {
-		now = x.now()
-	}
-	// Most segments of a download tell a sender with nothing to send nothing.
-	noNews := snd.writeList.Front() == nil && s.window == snd.SndWnd && s.parsedOptions.SACKBlocks == nil && x.unansweredProbes == 0
-	switch {
-	case !s.ackNumber.InRange(snd.SndUna, snd.SndNxt+1):
-	case noNews:
-		x.updateWindow(s, false) // or SND.WL1 would fall behind, and wrap
-	default:
-		x.acknowledge(now, s)
-	}
-	if e.SendTSOk && s.parsedOptions.TS && s.ackNumber.LessThanEq(snd.SndNxt) {
-		e.updateRecentTimestamp(s.parsedOptions.TSVal, snd.MaxSentAck, s.sequenceNumber)
-	}
-	// gVisor misses the ACK of our FIN if it overtook the peer's own FIN.
-	if e.EndpointState() == StateClosing && snd.writeList.Front() == nil {
-		e.setEndpointState(StateTimeWait)
-	}
-	x.transmitAt(now)
-	if x.exchange.EchoOwed() && s.logicalLen() == 0 && e.allowOutOfWindowAck() {
-		x.sendCourier()
-	}
-}
-
-func (x *extension) acknowledge(now time.Duration, s *segment) {
-	e, snd := x.ep, x.ep.snd
-	var blocks [header.TCPMaxSACKBlocks]congestion.Range
-	ack := congestion.Ack{
-		Cumulative: congestion.Seq(s.ackNumber),
-		Blocks:     blocks[:0],
-		Echo:       congestion.Stamp(s.parsedOptions.TSEcr),
-		HasEcho:    e.SendTSOk && s.parsedOptions.TS && s.parsedOptions.TSEcr != 0,
-		Bare:       s.logicalLen() == 0 && s.window == snd.SndWnd,
-	}
-	if e.SACKPermitted {
-		for _, b := range s.parsedOptions.SACKBlocks {
-			ack.Blocks = append(ack.Blocks, congestion.Range{Start: congestion.Seq(b.Start), End: congestion.Seq(b.End)})
-		}
-	}
-	before := x.sender.Counters()
-	x.sender.OnAck(now, &ack)
-	x.count(before)
-
-	acked, wasShut := snd.SndUna.Size(s.ackNumber), snd.SndWnd == 0
-	x.updateWindow(s, acked > 0)
-	if acked > 0 {
-		snd.SndUna = s.ackNumber
-		x.dropAcknowledged()
-		x.exchange.Acknowledged(uint32(snd.SndUna))
-		x.publish()
-		e.updateSndBufferUsage(int(acked))
-	}
-	if acked > 0 || wasShut && snd.SndWnd > 0 {
-		x.watchdog.Progressed(now, snd.SndUna != snd.SndNxt)
-	}
-	x.unansweredProbes = 0
-	if snd.SndWnd == 0 {
-		x.watchdog.HeardZeroWindow(x.patience())
-		x.sender.HeardZeroWindow()
-	}
-}
-
-// updateWindow ignores the window of an ACK that was overtaken (RFC 9293, 3.10.7.4).
-func (x *extension) updateWindow(s *segment, advanced bool) {
-	snd := x.ep.snd
-	widens := s.window > snd.SndWnd || s.window == 0
-	if advanced || x.windowSeq.LessThan(s.sequenceNumber) || x.windowSeq == s.sequenceNumber && widens {
-		snd.SndWnd, x.windowSeq = s.window, s.sequenceNumber
-	}
-}
-
-// dropAcknowledged frees whole segments. Resend finds its way in a partial one.
-func (x *extension) dropAcknowledged() {
-	snd := x.ep.snd
-	for {
-		seg := snd.writeList.Front()
-		if seg == nil || seg == snd.writeNext || snd.SndUna.LessThan(seg.sackBlock().End) {
-			return
-		}
-		if seg == x.resendFrom {
-			x.resendFrom = nil
-		}
-		snd.writeList.Remove(seg)
-		seg.DecRef()
-	}
-}
-
-// count reports what the sender has counted since before, and adds it to gVisor's
-// statistics.
-func (x *extension) count(before congestion.Counters) {
-	after := x.sender.Counters()
-	if after == before {
-		return
-	}
-	x.reportRecovery(before, after)
-	add := func(n uint32, counters ...*tcpip.StatCounter) {
-		for _, c := range counters {
-			c.IncrementBy(uint64(n))
-		}
-	}
-	all, own := x.ep.stack.Stats().TCP, &x.ep.stats.SendErrors
-	recoveries := all.FastRecovery
-	if x.ep.SACKPermitted {
-		recoveries = all.SACKRecovery
-	}
-	add(after.Timeouts-before.Timeouts, all.Timeouts, &own.Timeouts)
-	add(after.FastRecoveries-before.FastRecoveries, recoveries, all.FastRetransmit, &own.FastRetransmit)
-	add(after.SpuriousTimeouts-before.SpuriousTimeouts, all.SpuriousRecovery, all.SpuriousRTORecovery)
-	add(after.SpuriousFastRetransmits-before.SpuriousFastRetransmits, all.SpuriousRecovery)
 }

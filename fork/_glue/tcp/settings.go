@@ -50,7 +50,10 @@ type extension struct {
 	peerTimeoutChanged chan struct{}
 	// saved is nil but between the load of a checkpoint and the revival.
 	saved *bridge.SavedConnection
+	// retryTime is Patience.Retries for the present wait, or zero until it is needed.
+	retryTime time.Duration
 	wire
+	receiving
 	localMoves, remoteMoves uint32
 	eifel                   congestion.EifelMode
 	// live lasts from the end of the handshake until TIME-WAIT or the end.
@@ -145,14 +148,6 @@ func (e *Endpoint) adoptStackSettings() {
 	e.applySettingsLocked(e.protocol.Extensions())
 }
 
-// adoptListenerSettings is called on a passive endpoint, with both locked.
-func (e *Endpoint) adoptListenerSettings(listener *Endpoint) {
-	e.applySettingsLocked(listener.settingsLocked())
-	if e.ext != nil {
-		e.cc = listener.cc
-	}
-}
-
 // onSockOptSet is called after gVisor has stored a socket option.
 func (e *Endpoint) onSockOptSet(opt tcpip.SettableSocketOption) {
 	switch opt.(type) {
@@ -190,7 +185,7 @@ func (x *extension) onCleanup() {
 		return
 	}
 	x.live, x.resendFrom, x.saved = false, nil, nil
-	x.ep.purgePendingRcvQueue() // gVisor does so after a reset, but not a timeout
+	x.dropOutOfOrder() // gVisor does so after a reset, but not a timeout
 	x.releaseLease()
 	x.wakePeerTimeoutWaiters()
 }

@@ -21,7 +21,26 @@ func (x *extension) patience() options.Patience {
 		_, longest := uto.Limits()
 		explicit = min(explicit, longest)
 	}
-	return options.Patience{Explicit: explicit, Adopted: x.adopted, RTO: x.sender.BaseRTO()}
+	return options.Patience{Explicit: explicit, Adopted: x.adopted, RTO: x.sender.BaseRTO(), Retries: x.retryTime}
+}
+
+// fixRetryTime turns the stack's limit on retries into the time that they would
+// take, as Linux does. A count would run out early when signs of life from the
+// peer shorten the back-off, and never when moves restart it.
+func (x *extension) fixRetryTime() {
+	if snd := x.ep.snd; x.retryTime == 0 {
+		x.retryTime = backoffTime(x.sender.BaseRTO(), snd.maxRTO, max(snd.maxRetries, 1))
+	}
+}
+
+// backoffTime is how long a first try and so many retries take to time out.
+func backoffTime(interval, ceiling time.Duration, retries uint32) (total time.Duration) {
+	const mostRetries = 1 << 20 // four years at gVisor's ceiling, and no overflow
+	tries := time.Duration(min(retries, mostRetries)) + 1
+	for ; tries > 0 && interval < ceiling; tries-- {
+		total, interval = total+interval, 2*interval
+	}
+	return total + tries*ceiling
 }
 
 // settle ends an event. It sets gVisor's retransmission timer, which serves for
@@ -29,7 +48,7 @@ func (x *extension) patience() options.Patience {
 func (x *extension) settle(now time.Duration) {
 	snd, p := x.ep.snd, x.patience()
 	outstanding := snd.SndUna != snd.SndNxt
-	if outstanding && snd.SndWnd != 0 {
+	if outstanding && snd.SndWnd != 0 || x.ep.closed && snd.writeList.Front() != nil {
 		x.watchdog.Sent(now)
 	}
 	x.persist.Keep(!outstanding && snd.SndWnd == 0 && snd.writeNext != nil, now, p.RTO)
@@ -85,9 +104,7 @@ func (x *extension) onTimer() tcpip.Error {
 	x.count(before)
 	probeDue := x.persist.Due(now, p.RTO, snd.maxRTO)
 	if timedOut || probeDue {
-		if p.Timeout() == 0 && max(uint32(x.sender.Stalls()), x.unansweredProbes+1) > max(snd.maxRetries, 1) {
-			return x.giveUp()
-		}
+		x.fixRetryTime()
 		x.watchdog.Sent(now)
 		x.followRoute()
 	}
@@ -111,7 +128,6 @@ func (x *extension) onTimer() tcpip.Error {
 // probePeer draws an ACK with an old sequence number. It sends no data, which a
 // gVisor that is out of memory would drop.
 func (x *extension) probePeer() {
-	x.unansweredProbes++
 	empty := stack.NewPacketBuffer(stack.PacketBufferOptions{})
 	defer empty.DecRef()
 	_ = x.ep.snd.sendSegmentFromPacketBuffer(empty, header.TCPFlagAck, x.ep.snd.SndUna-1) // the next probe makes up for it
@@ -121,17 +137,6 @@ func (x *extension) giveUp() tcpip.Error {
 	x.ep.stack.Stats().TCP.EstablishedTimedout.Increment()
 	x.report(bridge.EventUserTimeoutExpired)
 	return &tcpip.ErrTimeout{}
-}
-
-// forgetSoftError is called, unlocked, when gVisor has stored an error from ICMP
-// or ARP. To a synchronized connection that is only an outage (RFC 1122, 4.2.3.9),
-// and must neither outlast it nor take the place of the timeout that ends it.
-func (e *Endpoint) forgetSoftError() {
-	if e.EndpointState().connected() && e.ext != nil {
-		e.lastErrorMu.Lock()
-		defer e.lastErrorMu.Unlock()
-		e.lastError = nil
-	}
 }
 
 // postponesKeepalive is called when the keep-alive timer has expired, with its

@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/uto-stack/uto-stack/congestion"
@@ -27,6 +28,7 @@ func (x *extension) transmitAt(now time.Duration) {
 	} else {
 		x.sender.Transmit(now, x)
 	}
+	x.useSegmentSize(x.sender.SegmentSize())
 	if x.exchange.Owed() {
 		x.sendCourier()
 	}
@@ -42,7 +44,12 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 		return congestion.Burst{}
 	}
 	x.joinTail(seg)
-	mss := snd.MaxPayloadSize
+	mss := x.sender.SegmentSize()
+	if probe := x.sender.ProbeSize(); probe != 0 && x.hasDataToProbe(probe) {
+		x.gatherProbe(seg, probe)
+		mss, packets = probe, 1
+	}
+	x.useSegmentSize(mss)
 	limit := mss * x.burstPackets(seg, packets)
 	start := snd.SndNxt
 	snd.Outstanding = (int(snd.SndUna.Size(start)) + mss - 1) / mss
@@ -53,7 +60,7 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 	if start == snd.SndUna {
 		e.disableKeepaliveTimer()
 	}
-	return congestion.Burst{Length: int(start.Size(snd.SndNxt)), MSS: mss, Stamp: x.stamp}
+	return congestion.Burst{Length: int(start.Size(snd.SndNxt)), MSS: mss, Stamp: x.stamp, FIN: seg.flags.Contains(header.TCPFlagFin)}
 }
 
 // joinTail appends the next write to what is left of a large one. gVisor would
@@ -64,10 +71,16 @@ func (x *extension) joinTail(seg *segment) {
 		return
 	}
 	if half := int(e.gso.MaxSize / 2); seg.payloadSize() < half && next.payloadSize() >= half {
-		seg.merge(next)
-		e.snd.writeList.Remove(next)
-		next.DecRef()
+		x.joinNext(seg)
 	}
+}
+
+// joinNext moves the data of the next write to the end of seg, which is unsent.
+func (x *extension) joinNext(seg *segment) {
+	next := seg.Next()
+	seg.merge(next)
+	x.ep.snd.writeList.Remove(next)
+	next.DecRef()
 }
 
 // burstPackets is how many packets of seg, out of those allowed, go down to the
@@ -95,6 +108,7 @@ func (x *extension) burstPackets(seg *segment, allowed int) int {
 func (x *extension) Resend(r congestion.Range) congestion.Stamp {
 	e, snd := x.ep, x.ep.snd
 	var first congestion.Stamp
+	x.useSegmentSize(cmp.Or(x.sender.ProbeSize(), x.sender.SegmentSize()))
 	for seq, end := seqnum.Value(r.Start), seqnum.Value(r.End); seq.LessThan(end); {
 		seg := x.segmentHolding(seq)
 		size := min(seq.Size(end), seq.Size(seg.sackBlock().End), seqnum.Size(snd.MaxPayloadSize))
@@ -105,6 +119,10 @@ func (x *extension) Resend(r congestion.Range) congestion.Stamp {
 		pkt.DecRef()
 		e.stack.Stats().TCP.Retransmits.Increment()
 		e.stats.SendErrors.Retransmits.Increment()
+		if status := x.sender.Status(); status.Cwnd < status.Ssthresh {
+			e.stack.Stats().TCP.SlowStartRetransmits.Increment()
+		}
+		x.useSegmentSize(x.sender.SegmentSize())
 		if seq == seqnum.Value(r.Start) {
 			first = x.stamp
 		}

@@ -2,7 +2,6 @@ package tcp
 
 import (
 	"encoding/binary"
-	"math"
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/options"
@@ -20,12 +19,6 @@ const (
 	sackHeaderSpace = 4
 	sackBlockSpace  = 8
 
-	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
-	minPathMTU = 512
-	// maxBurst is the most bytes that go down to a link without offload at once.
-	// It is odd so as to differ from every link's own limit.
-	maxBurst = 64<<10 - 3
-
 	// maxStampStride keeps the safe variant's timestamps within the rate that
 	// PAWS allows (RFC 7323, 5.4) at a million segments a second.
 	maxStampStride = 32
@@ -35,22 +28,21 @@ const (
 type wire struct {
 	// resendFrom is where the search for the data to resend starts.
 	resendFrom *segment
-	// duplicate is data that arrived twice, for the next ACK to report.
-	duplicate header.SACKBlock
 	// stamp is the timestamp of the last segment sent.
 	stamp congestion.Stamp
 	// windowSeq is SND.WL1 (RFC 9293, 3.3.1).
 	windowSeq seqnum.Value
-	// optionsSeq and optionsStamp date the newest segment whose options counted.
-	optionsSeq   seqnum.Value
-	optionsStamp uint32
-	// unansweredProbes counts probes of a zero window.
-	unansweredProbes uint32
-	peerMSS          uint16
+	// maxSendWindow is MAX.SND.WND (RFC 5961, 5.2), and bytesAcked counts up to maxWindow.
+	maxSendWindow, bytesAcked seqnum.Size
+	peerMSS                   uint16
 	// sentSYN is the flags of the last handshake segment sent.
 	sentSYN header.TCPFlags
 	// courier is set while an ACK goes out only for its options.
 	courier bool
+	// ackHadDSACK describes the latest segment, for gVisor's TCP probes.
+	ackHadDSACK bool
+	// peerWasReset is set in TIME-WAIT, once the peer has forgotten the connection.
+	peerWasReset bool
 }
 
 // reservedOptionSpace is the room that a full segment keeps for options, which
@@ -62,57 +54,23 @@ func (x *extension) reservedOptionSpace() int {
 	return x.exchange.Space()
 }
 
-// fitSegmentSize derives the payload size from the peer's MSS and the path's MTU.
-func (x *extension) fitSegmentSize() {
+// correctHeader is called with the sequence number and the window of each segment
+// but a SYN, and returns those to send.
+func (x *extension) correctHeader(pkt *stack.PacketBuffer, flags header.TCPFlags, seq seqnum.Value, window seqnum.Size) (seqnum.Value, seqnum.Size) {
 	e := x.ep
-	e.sndQueueInfo.sndQueueMu.Lock()
-	mtu := min(max(e.sndQueueInfo.SndMTU, minPathMTU), int(e.route.MTU()))
-	e.sndQueueInfo.sndQueueMu.Unlock()
-
-	size := max(min(int(x.peerMSS), mtu-header.TCPMinimumSize)-x.reservedOptionSpace(), 1)
-	e.snd.MaxPayloadSize = size
-	if e.gso.Type == stack.GSONone && e.route.Loop()&stack.PacketLoop == 0 {
-		// gVisor's own segmentation needs nothing of the link, and spares each
-		// packet of a burst most of the way through TCP.
-		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: maxBurst}
+	if e.EndpointState() == StateSynRecv && e.h != nil {
+		return seq, window >> e.h.effectiveRcvWndScale() // gVisor leaves this one unscaled
 	}
-	e.snd.gso, e.gso.MSS = e.gso.Type != stack.GSONone, uint16(size)
-}
-
-// unmarkBurst is called with each packet that leaves TCP. A link that did not ask
-// for segmentation may refuse its mark, and IP would not fragment the packet.
-func unmarkBurst(pkt *stack.PacketBuffer) {
-	if pkt.GSOOptions.Type == stack.GSOGvisor && pkt.GSOOptions.MaxSize == maxBurst {
-		pkt.GSOOptions = stack.GSO{}
+	if !x.live || flags != header.TCPFlagAck || seq != e.snd.SndNxt || pkt.Data().Size() > 0 {
+		return seq, window
 	}
-}
-
-// onPacketTooBig is called when ICMP reports a smaller MTU, which gVisor has stored.
-func (x *extension) onPacketTooBig() {
-	if !x.live {
-		return
+	// A peer that has taken back some of its window ignores an ACK from beyond the
+	// new edge. Less than a unit of the scale is only rounding, and one is a FIN.
+	edge := e.snd.SndUna.Add(e.snd.SndWnd)
+	if beyond := int32(seq - edge); beyond > 1 && (e.snd.SndWnd == 0 || beyond >= 1<<e.snd.SndWndScale) {
+		return edge, window
 	}
-	size := x.ep.snd.MaxPayloadSize
-	if x.fitSegmentSize(); x.ep.snd.MaxPayloadSize < size {
-		x.sender.PacketsTooBig(x.ep.snd.MaxPayloadSize)
-		x.transmit()
-	}
-}
-
-func (x *extension) forgetPathMTU() {
-	x.ep.sndQueueInfo.sndQueueMu.Lock()
-	x.ep.sndQueueInfo.SndMTU = math.MaxInt32
-	x.ep.sndQueueInfo.sndQueueMu.Unlock()
-}
-
-// affordableWindow is called with the window for each segment. Out of memory,
-// gVisor drops data unanswered, which the sender must take for an outage. The
-// newer one gets there by rounding its window up, so shut it, as Linux does.
-func (x *extension) affordableWindow(window seqnum.Size) seqnum.Size {
-	if x == nil || int64(x.ep.receiveMemUsed()) <= x.ep.ops.GetReceiveBufferSize() || x.ep.receiveBufferUsed() == 0 {
-		return window
-	}
-	return 0
+	return seq, window
 }
 
 // chooseSACKBlocks is called with the blocks that gVisor would send. It sends
@@ -122,10 +80,7 @@ func (x *extension) chooseSACKBlocks(blocks []header.SACKBlock, pkt *stack.Packe
 		return blocks
 	}
 	e := x.ep
-	blocks = nil
-	if e.rcv.pendingRcvdSegments.Len() > 0 {
-		blocks = e.sack.Blocks[:e.sack.NumBlocks]
-	}
+	blocks = e.sack.Blocks[:e.sack.NumBlocks]
 	hasDuplicate := x.duplicate != header.SACKBlock{}
 	if len(blocks) == 0 && !hasDuplicate {
 		return nil
@@ -162,7 +117,12 @@ func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags he
 		s.Length++
 	}
 	s.Resent = seq.LessThan(x.ep.snd.SndNxt)
-	return x.exchange.Append(opts, s)
+	opts = x.exchange.Append(opts, s)
+	// A probe of the MTU must be as large as any later segment with that much data.
+	for x.ep.snd.MaxPayloadSize > x.sender.SegmentSize() && len(opts) < x.reservedOptionSpace() {
+		opts = append(opts, header.TCPOptionNOP)
+	}
+	return opts
 }
 
 // sendCourier sends an ACK for the sake of its options.

@@ -1,0 +1,82 @@
+package tcp
+
+import (
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+	"gvisor.dev/gvisor/pkg/waiter"
+)
+
+// onClose is called when the application has closed the socket. From now on a
+// peer that keeps its window shut no longer keeps the connection alive.
+func (x *extension) onClose() {
+	if x != nil && x.live {
+		x.settle(x.now())
+	}
+}
+
+// onAllAcknowledged is called when the peer has all that was written. If that
+// includes the FIN, the state changes.
+func (x *extension) onAllAcknowledged() {
+	switch e := x.ep; e.EndpointState() {
+	case StateFinWait1:
+		e.setEndpointState(StateFinWait2)
+		if e.closed {
+			e.finWait2Timer = e.stack.Clock().AfterFunc(e.tcpLingerTimeout, e.finWait2TimerExpired)
+		}
+		e.waiterQueue.Notify(waiter.EventInternal) // ends the wait of SO_LINGER
+	case StateClosing:
+		e.setEndpointState(StateTimeWait)
+	case StateLastAck:
+		e.transitionToStateCloseLocked()
+	}
+}
+
+// onSegmentInTimeWait is called in place of gVisor's handler, and takes over s. If
+// s starts a new connection, gVisor ends this one and then calls the result.
+func (x *extension) onSegmentInTimeWait(s *segment) (reopen func()) {
+	e, r := x.ep, x.ep.rcv
+	const kind = header.TCPFlagSyn | header.TCPFlagAck | header.TCPFlagRst
+	if s.flags&kind == header.TCPFlagSyn && x.isNewIncarnation(s) && x.hasAcceptor(s) {
+		return func() {
+			e.stack.Redeliver(s.pkt)
+			s.DecRef()
+		}
+	}
+	defer s.DecRef()
+	isCurrent := !x.hasOldTimestamp(x.now(), s)
+	switch {
+	case s.flags.Contains(header.TCPFlagRst):
+		// A reset does not end TIME-WAIT (RFC 1337). But it is how a client answers
+		// our ACK of a SYN that looked old, and its next SYN must get through.
+		x.peerWasReset = x.peerWasReset || s.sequenceNumber == r.RcvNxt
+	case s.flags.Contains(header.TCPFlagSyn):
+		x.sendChallengeAck()
+	case !s.flags.Contains(header.TCPFlagAck):
+	case isCurrent && s.flags.Contains(header.TCPFlagFin) && s.sackBlock().End == r.RcvNxt:
+		e.snd.sendAck()
+		e.timeWaitTimer.Reset(e.getTimeWaitDuration())
+	case isCurrent && s.logicalLen() == 0 && s.sequenceNumber == r.RcvNxt:
+		x.updateRecentTimestamp(s)
+	default:
+		x.answerUnacceptable(s)
+	}
+	return nil
+}
+
+// isNewIncarnation is the test of RFC 6191, 2, for a SYN in TIME-WAIT.
+func (x *extension) isNewIncarnation(syn *segment) bool {
+	switch age := x.timestampAge(syn); {
+	case x.peerWasReset, syn.parsedOptions.TS && !x.ep.SendTSOk:
+		return true
+	case age != 0:
+		return age < 0
+	}
+	return x.ep.rcv.RcvNxt.LessThanEq(syn.sequenceNumber)
+}
+
+// hasAcceptor reports whether a listener or a forwarder would get the SYN.
+func (x *extension) hasAcceptor(syn *segment) bool {
+	s, local := x.ep.stack, stack.TransportEndpointID{LocalAddress: syn.id.LocalAddress, LocalPort: syn.id.LocalPort}
+	return s.HasDefaultHandler(ProtocolNumber) ||
+		s.FindTransportEndpoint(syn.pkt.NetworkProtocolNumber, ProtocolNumber, local, syn.pkt.NICID) != nil
+}

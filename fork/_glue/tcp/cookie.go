@@ -1,0 +1,89 @@
+package tcp
+
+import (
+	"math"
+
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+)
+
+// gVisor's SYN cookie keeps the MSS alone, so its connection has no SACK and a
+// window of 64 KiB. As on Linux, the low bits of our timestamp keep those two
+// options, and the peer echoes them (RFC 4987, 3.6).
+const (
+	cookieScaleBits = 0x0f
+	cookieNoScale   = cookieScaleBits
+	cookieSACKBit   = 0x10
+	cookieBits      = cookieScaleBits | cookieSACKBit
+)
+
+// cookieInput spreads neighbouring sequence numbers apart. gVisor's cookie adds the
+// number to the index of the MSS, so it would also be valid for a segment that
+// follows a lost one of up to three bytes, and the stream would lack them.
+func cookieInput(initial seqnum.Value) seqnum.Value {
+	const goldenRatio = 0x9e3779b1 // odd, so no two numbers give the same result
+	return initial * goldenRatio
+}
+
+// completeCookie is called on a listener, with the SYN-ACK that gVisor has prepared.
+func (x *extension) completeCookie(syn *segment, offered header.TCPSynOptions, fields *tcpFields, answer *header.TCPSynOptions) {
+	if x == nil {
+		return
+	}
+	e := x.ep
+	fields.seq = e.listenCtx.createCookie(syn.id, cookieInput(syn.sequenceNumber), encodeMSS(offered.MSS))
+	fields.rcvWnd = x.cookieWindow()
+	if !offered.TS {
+		return
+	}
+	bits := uint32(cookieNoScale)
+	if offered.WS >= 0 {
+		bits, answer.WS = uint32(offered.WS), x.windowScale()
+	}
+	e.protocol.mu.RLock()
+	answer.SACKPermitted = offered.SACKPermitted && e.protocol.sackEnabled
+	e.protocol.mu.RUnlock()
+	if answer.SACKPermitted {
+		bits |= cookieSACKBit
+	}
+	// The timestamp may only go back, or the next one would fail PAWS.
+	answer.TSVal -= (answer.TSVal - bits) & cookieBits
+}
+
+// cookieWindow is the window of a cookie's SYN-ACK, which has no scale.
+func (x *extension) cookieWindow() seqnum.Size {
+	return seqnum.Size(min(wndFromSpace(int(x.ep.ops.GetReceiveBufferSize())), math.MaxUint16))
+}
+
+// checkCookie returns the index of the MSS, if ack returns a cookie of this listener.
+func (l *listenContext) checkCookie(ack *segment) (mssIndex uint32, valid bool) {
+	mssIndex, valid = l.isCookieValid(ack.id, ack.ackNumber-1, cookieInput(ack.sequenceNumber-1))
+	return mssIndex, valid && int(mssIndex) < len(mssTable)
+}
+
+// restoreCookieOptions is called with what gVisor has recovered from a valid cookie.
+func (x *extension) restoreCookieOptions(o *header.TCPSynOptions) {
+	if x == nil || !o.TS {
+		return
+	}
+	o.SACKPermitted = o.TSEcr&cookieSACKBit != 0
+	if scale := int(o.TSEcr & cookieScaleBits); scale != cookieNoScale {
+		o.WS = scale
+	}
+}
+
+// switchToCookie is for a handshake in SYN-RCVD whose peer answers another SYN-ACK.
+// That happens if the first SYN got a cookie, and its resend got this endpoint.
+func (x *extension) switchToCookie(h *handshake, ack *segment) (valid bool) {
+	if h.listenEP == nil || ack.sequenceNumber != h.ackNum {
+		return false
+	}
+	if _, valid = h.listenEP.listenCtx.checkCookie(ack); !valid {
+		return false
+	}
+	h.iss, h.rcvWnd, h.sampleRTTWithTSOnly = ack.ackNumber-1, x.cookieWindow(), true
+	if !x.ep.SendTSOk {
+		h.sndWndScale, x.ep.SACKPermitted = -1, false
+	}
+	return true
+}

@@ -1,0 +1,43 @@
+package tcp
+
+import (
+	"encoding/binary"
+
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+// ignoresError is called, unlocked, with each error from ICMP or ARP. Those that
+// would end a handshake or shrink the segments must quote a sequence number that is
+// outstanding, which a blind attacker has to guess (RFC 5927, 4.1).
+func (e *Endpoint) ignoresError(err stack.TransportError, quoted *stack.PacketBuffer) bool {
+	if err.Kind() != stack.PacketTooBigTransportError && !e.EndpointState().connecting() {
+		return false
+	}
+	tcp, ok := quoted.Data().PullUp(header.TCPAckNumOffset)
+	if !ok {
+		return false
+	}
+	seq := seqnum.Value(binary.BigEndian.Uint32(tcp[header.TCPSeqNumOffset:]))
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	switch {
+	case e.ext == nil:
+		return false
+	case e.snd != nil:
+		return !seq.InRange(e.snd.SndUna, e.snd.SndNxt+1)
+	}
+	return e.h == nil || seq != e.h.iss
+}
+
+// forgetSoftError is called, unlocked, when gVisor has stored an error from ICMP
+// or ARP. To a synchronized connection that is only an outage (RFC 1122, 4.2.3.9),
+// and must neither outlast it nor take the place of the timeout that ends it.
+func (e *Endpoint) forgetSoftError() {
+	if e.isExtendedConnection() {
+		e.lastErrorMu.Lock()
+		defer e.lastErrorMu.Unlock()
+		e.lastError = nil
+	}
+}

@@ -1,0 +1,89 @@
+package tcp
+
+import (
+	"cmp"
+	"math"
+
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+const (
+	// baseMTU4 is the datagram that every IPv4 host must take (RFC 791, 3.1).
+	baseMTU4 = 576
+	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
+	minPathMTU = 512
+	// maxBurst is the most bytes that go down to a link without offload at once.
+	// It is odd so as to differ from every link's own limit.
+	maxBurst = 64<<10 - 3
+)
+
+// payloadFor is the data that fits if IP leaves so many bytes for TCP.
+func (x *extension) payloadFor(room int) int {
+	mss := min(int(x.peerMSS), int(cmp.Or(x.ep.userMSS, math.MaxUint16)), room-header.TCPMinimumSize)
+	return max(mss-x.reservedOptionSpace(), 1)
+}
+
+// fitSegmentSize tells the sender what the link and the peer allow.
+func (x *extension) fitSegmentSize() {
+	e := x.ep
+	base := baseMTU4 - header.IPv4MinimumSize
+	if e.route.NetProto() == header.IPv6ProtocolNumber {
+		base = header.IPv6MinimumMTU - header.IPv6MinimumSize
+	}
+	x.sender.SetSegmentSizes(x.payloadFor(base), x.payloadFor(int(e.route.MTU())))
+	if e.gso.Type == stack.GSONone && e.route.Loop()&stack.PacketLoop == 0 {
+		// gVisor's own segmentation needs nothing of the link, and spares each
+		// packet of a burst most of the way through TCP.
+		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: maxBurst}
+	}
+	e.snd.gso = e.gso.Type != stack.GSONone
+	x.useSegmentSize(x.sender.SegmentSize())
+}
+
+// useSegmentSize sets the size at which gVisor cuts data.
+func (x *extension) useSegmentSize(size int) {
+	x.ep.snd.MaxPayloadSize, x.ep.gso.MSS = size, uint16(size)
+}
+
+// unmarkBurst is called with each packet that leaves TCP. A link that did not ask
+// for segmentation may refuse its mark, and IP would not fragment the packet.
+func unmarkBurst(pkt *stack.PacketBuffer) {
+	if pkt.GSOOptions.Type == stack.GSOGvisor && pkt.GSOOptions.MaxSize == maxBurst {
+		pkt.GSOOptions = stack.GSO{}
+	}
+}
+
+// onPacketTooBig is called when gVisor has stored an MTU from ICMP. It would keep
+// the lowest for life, so the sender takes it over, and tries larger ones later.
+func (x *extension) onPacketTooBig() {
+	if !x.live {
+		return
+	}
+	queue := &x.ep.sndQueueInfo
+	queue.sndQueueMu.Lock()
+	mtu := max(queue.SndMTU, minPathMTU)
+	queue.SndMTU = math.MaxInt32
+	queue.sndQueueMu.Unlock()
+
+	x.sender.PacketsTooBig(x.payloadFor(mtu))
+	x.transmit()
+}
+
+// hasDataToProbe reports whether enough is written, and fits in the peer's window,
+// for a probe of the MTU and for the segments that would show its loss.
+func (x *extension) hasDataToProbe(size int) bool {
+	const followers = 3 // without SACK it takes three duplicate ACKs
+	e, snd := x.ep, x.ep.snd
+	e.sndQueueInfo.sndQueueMu.Lock()
+	written := e.sndQueueInfo.SndBufUsed
+	e.sndQueueInfo.sndQueueMu.Unlock()
+	return min(written, int(snd.SndWnd))-int(snd.SndUna.Size(snd.SndNxt)) >= size+followers*x.sender.SegmentSize()
+}
+
+// gatherProbe joins writes until seg holds size bytes.
+func (x *extension) gatherProbe(seg *segment, size int) {
+	for seg.payloadSize() < size {
+		x.joinNext(seg)
+	}
+}
