@@ -169,5 +169,5 @@ func (s *Sender) sample(n *news) {
 		s.rtt.update(n.rtt, int(s.flight()/2))
 	}
 	s.backoff, s.eased = 0, false
-	s.window.sampled(max(n.rtt, time.Microsecond), newRound)
+	s.window.sampled(max(n.rtt, time.Microsecond), newRound, int(max(s.peak, s.lastPeak)))
 }

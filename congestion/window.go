@@ -60,9 +60,13 @@ func (w *window) grow(now time.Duration, acked, peak int, rtt time.Duration) {
 	}
 }
 
-// sampled feeds HyStart++, which runs only until ssthresh is first set.
-func (w *window) sampled(rtt time.Duration, newRound bool) {
+// sampled feeds HyStart++, which runs only until ssthresh is first set. peak is
+// the most that were lately in flight.
+func (w *window) sampled(rtt time.Duration, newRound bool, peak int) {
 	if w.ssthresh == unbounded && w.hystart.sampled(rtt, newRound, w.packets()) {
+		// The packets in flight have built the queue. If the peer's window held them
+		// back, the rest of ours is untried, and would overflow it.
+		w.size = min(w.size, max(float64(peak), w.size/2))
 		w.ssthresh = int32(w.size)
 	}
 }

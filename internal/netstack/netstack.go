@@ -35,6 +35,8 @@ type Options struct {
 	Seed uint64
 	// CC is the congestion control: "cubic" (also meant by "") or "reno".
 	CC string
+	// Probe, if set, sees the state of a connection after each segment.
+	Probe tcp.TCPProbeFunc
 }
 
 // New returns a stack with IPv4, IPv6, ARP, ICMP, UDP and TCP, and no NIC.
@@ -47,7 +49,7 @@ func New(o Options) (*stack.Stack, error) {
 	// once, and they drop packets from links that carry loopback addresses.
 	opts := stack.Options{
 		NetworkProtocols:   []stack.NetworkProtocolFactory{ipv4.NewProtocol, ipv6.NewProtocol, arp.NewProtocol},
-		TransportProtocols: []stack.TransportProtocolFactory{tcp.NewProtocol, udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6},
+		TransportProtocols: []stack.TransportProtocolFactory{tcp.NewProtocolProbe(o.Probe), udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6},
 		Clock:              o.Clock,
 	}
 	if o.Seed != 0 {

@@ -40,6 +40,8 @@ type HostConfig struct {
 	SendBuffer int
 	// GSO has gVisor cut large segments up below TCP.
 	GSO bool
+	// Probe, if set, sees the state of a connection after each segment.
+	Probe tcp.TCPProbeFunc
 	// Uptime is what the host's clock reads at the start.
 	Uptime time.Duration
 	// Tick, unless zero, is the step in which that clock moves.
@@ -106,6 +108,7 @@ func newHost(n *Net, side Side, c HostConfig) (*Host, error) {
 func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	options := netstack.Options{
 		Clock: &clock{agenda: &h.net.agenda, uptime: c.Uptime, tick: c.Tick},
+		Probe: c.Probe,
 		// Zero would ask for true randomness.
 		Seed: max(1, rand.NewPCG(h.net.config.Seed, hostSeeds+uint64(h.side)).Uint64()),
 	}

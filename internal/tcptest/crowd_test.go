@@ -40,3 +40,24 @@ func TestCrowdResumesWithoutFloodingTheLink(t *testing.T) {
 		})
 	}
 }
+
+func TestBusyConnectionResumesBeforeIdleOnes(t *testing.T) {
+	c := sim.Config{Path: roomy(emulator.Gbit)}
+	p := setup{}.build(t, c).connect()
+	for range 6 {
+		for range 500 {
+			must(p.Client.Dial(sim.Port))
+		}
+		p.Run(2 * roundTrip)
+	}
+	// In the first round the connection was heard first, and so comes last. In the
+	// second it is a download, which only its recent traffic sets apart.
+	for _, way := range [][2]end{{p.local, p.peer}, {p.peer, p.local}} {
+		p.Path.Outage(10 * time.Second)
+		way[0].Send(1000)
+		p.Run(10 * time.Second)
+		p.Client.LinkUp()
+		p.expectDelivery(way[0], way[1], roundTrip+5*ms)
+		p.Run(time.Second)
+	}
+}

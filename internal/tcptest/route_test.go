@@ -6,6 +6,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
 	gstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/internal/emulator"
@@ -141,6 +142,39 @@ func TestPlainTCPStaysOnTheDeadRoute(t *testing.T) {
 			p.local.Send(1000)
 			p.Run(time.Minute)
 			equal(t, "bytes delivered", p.peer.Received(), 0)
+		})
+	}
+}
+
+func TestAcceptedConnectionNeverJumpsToAnotherGuestsLink(t *testing.T) {
+	for name, c := range map[string]struct {
+		event     func(*pair)
+		delivered int64
+	}{
+		"a lost packet": {func(p *pair) { p.DropNext(3, p.isLocalData) }, 1000},
+		"keep-alive":    {func(p *pair) { check(p.local.KeepAlive(time.Second, time.Second, 9)) }, 1000},
+		"a move":        {func(p *pair) { p.local.host.Moved() }, 1000},
+		"its link goes": {func(p *pair) { succeed(p.Server.Stack.RemoveNIC(p.Server.NIC)) }, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			// A gateway as tun2socks sets it up: each link may use any address.
+			const otherNIC = 77
+			s := setup{passive: true, forwarder: true}
+			p := s.build(t, s.config(roomy(0), stack.TCP{}, stack.TCP{}))
+			gateway, other := p.Server.Stack, channel.New(1000, 1500, "")
+			succeed(gateway.CreateNIC(otherNIC, other))
+			var routes []tcpip.Route
+			for _, nic := range []tcpip.NICID{otherNIC, p.Server.NIC} {
+				succeed(gateway.SetSpoofing(nic, true))
+				routes = append(routes, tcpip.Route{Destination: header.IPv4EmptySubnet, NIC: nic})
+			}
+			gateway.SetRouteTable(routes)
+			c.event(p.connect())
+			p.Run(2 * time.Second)
+			p.local.Send(1000)
+			p.Run(time.Minute)
+			equal(t, "bytes delivered", p.peer.Received(), c.delivered)
+			equal(t, "packets to the other guest", other.Drain(), 0)
 		})
 	}
 }
