@@ -45,7 +45,7 @@ test-newer:
 	export GOTOOLCHAIN=go$(NEWER_GO) && \
 	GOWORK=off $(GO) mod download -modfile="$$scratch/go.mod" gvisor.dev/gvisor && \
 	GOWORK=$$(GOFLAGS=-modfile="$$scratch/go.mod" "$$scratch/mkfork") && export GOWORK && \
-	$(GO) test $(TESTFLAGS) ./internal/tcptest ./stack && \
+	$(GO) test $(TESTFLAGS) ./internal/tcptest ./internal/wirescript ./stack && \
 	$(GO) test $(TESTFLAGS) ./internal/chaos -seeds 60
 
 # Compiles Tailscale's tsnet on the fork, and never starts it. Needs root, as all of integration/ does.

@@ -31,6 +31,8 @@ var edits = []edit{
 	{"SYN timer", tcpPackage, beforeCall("handshake.retransmitHandlerLocked", "h.retransmitTimer.reset"), "if err := e.ext.onSYNTimer(h); err != nil { return err }"},
 	{"SYN options", tcpPackage, afterCall("Endpoint.sendSynTCP", "makeSynOptions"), "tf.opts = e.ext.appendSYNOptions(tf.opts, tf.flags)"},
 	{"established", tcpPackage, afterCall("handshake.transitionToStateEstablishedLocked", "h.ep.setEndpointState"), "h.ep.ext.onEstablished(h, s)"},
+	{"handshake failed", tcpPackage, atStart("Endpoint.handshakeFailed"), "defer e.ext.forgetLastError()"},
+	{"SYN with FIN", tcpPackage, atStart("Endpoint.handleListenSegment"), "if e.ext != nil && s.flags == header.TCPFlagSyn|header.TCPFlagFin { return nil }"},
 	{"cookie sent", tcpPackage, beforeCall("Endpoint.handleListenSegment", "e.sendSynTCP"), "e.ext.completeCookie(s, opts, &fields, &synOpts)"},
 	{"cookie returned", tcpPackage, afterCall("Endpoint.handleListenSegment", "ctx.isCookieValid"), "if e.ext != nil { data, ok = ctx.checkCookie(s) }"},
 	{"cookie's options", tcpPackage, beforeCall("Endpoint.handleListenSegment", "ctx.createConnectingEndpoint"), "e.ext.restoreCookieOptions(&rcvdSynOptions)"},
@@ -45,6 +47,7 @@ var edits = []edit{
 	{"ICMP error", tcpPackage, atStart("Endpoint.HandleError"), "if e.ignoresError(transErr, pkt) { return }"},
 
 	// Closing.
+	{"shutdown", tcpPackage, beforeCall("Endpoint.Shutdown", "e.shutdownLocked"), "flags = e.ext.onShutdown(flags)"},
 	{"socket closed", tcpPackage, afterCall("Endpoint.closeLocked", "e.closeNoShutdownLocked"), "e.ext.onClose()"},
 	{"segment in TIME-WAIT", tcpPackage, beforeCall("Endpoint.handleTimeWaitSegments", "e.rcv.handleTimeWaitSegment"), "if e.ext != nil { if reopen := e.ext.onSegmentInTimeWait(s); reopen != nil { return false, reopen }; continue }"},
 

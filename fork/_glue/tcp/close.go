@@ -1,10 +1,22 @@
 package tcp
 
 import (
+	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/waiter"
 )
+
+// onShutdown is called with the directions to shut down, and returns those left for
+// gVisor. It would take both for a close, and reset a connection with unread data.
+func (x *extension) onShutdown(flags tcpip.ShutdownFlags) tcpip.ShutdownFlags {
+	if x == nil || !x.live || flags&tcpip.ShutdownRead == 0 {
+		return flags
+	}
+	x.ep.readyToRead(nil)
+	x.ep.waiterQueue.Notify(waiter.EventRdHUp)
+	return flags &^ tcpip.ShutdownRead
+}
 
 // onClose is called when the application has closed the socket. From now on a
 // peer that keeps its window shut no longer keeps the connection alive.

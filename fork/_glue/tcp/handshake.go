@@ -146,7 +146,7 @@ func (x *extension) onSegmentInSynRcvd(h *handshake, s *segment) (done bool) {
 	inWindow := s.sequenceNumber.InWindow(h.ackNum, h.rcvWnd)
 	switch {
 	case isReset && (s.sequenceNumber == h.ackNum || !inWindow):
-	case isReset, isSYN && inWindow && h.active, x.timestampAge(s) > timestampSlack:
+	case isReset, isSYN && inWindow && h.active, x.hasOldTimestamp(x.now(), s):
 		// gVisor answers a segment outside the window with the challenge ACK that
 		// these need (RFC 5961, 3.2 and 4.2, and RFC 7323, 5.3).
 		s.flags, s.sequenceNumber = 0, h.ackNum-1
@@ -156,6 +156,14 @@ func (x *extension) onSegmentInSynRcvd(h *handshake, s *segment) (done bool) {
 		return true
 	case isSYN && !s.flags.Contains(header.TCPFlagAck) && s.sequenceNumber == h.ackNum-1:
 		x.answerRepeatedSYN(h, s)
+		return true
+	case isSYN && h.active && s.sequenceNumber == h.ackNum-1:
+		// The peer's SYN-ACK ends a simultaneous open (RFC 9293, 3.5), but gVisor
+		// takes only a plain ACK.
+		s.flags, s.sequenceNumber, s.window = header.TCPFlagAck, h.ackNum, s.window>>max(h.sndWndScale, 0)
+		if h.synRcvdState(s) == nil && x.live {
+			e.snd.sendAck() // such a peer waits for one
+		}
 		return true
 	case e.SendTSOk && !s.parsedOptions.TS:
 		// gVisor would drop it for ever. Linux takes it, as some hosts leave the option off.

@@ -28,7 +28,10 @@ func (e *Endpoint) ignoresError(err stack.TransportError, quoted *stack.PacketBu
 	case e.snd != nil:
 		return !seq.InRange(e.snd.SndUna, e.snd.SndNxt+1)
 	}
-	return e.h == nil || seq != e.h.iss
+	// A client that is still there resends its SYN, so only a lack of any way to it
+	// ends a passive handshake, as on Linux.
+	noRoute := err.Kind() == stack.DestinationHostUnreachableTransportError || err.Kind() == stack.DestinationNetworkUnreachableTransportError
+	return e.h == nil || seq != e.h.iss || !e.h.active && !noRoute
 }
 
 // forgetSoftError is called, unlocked, when gVisor has stored an error from ICMP
@@ -36,8 +39,13 @@ func (e *Endpoint) ignoresError(err stack.TransportError, quoted *stack.PacketBu
 // and must neither outlast it nor take the place of the timeout that ends it.
 func (e *Endpoint) forgetSoftError() {
 	if e.isExtendedConnection() {
-		e.lastErrorMu.Lock()
-		defer e.lastErrorMu.Unlock()
-		e.lastError = nil
+		e.ext.forgetLastError()
+	}
+}
+
+// forgetLastError also follows a failed handshake, whose error gVisor stores twice.
+func (x *extension) forgetLastError() {
+	if x != nil {
+		_ = x.ep.lastErrorLocked() // reading it clears it
 	}
 }

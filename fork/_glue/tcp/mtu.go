@@ -11,6 +11,8 @@ import (
 const (
 	// baseMTU4 is the datagram that every IPv4 host must take (RFC 791, 3.1).
 	baseMTU4 = 576
+	// baseMTU6 is the least MTU of an IPv6 link (RFC 8200, 5).
+	baseMTU6 = header.IPv6MinimumMTU
 	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
 	minPathMTU = 512
 	// maxBurst is the most bytes that go down to a link without offload at once.
@@ -29,7 +31,7 @@ func (x *extension) fitSegmentSize() {
 	e := x.ep
 	base := baseMTU4 - header.IPv4MinimumSize
 	if e.route.NetProto() == header.IPv6ProtocolNumber {
-		base = header.IPv6MinimumMTU - header.IPv6MinimumSize
+		base = baseMTU6 - header.IPv6MinimumSize
 	}
 	x.sender.SetSegmentSizes(x.payloadFor(base), x.payloadFor(int(e.route.MTU())))
 	if e.gso.Type == stack.GSONone && e.route.Loop()&stack.PacketLoop == 0 {
@@ -62,11 +64,14 @@ func (x *extension) onPacketTooBig() {
 	}
 	queue := &x.ep.sndQueueInfo
 	queue.sndQueueMu.Lock()
-	mtu := max(queue.SndMTU, minPathMTU)
+	mtu := queue.SndMTU
 	queue.SndMTU = math.MaxInt32
 	queue.sndQueueMu.Unlock()
 
-	x.sender.PacketsTooBig(x.payloadFor(mtu))
+	if x.ep.route.NetProto() == header.IPv6ProtocolNumber && mtu < baseMTU6-header.IPv6MinimumSize {
+		return // RFC 8201, 4
+	}
+	x.sender.PacketsTooBig(x.payloadFor(max(mtu, minPathMTU)))
 	x.transmit()
 }
 

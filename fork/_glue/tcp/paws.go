@@ -27,7 +27,8 @@ func (x *extension) timestampAge(s *segment) int32 {
 
 // hasOldTimestamp is the test of RFC 7323, 5.3, R1.
 func (x *extension) hasOldTimestamp(now time.Duration, s *segment) bool {
-	return x.timestampAge(s) > timestampSlack &&
+	// Some hosts put a zero in their SYN, and go on from any value.
+	return x.timestampAge(s) > timestampSlack && x.ep.recentTimestamp() != 0 &&
 		now-x.ep.recentTSTime.Sub(tcpip.MonotonicTime{}) < timestampLifetime &&
 		(x.refusingSince == 0 || now-x.refusingSince <= longestRefusal)
 }

@@ -38,7 +38,7 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 	switch edge := x.windowEdge(); {
 	case r.closed:
 		return nil // nothing follows a FIN
-	case hasNewData && e.shutdownFlags == tcpip.ShutdownRead|tcpip.ShutdownWrite:
+	case hasNewData && e.RcvClosed && e.shutdownFlags&tcpip.ShutdownWrite != 0:
 		return &tcpip.ErrConnectionAborted{} // nobody will read it (RFC 1122, 4.2.2.13)
 	case edge.LessThan(whole.Start), hasNewData && (edge == whole.Start || edge == r.RcvNxt):
 		e.snd.sendAck()

@@ -112,6 +112,12 @@ func (x *extension) onReset(s *segment) (stillOpen bool, err tcpip.Error) {
 	switch seq := s.sequenceNumber; {
 	// Like Linux, take the numbers that a peer has after its FIN, or after a loss.
 	case seq == r.RcvNxt, r.closed && seq == r.RcvNxt-1, seq == x.highestReceived():
+		if state := x.ep.EndpointState(); state == StateClosing || state == StateLastAck {
+			// The peer's stream is complete, so reads end cleanly, as in CLOSE-WAIT.
+			x.ep.transitionToStateCloseLocked()
+			x.ep.hardError = &tcpip.ErrConnectionReset{}
+			return false, nil
+		}
 		s.sequenceNumber = r.RcvNxt
 		return x.ep.handleReset(s)
 	case seq.InRange(r.RcvNxt, x.windowEdge()+1):

@@ -8,6 +8,7 @@ import (
 	"github.com/uto-stack/uto-stack/options"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
@@ -127,13 +128,21 @@ func (x *extension) onTimer() tcpip.Error {
 
 // probePeer draws an ACK with an old sequence number. It sends no data, which a
 // gVisor that is out of memory would drop.
-func (x *extension) probePeer() {
+func (x *extension) probePeer() { x.sendEmpty(header.TCPFlagAck, x.ep.snd.SndUna-1) }
+
+// sendReset tells a peer that answers no keep-alive, in case it can still hear us.
+func (x *extension) sendReset() { x.sendEmpty(header.TCPFlagRst|header.TCPFlagAck, x.ep.snd.SndNxt) }
+
+func (x *extension) sendEmpty(flags header.TCPFlags, seq seqnum.Value) {
 	empty := stack.NewPacketBuffer(stack.PacketBufferOptions{})
 	defer empty.DecRef()
-	_ = x.ep.snd.sendSegmentFromPacketBuffer(empty, header.TCPFlagAck, x.ep.snd.SndUna-1) // the next probe makes up for it
+	_ = x.ep.snd.sendSegmentFromPacketBuffer(empty, flags, seq) // a failure is a loss like any other
 }
 
 func (x *extension) giveUp() tcpip.Error {
+	if x.ep.snd.writeList.Front() == nil {
+		x.sendReset()
+	}
 	x.ep.stack.Stats().TCP.EstablishedTimedout.Increment()
 	x.report(bridge.EventUserTimeoutExpired)
 	return &tcpip.ErrTimeout{}
@@ -154,6 +163,9 @@ func (x *extension) postponesKeepalive() bool {
 	}
 	x.followRoute()
 	if !x.watchdog.KeepaliveDue(p, keepalive.unacked, keepalive.count) {
+		if keepalive.unacked >= keepalive.count {
+			x.sendReset()
+		}
 		return false
 	}
 	x.settle(now)
