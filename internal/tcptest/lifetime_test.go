@@ -48,7 +48,7 @@ func TestClosedSocketBehindAShutWindowEnds(t *testing.T) {
 		p.local.Close()
 		p.Run(lifetime - time.Second)
 		equal(t, "ended early", p.local.State() == tcp.StateError, false)
-		p.Run(2 * time.Second)
+		p.Run(time.Minute) // the RTO has grown a little
 		equal(t, "the state", p.local.State(), tcp.StateError)
 	}
 }

@@ -58,6 +58,9 @@ func TestShrunkReceiveBufferTakesBackNoOffer(t *testing.T) {
 	expectEdgeHolds(t, p.Trace, p.peer.side)
 }
 
+// delayedAck is how long newer versions of gVisor may hold back an ACK.
+const delayedAck = 40 * ms
+
 // scaled is a SYN that lets the end under test offer a large window.
 var scaled = sim.Segment{WindowScale: new(uint8), SACKPermitted: true}
 
@@ -87,6 +90,7 @@ func TestOfferedWindowIsHonouredAtAnySegmentSizeAndOrder(t *testing.T) {
 				for _, seq := range seqs {
 					s.ack(sim.Segment{Seq: seq, Ack: 1, Len: int(size)}, s.Latest)
 				}
+				s.Run(delayedAck)
 				total := 1 + size*uint32(len(seqs))
 				equal(t, "acknowledged", s.Latest.Ack, 1+total)
 				expectEdgeHolds(t, s.Trace, sim.Server)
@@ -145,8 +149,10 @@ func TestTinyOrScatteredSegmentsTakeBoundedMemory(t *testing.T) {
 			between(t, "bytes taken", int(s.Latest.Ack), 1, 2*buffer)
 
 			s.conn.ResumeReading()
+			s.Run(delayedAck)
 			acked := s.Latest.Ack
 			s.ack(sim.Segment{Seq: acked, Ack: 1, Len: 10}, s.Latest)
+			s.Run(delayedAck)
 			between(t, "the ACK after more data in order", int(s.Latest.Ack), int(acked)+10, int(acked)+11)
 		})
 	}
