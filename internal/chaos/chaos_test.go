@@ -9,25 +9,42 @@ import (
 	"testing"
 	"time"
 
-	"gvisor.dev/gvisor/pkg/tcpip"
-
 	"github.com/uto-stack/uto-stack/internal/sim"
 )
 
 var (
-	firstSeed = flag.Uint64("seed", 1, "the first seed of the chaos test")
-	seeds     = flag.Uint64("seeds", 300, "how many seeds the chaos test runs")
-	showTrace = flag.Bool("segments", false, "print every segment of the chaos test")
+	firstSeed    = flag.Uint64("seed", 1, "the first seed of the chaos test")
+	seeds        = flag.Uint64("seeds", 300, "how many seeds the chaos test runs")
+	mostFailures = flag.Int("failures", 1, "how many seeds may fail before the chaos test stops")
+	showTrace    = flag.Bool("segments", false, "print every segment and event of the chaos test")
 )
 
-// calm is how long a connection has to finish once the last event is over.
-const calm = 2 * time.Hour
+const (
+	// calm is how long a connection has to finish once the last event is over.
+	calm = 2 * time.Hour
+	// afterClose is longer than FIN-WAIT-2 and TIME-WAIT together.
+	afterClose = 3 * time.Minute
+)
 
 func TestChaos(t *testing.T) {
-	goroutines := runtime.NumGoroutine()
+	goroutines, failures, seen := runtime.NumGoroutine(), 0, map[string]int{}
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		if err := errors.Join(newStorm(seed).weather(), leakedBuffers()); err != nil {
-			t.Fatalf("seed %d: %v\nrepeat it with: -run TestChaos -seed %[1]d -seeds 1 -segments", seed, err)
+		s := newStorm(seed)
+		failure, leak := s.run(), leakedBuffers()
+		if err := errors.Join(failure, leak); err != nil {
+			t.Errorf("seed %d: %v\nrepeat it with: -run TestChaos -seed %[1]d -seeds 1 -segments", seed, err)
+			// A leaked buffer would be reported again for every later seed.
+			if failures++; failures >= *mostFailures || leak != nil {
+				return
+			}
+			continue
+		}
+		s.count(seen)
+	}
+	t.Logf("seeds by what happened in them: %v", seen)
+	for what, count := range seen {
+		if count == 0 && *seeds >= 300 {
+			t.Errorf("no seed had %s", what)
 		}
 	}
 	// A goroutine of the last stack may be on its way out.
@@ -36,8 +53,8 @@ func TestChaos(t *testing.T) {
 	}
 }
 
-// weather runs the storm, and says what went wrong.
-func (s *storm) weather() (err error) {
+// run plays the storm, and says what went wrong.
+func (s *storm) run() (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
@@ -54,45 +71,59 @@ func (s *storm) weather() (err error) {
 	if err := s.connect(); err != nil {
 		return err
 	}
-	var sizes [2]int64
-	for side, conn := range s.conns {
-		sizes[side] = s.talk(conn)
-	}
+	client, server := s.apps[sim.Client], s.apps[sim.Server]
 	over := s.scheduleEvents()
-	s.net.RunUntil(over+calm, func() bool { return s.conns[0].Ended() && s.conns[1].Ended() })
-	s.net.RunTo(max(over, s.net.Now()) + 2*time.Minute) // past TIME-WAIT
-
-	for side, conn := range s.conns {
-		if err := errors.Join(s.failure, checkEnd(conn, sizes[1-side]), s.checkMoves(sim.Side(side))); err != nil {
-			return fmt.Errorf("%v, %+v: %w", sim.Side(side), conn.Info(), err)
+	s.runTo(over)
+	s.net.RunUntil(calm, func() bool { return s.poll() || client.ended && server.ended })
+	s.runTo(s.net.Now() + afterClose)
+	if s.failure != nil {
+		return s.failure
+	}
+	for _, a := range s.apps {
+		if err := s.check(a); err != nil {
+			return fmt.Errorf("%v: %w\nclient: %v\nserver: %v", a.side, err, client, server)
 		}
 	}
-	if left := append(s.net.Client.Conns(), s.net.Server.Conns()...); len(left) > 0 {
-		return fmt.Errorf("connections are left: %+v", left)
-	}
-	return nil
+	return s.checkNothingIsLeft()
 }
 
-func checkEnd(conn *sim.Conn, size int64) error {
-	// If the last ACK is lost for longer than TIME-WAIT, the resent FIN draws a
-	// reset. All data has arrived by then.
-	_, reset := conn.Err().(*tcpip.ErrConnectionReset)
-	switch {
-	case !conn.Intact():
-		return errors.New("the stream is corrupt")
-	case conn.Err() != nil && !reset:
-		return fmt.Errorf("died at %v: %s", conn.EndedAt(), conn.Err())
-	case conn.Received() != size:
-		return fmt.Errorf("received %d bytes of %d", conn.Received(), size)
-	case !conn.Ended():
-		return errors.New("never closed")
+func (s *storm) runTo(t time.Duration) { s.net.RunUntil(t-s.net.Now(), s.poll) }
+
+// poll gives the applications a turn, and reports whether the storm has failed.
+func (s *storm) poll() bool {
+	for _, a := range s.apps {
+		if a != nil {
+			a.poll()
+		}
 	}
-	return nil
+	return s.failure != nil
 }
 
-func (s *storm) checkMoves(side sim.Side) error {
-	if seen, made := s.conns[side].Info().LMDR.RemoteMoves, s.conns[side.Other()].Info().LMDR.LocalMoves; seen > made {
-		return fmt.Errorf("saw %d moves of %d", seen, made)
+// fail keeps the first error.
+func (s *storm) fail(err error) {
+	if s.failure == nil && err != nil {
+		s.failure = err
 	}
-	return nil
+}
+
+func (s *storm) logf(format string, args ...any) {
+	if *showTrace {
+		fmt.Printf("%11.6f # %s\n", s.net.Now().Seconds(), fmt.Sprintf(format, args...))
+	}
+}
+
+// count notes the situations that the storm reached, so that the test cannot
+// pass by never reaching them.
+func (s *storm) count(seen map[string]int) {
+	client, server, path := s.apps[sim.Client], s.apps[sim.Server], s.net.Path
+	for what, happened := range map[string]bool{
+		"a shut window":     client.wire.everShut || server.wire.everShut,
+		"both windows shut": client.wire.everShut && server.wire.everShut,
+		"a packet too big":  path.Up.Counters().TooBig+path.Down.Counters().TooBig > 0,
+		"a timeout":         client.timedOut() || server.timedOut(),
+		"a SYN cookie":      s.net.Server.Stack.Stats().TCP.ListenOverflowSynCookieRcvd.Value() > 0,
+		"all data read":     client.Received() == server.total && server.Received() == client.total,
+	} {
+		seen[what] += map[bool]int{true: 1}[happened]
+	}
 }
