@@ -72,7 +72,11 @@ func (a *application) timedOut() bool {
 
 // waits reports whether this end has data or a FIN that has not been acknowledged.
 func (a *application) waits() bool {
-	return a.wire.outstanding() || a.wire.ackedBytes() < a.Sent()
+	queued := a.Sent()
+	if a.closed || a.ending == halfClose && queued == a.total && a.storm.net.Now() > a.finishAt {
+		queued++ // the FIN
+	}
+	return a.wire.ackedBytes() < queued
 }
 
 // isOrphan reports whether the socket was closed while the peer's window was

@@ -154,8 +154,11 @@ func (w *wire) delivered(to sim.Side, segment header.TCP, now time.Duration) {
 	}
 	sure := newest && seq == own.expected && own.acked.LessThanEq(ack)
 	own.heard, own.heardAt = true, now
+	if own.surelyAcked.LessThan(ack) {
+		own.progressAt = now
+	}
 	if own.acked.LessThan(ack) {
-		own.acked, own.progressAt = ack, now
+		own.acked = ack
 		if sure {
 			own.surelyProgressAt = now
 		}
