@@ -112,7 +112,8 @@ func (x *extension) onTimer() tcpip.Error {
 	if timedOut {
 		x.exchange.TimedOut()
 	}
-	lastCall := x.watchdog.LastCall(now, p) && !timedOut
+	// Where the limit is a number of retries, a last try would be one too many.
+	lastCall := x.watchdog.LastCall(now, p) && !timedOut && p.Timeout() != 0
 	if lastCall {
 		x.sender.Retry()
 	}
