@@ -71,6 +71,7 @@ func (s *Sender) judgeTailProbe(n *news) {
 		s.probe.unjudged = false
 	case n.Cumulative.after(s.probe.end):
 		s.probe.unjudged = false
+		s.counters.TailProbeRecoveries++
 		s.episode.close()
 		s.window.reduce()
 		s.reducedAt = s.board.serial

@@ -28,6 +28,22 @@ func TestStockCountersStillCount(t *testing.T) {
 	}
 }
 
+func TestLossThatATailProbeRepairsIsCounted(t *testing.T) {
+	for lost := range 2 {
+		s := newScript(t, sim.HostConfig{}, stampedWithSACK)
+		s.conn.Send(3000)
+		echoed := s.Replies(0)[2]
+		probe := s.Replies(5 * roundTrip / 2)[0]
+		if lost == 1 {
+			echoed = probe
+		}
+		s.ack(sim.Segment{Ack: 3001}, echoed)
+		s.conn.Send(1000)
+		s.ack(sim.Segment{Ack: 4001}, s.Replies(roundTrip)[0])
+		equal(t, "TLPRecovery", int(s.Server.Stack.Stats().TCP.TLPRecovery.Value()), lost)
+	}
+}
+
 func TestProbeAndTCPInfoShowLossDetection(t *testing.T) {
 	var state tcp.TCPEndpointState
 	s := newScript(t, sim.HostConfig{Probe: func(latest *tcp.TCPEndpointState) { state = *latest }}, stampedWithSACK)
@@ -45,6 +61,7 @@ func TestProbeAndTCPInfoShowLossDetection(t *testing.T) {
 	equal(t, "in recovery", snd.FastRecovery.Active, true)
 	equal(t, "duplicate ACKs and SACKed packets", [2]int{snd.DupAckCount, snd.SackedOut}, [2]int{2, 3})
 	equal(t, "RACK's RTT", snd.RACKState.RTT, roundTrip)
+	equal(t, "the reordering window's multiplier", snd.RACKState.ReoWndIncr, 1)
 	equal(t, "FACK", snd.RACKState.FACK, snd.SndUna+4000)
 	equal(t, "RetransmitTS", snd.RetransmitTS, s.Trace.Resent()[0].Timestamps.Value)
 	equal(t, "the highest SACK", state.SACK.MaxSACKED, snd.SndUna+4000)

@@ -28,6 +28,7 @@ func (x *extension) completeProbeState(state *TCPEndpointState) {
 		Reord:       status.Reordering,
 		DSACKSeen:   x.ackHadDSACK,
 		ReoWnd:      detail.ReorderWindow,
+		ReoWndIncr:  1, // our window is measured, so its multiplier never grows (RFC 8985, 6.2)
 	}
 	if x.algorithm() == congestion.Cubic {
 		snd.Cubic.WMax, snd.Cubic.WEst = detail.CubicWMax, detail.CubicWEst
