@@ -45,8 +45,8 @@ func TestLossThatATailProbeRepairsIsCounted(t *testing.T) {
 }
 
 func TestProbeAndTCPInfoShowLossDetection(t *testing.T) {
-	var state tcp.TCPEndpointState
-	s := newScript(t, sim.HostConfig{Probe: func(latest *tcp.TCPEndpointState) { state = *latest }}, stampedWithSACK)
+	var state *tcp.TCPEndpointState
+	s := newScript(t, sim.HostConfig{Probe: func(latest *tcp.TCPEndpointState) { state = latest }}, stampedWithSACK)
 	s.conn.Send(10_000)
 	first := s.Replies(roundTrip)[0]
 	sack := func(end uint32) tcpip.CongestionControlState {

@@ -37,11 +37,11 @@ func (x *extension) fixRetryTime() {
 // backoffTime is how long a first try and so many retries take to time out.
 func backoffTime(interval, ceiling time.Duration, retries uint32) (total time.Duration) {
 	const mostRetries = 1 << 20 // four years at gVisor's ceiling, and no overflow
-	tries := time.Duration(min(retries, mostRetries)) + 1
+	tries := min(retries, mostRetries) + 1
 	for ; tries > 0 && interval < ceiling; tries-- {
 		total, interval = total+interval, 2*interval
 	}
-	return total + tries*ceiling
+	return total + time.Duration(tries)*ceiling
 }
 
 // settle ends an event. It sets gVisor's retransmission timer, which serves for
