@@ -67,6 +67,10 @@ func TestTargets(t *testing.T) {
 			atMost(t, "dropped at the new queue", r.SinceHandover.Dropped, 40)
 		}},
 		"outage": {3, func(t *testing.T, r Result) { resumesWithin(t, r, 200*ms) }},
+		"small-mtu": {2, func(t *testing.T, r Result) {
+			atLeast(t, "goodput", r.Goodput, 30)
+			resumesWithin(t, r, 2*sec)
+		}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachRole(t, named(t, name), func(t *testing.T, s scenario.Scenario) { eachSeed(t, s, target.seeds, target.judge) })
