@@ -134,7 +134,8 @@ func (s *Sender) deliverResent(n *news, p *packet, rtt time.Duration) {
 	timed := n.HasEcho && !n.selective // only the left edge's timestamp is echoed
 	tooSoon := !s.rtt.known() || rtt < s.rtt.minimum-s.rtt.minimum/4
 	switch {
-	case timed && !n.Echo.before(p.stamp) && p.stamp != p.firstStamp:
+	case timed && !n.Echo.before(p.stamp) && p.stamp != p.firstStamp,
+		!s.rtt.known() && p.oldPath && p.fate == inFlight && s.move.isNewSACK(n):
 		n.offerSample(p, rtt)
 		s.rack.delivered(p, rtt)
 	case tooSoon || timed && !p.firstStamp.before(n.Echo):

@@ -22,6 +22,8 @@ type move struct {
 	reserveUntil time.Duration
 	// answered is set once something sent on the new path is known delivered.
 	answered bool
+	// sawAck is set by the first ACK since the move.
+	sawAck bool
 	// carriedFullSize is set once that was a segment of the largest size.
 	carriedFullSize bool
 	// againAt is when to act on a further move that came too soon after this
@@ -127,7 +129,7 @@ func (m *move) stale(n *news, p *packet) bool {
 		m.oldDeliveredAt = n.now
 		return true
 	}
-	stale := n.selective || n.now < m.oldSentAt+m.grace
+	stale := n.selective && !m.isNewSACK(n) || n.now < m.oldSentAt+m.grace
 	if n.HasEcho && !n.selective {
 		stampAtMove := p.stamp - Stamp((p.sentAt-m.at)/granularity) - 1
 		stale = n.Echo.before(stampAtMove)
@@ -142,10 +144,19 @@ func (m *move) stale(n *news, p *packet) bool {
 	return true
 }
 
+// isNewSACK reports whether the ACK's new SACK blocks must tell of resends on the new
+// path. What had arrived before the move was in an earlier ACK, and the old path is silent.
+func (m *move) isNewSACK(n *news) bool {
+	return m != nil && m.sawAck && n.selective && !n.hasDSACK && n.now >= m.oldSentAt+m.grace
+}
+
 // confirmPath looks for the first sign of life from the new path. Resends that
 // were needless draw a DSACK or duplicate ACKs, which are such a sign too.
 func (s *Sender) confirmPath(n *news) {
 	m := s.move
+	if m != nil {
+		m.sawAck = true
+	}
 	if !m.unanswered() {
 		return
 	}
@@ -200,7 +211,10 @@ func (s *Sender) onMoveTimer(now time.Duration) {
 		// Loss on the old path says nothing of this one: the window stays.
 		s.board.mark(m.strandedFrom, lost)
 	}
-	if now >= m.at+initialRTO {
+	if now >= m.at+initialRTO && m.held > 0 {
+		if !s.board.empty() {
+			s.suspectBlackHole(now) // those resends have timed out
+		}
 		m.confirm()
 	}
 }

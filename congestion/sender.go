@@ -34,7 +34,8 @@ type Counters struct {
 	SpuriousRecovery uint32
 	// Undos counts the recoveries undone, on any evidence.
 	Undos uint32
-	// TailProbeRecoveries counts the fast recoveries that a tail loss probe began.
+	// TailProbeRecoveries counts the fast recoveries that a tail loss probe began, and
+	// the losses that one repaired.
 	TailProbeRecoveries uint32
 	// DSACKs counts the packets that the peer has reported as duplicates.
 	DSACKs uint32

@@ -115,7 +115,7 @@ func (c lateContainer) send(ctx context.Context, notice func(controller, context
 func printLinkCounters(w io.Writer, r lablink.Result) error {
 	const layout = "%-16s %9v %9v %9v %9v %10v\n"
 	row := func(name string, c emulator.Counters) string {
-		return fmt.Sprintf(layout, name, c.Sent, c.Delivered, c.Dropped, c.Lost, c.Duplicated)
+		return fmt.Sprintf(layout, name, c.Sent, c.Delivered, c.Dropped, c.Lost+c.TooBig, c.Duplicated)
 	}
 	_, err := fmt.Fprintf(w, layout+"%s%sRan for %.3f s, at most %v late. The hosts refused %d packets.\n",
 		"PACKETS", "SENT", "DELIVERED", "DROPPED", "LOST", "DUPLICATED",

@@ -6,6 +6,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
 	"github.com/uto-stack/uto-stack/internal/emulator"
 	"github.com/uto-stack/uto-stack/internal/sim"
@@ -38,6 +39,8 @@ type sideOfWire struct {
 	synWindow      seqnum.Size
 	expected, edge seqnum.Value
 	everShut       bool
+	// tinyBytes counts the data that came in segments smaller than the window's unit.
+	tinyBytes int
 
 	heard, heardReset  bool
 	newestTimestamp    seqnum.Value
@@ -121,6 +124,11 @@ func (w *wire) sent(from sim.Side, segment header.TCP, now time.Duration) error 
 		window <<= own.scale
 	}
 	edge := ack.Add(window)
+	// Tiny segments that have filled the whole buffer make the field round down, by
+	// less than a unit of the scale (RFC 7323, 2.4).
+	if rounded := own.scale > 0 && own.tinyBytes >= tcp.MinBufferSize/2 && edge.Size(own.edge) < 1<<own.scale; rounded {
+		edge = own.edge
+	}
 	if edge.LessThan(own.edge) {
 		return fmt.Errorf("%v: the window's right edge retreated by %d bytes at %v (RFC 9293, 3.8.6)", from, edge.Size(own.edge), now)
 	}
@@ -143,6 +151,9 @@ func (w *wire) delivered(to sim.Side, segment header.TCP, now time.Duration) {
 	own.heardReset = own.heardReset || flags.Contains(sim.RST)
 	if flags.Intersects(sim.SYN|sim.RST) || !own.synchronized {
 		return
+	}
+	if size := len(segment.Payload()); size < 1<<max(own.scale, 0) {
+		own.tinyBytes += size
 	}
 	if to == sim.Server && !own.heard {
 		w.overtookHandshake = seq != own.expected

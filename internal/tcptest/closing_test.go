@@ -101,3 +101,15 @@ func TestDataForAClosedSocketDrawsAResetThoughItsFINIsQueued(t *testing.T) {
 	s.ack(sim.Segment{Ack: 1, Len: 10}, s.Latest)
 	equal(t, "reset", s.Latest.Flags.Contains(sim.RST), true)
 }
+
+func TestKeepAliveDoesNotRunInTimeWait(t *testing.T) {
+	p := setup{}.connect(t, roomy(0), stack.TCP{}, stack.TCP{})
+	check(p.local.KeepAlive(time.Second, time.Second, 2))
+	p.local.CloseWrite()
+	p.Run(roundTrip)
+	p.peer.CloseWrite()
+	at := p.Now() + roundTrip
+	p.Run(50 * time.Second)
+	none(t, "probes", p.sent(at))
+	equal(t, "the state", p.local.State(), tcp.StateTimeWait)
+}

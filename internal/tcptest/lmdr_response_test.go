@@ -193,3 +193,27 @@ func TestLinkUpResendsAtOnceAndResetsNothing(t *testing.T) {
 		p.expectMoves(0, 0)
 	})
 }
+
+func TestLostResendAfterAMoveIsRepairedWithoutATimeout(t *testing.T) {
+	for nth := range 2 * initialWindow {
+		for _, ackLoss := range []bool{false, true} { // with it, the first resends are duplicates
+			p := setup{}.bulk(t, access(20*emulator.Mbit), stack.TCP{}, stack.TCP{})
+			if !ackLoss {
+				p.Link(p.local.side).Outage(time.Second)
+				p.Run(2 * roundTrip)
+			}
+			p.handOver(access(20*emulator.Mbit), time.Second, emulator.Drop)
+			seen, had := -1, p.peer.Received()
+			p.Drop(func(s sim.Segment) bool {
+				if p.isLocalData(s) {
+					seen++
+				}
+				return p.isLocalData(s) && seen == nth
+			})
+			p.local.host.Moved()
+			if !p.RunUntil(5*roundTrip, func() bool { return p.peer.Received() > had+15*1448 }) {
+				t.Errorf("packet %d lost, ACKs lost %t: %d bytes after five round trips", nth, ackLoss, p.peer.Received()-had)
+			}
+		}
+	}
+}

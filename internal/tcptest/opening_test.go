@@ -184,3 +184,18 @@ func TestStrayAckDrawsNoBurstOfSYNs(t *testing.T) {
 	p.Send(sim.Segment{Flags: sim.ACK, Seq: 1, Ack: 77})
 	equal(t, "SYNs", len(p.Replies(900*ms).Where(func(s sim.Segment) bool { return s.Flags == sim.SYN })), 2)
 }
+
+func TestExtraAckDoesNotDrawAResetFromACookieListener(t *testing.T) {
+	p := setup{}.build(t, setup{}.config(roomy(0), everything, everything))
+	useCookies(p.Server, true)
+	l := must(p.Server.Listen(sim.Port))
+	p.DropNext(2, func(s sim.Segment) bool { return s.From == sim.Client && s.Flags != sim.SYN })
+	p.local.Conn = must(p.Client.Dial(sim.Port))
+	p.local.Send(100)
+	p.Run(2 * roundTrip)
+	check(p.local.Configure(advertise(time.Hour)))
+	p.Run(time.Second)
+	if len(l.Accepted) != 1 || l.Accepted[0].Received() != 100 {
+		t.Errorf("%d connections, and the client has the error %v", len(l.Accepted), p.local.Err())
+	}
+}

@@ -58,7 +58,7 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
 	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
 	x.goLive(now, h.mss, rtt, h.sampleRTTWithTSOnly)
-	if !s.flags.Contains(header.TCPFlagSyn) {
+	if x.awaitsListener = s.flags.Contains(header.TCPFlagSyn); !x.awaitsListener {
 		x.readOptions(now, s)
 	}
 	if e.ops.GetKeepAlive() {

@@ -149,6 +149,7 @@ func (x *extension) answerUnacceptable(s *segment) {
 // heard is called with each segment that is plausibly the peer's.
 func (x *extension) heard(now time.Duration, s *segment) {
 	x.watchdog.Heard(now)
+	x.awaitsListener = false
 	x.heardInBatch, x.heardOn, x.ep.rcv.lastRcvdAckTime = true, s.pkt.NICID, s.rcvdTime
 	if s.window != 0 && x.ep.snd.SndUna.LessThanEq(s.ackNumber) {
 		x.sender.Heard()

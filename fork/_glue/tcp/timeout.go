@@ -153,7 +153,7 @@ func (x *extension) giveUp() tcpip.Error {
 // lock held. Unless it returns true, gVisor goes on to probe or to give up.
 func (x *extension) postponesKeepalive() bool {
 	if x == nil || !x.live {
-		return false
+		return x != nil && x.ep.EndpointState() == StateTimeWait
 	}
 	x.adoptTimeout()
 	keepalive, now, p := &x.ep.keepalive, x.now(), x.patience()

@@ -41,6 +41,8 @@ type wire struct {
 	courier bool
 	// ackHadDSACK describes the latest segment, for gVisor's TCP probes.
 	ackHadDSACK bool
+	// awaitsListener lasts from the end of a dial until the peer is heard again.
+	awaitsListener bool
 	// peerWasReset is set in TIME-WAIT, once the peer has forgotten the connection.
 	peerWasReset bool
 }
@@ -63,6 +65,11 @@ func (x *extension) correctHeader(pkt *stack.PacketBuffer, flags header.TCPFlags
 	}
 	if !x.live || flags != header.TCPFlagAck || seq != e.snd.SndNxt || pkt.Data().Size() > 0 {
 		return seq, window
+	}
+	// A listener that sent a SYN cookie knows only our first sequence number, and would
+	// reset an ACK from further on (RFC 4987, 3.6).
+	if x.awaitsListener {
+		return e.snd.SndUna, window
 	}
 	// A peer that has taken back some of its window ignores an ACK from beyond the
 	// new edge. Less than a unit of the scale is only rounding, and one is a FIN.
