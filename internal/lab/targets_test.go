@@ -2,19 +2,24 @@ package lab
 
 import (
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/scenario"
 )
 
-// eachRole runs a test with the sender as the end that is told, against both
-// kinds of peer, and with the receiver as that end.
-func eachRole(t *testing.T, s scenario.Scenario, test func(*testing.T, scenario.Scenario)) {
-	t.Helper()
+// roles has the sender as the end that is told, against both kinds of peer, and
+// the receiver as that end.
+func roles(s scenario.Scenario) map[string]scenario.Scenario {
 	plainPeer := s
 	plainPeer.Server = s.Plain().Server
-	for name, s := range map[string]scenario.Scenario{"sender": s, "sender, plain peer": plainPeer, "receiver": s.Reversed()} {
+	return map[string]scenario.Scenario{"sender": s, "plain-peer": plainPeer, "receiver": s.Reversed()}
+}
+
+func eachRole(t *testing.T, s scenario.Scenario, test func(*testing.T, scenario.Scenario)) {
+	t.Helper()
+	for name, s := range roles(s) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			test(t, s)
@@ -22,18 +27,33 @@ func eachRole(t *testing.T, s scenario.Scenario, test func(*testing.T, scenario.
 	}
 }
 
-// eachSeed runs a scenario several times. On a path that leaves nothing to
-// chance a seed would change only ports and sequence numbers, so all runs but
-// the first have some jitter, as real ones do.
+// seededRuns holds a func() (Result, error) for each scenario and seed, so that
+// the targets and the table of results share their runs.
+var seededRuns sync.Map
+
+// playSeed adds some jitter for every seed but 0, as real paths have. On a path
+// that leaves nothing to chance, a seed would change only ports and sequence numbers.
+func playSeed(t *testing.T, s scenario.Scenario, seed uint64) Result {
+	t.Helper()
+	if seed > 0 {
+		s.Path.Up.Jitter, s.Path.Down.Jitter = ms/2, ms/2
+	}
+	run, _ := seededRuns.LoadOrStore(fmt.Sprintf("%#v %d", s, seed), sync.OnceValues(func() (Result, error) { return Run(s, seed) }))
+	r, err := run.(func() (Result, error))()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
 func eachSeed(t *testing.T, s scenario.Scenario, seeds uint64, judge func(*testing.T, Result)) {
 	t.Helper()
 	for seed := range seeds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			r := play(t, s, seed)
+			r := playSeed(t, s, seed)
 			t.Logf("%.2f Mbit/s, %+v, since the handover %+v, resumed after %v", r.Goodput, r.Waste, r.SinceHandover, r.Flows[0].ResumedAfter)
 			judge(t, r)
 		})
-		s.Path.Up.Jitter, s.Path.Down.Jitter = ms/2, ms/2
 	}
 }
 
