@@ -2,173 +2,155 @@ package congestion
 
 import "time"
 
-// news is what one ACK has told, gathered packet by packet.
-type news struct {
+// ackEvent is what one ACK has told, gathered packet by packet.
+type ackEvent struct {
 	*Ack
 	now time.Duration
-	// advanced is set if the left edge moved, dropping so many packets.
+	// advanced is set if SND.UNA moved, and acked counts the packets that it passed.
 	advanced bool
-	dropped  int
-	// duplicate is set for a duplicate ACK in the sense of RFC 5681.
-	duplicate bool
+	acked    int32
+	// isDuplicate is set for a duplicate ACK in the sense of RFC 5681, 2.
+	isDuplicate bool
 	// dsack is the data that arrived twice, if hasDSACK is set.
 	dsack    Range
 	hasDSACK bool
-	// selective is set once the SACK blocks are being read.
-	selective bool
+	// inSACK is set once the SACK blocks are being read.
+	inSACK bool
 
-	// delivered counts the packets newly known to have arrived, sacks those that
-	// SACK blocks told of, and earned those that may grow the window.
-	delivered, sacks, earned int32
-	// original is set if one of them predates the timeout and was never resent.
-	original bool
+	// delivered counts the packets that are newly known to have arrived. Of those,
+	// SACK blocks told of sacked, and wereInFlight had not been taken for lost.
+	delivered, sacked, wereInFlight int32
+	// hasOriginal is set if one of them was sent before the timeout, and only once.
+	hasOriginal bool
 	// highest is the end of the highest of them.
 	highest Seq
-	// newest is the serial of the last-sent one that gives a sample, rtt.
-	newest  int64
-	rtt     time.Duration
-	sampled bool
-	// ambiguous is set if the ACK may answer a resend, which voids the samples
-	// of the packets that waited behind it (Karn's rule).
-	ambiguous bool
+	// If hasRTT is set, newest is the serial of the last-sent one that gives a sample.
+	newest int64
+	rtt    time.Duration
+	hasRTT bool
+	// isAmbiguous is set if the ACK may answer a resend. The packets that waited
+	// behind that resend then give no sample (Karn's rule).
+	isAmbiguous bool
 }
 
 // OnAck takes in an acknowledgment.
-func (s *Sender) OnAck(now time.Duration, ack *Ack) {
+func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	una := s.board.outstanding.Start
-	if ack.Cumulative.before(una) {
+	if received.Cumulative.before(una) {
 		return
 	}
-	n := news{Ack: ack, now: now, advanced: ack.Cumulative != una, highest: s.rack.highest}
-	n.dsack, n.hasDSACK = ack.duplicate()
-	n.duplicate = ack.Bare && !n.advanced && !s.board.empty()
-	s.readAck(&n)
+	ack := new(ackEvent)
+	ack.Ack, ack.now, ack.advanced, ack.highest = received, now, received.Cumulative != una, s.rack.fack
+	ack.dsack, ack.hasDSACK = received.dsackBlock()
+	ack.isDuplicate = ack.Bare && !ack.advanced && !s.board.empty()
+	s.updateScoreboard(ack)
+	s.confirmNewPath(ack)
+	s.measureRTT(ack)
 
-	s.confirmPath(&n)
-	s.sample(&n)
-	undone := s.judge(&n)
-	s.judgeTailProbe(&n)
-	if n.hasDSACK {
+	mayGrow := s.recovery.phase != fastRecovery
+	if s.collectEvidence(ack); s.canUndo() {
+		s.undoRecovery(ack)
+		mayGrow = false
+	}
+	s.checkTailProbe(ack)
+	if ack.hasDSACK {
 		s.dsackSeen = true
-		s.counters.DSACKs += max(uint32(n.dsack.End-n.dsack.Start)/uint32(max(s.SegmentSize(), 1)), 1)
+		s.counters.DSACKs += max(uint32(ack.dsack.End-ack.dsack.Start)/uint32(max(s.SegmentSize(), 1)), 1)
 	}
 
-	mayGrow := !undone && s.phase != fastRecovery
 	s.leaveFinishedRecovery()
-	foundLoss := s.detectLoss(now)
-	if !s.config.SACK {
-		foundLoss = s.detectLossWithoutSACK(&n)
+	wereLost := s.board.count[lost]
+	if s.config.SACK {
+		s.detectLossByRACK(now)
+	} else {
+		s.detectLossByNewReno(ack)
 	}
-	if s.phase == fastRecovery {
-		s.prr.update(n.delivered, s.flight(), s.window.ssthresh, n.advanced && !foundLoss)
-	} else if mayGrow && n.earned > 0 {
-		s.window.grow(now, int(n.earned), int(max(s.peak, s.lastPeak)), s.rtt.minimum)
+	sample := ackSample{delivered: ack.delivered, isSafe: ack.advanced && s.board.count[lost] == wereLost}
+	if mayGrow && s.recovery.phase != fastRecovery {
+		sample.credited = ack.wereInFlight
 	}
-	if n.advanced || n.sacks > 0 {
-		s.progressed(now, n.advanced)
+	s.controller.onAck(s.conditions(now), sample)
+	if ack.advanced || ack.sacked > 0 {
+		s.onProgress(now, ack.advanced)
 	}
 }
 
-func (s *Sender) readAck(n *news) {
-	deliver := func(p *packet) { s.deliver(n, p) }
-	if n.advanced {
-		n.dropped = s.board.acknowledge(n.Cumulative, deliver)
-		n.dropped += s.board.acknowledgeBundles(n.Cumulative, func(last packet, count int32) {
-			s.deliver(n, &last)
-			n.delivered, n.earned = n.delivered+count-1, n.earned+count-1
+func (s *Sender) updateScoreboard(ack *ackEvent) {
+	deliver := func(p *packet) { s.onDelivered(ack, p) }
+	if ack.advanced {
+		ack.acked = s.board.acknowledge(ack.Cumulative, deliver)
+		ack.acked += s.board.acknowledgeBursts(ack.Cumulative, func(last packet, count int32) {
+			s.onDelivered(ack, &last)
+			ack.delivered, ack.wereInFlight = ack.delivered+count-1, ack.wereInFlight+count-1
 		})
 		s.dupacks = 0
 	}
-	n.selective = true
-	for _, block := range n.Blocks {
+	ack.inSACK = true
+	for _, block := range ack.Blocks {
 		s.board.sack(block, deliver)
 	}
-	s.rack.highest = n.highest
-	if n.sacks > 0 || n.duplicate && !s.config.SACK {
+	s.rack.fack = ack.highest
+	if ack.sacked > 0 || ack.isDuplicate && !s.config.SACK {
 		s.dupacks++
 	}
 }
 
-// deliver accounts for one packet that is newly known to have arrived.
-func (s *Sender) deliver(n *news, p *packet) {
-	if n.selective {
-		n.sacks++
+// onDelivered accounts for one packet that is newly known to have arrived.
+func (s *Sender) onDelivered(ack *ackEvent, p *packet) {
+	if ack.inSACK {
+		ack.sacked++
 	}
-	if p.End.after(n.highest) {
-		n.highest = p.End
+	if p.End.after(ack.highest) {
+		ack.highest = p.End
 	}
-	if p.oldPath && s.move.stale(n, p) {
-		if s.mtu.isProbe(p) {
-			s.mtu.probeSize = 0 // the old path's copy says nothing of this path
-		}
+	if p.sentBeforeMove && s.move.isStale(ack, p) {
+		s.move.onStaleAck(ack.now, p)
+		s.path.mtu.cancelProbe(p)
 		return
 	}
-	if s.mtu.isProbe(p) {
-		s.endProbe(n.now, true)
+	s.onSizeDelivered(ack.now, p)
+	ack.delivered++
+	if p.state == inFlight {
+		ack.wereInFlight++
 	}
-	if s.move != nil && s.mtu == nil && p.size() >= s.sizes.ceiling {
-		s.move.carriedFullSize = true
-	}
-	n.delivered++
-	if p.fate == inFlight {
-		n.earned++
-	}
-	rtt := n.now - p.sentAt
+	rtt := ack.now - p.sentAt
 	if p.resent {
-		s.deliverResent(n, p, rtt)
+		s.onResendDelivered(ack, p, rtt)
 		return
 	}
-	n.original = n.original || p.serial < s.sampleFrom
-	if p.End.before(s.rack.highest) && p.serial >= s.sampleFrom {
-		s.rack.reordered(rtt - s.rack.rtt)
+	if p.serial < s.timers.sampleFrom {
+		ack.hasOriginal = true
+	} else if p.End.before(s.rack.fack) {
+		s.rack.onReordering(rtt - s.rack.rtt)
 	}
-	s.rack.delivered(p, rtt)
-	if !n.ambiguous || n.selective {
-		n.offerSample(p, rtt)
+	s.rack.onDelivered(p, rtt)
+	if !ack.isAmbiguous || ack.inSACK {
+		ack.offerSample(p, rtt)
 	}
 }
 
-// deliverResent has to guess which copy arrived (RFC 8985, 6.2, step 2).
-func (s *Sender) deliverResent(n *news, p *packet, rtt time.Duration) {
-	n.ambiguous = true
-	timed := n.HasEcho && !n.selective // only the left edge's timestamp is echoed
-	tooSoon := !s.rtt.known() || rtt < s.rtt.minimum-s.rtt.minimum/4
+// onResendDelivered has to guess which copy arrived (RFC 8985, 6.2, step 2).
+func (s *Sender) onResendDelivered(ack *ackEvent, p *packet, rtt time.Duration) {
+	ack.isAmbiguous = true
+	hasEcho := ack.HasEcho && !ack.inSACK // only the timestamp of the packet at SND.UNA is echoed
+	minRTT := s.path.rtt.minimum
+	tooSoon := !s.path.rtt.known() || rtt < minRTT-minRTT/4
 	switch {
-	case timed && !n.Echo.before(p.stamp) && p.stamp != p.firstStamp,
-		!s.rtt.known() && p.oldPath && p.fate == inFlight && s.move.isNewSACK(n):
-		n.offerSample(p, rtt)
-		s.rack.delivered(p, rtt)
-	case tooSoon || timed && !p.firstStamp.before(n.Echo):
-		if s.phase == fastRecovery {
-			s.rack.reordered(s.reorderWindow() + rtt)
+	case hasEcho && !ack.Echo.before(p.stamp) && p.stamp != p.firstStamp,
+		!s.path.rtt.known() && p.sentBeforeMove && p.state == inFlight && s.move.isNewSACK(ack):
+		ack.offerSample(p, rtt)
+		s.rack.onDelivered(p, rtt)
+	case tooSoon || hasEcho && !p.firstStamp.before(ack.Echo):
+		if s.recovery.phase == fastRecovery {
+			s.rack.onReordering(s.reorderWindow() + rtt)
 		}
-	case !timed && !s.episode.awaitsFRTO():
-		s.rack.delivered(p, rtt)
+	case !hasEcho && !s.undo.awaitsFRTO():
+		s.rack.onDelivered(p, rtt)
 	}
 }
 
-func (n *news) offerSample(p *packet, rtt time.Duration) {
-	if !n.sampled || p.serial > n.newest {
-		n.sampled, n.newest, n.rtt = true, p.serial, rtt
+func (ack *ackEvent) offerSample(p *packet, rtt time.Duration) {
+	if !ack.hasRTT || p.serial > ack.newest {
+		ack.hasRTT, ack.newest, ack.rtt = true, p.serial, rtt
 	}
-}
-
-// sample updates what is measured once per ACK. A packet that was sent before
-// the last timeout would measure the outage, not the path.
-func (s *Sender) sample(n *news) {
-	if !n.sampled || n.newest < s.sampleFrom {
-		return
-	}
-	newRound := n.newest >= s.roundEnd
-	if newRound {
-		s.roundEnd, s.lastPeak, s.peak = s.board.serial, s.peak, 0
-	}
-	if s.synResent {
-		s.rtt, s.synResent = rttEstimator{}, false
-	}
-	if !s.adaptTimer(n) {
-		s.rtt.update(n.rtt, int(s.flight()/2))
-	}
-	s.backoff, s.eased = 0, false
-	s.window.sampled(max(n.rtt, time.Microsecond), newRound, int(max(s.peak, s.lastPeak)))
 }

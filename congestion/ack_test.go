@@ -35,11 +35,12 @@ func BenchmarkAck(b *testing.B) {
 			b.Run(fmt.Sprintf("holes=%t/flight=%d", lossEvery > 0, flight), func(b *testing.B) {
 				var s Sender
 				s.Init(Config{MinRTO: time.Second, MaxRTO: time.Minute, SACK: true}, 0, roundTrip)
+				cu := s.controller.(*cubic)
 				path, arrived := &pipe{room: flight, lossEvery: lossEvery}, map[Seq]bool{}
 				ack, now := Ack{Bare: true, Blocks: make([]Range, 0, 1)}, time.Duration(0)
 				for b.Loop() {
 					// The path limits the flight, whatever the losses would.
-					s.window.size, s.window.ssthresh, s.prr.allowance = float64(2*flight), int32(2*flight), 2
+					cu.cwnd, cu.ssthresh, cu.prr.allowance = float64(2*flight), int32(2*flight), 2
 					s.Transmit(now, path)
 					if now += roundTrip / time.Duration(flight); path.len() < flight/2 {
 						continue
@@ -55,7 +56,7 @@ func BenchmarkAck(b *testing.B) {
 					}
 					s.OnAck(now, &ack)
 				}
-				b.ReportMetric(float64(s.flight()), "in-flight")
+				b.ReportMetric(float64(s.inFlight()), "in-flight")
 			})
 		}
 	}

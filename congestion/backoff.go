@@ -38,14 +38,10 @@ func (b *Backoff) Deadline() time.Duration {
 	return b.next
 }
 
-// Due reports whether a try is due, and if so schedules the next.
-func (b *Backoff) Due(now, interval, ceiling time.Duration) bool {
-	if now < b.Deadline() {
-		return false
-	}
+// Advance counts a try, and schedules the next.
+func (b *Backoff) Advance(now, interval, ceiling time.Duration) {
 	b.tries = min(b.tries+1, math.MaxInt16)
 	b.next = now + doubled(interval, int(b.tries), ceiling)
-	return true
 }
 
 // Tries counts the tries since the start.

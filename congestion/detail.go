@@ -22,17 +22,19 @@ type Detail struct {
 // Detail returns a snapshot. It walks the scoreboard, so it is not for every ACK.
 func (s *Sender) Detail() Detail {
 	d := Detail{
-		DupAcks: int(s.dupacks), SACKed: int(s.board.count[sacked]), Recover: s.recover,
+		DupAcks: int(s.dupacks), SACKed: int(s.board.count[sacked]), Recover: s.recovery.recover,
 		RACKSentAt: s.rack.sentAt, RACKRTT: s.rack.rtt, ReorderWindow: s.reorderWindow(),
-		RACKEnd: s.rack.end, FACK: s.rack.highest,
-		CubicWMax: s.window.cubic.wMax, CubicWEst: s.window.cubic.wEst,
+		RACKEnd: s.rack.end, FACK: s.rack.fack,
 	}
-	if s.episode != nil {
-		d.RetransmitTS = s.episode.eifel.retransmitTS
+	if cu, ok := s.controller.(*cubic); ok {
+		d.CubicWMax, d.CubicWEst = cu.curve.wMax, cu.curve.wEst
+	}
+	if s.undo != nil {
+		d.RetransmitTS = s.undo.eifel.retransmitTS
 	}
 	for i := s.board.packets.head; d.SACKed > 0 && i < s.board.packets.tail; i++ {
 		switch p, last := s.board.packets.at(i), len(d.SACKBlocks)-1; {
-		case p.fate != sacked:
+		case p.state != sacked:
 		case last >= 0 && d.SACKBlocks[last].End == p.Start:
 			d.SACKBlocks[last].End = p.End
 		default:

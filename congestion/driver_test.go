@@ -104,7 +104,7 @@ func (d *driver) ack(next int, options ...ackOption) {
 // send, and returns the oldest of them.
 func (d *driver) fillWindow(packets int) (oldest int) {
 	d.write(1 << 20)
-	for int(d.flight()) < packets {
+	for int(d.inFlight()) < packets {
 		d.wait(max(time.Duration(int32(d.stamps[oldest][0]-d.stamp()))*time.Millisecond+roundTrip, time.Millisecond))
 		oldest++
 		d.ack(oldest, echo(oldest-1, 0))

@@ -18,15 +18,15 @@ type eifelDetector struct {
 	retransmitTS Stamp
 	dupacks      int32
 	step         eifelStep
-	// acked is set by the episode's first acceptable ACK.
+	// acked is set by the recovery's first acceptable ACK.
 	acked bool
 }
 
-// resent starts the detection. Later resends change nothing.
-func (d *eifelDetector) resent(p *packet, oldest bool, mode EifelMode) {
+// onResent starts the detection. Later resends change nothing.
+func (d *eifelDetector) onResent(p *packet, isOldest bool, mode EifelMode) {
 	switch {
 	case d.step != awaitingRetransmit:
-	case !oldest:
+	case !isOldest:
 		d.step = notDetecting // the echo would tell of another packet
 	default:
 		d.step, d.retransmitTS = awaitingAck, mode.retransmitTS(p)
@@ -41,40 +41,40 @@ func (m EifelMode) retransmitTS(p *packet) Stamp {
 	return p.stamp
 }
 
-// showsOriginal is step 4, or 4' of the safe variant.
-func (m EifelMode) showsOriginal(a *Ack, retransmitTS Stamp) bool {
+// echoesOriginal is step 4, or 4' of the safe variant.
+func (m EifelMode) echoesOriginal(a *Ack, retransmitTS Stamp) bool {
 	if m == EifelSafe {
 		return a.HasEcho && a.Echo == retransmitTS
 	}
 	return a.HasEcho && a.Echo.before(retransmitTS)
 }
 
-// awaitsVerdictOnTimeout reports whether a further timeout belongs to the episode,
-// even if SACKs have come since the first.
-func (e *episode) awaitsVerdictOnTimeout() bool {
-	return e.active() && e.timeout && e.eifel.step == awaitingAck
+// awaitsEifelAfterTimeout reports whether a further timeout belongs to the same
+// recovery, even if SACKs have come since the first.
+func (u *undoState) awaitsEifelAfterTimeout() bool {
+	return u.isPossible() && u.isTimeout && u.eifel.step == awaitingAck
 }
 
-// judgeByEifel is steps 3 to 6. Only the first acceptable ACK decides.
-func (s *Sender) judgeByEifel(n *news) (spurious bool) {
-	d := &s.episode.eifel
-	if d.step != awaitingAck || !n.advanced {
-		return false
+// runEifel is steps 3 to 6. Only the first acceptable ACK decides.
+func (s *Sender) runEifel(ack *ackEvent) {
+	d := &s.undo.eifel
+	if d.step != awaitingAck || !ack.advanced {
+		return
 	}
 	d.step = notDetecting
 	// If every ACK was lost, the duplicate draws one that covers everything and
 	// has an old echo too. A peer that is known to send DSACKs would say so.
-	maybeLostAcks := n.hasDSACK || !s.dsackSeen && s.board.empty()
-	if !s.config.Eifel.showsOriginal(n.Ack, d.retransmitTS) || maybeLostAcks {
-		return false
+	maybeLostAcks := ack.hasDSACK || !s.dsackSeen && s.board.empty()
+	if !s.config.Eifel.echoesOriginal(ack.Ack, d.retransmitTS) || maybeLostAcks {
+		return
 	}
 	d.step = foundSpurious
-	if s.episode.timeout {
+	if s.undo.isTimeout {
+		s.undo.isSpurious = true
 		s.counters.SpuriousTimeouts++
 		s.counters.SpuriousRecovery = spuriousTimeout
 	} else {
 		s.counters.SpuriousFastRetransmits++
 		s.counters.SpuriousRecovery = uint32(d.dupacks) + 1
 	}
-	return true
 }

@@ -10,33 +10,30 @@ const (
 	frtoAwaitingSecondAck
 )
 
-func (e *episode) awaitsFRTO() bool       { return e != nil && e.frto != frtoOff }
-func (e *episode) testsWithNewData() bool { return e != nil && e.frto == frtoAwaitingSecondAck }
+func (u *undoState) awaitsFRTO() bool       { return u != nil && u.frto != frtoOff }
+func (u *undoState) testsWithNewData() bool { return u != nil && u.frto == frtoAwaitingSecondAck }
 
-func (e *episode) timedOutAgain() {
-	if e.testsWithNewData() {
-		e.frto = frtoOff
+func (u *undoState) onFurtherTimeout() {
+	if u.testsWithNewData() {
+		u.frto = frtoOff
 	}
 }
 
-// judgeByFRTO is steps 2 and 3 of sections 2.1 and 3.1.
-func (s *Sender) judgeByFRTO(n *news) (spurious bool) {
-	e := s.episode
-	switch {
-	case e.frto == frtoOff:
-	case e.frto == frtoAwaitingSecondAck:
-		if n.delivered > 0 || n.duplicate && (!n.hasDSACK || n.dsack.End.after(n.Cumulative)) {
-			e.frto = frtoOff
-			return n.original && !n.highest.after(s.recover)
+// runFRTO is steps 2 and 3 of sections 2.1 and 3.1.
+func (s *Sender) runFRTO(ack *ackEvent) {
+	switch u := s.undo; {
+	case u.frto == frtoOff:
+	case u.frto == frtoAwaitingSecondAck:
+		if ack.delivered > 0 || ack.isDuplicate && (!ack.hasDSACK || ack.dsack.End.after(ack.Cumulative)) {
+			u.frto, u.isSpurious = frtoOff, ack.hasOriginal && !ack.highest.after(s.recovery.recover)
 		}
-	case n.advanced:
-		e.frto = frtoOff
-		resendArrived := n.sampled && n.newest >= s.sampleFrom
-		if n.Cumulative.before(s.recover) && n.dropped > 0 && !resendArrived {
-			e.frto = frtoAwaitingSecondAck
+	case ack.advanced:
+		u.frto = frtoOff
+		resendArrived := ack.hasRTT && ack.newest >= s.timers.sampleFrom
+		if ack.Cumulative.before(s.recovery.recover) && ack.acked > 0 && !resendArrived {
+			u.frto = frtoAwaitingSecondAck
 		}
-	case n.duplicate && !s.config.SACK:
-		e.frto = frtoOff
+	case ack.isDuplicate && !s.config.SACK:
+		u.frto = frtoOff
 	}
-	return false
 }

@@ -44,12 +44,12 @@ type mtuSearch struct {
 // the link and the peer allow.
 func (s *Sender) SetSegmentSizes(base, ceiling int) {
 	sizes := segmentSizes{int32(min(base, ceiling)), int32(ceiling)}
-	if m := s.mtu; m != nil {
+	if m := s.path.mtu; m != nil {
 		// The base changes by the room that options take, and so does every size.
 		change := sizes.base - s.sizes.base
 		m.low, m.high, m.next = m.low+change, min(m.high+change, sizes.ceiling), min(m.next+change, sizes.ceiling)
 		if m.low >= sizes.ceiling {
-			s.mtu = nil
+			s.path.mtu = nil
 		}
 	}
 	s.sizes = sizes
@@ -57,53 +57,54 @@ func (s *Sender) SetSegmentSizes(base, ceiling int) {
 
 // SegmentSize is the most data that a segment may hold on the current path.
 func (s *Sender) SegmentSize() int {
-	if s.mtu == nil {
+	if s.path.mtu == nil {
 		return int(s.sizes.ceiling)
 	}
-	return int(s.mtu.low)
+	return int(s.path.mtu.low)
 }
 
 // ProbeSize is for the methods of an [Output]. Unless it is zero, the first packet
 // should have that size, to probe the path's MTU. [Output.SendNew] then sends that
 // packet alone, or declines if too little data would follow it to show its loss.
 func (s *Sender) ProbeSize() int {
-	if s.mtu == nil {
+	if s.path.mtu == nil {
 		return 0
 	}
-	return int(s.mtu.offered)
+	return int(s.path.mtu.offered)
 }
 
 // PacketsTooBig reports that packets above a new, smaller size were dropped.
 // That is no sign of congestion (RFC 1191, 6.4).
 func (s *Sender) PacketsTooBig(size int) {
-	if m := s.mtu; size < s.SegmentSize() || m != nil && size < int(m.probeSize) {
-		s.mtu = &mtuSearch{
+	if m := s.path.mtu; size < s.SegmentSize() || m != nil && size < int(m.probeSize) {
+		s.path.mtu = &mtuSearch{
 			low: int32(size), high: s.sizes.ceiling, next: s.sizes.ceiling,
-			probeAt: s.lastSentAt + maxRaiseInterval, raiseInterval: maxRaiseInterval, loweredAt: s.board.serial,
+			probeAt: s.timers.lastSentAt + maxRaiseInterval, raiseInterval: maxRaiseInterval, loweredAt: s.board.serial,
 		}
 	} else if s.sizes.ceiling != 0 {
 		return
 	}
-	s.board.unbundle()
+	s.board.splitBursts()
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
-		if p := s.board.packets.at(i); p.fate == inFlight && int(p.size()) > size {
+		if p := s.board.packets.at(i); p.state == inFlight && int(p.size()) > size {
 			s.board.mark(i, lost)
 		}
 	}
-	s.prr.allowance = max(s.prr.allowance, 1)
+	// In fast recovery only an ACK makes room, and none may come.
+	s.timers.resendOldest = s.timers.resendOldest || s.recovery.phase == fastRecovery
 }
 
-// suspectBlackHole runs after a timeout, and falls back to the base size if the
+// detectBlackHole runs after a timeout, and falls back to the base size if the
 // packet's size may be the cause (RFC 4821, 7.7). If the cause was an outage, the
 // first probe brings the old size back.
-func (s *Sender) suspectBlackHole(now time.Duration) {
+func (s *Sender) detectBlackHole(now time.Duration) {
 	size := int32(s.SegmentSize())
 	// A path that has carried no full segment since a move is suspect at once.
-	untried := s.mtu == nil && s.move != nil && !s.move.carriedFullSize
-	if min(size, s.board.packets.front().size()) <= s.sizes.base || s.stalls < blackHoleTimeouts && !untried {
+	untried := s.path.mtu == nil && s.move != nil && !s.move.carriedFullSize
+	if min(size, s.board.packets.front().size()) <= s.sizes.base || s.timers.timeouts < blackHoleTimeouts && !untried {
 		return
 	}
-	s.mtu = &mtuSearch{
+	s.path.mtu = &mtuSearch{
 		low: s.sizes.base, high: s.sizes.ceiling, next: size,
 		probeAt: now, raiseInterval: minRaiseInterval, loweredAt: s.board.serial,
 	}
@@ -112,11 +113,11 @@ func (s *Sender) suspectBlackHole(now time.Duration) {
 // dueProbeSize is the size of the probe that may go now, or zero. The window must
 // have room for the packets that show its loss without a timeout (RFC 4821, 7.4).
 func (s *Sender) dueProbeSize(now time.Duration) int32 {
-	m := s.mtu
-	if m == nil || m.probeSize != 0 || now < m.probeAt || s.stalls > 0 || s.phase == fastRecovery {
+	m := s.path.mtu
+	if m == nil || m.probeSize != 0 || now < m.probeAt || s.timers.timeouts > 0 || s.recovery.phase == fastRecovery {
 		return 0
 	}
-	if s.config.SACK && s.window.packets() > 1 || s.phase == open && s.window.packets() > dupThreshold {
+	if s.config.SACK && s.cwnd() > 1 || s.recovery.phase == open && s.cwnd() > dupThreshold {
 		return m.next
 	}
 	return 0
@@ -126,7 +127,7 @@ func (s *Sender) dueProbeSize(now time.Duration) int32 {
 // pieces cannot be a probe, as those might be what arrives.
 func (s *Sender) probeSizeToResend(now time.Duration, p *packet) int32 {
 	size := s.dueProbeSize(now)
-	if size == 0 || p.size() < size || p.serial >= s.mtu.loweredAt || s.board.count[lost] < 2 {
+	if size == 0 || p.size() < size || p.serial >= s.path.mtu.loweredAt || s.board.count[lost] < 2 {
 		return 0
 	}
 	return size
@@ -144,9 +145,26 @@ func (m *mtuSearch) isProbe(p *packet) bool {
 	return m != nil && m.probeSize != 0 && p.serial == m.probeSerial
 }
 
+// cancelProbe is for a packet that arrived by the old path, which says nothing of this one.
+func (m *mtuSearch) cancelProbe(p *packet) {
+	if m.isProbe(p) {
+		m.probeSize = 0
+	}
+}
+
+// onSizeDelivered notes what the size of a delivered packet shows of the path.
+func (s *Sender) onSizeDelivered(now time.Duration, p *packet) {
+	if s.path.mtu.isProbe(p) {
+		s.endProbe(now, true)
+	}
+	if s.move != nil && s.path.mtu == nil && p.size() >= s.sizes.ceiling {
+		s.move.carriedFullSize = true
+	}
+}
+
 // endProbe narrows the search by the probe's result (RFC 4821, 7.6).
 func (s *Sender) endProbe(now time.Duration, arrived bool) {
-	m := s.mtu
+	m := s.path.mtu
 	if arrived {
 		m.low = m.probeSize
 	} else {
@@ -155,7 +173,7 @@ func (s *Sender) endProbe(now time.Duration, arrived bool) {
 	m.next, m.probeSize = (m.low+m.high+1)/2, 0
 	switch {
 	case m.low >= s.sizes.ceiling:
-		s.mtu = nil
+		s.path.mtu = nil
 	case m.high-m.low < searchPrecision:
 		m.high, m.next = s.sizes.ceiling, s.sizes.ceiling
 		m.probeAt, m.raiseInterval = now+m.raiseInterval, min(4*m.raiseInterval, maxRaiseInterval)

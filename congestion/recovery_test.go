@@ -9,7 +9,7 @@ func TestRecoverySendsInProportionAndEndsAtSsthresh(t *testing.T) {
 	for algorithm, want := range map[Algorithm]int{Reno: 20, Cubic: 28} {
 		d := newDriver(t, func(c *Config) { c.Algorithm = algorithm })
 		lost := d.fillWindow(40)
-		d.window.size, d.window.ssthresh = 40, 40
+		d.controller = controllers[algorithm].create(40, 40)
 		d.wait(roundTrip)
 		for end := lost + 2; end <= lost+40; end++ {
 			d.sent = nil

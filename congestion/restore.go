@@ -6,7 +6,9 @@ import "time"
 // data up to next did not outlast the checkpoint on any path, so it is resent in
 // slow start, in packets of mss bytes, and gives no RTT sample.
 func (s *Sender) Restore(now time.Duration, next Seq, mss int, totals Counters) {
-	s.board.addBurst(now, Burst{Length: int(next - s.board.outstanding.End), MSS: mss}, false)
+	if length := int(next - s.board.outstanding.End); length > 0 {
+		s.board.addBurst(now, Burst{Length: length, MSS: mss}, false)
+	}
 	s.board.markAll(inFlight, lost)
 	s.counters = totals
 	s.startPath()

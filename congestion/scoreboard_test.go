@@ -16,13 +16,13 @@ func TestCountsStayTrueUnderArbitraryAcks(t *testing.T) {
 		})
 		for range 300 {
 			d.actAtRandom(random)
-			var count [fates]int32
-			for i := d.board.bundles.head; i < d.board.bundles.tail; i++ {
-				u := d.board.bundles.at(i)
+			var count [packetStates]int32
+			for i := d.board.bursts.head; i < d.board.bursts.tail; i++ {
+				u := d.board.bursts.at(i)
 				count[inFlight] += u.packetsBefore(u.end)
 			}
 			for i := d.board.packets.head; i < d.board.packets.tail; i++ {
-				count[d.board.packets.at(i).fate]++
+				count[d.board.packets.at(i).state]++
 			}
 			if count != d.board.count || d.Status().Cwnd < 1 {
 				t.Fatalf("seed %d: counted %v for packets %v, with %+v", seed, d.board.count, count, d.Status())

@@ -2,7 +2,11 @@
 // control, loss recovery, Eifel's undo of needless retransmissions, and the
 // response to a move.
 //
-// [Sender] is a plain state machine, without I/O, clock, lock or goroutine.
+// A [Sender] has three parts. Loss detection (recovery.go) knows which packets arrived.
+// The path (path.go) holds the measurements. A controller (controller.go) turns both
+// into a window and a pacing rate.
+//
+// It is a plain state machine, without I/O, clock, lock or goroutine.
 // Times are offsets from any fixed origin, and windows count packets. It is
 // exported for the patched gVisor. Programs use package stack.
 package congestion
@@ -61,33 +65,20 @@ type Sender struct {
 	counters Counters
 	board    scoreboard
 	sizes    segmentSizes
-	path
-	// episode and move are nil until the first recovery and the first move.
-	episode *episode
-	move    *move
+
+	// These hold all that was learnt of the current path. A move replaces them.
+	lossDetection
+	path       path
+	controller controller
+	pacer      pacer
+
+	// undo and move are nil until the first recovery and the first move.
+	undo *undoState
+	move *move
 	// dsackSeen is set for life by the peer's first DSACK (RFC 3522, 3.2).
 	dsackSeen bool
 	// finSent is set once the last packet on the scoreboard is the FIN.
 	finSent bool
-}
-
-// path is all that was learnt of the current path. A move replaces it whole.
-type path struct {
-	regime
-	timers
-	rtt   rttEstimator
-	rack  rack
-	pacer pacer
-	mtu   *mtuSearch
-	// A round trip ends when the transmission roundEnd is delivered.
-	roundEnd int64
-	probe    tailProbe
-	// peak and lastPeak are the most in flight in this round and the last.
-	peak, lastPeak int32
-	// dupacks counts the ACKs that told of later data since the left edge moved.
-	dupacks int32
-	// unplacedSacks counts deliveries that a peer without SACK has hinted at.
-	unplacedSacks int32
 }
 
 // Init prepares s to send from next on. handshakeRTT is zero if unknown.
@@ -97,19 +88,20 @@ func (s *Sender) Init(c Config, next Seq, handshakeRTT time.Duration) {
 	s.startPath()
 	// A very long sample from a resent SYN has timed an outage, and not the path.
 	if handshakeRTT > 0 && (!c.SYNResent || handshakeRTT < longestRoundTrip) {
-		s.rtt.update(handshakeRTT, 1)
+		s.path.rtt.update(handshakeRTT, 1)
 	}
-	s.synResent = c.SYNResent
+	s.timers.synResent = c.SYNResent
 }
 
 func (s *Sender) startPath() {
-	s.path = path{
-		regime:   regime{window: newWindow(s.config.Algorithm), reducedAt: s.board.serial},
-		timers:   timers{retransmitAt: Never, probeAt: Never, lossAt: Never, paceAt: Never, sampleFrom: s.board.serial},
-		rack:     rack{highest: s.board.outstanding.Start},
-		roundEnd: s.board.serial,
+	serial := s.board.serial
+	s.lossDetection = lossDetection{
+		recovery: recoveryState{reducedAt: serial},
+		timers:   timers{retransmitAt: Never, tailProbeAt: Never, reorderAt: Never, paceAt: Never, sampleFrom: serial},
+		rack:     rack{fack: s.board.outstanding.Start},
 	}
-	s.pacer.refill()
+	s.path, s.pacer = path{roundEnd: serial}, fullPacer()
+	s.controller = controllers[s.config.Algorithm].create(initialWindow, unbounded)
 }
 
 // Choose changes the algorithm and the Eifel mode. The window keeps its size.
@@ -117,9 +109,14 @@ func (s *Sender) Choose(a Algorithm, m EifelMode) {
 	if a == s.config.Algorithm && m == s.config.Eifel {
 		return
 	}
+	if a != s.config.Algorithm && s.controller != nil {
+		s.controller = controllers[a].create(s.controller.window())
+		if s.recovery.phase == fastRecovery {
+			s.recovery.phase = open // the old controller has made the reduction
+		}
+	}
 	s.config.Algorithm, s.config.Eifel = a, m
-	s.window.algorithm, s.window.cubic = a, cubic{}
-	s.episode.close()
+	s.undo.abandon()
 }
 
 // Counters returns the totals so far.
@@ -127,21 +124,25 @@ func (s *Sender) Counters() Counters { return s.counters }
 
 // Status returns a snapshot.
 func (s *Sender) Status() Status {
+	var cwnd, ssthresh int32
+	if s.controller != nil {
+		cwnd, ssthresh = s.controller.window()
+	}
 	return Status{
-		Cwnd:              s.window.packets(),
-		Ssthresh:          int(s.window.ssthresh),
-		InFlight:          int(s.flight()),
-		RTT:               s.rtt.smoothed,
-		RTTVar:            s.rtt.variation,
+		Cwnd:              int(cwnd),
+		Ssthresh:          int(ssthresh),
+		InFlight:          int(s.inFlight()),
+		RTT:               s.path.rtt.smoothed,
+		RTTVar:            s.path.rtt.variation,
 		RTO:               s.rto(),
-		InFastRecovery:    s.phase == fastRecovery,
-		InTimeoutRecovery: s.phase == timeoutRecovery,
-		Reordering:        s.rack.memory > 0,
-		Disorder:          s.phase == open && s.dupacks > 0,
+		InFastRecovery:    s.recovery.phase == fastRecovery,
+		InTimeoutRecovery: s.recovery.phase == timeoutRecovery,
+		Reordering:        s.rack.persist > 0,
+		Disorder:          s.recovery.phase == open && s.dupacks > 0,
 	}
 }
 
-// flight is the number of packets that are on the current path.
-func (s *Sender) flight() int32 {
-	return max(s.board.count[inFlight]-s.unplacedSacks, 0) + s.move.unconfirmed()
+// inFlight is the number of packets that are on the current path.
+func (s *Sender) inFlight() int32 {
+	return max(s.board.count[inFlight]-s.renoSacks, 0) + s.move.resendsInFlight()
 }

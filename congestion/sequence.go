@@ -32,8 +32,8 @@ type Ack struct {
 	Bare bool
 }
 
-// duplicate returns the block that reports data received twice (RFC 2883, 4).
-func (a *Ack) duplicate() (Range, bool) {
+// dsackBlock returns the block that reports data received twice (RFC 2883, 4).
+func (a *Ack) dsackBlock() (Range, bool) {
 	if len(a.Blocks) == 0 {
 		return Range{}, false
 	}

@@ -3,77 +3,71 @@ package congestion
 import "time"
 
 const (
-	// worstDelayedAck is how long the ACK of a lone packet may be held back.
-	worstDelayedAck = 200 * time.Millisecond
-	// minProbeTimeout keeps a short path's scheduling noise from drawing probes.
+	// maxAckDelay is how long the ACK of a lone packet may be held back (RFC 8985, 7.2).
+	maxAckDelay = 200 * time.Millisecond
+	// minProbeTimeout keeps a short path's scheduling noise from drawing probes. It
+	// is the floor in the first draft of TLP.
 	minProbeTimeout = 10 * time.Millisecond
 )
 
-// tailProbe is the Tail Loss Probe (RFC 8985, 7): one packet, sent before the
-// RTO, whose ACK lets RACK find losses at the end of a flight.
+// tailProbe is the Tail Loss Probe (RFC 8985, 7): one packet, sent before the RTO,
+// whose ACK lets RACK find losses at the end of a flight.
 type tailProbe struct {
-	// end is that of the packet that was resent, if unjudged is set, and stamp
-	// is as Eifel's RetransmitTS.
+	// isResend is set until it is known whether a probe that was a resend repaired
+	// a loss. end is that packet's, and stamp is as Eifel's RetransmitTS.
 	end      Seq
 	stamp    Stamp
-	unjudged bool
-	// A probe is due from its timer until it is sent, and then spent until
-	// there is progress.
-	due, spent bool
+	isResend bool
+	// A probe is due from its timer on. It then counts as sent until there is progress.
+	due, sent bool
 }
 
 func (s *Sender) scheduleTailProbe(now time.Duration) {
-	s.probeAt = Never
-	flight := s.board.count[inFlight]
-	if !s.config.SACK || s.config.NoRACK || s.phase != open || s.probe.spent || flight == 0 || !s.rtt.known() {
+	t, flight := &s.timers, s.board.count[inFlight]
+	t.tailProbeAt = Never
+	if !s.config.SACK || s.config.NoRACK || s.recovery.phase != open || s.tlp.sent || flight == 0 || !s.path.rtt.known() {
 		return
 	}
-	timeout := max(2*s.rtt.smoothed, minProbeTimeout)
-	if flight == 1 {
-		timeout += worstDelayedAck
-	}
-	s.probeAt = now + timeout
-	if s.probeAt > s.retransmitAt {
-		// A lone packet's probe would be the timeout's resend, less its response.
-		s.probeAt = s.retransmitAt
-		if flight == 1 {
-			s.probeAt = Never
-		}
+	at := now + max(2*s.path.rtt.smoothed, minProbeTimeout)
+	if flight > 1 {
+		t.tailProbeAt = min(at, t.retransmitAt)
+	} else if at+maxAckDelay <= t.retransmitAt {
+		// Any later, a lone packet's probe would only be the timeout's resend.
+		t.tailProbeAt = at + maxAckDelay
 	}
 }
 
 func (s *Sender) sendTailProbe(now time.Duration, out Output) {
-	s.probe.due, s.probe.spent = false, true
+	s.tlp.due, s.tlp.sent = false, true
 	// After a move, nothing may exceed the initial window before an answer.
-	if s.board.empty() || s.move.unanswered() {
+	if s.board.empty() || s.move.isUnconfirmed() {
 		return
 	}
-	s.board.unbundle()
+	s.board.splitBursts()
 	last := s.board.packets.tail - 1
 	if s.finSent && s.board.packets.len() > 1 {
 		last-- // not every receiver reports a FIN that follows a hole
 	}
-	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && !s.probe.unjudged && p.fate == inFlight {
+	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && !s.tlp.isResend && p.state == inFlight {
 		s.resend(now, out, last)
-		s.probe.end, s.probe.stamp, s.probe.unjudged = p.End, s.config.Eifel.retransmitTS(p), !p.oldPath
+		s.tlp.end, s.tlp.stamp, s.tlp.isResend = p.End, s.config.Eifel.retransmitTS(p), !p.sentBeforeMove
 	}
 	s.restartTimers(now)
 }
 
-// judgeTailProbe reduces the window if the probe repaired a loss (7.4).
-func (s *Sender) judgeTailProbe(n *news) {
-	if !s.probe.unjudged || n.Cumulative.before(s.probe.end) {
+// checkTailProbe tells the controller if the probe repaired a loss (RFC 8985, 7.4).
+func (s *Sender) checkTailProbe(ack *ackEvent) {
+	if !s.tlp.isResend || ack.Cumulative.before(s.tlp.end) {
 		return
 	}
-	arrivedTwice := n.hasDSACK && n.dsack.End == s.probe.end || n.Bare && !n.advanced && len(n.Blocks) == 0
+	arrivedTwice := ack.hasDSACK && ack.dsack.End == s.tlp.end || ack.Bare && !ack.advanced && len(ack.Blocks) == 0
 	switch {
-	case arrivedTwice && s.config.Eifel != EifelSafe, n.advanced && s.config.Eifel.showsOriginal(n.Ack, s.probe.stamp):
-		s.probe.unjudged = false
-	case n.Cumulative.after(s.probe.end):
-		s.probe.unjudged = false
+	case arrivedTwice && s.config.Eifel != EifelSafe, ack.advanced && s.config.Eifel.echoesOriginal(ack.Ack, s.tlp.stamp):
+		s.tlp.isResend = false
+	case ack.Cumulative.after(s.tlp.end):
+		s.tlp.isResend, s.recovery.reducedAt = false, s.board.serial
 		s.counters.TailProbeRecoveries++
-		s.episode.close()
-		s.window.reduce()
-		s.reducedAt = s.board.serial
+		s.undo.abandon()
+		s.controller.onCongestion(s.conditions(ack.now))
 	}
 }

@@ -2,125 +2,129 @@ package congestion
 
 import "time"
 
-// longestRoundTrip is the most that a path is expected to take while it works.
+// longestRoundTrip is the most that a path is expected to take while it works. The
+// value is ours, and above the worst queues reported of cellular links.
 const longestRoundTrip = 16 * time.Second
 
 // timers are a path's deadlines, and the back-off of the retransmission timer.
 type timers struct {
-	retransmitAt, probeAt, lossAt, paceAt time.Duration
-	lastSentAt, progressedAt              time.Duration
+	retransmitAt, tailProbeAt, reorderAt, paceAt time.Duration
+	lastSentAt, lastProgressAt                   time.Duration
 	// Transmissions before the serial sampleFrom give no RTT sample.
 	sampleFrom int64
-	// stalls counts the timeouts since the last progress.
-	stalls int32
+	// timeouts counts those since the last progress.
+	timeouts int32
 	// backoff counts doublings of the RTO. A sample clears it (RFC 6298, 5).
 	backoff uint8
-	// eased is set once the back-off has been cut short without a sample.
-	eased bool
-	// prompted is set once a word from the peer has drawn a resend, until the
-	// next timeout: a path that works one way only must not cause a flood.
-	prompted bool
-	// resendHead asks for the oldest packet at once, whatever the window.
-	resendHead bool
+	// backoffShortened is set once the back-off has been cut without a sample.
+	backoffShortened bool
+	// resentOnHearing is set once a segment from the peer has drawn a resend, until
+	// the next timeout. A path that works one way only must not cause a flood.
+	resentOnHearing bool
+	// resendOldest asks for the oldest packet at once, whatever the window.
+	resendOldest bool
 	// synResent lasts from such a handshake until the first sample from data.
 	synResent bool
 }
 
 // BaseRTO is the retransmission timeout before back-off.
 func (s *Sender) BaseRTO() time.Duration {
-	if s.synResent && !s.rtt.known() {
-		return s.rtt.timeout(max(s.config.MinRTO, fallbackRTO), s.config.MaxRTO)
+	if s.timers.synResent && !s.path.rtt.known() {
+		return s.path.rtt.timeout(max(s.config.MinRTO, fallbackRTO), s.config.MaxRTO)
 	}
-	return s.rtt.timeout(s.config.MinRTO, s.config.MaxRTO)
+	return s.path.rtt.timeout(s.config.MinRTO, s.config.MaxRTO)
 }
 
-func (s *Sender) rto() time.Duration { return doubled(s.BaseRTO(), int(s.backoff), s.config.MaxRTO) }
+func (s *Sender) rto() time.Duration {
+	return doubled(s.BaseRTO(), int(s.timers.backoff), s.config.MaxRTO)
+}
 
-// Stalls counts the timeouts since the last progress.
-func (s *Sender) Stalls() int { return int(s.stalls) }
+// ConsecutiveTimeouts counts the timeouts since the last progress.
+func (s *Sender) ConsecutiveTimeouts() int { return int(s.timers.timeouts) }
 
 // Deadline is when [Sender.OnTimer] is next due, or [Never].
 func (s *Sender) Deadline() time.Duration {
-	return min(s.retransmitAt, s.probeAt, s.lossAt, s.paceAt, s.moveDeadline())
+	t := &s.timers
+	return min(t.retransmitAt, t.tailProbeAt, t.reorderAt, t.paceAt, s.moveDeadline())
 }
 
-// OnTimer handles the deadlines that have passed, and reports whether that of
-// the retransmission timer was among them.
+// OnTimer handles the deadlines that have passed, and reports whether that of the
+// retransmission timer was among them.
 func (s *Sender) OnTimer(now time.Duration) (timedOut bool) {
+	t := &s.timers
 	s.onMoveTimer(now)
-	if now >= s.lossAt {
-		s.onLossTimer(now)
-		if s.board.count[lost] > 0 {
+	if now >= t.reorderAt {
+		if s.onReorderTimer(now); s.board.count[lost] > 0 {
 			return false
 		}
 	}
-	if now >= s.probeAt {
-		s.probeAt, s.probe.due = Never, true
+	if now >= t.tailProbeAt {
+		t.tailProbeAt, s.tlp.due = Never, true
 		return false
 	}
-	if now < s.retransmitAt {
+	if now < t.retransmitAt {
 		return false
 	}
-	s.enterTimeoutRecovery()
-	s.stalls++
-	s.suspectBlackHole(now)
-	s.prompted = false
+	s.enterTimeoutRecovery(now)
+	t.timeouts++
+	t.resentOnHearing = false
+	s.detectBlackHole(now)
 	if s.rto() < s.config.MaxRTO {
-		s.backoff++
+		t.backoff++
 	}
-	s.retransmitAt = now + s.rto()
+	t.retransmitAt = now + s.rto()
 	return true
 }
 
-// Heard reports a segment from the peer. If the sender is backed off, the path
-// has come back, and it does not wait for the timer.
+// Heard reports a segment from the peer. If the sender is backed off, the path has
+// come back, and it does not wait for the timer.
 func (s *Sender) Heard() {
-	if s.stalls > 0 && !s.prompted {
-		s.prompted, s.resendHead = true, true
-		s.ease()
+	if t := &s.timers; t.timeouts > 0 && !t.resentOnHearing {
+		t.resentOnHearing, t.resendOldest = true, true
+		s.shortenBackoff()
 	}
 }
 
 // HeardZeroWindow reports an ACK that keeps the window shut. The resends are then
 // probes, and the peer has answered them.
-func (s *Sender) HeardZeroWindow() { s.stalls = min(s.stalls, 1) }
+func (s *Sender) HeardZeroWindow() { s.timers.timeouts = min(s.timers.timeouts, 1) }
 
 // LinkUp resends at once, and resets nothing but the count of timeouts.
 func (s *Sender) LinkUp() {
-	s.resendHead, s.eased = true, false
-	s.stalls = min(s.stalls, 1)
-	s.ease()
+	t := &s.timers
+	t.resendOldest, t.backoffShortened, t.timeouts = true, false, min(t.timeouts, 1)
+	s.shortenBackoff()
 }
 
 // Retry resends at once if the sender is backed off.
-func (s *Sender) Retry() { s.resendHead = s.resendHead || s.stalls > 0 }
+func (s *Sender) Retry() { s.timers.resendOldest = s.timers.resendOldest || s.timers.timeouts > 0 }
 
-// ease cuts the back-off short once the path shows life, so that one loss just
-// after an outage does not cost minutes. Karn's rule would keep it until a sample,
-// in case the round trip has grown. So the first cut is deep, and later ones
-// without a sample in between leave room for that.
-func (s *Sender) ease() {
-	limit := 2 * initialRTO
-	if s.eased {
+// shortenBackoff runs when the path works again, so that one loss just after an outage
+// does not cost minutes. Karn's rule would keep the back-off until a sample, in case
+// the round trip has grown. So only the first cut without a sample is deep.
+func (s *Sender) shortenBackoff() {
+	t, limit := &s.timers, 2*initialRTO
+	if t.backoffShortened {
 		limit = longestRoundTrip
 	}
-	for s.backoff > 1 && s.rto() > limit {
-		s.backoff--
+	for t.backoff > 1 && s.rto() > limit {
+		t.backoff--
 	}
-	s.eased = s.backoff > 0
+	t.backoffShortened = t.backoff > 0
 }
 
-func (s *Sender) progressed(now time.Duration, advanced bool) {
-	s.stalls, s.probe.spent, s.progressedAt = 0, false, now
-	s.resendHead = s.resendHead && !advanced
-	s.ease()
+func (s *Sender) onProgress(now time.Duration, advanced bool) {
+	t := &s.timers
+	t.timeouts, t.lastProgressAt, s.tlp.sent = 0, now, false
+	t.resendOldest = t.resendOldest && !advanced
+	s.shortenBackoff()
 	s.restartTimers(now)
 }
 
 func (s *Sender) restartTimers(now time.Duration) {
-	s.retransmitAt = Never
+	s.timers.retransmitAt = Never
 	if !s.board.empty() {
-		s.retransmitAt = now + s.rto()
+		s.timers.retransmitAt = now + s.rto()
 	}
 	s.scheduleTailProbe(now)
 }

@@ -22,116 +22,114 @@ type Burst struct {
 
 // Transmit sends all that may be sent now: lost packets first, then new data.
 func (s *Sender) Transmit(now time.Duration, out Output) {
-	if s.board.empty() && now-s.lastSentAt > s.BaseRTO() {
-		s.window.restart(now)
+	if s.board.empty() && now-s.timers.lastSentAt > s.BaseRTO() {
+		s.controller.onIdle(s.conditions(now))
 		s.board.release()
 	}
-	if s.resendHead {
+	if s.timers.resendOldest {
 		s.resendOldest(now, out)
 	}
-	if s.probe.due {
+	if s.tlp.due {
 		s.sendTailProbe(now, out)
 	}
-	s.paceAt = Never
-	interval := s.pacingInterval()
-	for room := s.room(); room > 0; room = s.room() {
-		quota := min(room, s.pacer.quota(now, interval))
+	s.timers.paceAt = Never
+	c := s.conditions(now)
+	room := s.room(c)
+	if room <= 0 {
+		return
+	}
+	for interval := max(s.controller.pacingInterval(c), time.Nanosecond); room > 0; room = s.room(c) {
+		quota := min(room, s.pacer.fill(now, interval))
 		if quota == 0 {
-			s.paceAt = s.pacer.next(interval)
+			s.timers.paceAt = s.pacer.nextSendAt(interval)
 			return
 		}
 		sent := s.sendSome(now, out, quota)
 		if sent == 0 {
 			return
 		}
-		s.pacer.spend(sent, interval)
-		s.spendAllowance(sent)
-		s.peak = max(s.peak, s.flight())
+		c = s.conditions(now)
+		s.pacer.onSent(sent, interval)
+		s.controller.onSent(c, sent)
+		s.extendCongestionEvent()
+		s.path.maxInFlight = max(s.path.maxInFlight, c.inFlight)
 	}
 }
 
-// Hold stands in for [Sender.Transmit] while the peer's window is shut on data
-// that is outstanding. Resends would only be dropped, so they wait.
-func (s *Sender) Hold() { s.paceAt = Never }
+// Hold stands in for [Sender.Transmit] while the peer's window is shut on data that
+// is outstanding. Resends would only be dropped, so they wait.
+func (s *Sender) Hold() { s.timers.paceAt = Never }
 
-func (s *Sender) room() int {
-	if s.phase == fastRecovery {
-		return int(s.prr.allowance)
+func (s *Sender) room(c conditions) int32 {
+	if c.recovery == fastRecovery {
+		return s.controller.room(c)
 	}
-	return s.window.packets() - int(s.flight()) - s.move.reserved()
+	return s.controller.room(c) - s.move.withheld()
 }
 
-func (s *Sender) pacingInterval() time.Duration {
-	gain := avoidanceGain
-	if s.window.inSlowStart() || s.phase == fastRecovery {
-		gain = slowStartGain
-	}
-	return max(time.Duration(float64(s.rtt.smoothed)/(gain*s.window.size)), time.Nanosecond)
-}
-
-func (s *Sender) sendSome(now time.Duration, out Output, quota int) (sent int) {
-	if s.episode.testsWithNewData() {
+func (s *Sender) sendSome(now time.Duration, out Output, quota int32) (sent int32) {
+	if s.undo.testsWithNewData() {
 		if sent = s.sendNew(now, out, quota); sent > 0 || s.board.count[inFlight] > 0 {
 			return sent
 		}
 		// With no new data RFC 5682 gives up (2.1, step 2b), though a full send
 		// buffer is just what a stall brings. The last packet tests as well.
-		if last := s.board.packets.tail - 1; !s.board.empty() && s.board.packets.at(last).fate == lost {
+		if last := s.board.packets.tail - 1; !s.board.empty() && s.board.packets.at(last).state == lost {
 			s.resend(now, out, last)
 			return 1
 		}
-		s.episode.frto = frtoOff
+		s.undo.frto = frtoOff
 	}
 	if s.board.count[lost] == 0 {
 		return s.sendNew(now, out, quota)
 	}
-	s.resend(now, out, s.board.firstLost())
+	s.resend(now, out, s.board.seekFirstLost())
 	return 1
 }
 
-func (s *Sender) sendNew(now time.Duration, out Output, quota int) (sent int) {
-	s.mtu.offer(s.dueProbeSize(now))
-	burst := out.SendNew(quota)
-	s.mtu.offer(0)
+func (s *Sender) sendNew(now time.Duration, out Output, quota int32) (sent int32) {
+	s.path.mtu.offer(s.dueProbeSize(now))
+	burst := out.SendNew(int(quota))
+	s.path.mtu.offer(0)
 	if burst.Length == 0 {
 		return 0
 	}
-	isProbe := s.mtu != nil && burst.MSS > s.SegmentSize() && burst.Length > s.SegmentSize()
+	isProbe := s.path.mtu != nil && burst.MSS > s.SegmentSize() && burst.Length > s.SegmentSize()
 	if isProbe {
-		s.mtu.sentProbe(int32(burst.Length), s.board.serial)
+		s.path.mtu.sentProbe(int32(burst.Length), s.board.serial)
 	}
-	sent = s.board.addBurst(now, burst, s.config.SACK && s.phase == open && !isProbe)
-	s.lastSentAt, s.finSent = now, burst.FIN
-	if s.retransmitAt == Never {
-		s.retransmitAt = now + s.rto()
+	sent = s.board.addBurst(now, burst, s.config.SACK && s.recovery.phase == open && !isProbe)
+	s.timers.lastSentAt, s.finSent = now, burst.FIN
+	if s.timers.retransmitAt == Never {
+		s.timers.retransmitAt = now + s.rto()
 	}
 	s.scheduleTailProbe(now)
 	return sent
 }
 
 func (s *Sender) resend(now time.Duration, out Output, index int64) {
-	p, oldest := s.board.packets.at(index), index == s.board.packets.head
-	if s.mtu.isProbe(p) {
+	p, isOldest := s.board.packets.at(index), index == s.board.packets.head
+	if s.path.mtu.isProbe(p) {
 		s.endProbe(now, false)
 	}
 	probeSize := s.probeSizeToResend(now, p)
 	if probeSize != 0 {
-		s.mtu.sentProbe(probeSize, s.board.serial)
+		s.path.mtu.sentProbe(probeSize, s.board.serial)
 	}
-	s.mtu.offer(probeSize)
+	s.path.mtu.offer(probeSize)
 	s.board.resend(now, index, out.Resend(p.Range))
-	s.mtu.offer(0)
-	s.lastSentAt = now
-	s.episode.resent(s.board.packets.at(index), oldest, s.config.Eifel)
-	if oldest {
+	s.path.mtu.offer(0)
+	s.timers.lastSentAt = now
+	s.undo.onResent(p, isOldest, s.config.Eifel)
+	if isOldest {
 		s.restartTimers(now)
 	}
 }
 
 func (s *Sender) resendOldest(now time.Duration, out Output) {
-	s.resendHead = false
-	s.board.unbundle()
-	if !s.board.empty() && s.board.packets.front().fate != sacked {
+	s.timers.resendOldest = false
+	s.board.splitBursts()
+	if !s.board.empty() && s.board.packets.front().state != sacked {
 		s.resend(now, out, s.board.packets.head)
 	}
 }

@@ -9,98 +9,132 @@ const (
 	initialWindow = 10 // RFC 6928
 	minSsthresh   = 2  // RFC 5681, equation 4
 	unbounded     = math.MaxInt32
-	renoBeta      = 0.5
+
+	// The pacing rate is a multiple of a window per round trip, which leaves the
+	// window room to grow. These are RFC 9002's N (7.7), and Linux's for slow start.
+	avoidanceGain = 1.25
+	slowStartGain = 2
 )
 
-// Algorithm is a congestion control algorithm.
-type Algorithm uint8
-
-// The algorithms.
-const (
-	Cubic Algorithm = iota // RFC 9438
-	Reno                   // RFC 5681
-)
-
-// window is the congestion window, in packets, and the algorithm's memory. It
-// holds no pointer, so that a copy is a complete record for an undo.
-type window struct {
-	size      float64
-	ssthresh  int32
-	algorithm Algorithm
-	cubic     cubic
-	hystart   hystart
+// lossWindow is the part that CUBIC and Reno share: slow start, the reduction after
+// a loss, and pacing. Each adds its own congestion avoidance. It holds no pointer,
+// so a copy is all that an undo needs.
+type lossWindow struct {
+	cwnd float64
+	// beta is the share of the window that is left after a loss.
+	beta     float64
+	ssthresh int32
+	// pipePrev is set in a saved copy (RFC 4015, 3.1, step 0).
+	pipePrev int32
+	prr      prr
+	hystart  hystart
 }
 
-func newWindow(a Algorithm) window {
-	return window{size: initialWindow, ssthresh: unbounded, algorithm: a}
+func (w *lossWindow) window() (cwnd, ssthresh int32) { return int32(w.cwnd), w.ssthresh }
+
+func (w *lossWindow) inSlowStart() bool { return w.cwnd < float64(w.ssthresh) }
+
+func (w *lossWindow) room(c conditions) int32 {
+	if c.recovery == fastRecovery {
+		return w.prr.allowance
+	}
+	return int32(w.cwnd) - c.inFlight
 }
 
-func (w *window) packets() int      { return int(w.size) }
-func (w *window) inSlowStart() bool { return w.size < float64(w.ssthresh) }
+func (w *lossWindow) pacingInterval(c conditions) time.Duration {
+	gain := avoidanceGain
+	if w.inSlowStart() || c.recovery == fastRecovery {
+		gain = slowStartGain
+	}
+	return time.Duration(float64(c.path.rtt.smoothed) / (gain * w.cwnd))
+}
 
-// grow credits acknowledged packets. peak is the most that were lately in
-// flight: a window that is not used is not proven, and stays (RFC 7661, 3).
-func (w *window) grow(now time.Duration, acked, peak int, rtt time.Duration) {
-	credit := float64(acked)
-	if w.inSlowStart() {
-		if w.ssthresh == unbounded {
-			credit *= w.hystart.gain()
-		}
-		w.size = min(w.size+credit, float64(w.ssthresh), max(w.size, 2*float64(peak)))
-		w.cubic.rest(now)
+func (w *lossWindow) onSent(c conditions, packets int32) {
+	if c.recovery == fastRecovery {
+		w.prr.onSent(packets)
+	}
+}
+
+// onRTTSample feeds HyStart++, which runs only until ssthresh is first set.
+func (w *lossWindow) onRTTSample(c conditions, rtt time.Duration, startsRound bool) {
+	if w.ssthresh != unbounded {
 		return
 	}
-	switch {
-	case w.size > avoidanceGain*float64(peak)+1:
-		w.cubic.rest(now)
-	case w.algorithm == Reno:
-		w.size += credit / w.size
-	default:
-		w.size = w.cubic.grow(now, w.size, credit, rtt)
-	}
-}
-
-// sampled feeds HyStart++, which runs only until ssthresh is first set. peak is
-// the most that were lately in flight.
-func (w *window) sampled(rtt time.Duration, newRound bool, peak int) {
-	if w.ssthresh == unbounded && w.hystart.sampled(rtt, newRound, w.packets()) {
+	if w.hystart.onRTTSample(rtt, startsRound, w.cwnd); w.hystart.done {
 		// The packets in flight have built the queue. If the peer's window held them
 		// back, the rest of ours is untried, and would overflow it.
-		w.size = min(w.size, max(float64(peak), w.size/2))
-		w.ssthresh = int32(w.size)
+		w.cwnd = min(w.cwnd, max(float64(c.path.recentFlight()), w.cwnd/2))
+		w.ssthresh = int32(w.cwnd)
 	}
 }
 
-// reduce answers one congestion event.
-func (w *window) reduce() {
-	if w.ssthresh == unbounded && w.hystart.cautious() {
-		// A queue was already building, and slow start has run on for the round
-		// trip that the news took. CUBIC's beta would leave the window too large.
-		w.size /= 1 + cautiousGain
+// applyAck handles an ACK in recovery and in slow start. It returns the packets that
+// are left for congestion avoidance. A window that is not in use is not known to be
+// safe, so it does not grow (RFC 7661, 3).
+func (w *lossWindow) applyAck(c conditions, ack ackSample) (toAvoidance float64) {
+	acked, used := float64(ack.credited), float64(c.path.recentFlight())
+	switch {
+	case c.recovery == fastRecovery:
+		w.prr.onAck(ack, c.inFlight, w.ssthresh)
+	case w.inSlowStart():
+		if w.ssthresh == unbounded {
+			acked *= w.hystart.gain()
+		}
+		w.cwnd = min(w.cwnd+acked, float64(w.ssthresh), max(w.cwnd, slowStartGain*used))
+	case w.cwnd <= avoidanceGain*used+1:
+		return acked
 	}
-	w.cubic.congested(w.size)
-	w.ssthresh = w.reduced(w.size)
-	w.size = float64(w.ssthresh)
+	return 0
 }
 
-func (w *window) reduced(size float64) int32 {
-	beta := cubicBeta
-	if w.algorithm == Reno {
-		beta = renoBeta
+// reduce answers a congestion event, and returns the window that caused it.
+func (w *lossWindow) reduce(c conditions) (congested float64) {
+	congested = w.cwnd
+	if w.ssthresh == unbounded && w.hystart.isConservative() {
+		// A queue was already building, and slow start has gone on for the round trip
+		// that it took to learn of the loss.
+		congested /= 1 + cssGain
 	}
-	return max(int32(size*beta+0.5), minSsthresh)
+	w.ssthresh = w.reduced(congested)
+	w.cwnd, w.prr = float64(w.ssthresh), prr{recoverFS: max(c.inFlight+c.lost, 1)}
+	return congested
 }
 
-// collapse answers a timeout (RFC 5681, 3.1 and RFC 9438, 4.8).
-func (w *window) collapse(ssthresh int32) {
-	w.size, w.ssthresh = 1, ssthresh
-	w.cubic, w.hystart = cubic{}, hystart{}
+func (w *lossWindow) reduced(cwnd float64) int32 { return max(int32(cwnd*w.beta+0.5), minSsthresh) }
+
+// onTimeout is RFC 5681, 3.1 and RFC 9438, 4.8.
+func (w *lossWindow) onTimeout(c conditions, isCongestion bool) {
+	switch {
+	case !isCongestion:
+	case c.recovery == timeoutRecovery:
+		// The window is still growing back, and says less than FlightSize.
+		w.ssthresh = min(w.ssthresh, w.reduced(max(w.cwnd, float64(c.flightSize))))
+	default:
+		w.ssthresh = w.reduced(w.cwnd)
+	}
+	w.cwnd, w.hystart = 1, hystart{}
 }
 
-// restart follows an idle period (RFC 5681, 4.1 and RFC 2861, 3.1).
-func (w *window) restart(now time.Duration) {
-	w.ssthresh = max(w.ssthresh, int32(w.size*3/4))
-	w.size = min(w.size, initialWindow)
-	w.cubic.rest(now)
-	w.hystart = hystart{}
+// onIdle is RFC 5681, 4.1 and RFC 2861, 3.1.
+func (w *lossWindow) onIdle(conditions) {
+	w.ssthresh = max(w.ssthresh, int32(w.cwnd*3/4))
+	w.cwnd, w.hystart = min(w.cwnd, initialWindow), hystart{}
+}
+
+// snapshot returns the copy that restoreFrom needs.
+func (w *lossWindow) snapshot(c conditions) lossWindow {
+	saved := *w
+	saved.pipePrev = max(c.flightSize, w.ssthresh)
+	return saved
+}
+
+// restoreFrom is RFC 4015's step 9, for fast retransmits as well (RFC 9438, 4.9).
+// The old window comes back by slow start, as in one step it would be a burst.
+func (w *lossWindow) restoreFrom(saved lossWindow, c conditions, afterTimeout bool, acked int32) {
+	resumed := max(float64(c.inFlight+min(acked, initialWindow)), w.cwnd)
+	if *w = saved; afterTimeout && c.recovery == open {
+		w.cwnd, w.ssthresh = resumed, saved.pipePrev
+	} else {
+		w.cwnd, w.ssthresh = min(resumed, saved.cwnd), max(saved.ssthresh, int32(saved.cwnd))
+	}
 }

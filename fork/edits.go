@@ -61,6 +61,9 @@ var edits = []edit{
 
 	// Sending: package congestion takes the place of gVisor's loss recovery.
 	{"no controller", tcpPackage, atStart("sender.initCongestionControl"), "if s.ep.ext != nil { return nil }"},
+	{"stock controller", tcpPackage, atStart("sender.initCongestionControl"), "congestionControlName = stockAlgorithm(congestionControlName)"},
+	{"stack's controller", tcpPackage, atStart("protocol.SetOption"), "if p.setAlgorithm(option) { return nil }"},
+	{"list of controllers", tcpPackage, atStart("protocol.Option"), "defer p.listAlgorithms(option)"},
 	{"no scoreboard", tcpPackage, beforeCall("initSender", "NewSACKScoreboard"), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
 	{"data written", tcpPackage, atStart("Endpoint.sendData"), "e.ext.joinSmallWrite(next)"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},

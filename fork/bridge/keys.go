@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/duration"
+
+	"github.com/uto-stack/uto-stack/congestion"
 )
 
 // A Key is one setting of a [Config], as a flag and in the text form.
@@ -44,7 +46,7 @@ func (c *Config) Keys() []Key {
 		toggle("lmdr", &lmdr.Enabled, "offer the option that tells the peer of a move"),
 		single("lmdr-kind", "KIND", &lmdr.Kind, parseLMDRKind, "its option kind: 25, 253 or 254 (default 25)"),
 		single("lmdr-experiment", "ID", &lmdr.ExperimentID, parseExperimentID, "the experiment ID that kinds 253 and 254 need"),
-		single("cc", "NAME", &c.CongestionControl, parseCongestionControl, "congestion control: cubic or reno"),
+		single("cc", "NAME", &c.CongestionControl, parseCongestionControl, "congestion control: "+strings.Join(congestion.Algorithms(), " or ")),
 		toggle("plain", &c.TCP.Plain, "turn every extension off"),
 	}
 }

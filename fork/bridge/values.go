@@ -68,8 +68,8 @@ func parseEifel(text string) (mode congestion.EifelMode, err error) {
 }
 
 func parseCongestionControl(text string) (string, error) {
-	if text != "cubic" && text != "reno" {
-		return "", errors.New("choose cubic or reno")
+	if _, err := congestion.ParseAlgorithm(text); err != nil {
+		return "", errors.New("choose " + strings.Join(congestion.Algorithms(), " or "))
 	}
 	return text, nil
 }

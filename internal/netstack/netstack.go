@@ -18,6 +18,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/icmp"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
+
+	"github.com/uto-stack/uto-stack/congestion"
 )
 
 // The sizes of a TCP connection's send buffer, and of its receive buffer.
@@ -42,8 +44,8 @@ type Options struct {
 // New returns a stack with IPv4, IPv6, ARP, ICMP, UDP and TCP, and no NIC.
 func New(o Options) (*stack.Stack, error) {
 	cc := tcpip.CongestionControlOption(cmp.Or(o.CC, "cubic"))
-	if cc != "cubic" && cc != "reno" {
-		return nil, fmt.Errorf("%q is no congestion control: choose cubic or reno", o.CC)
+	if _, err := congestion.ParseAlgorithm(string(cc)); err != nil {
+		return nil, err
 	}
 	// These factories detect no duplicate addresses, so an address works at
 	// once, and they drop packets from links that carry loopback addresses.

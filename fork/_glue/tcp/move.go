@@ -61,7 +61,7 @@ func (x *extension) queueForTurn(now time.Duration) {
 	}
 	shared := &x.ep.protocol.ext
 	shared.mu.Lock()
-	at := shared.turnstile.Admit(now, &x.sender)
+	at := shared.resumes.Admit(now, &x.sender)
 	shared.mu.Unlock()
 	if at > now {
 		x.turnAt = at

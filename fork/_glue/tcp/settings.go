@@ -25,9 +25,9 @@ type protocolExtension struct {
 	member   *process.Member
 	events   bridge.Feed
 
-	mu        sync.Mutex // guards the rest
-	guard     options.Guard
-	turnstile congestion.Turnstile
+	mu      sync.Mutex // guards the rest
+	guard   options.Guard
+	resumes congestion.ResumeLimiter
 }
 
 // extension is the extensions' share of an endpoint, guarded by its mutex. It is
@@ -170,13 +170,6 @@ func (x *extension) reconfigure() {
 	x.sender.Choose(x.algorithm(), x.eifel)
 	x.fitSegmentSize()
 	x.transmit()
-}
-
-func (x *extension) algorithm() congestion.Algorithm {
-	if x.ep.cc == ccCubic {
-		return congestion.Cubic
-	}
-	return congestion.Reno
 }
 
 // onCleanup is called when the endpoint gives up its resources, maybe twice.

@@ -84,7 +84,7 @@ func (x *extension) onTimer() tcpip.Error {
 	if !x.live || !snd.resendTimer.checkExpiration() {
 		return nil
 	}
-	if x.sender.Stalls() > 0 || snd.SndUna == snd.SndNxt {
+	if x.sender.ConsecutiveTimeouts() > 0 || snd.SndUna == snd.SndNxt {
 		x.adoptTimeout() // the load may have changed during the wait
 	}
 	now, p := x.now(), x.patience()
@@ -103,7 +103,10 @@ func (x *extension) onTimer() tcpip.Error {
 	before := x.sender.Counters()
 	timedOut := x.sender.OnTimer(now)
 	x.count(before)
-	probeDue := x.persist.Due(now, p.RTO, snd.maxRTO)
+	probeDue := now >= x.persist.Deadline()
+	if probeDue {
+		x.persist.Advance(now, p.RTO, snd.maxRTO)
+	}
 	if timedOut || probeDue {
 		x.fixRetryTime()
 		x.watchdog.Sent(now)
@@ -120,7 +123,8 @@ func (x *extension) onTimer() tcpip.Error {
 	if probeDue || lastCall && snd.SndUna == snd.SndNxt || timedOut && snd.SndWnd == 0 {
 		x.probePeer()
 	}
-	if now >= x.reminderDeadline() && x.reminder.Due(now, p.RTO, snd.maxRTO) {
+	if now >= x.reminderDeadline() {
+		x.reminder.Advance(now, p.RTO, snd.maxRTO)
 		x.sendCourier()
 	}
 	x.transmit()

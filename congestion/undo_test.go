@@ -102,7 +102,7 @@ func TestUndoOfAFastRetransmitDoesNotBurst(t *testing.T) {
 	d.ack(late+4, echo(late, 0))
 	expect(t, "SpuriousRecovery, as dupacks+1", d.counters.SpuriousRecovery, 4)
 	expect(t, "ssthresh", d.Status().Ssthresh, unbounded)
-	expect(t, "CUBIC's plateau", d.window.cubic.wMax, 0)
+	expect(t, "CUBIC's plateau", d.Detail().CubicWMax, 0)
 	if len(d.sent) > initialWindow {
 		t.Errorf("the undo released %d packets at once", len(d.sent))
 	}

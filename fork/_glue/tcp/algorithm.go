@@ -1,0 +1,52 @@
+package tcp
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"gvisor.dev/gvisor/pkg/tcpip"
+)
+
+func (x *extension) algorithm() congestion.Algorithm {
+	algorithm, _ := congestion.ParseAlgorithm(string(x.ep.cc)) // gVisor stores no other name
+	return algorithm
+}
+
+// setAlgorithm is called with each option that is set on the stack. It takes the names
+// of our controllers, which gVisor would refuse, and reports whether this was one.
+func (p *protocol) setAlgorithm(option tcpip.SettableTransportProtocolOption) bool {
+	name, ok := option.(*tcpip.CongestionControlOption)
+	if !ok {
+		return false
+	}
+	if _, err := congestion.ParseAlgorithm(string(*name)); err != nil {
+		return false
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.congestionControl = string(*name)
+	return true
+}
+
+// listAlgorithms is called when gVisor has filled in an option of the stack. It adds our
+// controllers to the names that a socket of an extended stack may choose.
+func (p *protocol) listAlgorithms(option tcpip.GettableTransportProtocolOption) {
+	list, ok := option.(*tcpip.TCPAvailableCongestionControlOption)
+	if !ok || p.Extensions().Plain {
+		return
+	}
+	for _, name := range congestion.Algorithms() {
+		if !slices.Contains(strings.Fields(string(*list)), name) {
+			*list += tcpip.TCPAvailableCongestionControlOption(" " + name)
+		}
+	}
+}
+
+// stockAlgorithm is what a plain endpoint runs when name is chosen: CUBIC, unless it is Reno.
+func stockAlgorithm(name tcpip.CongestionControlOption) tcpip.CongestionControlOption {
+	if name == ccReno {
+		return ccReno
+	}
+	return ccCubic
+}
