@@ -45,8 +45,8 @@ test-newer:
 	export GOTOOLCHAIN=go$(NEWER_GO) && \
 	GOWORK=off $(GO) mod download -modfile="$$scratch/go.mod" gvisor.dev/gvisor && \
 	GOWORK=$$(GOFLAGS=-modfile="$$scratch/go.mod" "$$scratch/mkfork") && export GOWORK && \
-	$(GO) test $(TESTFLAGS) ./internal/tcptest ./internal/wirescript ./stack && \
-	$(GO) test $(TESTFLAGS) ./internal/chaos -seeds 60
+	$(GO) test $(TESTFLAGS) ./internal/checks/tcptest ./internal/checks/wirescript ./stack && \
+	$(GO) test $(TESTFLAGS) ./internal/checks/chaos -seeds 60
 
 # Compiles Tailscale's tsnet on the fork, and never starts it. Needs root, as all of integration/ does.
 test-tsnet:
@@ -58,13 +58,13 @@ integration:
 
 # Stock is the same gVisor, unpatched.
 bench-binaries:
-	export CGO_ENABLED=0 && GOWORK=off $(GO) test -c -o bin/bench-stock.test ./internal/bench && \
-	$(FORKED) $(GO) test -c -o bin/bench-fork.test ./internal/bench && $(GO) test -c -o bin/congestion.test ./congestion
+	export CGO_ENABLED=0 && GOWORK=off $(GO) test -c -o bin/bench-stock.test ./internal/checks/bench && \
+	$(FORKED) $(GO) test -c -o bin/bench-fork.test ./internal/checks/bench && $(GO) test -c -o bin/congestion.test ./congestion
 
 # Needs root, slirp4netns and pasta.
 ROUNDS ?= 6
 bench: build bench-binaries
-	@GO=$(GO) internal/bench/run.sh "$(CURDIR)/bin" $(ROUNDS)
+	@GO=$(GO) internal/checks/bench/run.sh "$(CURDIR)/bin" $(ROUNDS)
 
 # Needs root. For example: make bench-pairs BENCHFLAGS='-bench MemoryConnect -rounds 300'
 bench-pairs: bench-binaries

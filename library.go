@@ -8,5 +8,5 @@ import "embed"
 // Library has package stack, and all of this module that it or the patched TCP imports.
 //
 //go:embed LICENSE NOTICE congestion/*.go options/*.go stack/*.go watch/*.go
-//go:embed fork/bridge/*.go fork/conns/*.go fork/process/*.go internal/duration/*.go internal/netstack/*.go
+//go:embed fork/bridge/*.go fork/conns/*.go fork/process/*.go internal/duration/*.go internal/basestack/*.go
 var Library embed.FS

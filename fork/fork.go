@@ -18,7 +18,7 @@ import (
 
 	"github.com/aymanbagabas/go-udiff"
 
-	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
 )
 
 var (

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/cache"
-	"github.com/uto-stack/uto-stack/internal/cache/cachetest"
-	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
+	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 func usePrivateCache(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 const gvisorModule = "gvisor.dev/gvisor"

@@ -19,8 +19,8 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/realtime"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 )
 
 // direction is one half of a two-way transfer. Its writer goes on until it is

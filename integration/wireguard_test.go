@@ -19,8 +19,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/realtime"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 )
 
 // The round trip is long, so the path sets the pace and the machine's load does not.

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/wirescript"
+	"github.com/uto-stack/uto-stack/internal/checks/wirescript"
 )
 
 func TestWireScriptsOnLinux(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 
-	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 )
 
 // parseAddress reads package net's form of an address. An empty host gives
@@ -57,7 +57,7 @@ func loopbackAddr(v6 bool) netip.Addr {
 func (s *Stack) fullAddress(address netip.AddrPort) (tcpip.FullAddress, error) {
 	full := tcpip.FullAddress{Port: address.Port()}
 	if !isWildcard(address.Addr()) {
-		full.Addr = netstack.Address(address.Addr().Unmap())
+		full.Addr = basestack.Address(address.Addr().Unmap())
 	}
 	zone := address.Addr().Zone()
 	if zone == "" {

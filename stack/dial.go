@@ -10,7 +10,7 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 )
 
 // DialContext connects with the stack's settings, and fits http.Transport. The
@@ -57,7 +57,7 @@ func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) 
 	if err != nil {
 		return nil, err
 	}
-	queue, endpoint, err := s.open(netstack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) tcpip.Error {
+	queue, endpoint, err := s.open(basestack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) tcpip.Error {
 		err := endpoint.Connect(full)
 		if _, started := err.(*tcpip.ErrConnectStarted); started {
 			return nil

@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/sim"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/sim"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

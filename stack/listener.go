@@ -10,7 +10,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/waiter"
 
-	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 )
 
 // backlog is the default of Linux's somaxconn, which package net asks for.
@@ -61,7 +61,7 @@ func (s *Stack) listen(network string, local netip.AddrPort, settings *TCP) (*Li
 			addr = netip.IPv4Unspecified()
 		}
 	}
-	queue, endpoint, err := s.open(netstack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) (err tcpip.Error) {
+	queue, endpoint, err := s.open(basestack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) (err tcpip.Error) {
 		endpoint.SocketOptions().SetV6Only(network == "tcp6")
 		// Connections that outlive a listener must not keep the next one out.
 		endpoint.SocketOptions().SetReuseAddress(true)

@@ -16,8 +16,8 @@ import (
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/waiter"
 
-	"github.com/uto-stack/uto-stack/internal/netstack"
-	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -90,7 +90,7 @@ func newNetwork(t *testing.T, settings stack.TCP) *network {
 	up, down := pipe.New("", "", 1500)
 	n := &network{clock: faketime.NewManualClock(), uplink: &wire{Endpoint: up}}
 	host := func(endpoint gvisorstack.LinkEndpoint, addrs ...string) *stack.Stack {
-		gvisor, err := netstack.New(netstack.Options{Clock: n.clock})
+		gvisor, err := basestack.New(basestack.Options{Clock: n.clock})
 		check(t, err)
 		s, err := stack.Extend(gvisor, settings)
 		check(t, err)

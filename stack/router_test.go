@@ -10,7 +10,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
 	"gvisor.dev/gvisor/pkg/tcpip/link/loopback"
 
-	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -77,7 +77,7 @@ func prefixOfServer() tcpip.Subnet {
 
 func TestFirstDefaultRouteIsNoMove(t *testing.T) {
 	clock := faketime.NewManualClock()
-	gvisor, err := netstack.New(netstack.Options{Clock: clock})
+	gvisor, err := basestack.New(basestack.Options{Clock: clock})
 	check(t, err)
 	s, err := stack.Extend(gvisor, stack.TCP{})
 	check(t, err)

@@ -18,7 +18,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 )
 
 // ErrUnpatched means that the program is linked with stock gVisor.
@@ -61,7 +61,7 @@ type Stack struct {
 
 // New returns a stack whose one link is "lo", with 127.0.0.1 and ::1.
 func New(config Config) (*Stack, error) {
-	gvisor, err := netstack.New(netstack.Options{CC: config.CongestionControl})
+	gvisor, err := basestack.New(basestack.Options{CC: config.CongestionControl})
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +70,7 @@ func New(config Config) (*Stack, error) {
 		err = s.SetUTOPolicy(config.UTOPolicy)
 	}
 	if err == nil {
-		s.loopback, err = netstack.AddNIC(gvisor, netstack.NIC{
+		s.loopback, err = basestack.AddNIC(gvisor, basestack.NIC{
 			Name:     "lo",
 			Endpoint: loopback.New(),
 			Addrs:    []netip.Prefix{netip.MustParsePrefix("127.0.0.1/8"), netip.MustParsePrefix("::1/128")},
@@ -112,7 +112,7 @@ func (s *Stack) Attach(link Link) error {
 	if s.closed {
 		return net.ErrClosed
 	}
-	if _, err := netstack.AddNIC(s.gvisor, netstack.NIC(link)); err != nil {
+	if _, err := basestack.AddNIC(s.gvisor, basestack.NIC(link)); err != nil {
 		return err
 	}
 	return s.loopBack(link.Addrs)
@@ -129,7 +129,7 @@ func (s *Stack) loopBack(own []netip.Prefix) error {
 		if addr.IsLinkLocalUnicast() || s.loopsBack(addr) {
 			continue
 		}
-		if err := netstack.AddAddress(s.gvisor, s.loopback, netip.PrefixFrom(addr, addr.BitLen())); err != nil {
+		if err := basestack.AddAddress(s.gvisor, s.loopback, netip.PrefixFrom(addr, addr.BitLen())); err != nil {
 			return err
 		}
 	}
@@ -138,7 +138,7 @@ func (s *Stack) loopBack(own []netip.Prefix) error {
 
 func (s *Stack) loopsBack(addr netip.Addr) bool {
 	for _, assigned := range s.gvisor.AllAddresses()[s.loopback] {
-		if assigned.AddressWithPrefix.Address == netstack.Address(addr) {
+		if assigned.AddressWithPrefix.Address == basestack.Address(addr) {
 			return true
 		}
 	}

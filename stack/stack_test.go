@@ -16,7 +16,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
-	"github.com/uto-stack/uto-stack/internal/netstack"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -70,9 +70,9 @@ func TestLinksCannotUseLoopbackAddresses(t *testing.T) {
 	} {
 		from, to, before := netip.MustParseAddr(c.from), netip.MustParseAddr(c.to), delivered.Value()
 		packet := gvisorstack.NewPacketBuffer(gvisorstack.PacketBufferOptions{
-			Payload: buffer.MakeWithData(blankSegment(netstack.Address(from), netstack.Address(to))),
+			Payload: buffer.MakeWithData(blankSegment(basestack.Address(from), basestack.Address(to))),
 		})
-		link.InjectInbound(netstack.Protocol(from), packet)
+		link.InjectInbound(basestack.Protocol(from), packet)
 		packet.DecRef()
 		if got := delivered.Value() - before; got != c.want {
 			t.Errorf("%v to %v: %d delivered, want %d", from, to, got, c.want)

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/runsc"
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 	"github.com/uto-stack/uto-stack/internal/serve"
 )
 

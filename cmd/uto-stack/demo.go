@@ -3,8 +3,8 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/uto-stack/uto-stack/internal/demo"
-	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/lab/demo"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
 func demoCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/fork"
-	"github.com/uto-stack/uto-stack/internal/adopt"
+	"github.com/uto-stack/uto-stack/internal/toolchain/adopt"
 )
 
 func forkCommand() *cobra.Command {

@@ -15,9 +15,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
-	"github.com/uto-stack/uto-stack/internal/rebuild"
-	"github.com/uto-stack/uto-stack/internal/report"
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/report"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
 func labListCommand() *cobra.Command {

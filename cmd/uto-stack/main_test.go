@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
 // asCommand makes the test binary act as the command, so that tests can give

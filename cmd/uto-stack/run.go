@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/uto-stack/uto-stack/internal/guest"
 	"github.com/uto-stack/uto-stack/internal/sandbox"
+	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
 )
 
 func runCommand() *cobra.Command {

@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/uto-stack/uto-stack/internal/link"
-	"github.com/uto-stack/uto-stack/internal/rebuild"
 	"github.com/uto-stack/uto-stack/internal/serve"
+	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
 func serveCommand() *cobra.Command {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/uto-stack/uto-stack/internal/patched"
-	"github.com/uto-stack/uto-stack/internal/rebuild"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild/patched"
 )
 
 func versionCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 const reportVersion = 1

@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/scenario"
-	"github.com/uto-stack/uto-stack/internal/sim"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/sim"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

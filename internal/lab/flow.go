@@ -5,8 +5,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
-	"github.com/uto-stack/uto-stack/internal/sim"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
 // flow is a transfer in play. An end is nil until it has its socket.

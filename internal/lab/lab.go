@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
-	"github.com/uto-stack/uto-stack/internal/sim"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
 // Run plays a scenario. The same seed gives the same result.

@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/rebuild"
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
 func TestMain(m *testing.M) { rebuild.Test(m) }

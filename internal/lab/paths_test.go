@@ -4,8 +4,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 // otherPath is unlike those of the built-in scenarios. Its events and bounds

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 var passSeeds = flag.Uint64("pass-seeds", 3, "how many seeds each lossy satellite pass runs")

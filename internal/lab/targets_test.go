@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 // roles has the sender as the end that is told, against both kinds of peer, and

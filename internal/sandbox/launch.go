@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/guest"
+	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
 )
 
 // catchSignals takes the signals that are the program's. One that is ignored,

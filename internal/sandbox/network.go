@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/netns"
-	"github.com/uto-stack/uto-stack/internal/uplink"
+	"github.com/uto-stack/uto-stack/internal/sandbox/hostnet"
 )
 
 const resolvConf = "/etc/resolv.conf"
@@ -22,7 +22,7 @@ type network struct {
 	etc map[string]string
 	// held keeps a private namespace, which has no name, alive.
 	held *os.File
-	dns  *uplink.DNSRelay
+	dns  *hostnet.DNSRelay
 }
 
 func (n *network) close() {
@@ -50,7 +50,7 @@ func (n *network) connect(r *record) (err error) {
 	}
 	n.path = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.held.Fd())
 
-	if r.Uplink, err = uplink.Plan(r.id(), r.otherUplinks()); err != nil {
+	if r.Uplink, err = hostnet.Plan(r.id(), r.otherUplinks()); err != nil {
 		return err
 	}
 	if err := r.save(); err != nil {
@@ -58,7 +58,7 @@ func (n *network) connect(r *record) (err error) {
 	}
 	if hosts, err := os.ReadFile(resolvConf); err == nil {
 		var own string
-		n.dns, own = uplink.NewDNSRelay(string(hosts), r.Uplink.Gateway())
+		n.dns, own = hostnet.NewDNSRelay(string(hosts), r.Uplink.Gateway())
 		n.etc = map[string]string{resolvConf: r.path("resolv.conf")}
 		if err := errors.Join(os.WriteFile(n.etc[resolvConf], []byte(own), 0o600), os.Chmod(n.etc[resolvConf], 0o644)); err != nil {
 			return err

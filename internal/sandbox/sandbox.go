@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/guest"
-	"github.com/uto-stack/uto-stack/internal/runsc"
+	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 )
 
 // ExitFailure is the exit code for a failure of the sandbox itself, as env(1)

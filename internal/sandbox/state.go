@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/uplink"
+	"github.com/uto-stack/uto-stack/internal/sandbox/hostnet"
 )
 
 // stateDir has a directory for each run. Like all that the records describe,
@@ -27,7 +27,7 @@ type record struct {
 	Namespace uint64
 	// Handle is that of the namespace of an Uplink.
 	Handle   *namespaceHandle `json:",omitempty"`
-	Uplink   *uplink.Uplink   `json:",omitempty"`
+	Uplink   *hostnet.Uplink  `json:",omitempty"`
 	Borrowed *borrowed        `json:",omitempty"`
 	Control  string           `json:",omitempty"`
 
@@ -105,7 +105,7 @@ func (r *record) neighbours() (others []*record) {
 	return others
 }
 
-func (r *record) otherUplinks() (uplinks []*uplink.Uplink) {
+func (r *record) otherUplinks() (uplinks []*hostnet.Uplink) {
 	for _, other := range r.neighbours() {
 		if other.Uplink != nil {
 			uplinks = append(uplinks, other.Uplink)

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

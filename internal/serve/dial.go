@@ -10,8 +10,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
 
-	"github.com/uto-stack/uto-stack/internal/netstack"
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
 // dialStack opens the far side of a forward or of a SOCKS client.
@@ -47,7 +47,7 @@ func (rs *relays) dialDNS(ctx context.Context, network string, server netip.Addr
 		return rs.stack.DialContext(ctx, network, server.String())
 	}
 	remote := tcpip.FullAddress{Addr: tcpip.AddrFromSlice(server.Addr().AsSlice()), Port: server.Port()}
-	c, err := gonet.DialUDP(rs.stack.GVisor(), nil, &remote, netstack.Protocol(server.Addr()))
+	c, err := gonet.DialUDP(rs.stack.GVisor(), nil, &remote, basestack.Protocol(server.Addr()))
 	if err != nil {
 		return nil, err
 	}

@@ -11,7 +11,7 @@ import (
 	"syscall"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/serve/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/link"
-	"github.com/uto-stack/uto-stack/internal/metrics"
+	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/serve/metrics"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

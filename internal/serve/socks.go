@@ -6,9 +6,9 @@ import (
 	"net/netip"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/relay"
-	"github.com/uto-stack/uto-stack/internal/resolve"
-	"github.com/uto-stack/uto-stack/internal/socks"
+	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/serve/resolve"
+	"github.com/uto-stack/uto-stack/internal/serve/socks"
 )
 
 // kindSOCKS is a route that ctl neither lists nor changes.

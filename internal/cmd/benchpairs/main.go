@@ -23,7 +23,7 @@ type subject struct{ binary, tcp string }
 
 func main() {
 	log.SetFlags(0)
-	stock := flag.String("stock", "bin/bench-stock.test", "`PATH` of internal/bench's test binary on unpatched gVisor")
+	stock := flag.String("stock", "bin/bench-stock.test", "`PATH` of internal/checks/bench's test binary on unpatched gVisor")
 	fork := flag.String("fork", "bin/bench-fork.test", "`PATH` of the same on the fork")
 	names := flag.String("bench", "MemoryBulk,MemoryRoundTrip,MemoryConnect,PlainTUN", "the benchmarks, with commas between them")
 	rounds := flag.Int("rounds", 200, "the turns of each subject")

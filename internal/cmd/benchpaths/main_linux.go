@@ -19,8 +19,8 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/race"
+	"github.com/uto-stack/uto-stack/internal/checks/race"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
 
 // leastLoad is what even the slowest race counts for, as each takes memory.

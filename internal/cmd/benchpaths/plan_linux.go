@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/race"
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/checks/race"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 const defaultRuns, cleanRuns = 3, 10

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/race"
+	"github.com/uto-stack/uto-stack/internal/checks/race"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
 
 // table returns the results in Markdown, and how well the emulator kept up.

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/emulator"
-	"github.com/uto-stack/uto-stack/internal/race"
+	"github.com/uto-stack/uto-stack/internal/checks/race"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
 
 func TestTableShowsMedianAndRange(t *testing.T) {

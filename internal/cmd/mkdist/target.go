@@ -11,10 +11,10 @@ import (
 	"strings"
 
 	"github.com/uto-stack/uto-stack/fork"
-	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
-const versionVariable = "github.com/uto-stack/uto-stack/internal/rebuild.originalVersion"
+const versionVariable = "github.com/uto-stack/uto-stack/internal/toolchain/rebuild.originalVersion"
 
 // programs maps each command to its build tags.
 var programs = map[string]string{"uto-stack": "", "uto-runsc": "runsc"}

@@ -8,7 +8,7 @@ import (
 	"os"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
-	"github.com/uto-stack/uto-stack/internal/report"
+	"github.com/uto-stack/uto-stack/internal/lab/report"
 )
 
 func main() {

@@ -1,0 +1,68 @@
+package api_test
+
+import (
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const modulePath = "github.com/uto-stack/uto-stack/"
+
+var module = os.DirFS("../../..")
+
+func TestInternalHasFewFolders(t *testing.T) {
+	const most = 14
+	entries, err := fs.ReadDir(module, "internal")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(entries) > most {
+		t.Errorf("internal has %d entries, want at most %d: put a helper below the part of the product that it serves", len(entries), most)
+	}
+}
+
+// isCheck reports whether a path in the module belongs to the tests or the benchmarks.
+func isCheck(name string) bool {
+	return strings.HasSuffix(name, "_test.go") || strings.Contains(name, "/testdata/") ||
+		slices.ContainsFunc([]string{"integration", "internal/checks", "internal/cmd/bench"}, func(prefix string) bool {
+			return strings.HasPrefix(name, prefix)
+		})
+}
+
+// The files are parsed, as the go command would leave out the glue and the files of other platforms.
+func TestProductImportsNoChecks(t *testing.T) {
+	imports := 0
+	err := fs.WalkDir(module, ".", func(name string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil:
+			return err
+		case entry.IsDir() && name != "." && strings.HasPrefix(entry.Name(), "."):
+			return fs.SkipDir
+		case !strings.HasSuffix(name, ".go") || isCheck(name):
+			return nil
+		}
+		source, err := fs.ReadFile(module, name)
+		if err != nil {
+			return err
+		}
+		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ImportsOnly)
+		if err != nil {
+			return err
+		}
+		for _, spec := range file.Imports {
+			if imported, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), modulePath); ours {
+				if imports++; isCheck(imported) {
+					t.Errorf("%s is part of the product, but imports %s", name, imported)
+				}
+			}
+		}
+		return nil
+	})
+	if err != nil || imports == 0 {
+		t.Fatalf("found %d imports of this module: %v", imports, err)
+	}
+}

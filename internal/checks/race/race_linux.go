@@ -1,0 +1,142 @@
+package race
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/realtime"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+)
+
+var (
+	addrs     = [2]netip.Addr{scenario.Client: netip.MustParseAddr("10.77.0.1"), scenario.Server: netip.MustParseAddr("10.77.0.2")}
+	rivalAddr = netip.MustParseAddr("10.77.0.3")
+)
+
+const flowPort, rivalPort = 9000, 9001
+
+// Race is one run.
+type Race struct {
+	// Scenario has one endless flow, which starts at once.
+	Scenario scenario.Scenario
+	// Linux says, by side, where the kernel stands in for the scenario's end.
+	// It runs CUBIC, and is told of nothing.
+	Linux [2]bool
+	// Rival adds a Linux host beside the client, which sends to the server too.
+	Rival bool
+	Seed  uint64
+	// Pcap, unless empty, records the packets of a sender that is not Linux.
+	Pcap string
+}
+
+// Result is what happened in the scenario's measured interval.
+type Result struct {
+	// Goodput is what the receiving application read, in Mbit/s.
+	Goodput, RivalGoodput float64
+	// Resent counts the segments whose data had entered the path before, and
+	// Dropped those that met a full queue. Both leave out the rival's.
+	Resent, Dropped int
+	// Resume is the time from the end of the last interruption to the next
+	// byte read. It is emulator.Forever if none came.
+	Resume time.Duration
+	realtime.Stats
+}
+
+// Run takes as long as the scenario lasts.
+func (r Race) Run(ctx context.Context) (Result, error) {
+	s := r.Scenario
+	if err := s.Validate(); err != nil {
+		return Result{}, err
+	}
+	from := s.Flows[0].From
+	if len(s.Flows) != 1 || s.Flows[0] != (scenario.Flow{From: from}) {
+		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow that starts at once", s.Name)
+	}
+	var hosts [2]host
+	for _, side := range []scenario.Side{scenario.Client, scenario.Server} {
+		h, err := r.newHost(side)
+		if err != nil {
+			return Result{}, err
+		}
+		defer h.close()
+		hosts[side] = h
+	}
+	client, server := hosts[scenario.Client], hosts[scenario.Server]
+	flows := []*flow{{client: client, server: server, port: flowPort, from: from}}
+	if r.Rival {
+		rival, err := newLinuxHost(rivalAddr)
+		if err != nil {
+			return Result{}, err
+		}
+		defer rival.close()
+		flows = append(flows, &flow{client: rival, server: server, port: rivalPort})
+	}
+	return r.play(ctx, hosts, flows)
+}
+
+func (r Race) newHost(side scenario.Side) (host, error) {
+	if r.Linux[side] {
+		return newLinuxHost(addrs[side])
+	}
+	end, pcap := r.Scenario.Client, ""
+	if side == scenario.Server {
+		end = r.Scenario.Server
+	}
+	if side == r.Scenario.Flows[0].From {
+		pcap = r.Pcap
+	}
+	return newStackHost(addrs[side], end, pcap)
+}
+
+// play measures the first flow. A second is the rival's.
+func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, error) {
+	s, measured := r.Scenario, flows[0]
+	config := realtime.Config{Path: s.Path, Seed: r.Seed, Servers: []realtime.Port{measured.server.port()}}
+	for _, f := range flows {
+		config.Clients = append(config.Clients, f.client.port())
+	}
+	link, err := realtime.New(config)
+	if err != nil {
+		return Result{}, err
+	}
+	var running sync.WaitGroup
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	finished := errors.New("finished")
+	link.At(s.Duration, func() { stop(finished) })
+	err = s.Timeline.Play(link, link.Path, func(side scenario.Side, notice scenario.Notice) {
+		running.Go(func() { hosts[side].tell(notice) })
+	})
+	if err != nil {
+		return Result{}, err
+	}
+
+	wire := &meter{sender: addrs[measured.from]}
+	[2]*emulator.Link{link.Path.Up, link.Path.Down}[measured.from].Tap = func(e emulator.Event, packet []byte) {
+		wire.see(e, packet, within(s.Measured, link.Now()))
+	}
+	start := time.Now()
+	for _, f := range flows {
+		f.sink = newSink(start, s)
+		running.Go(func() { stop(f.run(ctx)) })
+	}
+	stop(link.Run(ctx))
+	running.Wait()
+	if err := context.Cause(ctx); !errors.Is(err, finished) {
+		return Result{}, err
+	}
+
+	result := Result{
+		Goodput: measured.sink.goodput(), Resume: measured.sink.resume,
+		Resent: wire.resent, Dropped: wire.dropped, Stats: link.Stats(),
+	}
+	if r.Rival {
+		result.RivalGoodput = flows[1].sink.goodput()
+	}
+	return result, nil
+}

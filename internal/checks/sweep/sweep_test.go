@@ -1,0 +1,74 @@
+package sweep
+
+import (
+	"fmt"
+	"math"
+	"testing"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+)
+
+const ms = time.Millisecond
+
+func TestNoPathIsWorseThanStock(t *testing.T) {
+	t.Parallel()
+	var cells []cell
+	for _, reno := range []bool{false, true} {
+		for _, rate := range []emulator.Rate{1, 10, 50, 200} {
+			for _, rtt := range []time.Duration{5 * ms, 40 * ms, 150 * ms, 600 * ms} {
+				for _, queue := range []float64{0.25, 1, 4} {
+					cells = append(cells, cell{
+						name: fmt.Sprintf("%-5s  %6d  %6d  %9.2f", algorithm(reno), rate, rtt/ms, queue),
+						path: emulator.Symmetric(rate*emulator.Mbit, rtt, time.Duration(queue*float64(rtt))),
+						reno: reno, seeds: 1,
+						// Long enough to leave slow start and to lose some packets.
+						duration: max(18*rtt, min(200*time.Second/time.Duration(rate), 20*time.Second)),
+					})
+				}
+			}
+		}
+	}
+	fill(t, "testdata/paths.txt", "cc     Mbit/s  RTT/ms  queue/BDP", cells)
+	for _, c := range cells {
+		if c.full < 0.95*c.stock {
+			t.Errorf("%s: %.2f Mbit/s is over 5%% below stock's %.2f", c.name, c.full, c.stock)
+		}
+	}
+}
+
+func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
+	t.Parallel()
+	const rate, segmentBits = 100 * emulator.Mbit, 1448 * 8
+	var cells []cell
+	for _, reno := range []bool{false, true} {
+		for _, rtt := range []time.Duration{20 * ms, 80 * ms} {
+			for _, loss := range []float64{0.001, 0.01, 0.05} {
+				path := emulator.Symmetric(rate, rtt, rtt)
+				path.Up.Loss = loss
+				cells = append(cells, cell{
+					name: fmt.Sprintf("%-5s  %6d  %6.1f", algorithm(reno), rtt/ms, 100*loss),
+					path: path, reno: reno, seeds: 1, duration: 1000 * rtt,
+				})
+			}
+		}
+	}
+	fill(t, "testdata/loss.txt", "cc     RTT/ms  loss/%", cells)
+	for _, c := range cells {
+		// The average window for periodic loss (RFC 9438, 5.1). Random loss and
+		// the first slow start add to it, and timeouts take from it.
+		p, rtt := c.path.Up.Loss, 2*c.path.Up.Delay.Seconds()
+		window := math.Sqrt(1.5 / p)
+		if !c.reno {
+			window = max(window, 1.054*math.Pow(rtt/p, 0.75))
+		}
+		if ratio := c.full / (window * segmentBits / rtt / 1e6); ratio < 0.75 || ratio > 1.75 {
+			t.Errorf("%s: %.2f Mbit/s is %.2f times the standard's rate", c.name, c.full, ratio)
+		}
+		// Stock's Reno is no yardstick: its window can multiply between one loss
+		// and the next, so that it runs at many times the standard's rate.
+		if !c.reno && c.full < c.stock {
+			t.Errorf("%s: %.2f Mbit/s is below stock's %.2f", c.name, c.full, c.stock)
+		}
+	}
+}

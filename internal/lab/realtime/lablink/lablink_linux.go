@@ -1,0 +1,95 @@
+package lablink
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/realtime"
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+)
+
+// Config describes a run.
+type Config struct {
+	// Scenario gives the path, the timeline and the duration. Its flows and
+	// settings are left to the programs at the ends.
+	Scenario scenario.Scenario
+	Seed     uint64
+	// Ends are by [scenario.Side].
+	Ends [2]End
+	// Interface names the interface in both namespaces.
+	Interface string
+	// StartNow starts the clock at once, and not at the first SYN.
+	StartNow bool
+}
+
+// Result is what the link did once its clock had started.
+type Result struct {
+	Elapsed  time.Duration
+	Up, Down emulator.Counters
+	realtime.Stats
+	// Untold counts the notices that did not reach a stack.
+	Untold int
+}
+
+// Run lasts until the scenario or the context ends. It calls say for each step,
+// one call at a time, and a slow say delays no packet.
+func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
+	s := c.Scenario
+	if err := s.Validate(); err != nil {
+		return Result{}, err
+	}
+	var ports [2][]realtime.Port
+	for side, end := range c.Ends {
+		port, err := end.plugIn(ctx, c.Interface, scenario.Side(side))
+		if err != nil {
+			return Result{}, err
+		}
+		defer func() { _ = port.File.Close() }()
+		ports[side] = []realtime.Port{port}
+	}
+	config := realtime.Config{Path: s.Path, Seed: c.Seed, Clients: ports[scenario.Client], Servers: ports[scenario.Server]}
+	link, err := realtime.New(config)
+	if err != nil {
+		return Result{}, err
+	}
+
+	news := newHerald(ctx, c, link, say)
+	err = play(ctx, c, config, link, news)
+	untold := news.finish()
+	return Result{link.Now(), link.Path.Up.Counters(), link.Path.Down.Counters(), link.Stats(), untold}, err
+}
+
+func play(ctx context.Context, c Config, config realtime.Config, link *realtime.Link, news *herald) error {
+	s := c.Scenario
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	for _, e := range s.Timeline {
+		link.At(e.At, func() { news.announce(describe(e)) })
+	}
+	if err := s.Timeline.Play(link, link.Path, news.tell); err != nil {
+		return err
+	}
+	link.At(s.Duration, stop)
+
+	ready := fmt.Sprintf("ready: %s is %v at the client and %v at the server", c.Interface, c.Ends[scenario.Client].Addr, c.Ends[scenario.Server].Addr)
+	if c.StartNow {
+		news.lines <- ready
+	} else {
+		news.lines <- ready + "; the first TCP SYN starts the clock"
+		if err := awaitSYN(ctx, config, link.Path); err != nil || ctx.Err() != nil {
+			return explain(err)
+		}
+	}
+	news.announce(fmt.Sprintf("%s starts, and lasts %v", s.Name, s.Duration))
+	return explain(link.Run(ctx))
+}
+
+func explain(portErr error) error {
+	if portErr == nil {
+		return nil
+	}
+	return errors.Join(portErr, errors.New("keep both interfaces until the run ends"))
+}

@@ -1,0 +1,85 @@
+package scenario
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+)
+
+// MostFlows is the limit on a scenario's flows.
+const MostFlows = 10_000
+
+// The other limits. docs/lab.md states them all.
+const (
+	mostFileBytes   = 1 * megabyte
+	mostTraceBytes  = 64 * megabyte
+	mostNodes       = 100_000
+	mostSweepValues = 100
+	mostPackets     = 100e6
+	mostBuffered    = 1 << 30
+	longestTime     = 365 * 24 * time.Hour
+	longestTraceLap = 24 * time.Hour
+)
+
+// What the estimates assume.
+const (
+	packetSize, headerSize = 1500, 52
+	usualSendBuffer        = 4 << 20
+	probeInterval          = time.Minute
+)
+
+// packets estimates the data packets of one run: the lesser of what the flows
+// want to send and what the path can carry, and the probes into outages.
+func (s Scenario) packets() (total float64) {
+	var capacity, wanted, smallest [2]float64 // by sender; in bytes, packets and bytes
+	mtu := [2]int{packetSize, packetSize}     // the least of the run
+	path, since, shortestTrip := s.Path, s.Duration, longestTime
+	for _, f := range s.Flows {
+		since = min(since, f.Start)
+	}
+	carry := func(until time.Duration) {
+		for side, p := range []emulator.Params{path.Up, path.Down} {
+			capacity[side] += float64(p.MeanRate()) / 8 * max(0, until-since).Seconds()
+			mtu[side] = min(mtu[side], cmp.Or(p.MTU, packetSize))
+		}
+		shortestTrip = min(shortestTrip, path.Up.Delay+path.Down.Delay)
+	}
+	for _, e := range s.Timeline {
+		carry(e.At)
+		since = max(since, e.End())
+		total += float64(len(s.Flows)) * float64(min(e.For, s.Duration-e.At)/probeInterval)
+		if e.Kind == Handover {
+			path = e.To
+		}
+	}
+	carry(s.Duration)
+
+	want := func(from Side, times float64, bytes int64) {
+		wanted[from] += times * math.Ceil(float64(bytes)/float64(mtu[from]-headerSize))
+		smallest[from] = min(cmp.Or(smallest[from], float64(mtu[from])), float64(bytes)+headerSize)
+	}
+	for _, f := range s.Flows {
+		times := 1.0
+		if f.Request != 0 {
+			times += float64((s.Duration - f.Start) / max(1, shortestTrip+f.Think))
+			times = min(times, cmp.Or(float64(f.Requests), times))
+			want(f.From.Other(), times, f.Request)
+		}
+		want(f.From, times, cmp.Or(f.Bytes, math.MaxInt64))
+	}
+	for side := range wanted {
+		total += min(wanted[side], capacity[side]/cmp.Or(smallest[side], packetSize))
+	}
+	return total
+}
+
+// buffered estimates the bytes that the senders of one run hold at once.
+func (s Scenario) buffered() (total int64) {
+	buffers := [2]int64{int64(cmp.Or(s.Client.SendBuffer, usualSendBuffer)), int64(cmp.Or(s.Server.SendBuffer, usualSendBuffer))}
+	for _, f := range s.Flows {
+		total += min(buffers[f.From], cmp.Or(f.Bytes, math.MaxInt64)) + min(buffers[f.From.Other()], f.Request)
+	}
+	return total
+}

@@ -1,0 +1,177 @@
+// Package scenario describes experiments: a path, what happens to it, the two
+// ends and their flows. It knows neither gVisor nor a clock, so the same
+// scenario plays in virtual and in real time.
+package scenario
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/options"
+)
+
+// Scenario is one experiment. Its times count from the start of the run, when
+// the client dials.
+type Scenario struct {
+	Name string
+	// Summary says in one line what happens.
+	Summary        string
+	Path           emulator.Config
+	Timeline       Timeline
+	Client, Server End
+	Flows          []Flow
+	Duration       time.Duration
+	// Measured is the part of the run over which goodput is taken.
+	Measured Interval
+	// SoundBaseline makes [Scenario.Off] keep our loss recovery.
+	SoundBaseline bool
+}
+
+// Side names one end of the path.
+type Side uint8
+
+// The two ends. The path's Up direction leads from the client to the server.
+const (
+	Client Side = iota
+	Server
+)
+
+// Other returns the opposite end.
+func (s Side) Other() Side { return 1 - s }
+
+func (s Side) String() string {
+	if s == Client {
+		return "client"
+	}
+	return "server"
+}
+
+// End is the settings of one host. The zero value is the library's default.
+type End struct {
+	TCP       bridge.Settings
+	UTOPolicy options.UTOPolicy
+	// Reno replaces CUBIC.
+	Reno bool
+	// SendBuffer, unless zero, is the size of each socket's, in bytes.
+	SendBuffer int
+}
+
+// Flow is a transfer, on a connection of its own that the client opens.
+type Flow struct {
+	// From is the end that sends.
+	From Side
+	// Start is when the client dials.
+	Start time.Duration
+	// Bytes is the size of the transfer. Zero means that it never ends.
+	Bytes int64
+	// Request, unless zero, is the size of a request that the other end sends.
+	// Bytes is then that of each response, and Think the pause after it.
+	Request int64
+	Think   time.Duration
+	// Requests is their number. Zero means that they never end.
+	Requests int
+}
+
+// Interval is a stretch of a run.
+type Interval struct{ From, To time.Duration }
+
+// Plain returns the scenario with every extension off at both ends.
+func (s Scenario) Plain() Scenario {
+	for _, end := range []*End{&s.Client, &s.Server} {
+		end.TCP = bridge.Settings{Plain: true, UserTimeout: end.TCP.UserTimeout}
+	}
+	return s
+}
+
+// Off returns what the scenario is compared with: [Scenario.Plain], or with
+// SoundBaseline our loss recovery alone, at ends that are told nothing.
+func (s Scenario) Off() Scenario {
+	if !s.SoundBaseline {
+		return s.Plain()
+	}
+	for _, end := range []*End{&s.Client, &s.Server} {
+		end.TCP = bridge.Settings{Eifel: congestion.EifelOff, UserTimeout: end.TCP.UserTimeout}
+	}
+	s.Timeline = slices.Clone(s.Timeline)
+	for i := range s.Timeline {
+		s.Timeline[i].Client, s.Timeline[i].Server = Untold, Untold
+	}
+	return s
+}
+
+// Reversed returns the scenario with its flows, and the directions of its
+// paths, turned round. The same end is told, so a moving sender becomes a
+// moving receiver.
+func (s Scenario) Reversed() Scenario {
+	s.Flows, s.Timeline = slices.Clone(s.Flows), slices.Clone(s.Timeline)
+	for i := range s.Flows {
+		s.Flows[i].From = s.Flows[i].From.Other()
+	}
+	turn := func(c *emulator.Config) { c.Up, c.Down = c.Down, c.Up }
+	turn(&s.Path)
+	for i := range s.Timeline {
+		turn(&s.Timeline[i].To)
+	}
+	return s
+}
+
+// Validate reports the first part that cannot be used.
+func (s Scenario) Validate() error {
+	if err := s.Path.Validate(); err != nil {
+		return fmt.Errorf("path: %w", err)
+	}
+	if err := s.Timeline.Validate(); err != nil {
+		return err
+	}
+	for side, end := range []End{s.Client, s.Server} {
+		if err := end.validate(); err != nil {
+			return fmt.Errorf("%v: %w", Side(side), err) //nolint:gosec // There are two.
+		}
+	}
+	if err := s.Measured.validate(s.Duration); err != nil {
+		return err
+	}
+	if len(s.Flows) == 0 {
+		return errors.New("there is nothing to measure: add a flow")
+	}
+	for i, f := range s.Flows {
+		if err := f.validate(s.Duration); err != nil {
+			return fmt.Errorf("flow %d: %w", i+1, err)
+		}
+	}
+	return nil
+}
+
+func (e End) validate() error {
+	if e.SendBuffer < 0 {
+		return errors.New("the send buffer is negative: give a size, or zero for the default")
+	}
+	return cmp.Or(e.TCP.UTO.Validate(), e.TCP.LMDR.Validate(), e.TCP.Validate(), e.UTOPolicy.Validate())
+}
+
+func (f Flow) validate(duration time.Duration) error {
+	switch {
+	case f.From > Server:
+		return errors.New("its sender is unknown: choose the client or the server")
+	case f.Bytes < 0:
+		return errors.New("its size is negative: give a positive one, or zero for no end")
+	case f.Request != 0 && (f.Request < 0 || f.Bytes == 0):
+		return errors.New("a request or its response has no size: give both, such as request: 200B and size: 20KB")
+	case f.Start < 0 || f.Start >= duration:
+		return fmt.Errorf("it starts at %v in a run of %v: start it within the run", f.Start, duration)
+	}
+	return nil
+}
+
+func (m Interval) validate(duration time.Duration) error {
+	if m.From < 0 || m.To <= m.From || m.To > duration {
+		return fmt.Errorf("cannot measure from %v to %v in a run of %v: choose an interval within the run", m.From, m.To, duration)
+	}
+	return nil
+}

@@ -1,0 +1,162 @@
+// Package hostnet connects a network namespace to all that the host reaches.
+// Packets are routed and masqueraded, never relayed, so the options of a TCP
+// segment arrive at the far end.
+package hostnet
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/netns"
+)
+
+// namePrefix starts the name of every uplink's interface and table.
+const namePrefix = "uto-sb"
+
+// Uplink is a plan of changes to the host. Saved before Connect, it lets
+// another process undo them.
+type Uplink struct {
+	Name string
+	// Subnets has one for each family. The host takes the first address, and
+	// the namespace the second.
+	Subnets    []netip.Prefix
+	Forwarding []Forwarding
+}
+
+// Plan chooses an uplink that fits beside the host's others. The id has at
+// most 9 characters.
+func Plan(id string, others []*Uplink) (*Uplink, error) {
+	routes, err := netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{}, netlink.RT_FILTER_TABLE)
+	if err != nil {
+		return nil, fmt.Errorf("cannot list the host's routes: %w", err)
+	}
+	var taken []netip.Prefix
+	for _, route := range routes {
+		if prefix, err := netip.ParsePrefix(route.Dst.String()); err == nil {
+			taken = append(taken, prefix)
+		}
+	}
+	var inherited []Forwarding
+	for _, other := range others {
+		taken, inherited = append(taken, other.Subnets...), append(inherited, other.Forwarding...)
+	}
+
+	u := &Uplink{Name: namePrefix + id}
+	for _, family := range hostFamilies() {
+		subnet, err := family.freeSubnet(taken)
+		if err != nil {
+			return nil, err
+		}
+		u.Subnets = append(u.Subnets, subnet)
+		// Only the first uplink saw the host's own settings.
+		if i := slices.IndexFunc(inherited, func(f Forwarding) bool { return f.Family == family }); i >= 0 {
+			u.Forwarding = append(u.Forwarding, inherited[i])
+		} else {
+			u.Forwarding = append(u.Forwarding, planForwarding(family))
+		}
+	}
+	for _, f := range inherited { // of a family that the host has lost since
+		if !slices.ContainsFunc(u.Forwarding, func(own Forwarding) bool { return own.Family == f.Family }) {
+			u.Forwarding = append(u.Forwarding, f)
+		}
+	}
+	return u, nil
+}
+
+// Gateway is the host's IPv4 address on the uplink.
+func (u *Uplink) Gateway() netip.Addr { return u.Subnets[0].Addr().Next() }
+
+// Connect makes the changes. The descriptor is that of the namespace. DNS
+// queries to the gateway go to the relay's ports, unless the relay is nil.
+func (u *Uplink) Connect(inside *netns.Namespace, descriptor int, dns *DNSRelay) error {
+	const peer = "eth0"
+	veth := &netlink.Veth{LinkAttrs: netlink.NewLinkAttrs(), PeerName: peer, PeerNamespace: netlink.NsFd(descriptor)}
+	veth.Name = u.Name
+	if err := netlink.LinkAdd(veth); err != nil {
+		return fmt.Errorf("cannot make a veth pair: %w", err)
+	}
+	if err := u.configureHost(veth); err != nil {
+		return fmt.Errorf("cannot configure %s: %w", u.Name, err)
+	}
+	if err := inside.Do(func() error { return u.configureInside(peer) }); err != nil {
+		return fmt.Errorf("cannot configure the sandbox's %s: %w", peer, err)
+	}
+	if dns != nil {
+		if err := dns.listen(u.Gateway()); err != nil {
+			return fmt.Errorf("cannot relay DNS: %w", err)
+		}
+	}
+	if err := errors.Join(u.addTable(dns), u.openFirewall()); err != nil {
+		return fmt.Errorf("cannot add firewall rules: %w", err)
+	}
+	for _, forwarding := range u.Forwarding {
+		if err := forwarding.enable(); err != nil {
+			return fmt.Errorf("cannot turn on forwarding: %w", err)
+		}
+	}
+	return nil
+}
+
+func (u *Uplink) configureHost(link netlink.Link) error {
+	for _, subnet := range u.Subnets {
+		if subnet.Addr().Is6() {
+			// Neighbour discovery needs a link-local address, and the kernel's
+			// own is tentative for the first second or two.
+			if err := errors.Join(allowIPv6(u.Name), addAddress(link, netip.MustParseAddr("fe80::1"), 64)); err != nil {
+				return err
+			}
+		}
+		if err := addAddress(link, subnet.Addr().Next(), subnet.Bits()); err != nil {
+			return err
+		}
+	}
+	return netlink.LinkSetUp(link)
+}
+
+func (u *Uplink) configureInside(name string) error {
+	link, err := netlink.LinkByName(name)
+	if err != nil {
+		return err
+	}
+	if err := netlink.LinkSetUp(link); err != nil {
+		return err
+	}
+	for _, subnet := range u.Subnets {
+		gateway := subnet.Addr().Next()
+		if err := addAddress(link, gateway.Next(), subnet.Bits()); err != nil {
+			return err
+		}
+		if err := netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Gw: gateway.AsSlice()}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func addAddress(link netlink.Link, address netip.Addr, bits int) error {
+	network := &net.IPNet{IP: address.AsSlice(), Mask: net.CIDRMask(bits, address.BitLen())}
+	return netlink.AddrAdd(link, &netlink.Addr{IPNet: network, Flags: unix.IFA_F_NODAD})
+}
+
+// Remove undoes as much of Connect as was done. The host's last uplink also
+// puts forwarding back as it was.
+func (u *Uplink) Remove(last bool) error {
+	var errs []error
+	if last { // before the table goes, which keeps the host from routing for others
+		for _, forwarding := range u.Forwarding {
+			errs = append(errs, forwarding.restore())
+		}
+	}
+	if link, err := netlink.LinkByName(u.Name); err == nil {
+		if err := netlink.LinkDel(link); !errors.Is(err, unix.ENODEV) { // it also goes with its namespace
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(append(errs, u.closeFirewall(), u.deleteTable())...)
+}

@@ -1,0 +1,100 @@
+package socks
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/serve/relay"
+)
+
+// scripted is a client that sends its input and records the answers.
+type scripted struct {
+	relay.Conn
+	input   io.Reader
+	answers strings.Builder
+	aborted atomic.Bool
+}
+
+func (c *scripted) Read(p []byte) (int, error)  { return c.input.Read(p) }
+func (c *scripted) Write(p []byte) (int, error) { return c.answers.Write(p) }
+func (c *scripted) CloseWrite() error           { return nil }
+func (c *scripted) Close() error                { return nil }
+
+func (c *scripted) Abort() {
+	c.aborted.Store(true)
+	if closer, ok := c.input.(io.Closer); ok {
+		_ = closer.Close()
+	}
+}
+
+func TestRefusalsHaveTheirCodeAndReason(t *testing.T) {
+	const hello, port = "\x05\x01\x00", "\x00\x50"
+	refused := func(code string) string { return "\x05\x00\x05" + code + "\x00\x01\x00\x00\x00\x00\x00\x00" }
+	proxy := Proxy{Dial: func(_ context.Context, to netip.AddrPort) (relay.Conn, error) {
+		if to.Addr().Is6() {
+			return nil, syscall.ENETUNREACH
+		}
+		return nil, syscall.EHOSTUNREACH
+	}}
+	for _, c := range []struct{ input, answers, reason string }{
+		{"GET / HTTP/1.1\r\n", "\x05\xff", "socks5h://"},
+		{"\x05\x01\x02", "\x05\xff", "no user name"},
+		{hello + "\x05\x01\x00\x01\x0a", "\x05\x00", "cut short"},
+		{hello + "\x05\x02\x00\x01\x0a\x00\x00\x01" + port, refused("\x07"), "use CONNECT"},
+		{hello + "\x05\x01\x00\x09", refused("\x08"), "type 9"},
+		{hello + "\x05\x01\x00\x03\x03a\n\x1b" + port, refused("\x08"), `"a\n\x1b":80: names need a DNS server: add --dns`},
+		{hello + "\x05\x01\x00\x03\x0810.0.0.1" + port, refused("\x04"), "10.0.0.1:80"},
+		{hello + "\x05\x01\x00\x04" + string(net.ParseIP("fd00::1")) + port, refused("\x03"), "[fd00::1]:80"},
+	} {
+		client := &scripted{input: strings.NewReader(c.input)}
+		err := proxy.Handle(t.Context(), client)
+		if got := client.answers.String(); got != c.answers || err == nil || !strings.Contains(err.Error(), c.reason) {
+			t.Errorf("%q: answered %q with %v; want %q and %s", c.input, got, err, c.answers, c.reason)
+		}
+	}
+}
+
+func TestASilentClientIsResetAtTheDeadline(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		silence, _ := io.Pipe()
+		client, began := &scripted{input: silence}, time.Now()
+		err := Proxy{}.Handle(t.Context(), client)
+		if !errors.Is(err, errSlow) || !client.aborted.Load() || time.Since(began) != 10*time.Second {
+			t.Errorf("%v after %v", err, time.Since(began))
+		}
+	})
+}
+
+func TestEveryAddressIsTriedAndLatecomersAreReset(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow, closed, open := netip.MustParseAddr("fd00::1"), netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2")
+		winner, latecomer, began := new(scripted), new(scripted), time.Now()
+		proxy := Proxy{Dial: func(_ context.Context, to netip.AddrPort) (relay.Conn, error) {
+			switch to.Addr() {
+			case slow:
+				time.Sleep(time.Second)
+				return latecomer, nil
+			case closed:
+				return nil, syscall.ECONNREFUSED
+			}
+			return winner, nil
+		}}
+		got, err := proxy.dialAny(t.Context(), []netip.Addr{slow, closed, open}, 80)
+		if got != winner || time.Since(began) != headStart {
+			t.Errorf("got %v, %v after %v", got, err, time.Since(began))
+		}
+		time.Sleep(time.Second)
+		if !latecomer.aborted.Load() || winner.aborted.Load() {
+			t.Error("want only the latecomer reset")
+		}
+	})
+}

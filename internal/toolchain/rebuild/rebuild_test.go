@@ -1,0 +1,126 @@
+//go:build unix
+
+package rebuild
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
+	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+)
+
+const probePackage = "./testdata/probe"
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// buildProbe links the probe with unpatched gVisor, as a plain go build does.
+func buildProbe(t *testing.T, flags ...string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "probe")
+	_, err := gotool.Run(t.Context(), ".", nil,
+		slices.Concat([]string{"build", "-trimpath=false", "-buildvcs=false", "-tags=probe", "-o", path}, flags, []string{probePackage})...)
+	must(t, err)
+	return path
+}
+
+type outcome struct {
+	status         int
+	report, stderr string
+}
+
+func runProbe(t *testing.T, probe string, env []string) outcome {
+	t.Helper()
+	report, err := os.Create(filepath.Join(t.TempDir(), "report"))
+	must(t, err)
+	defer report.Close()
+
+	var stderr strings.Builder
+	cmd := exec.CommandContext(t.Context(), probe, "two words", "", "-x")
+	cmd.Dir, cmd.Env = t.TempDir(), env
+	cmd.Stdin, cmd.Stderr, cmd.ExtraFiles = strings.NewReader("input"), &stderr, []*os.File{report}
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		t.Fatal(err)
+	}
+	text, err := os.ReadFile(report.Name())
+	must(t, err)
+	return outcome{cmd.ProcessState.ExitCode(), string(text), stderr.String()}
+}
+
+func (o outcome) wantRefusal(t *testing.T, cause string) {
+	t.Helper()
+	if o.status != 1 || o.report != "" || !strings.Contains(o.stderr, cause) {
+		t.Errorf("got status %d and stderr %q, want status 1 and %q", o.status, o.stderr, cause)
+	}
+}
+
+func TestCommandRebuildsOnceAndKeepsWhatItWasGiven(t *testing.T) {
+	probe := buildProbe(t)
+	cacheDir := cachetest.PrivateDir(t)
+	t.Setenv(cache.Env, cacheDir)
+	wantPatchedRun := func(notice string) {
+		t.Helper()
+		got := runProbe(t, probe, os.Environ())
+		if got.status != 7 || !strings.Contains(got.stderr, notice) || strings.Count(got.stderr, "\n") != 1 {
+			t.Fatalf("got status %d and stderr %q, want 7 and one line with %q", got.status, got.stderr, notice)
+		}
+		// The report is not printed, as the environment may hold secrets.
+		if got.report != fmt.Sprintf(`true true ["two words" "" "-x"] %q "input"`, os.Environ()) {
+			t.Error("the program is unpatched, or its arguments, environment or input changed")
+		}
+	}
+
+	path := os.Getenv("PATH")
+	t.Setenv("PATH", "")
+	runProbe(t, probe, os.Environ()).wantRefusal(t, "install Go")
+
+	t.Setenv("PATH", path)
+	wantPatchedRun("rebuilding probe")
+
+	t.Setenv("PATH", "")
+	wantPatchedRun("as rebuilt")
+
+	must(t, os.Chmod(cacheDir, 0o777))
+	runProbe(t, probe, os.Environ()).wantRefusal(t, "other users can write "+cacheDir)
+}
+
+func TestRebuiltProgramNeverRebuilds(t *testing.T) {
+	probe := buildProbe(t, "-ldflags=-X "+packagePath+".rebuilt=true")
+	runProbe(t, probe, os.Environ()).wantRefusal(t, "unpatched too")
+}
+
+func TestPlainGoTestRunsPatched(t *testing.T) {
+	t.Setenv(cache.Env, cachetest.PrivateDir(t))
+	goTest := func(args ...string) (string, error) {
+		return gotool.Run(t.Context(), ".", nil,
+			slices.Concat([]string{"test", "-trimpath=false", "-vet=off", "-tags=probe", "-v", probePackage}, args)...)
+	}
+
+	// A cached result would outlive a change to the glue.
+	for range 2 {
+		out, err := goTest("-run=Patched")
+		if err != nil || !strings.Contains(out, "--- PASS: TestPatched") || strings.Contains(out, "(cached)") {
+			t.Fatalf("want a fresh pass, got %v:\n%s", err, out)
+		}
+	}
+	if out, err := goTest("-run=Failing"); err == nil || !strings.Contains(out, "fails on purpose") {
+		t.Errorf("want the test's failure, got %v:\n%s", err, out)
+	}
+
+	profile := filepath.Join(t.TempDir(), "cover.out")
+	out, err := goTest("-run=Patched", "-coverprofile="+profile)
+	if text, _ := os.ReadFile(profile); err != nil || !strings.Contains(string(text), "probe/main.go") {
+		t.Errorf("want a profile of the package, got %q and %v:\n%s", text, err, out)
+	}
+}
