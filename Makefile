@@ -19,7 +19,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 # The packages of gVisor that hold glue.
 GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version)
 
-.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-sandbox lint clean
+.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-sandbox mutate lint clean
 
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
@@ -34,6 +34,10 @@ dist:
 
 test:
 	$(FORKED) $(GO) test $(TESTFLAGS) $(PKGS)
+
+# For example: make mutate MUTATE='-budget 2s ./congestion ./internal/checks/tcptest'
+mutate:
+	@$(FORKED) $(GO) run ./internal/cmd/mutate $(MUTATE)
 
 # The TCP tests on the second supported gVisor, with the Go that it needs.
 NEWER_GVISOR = v0.0.0-20261203234649-79e94b173005
