@@ -67,13 +67,13 @@ var edits = []edit{
 	{"no scoreboard", tcpPackage, beforeCall("initSender", "NewSACKScoreboard"), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
 	{"data written", tcpPackage, atStart("Endpoint.sendData"), "e.ext.joinSmallWrite(next)"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
-	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && (count > 0 || s.ep.ext.awaitsRevival()) { s.ep.ext.onPacketTooBig(); return }"},
+	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && (count > 0 || s.ep.ext.isRestoring()) { s.ep.ext.onPacketTooBig(); return }"},
 	{"timer", tcpPackage, atStart("sender.retransmitTimerExpired"), "if s.ep.ext != nil { return s.ep.ext.onTimer() }"},
 	{"probe state", tcpPackage, atStart("Endpoint.completeStateLocked"), "defer e.ext.completeProbeState(s)"},
 	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
-	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.postponesKeepalive() { e.keepalive.Unlock(); return nil }"},
+	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.onKeepaliveTimer() { e.keepalive.Unlock(); return nil }"},
 
-	// Speed: each segment takes several readings of the clock.
+	// These only save time: each segment adds and subtracts several monotonic times.
 	{"sum of times", netstackPackage, atStart("MonotonicTime.Add"), "if sum, ok := mt.plus(d); ok { return sum }"},
 	{"difference of times", netstackPackage, atStart("MonotonicTime.Sub"), "if d, ok := mt.minus(u); ok { return d }"},
 
@@ -91,8 +91,8 @@ var edits = []edit{
 	{"endpoint's saved field", tcpPackage, endOfList("Endpoint.StateFields"), `"ext",`},
 	{"save endpoint", tcpPackage, afterCall("Endpoint.StateSave", "e.beforeSave"), "e.saveExtension(stateSinkObject)"},
 	{"load endpoint", tcpPackage, atStart("Endpoint.StateLoad"), "e.loadExtension(stateSourceObject)"},
-	{"restored with the stack", tcpPackage, atStart("protocol.Restore"), "defer p.reviveConnections()"},
-	{"restored into a new stack", tcpPackage, atStart("protocol.Resume"), "defer p.reviveConnections()"},
+	{"restored with the stack", tcpPackage, atStart("protocol.Restore"), "defer p.restartConnections()"},
+	{"restored into a new stack", tcpPackage, atStart("protocol.Resume"), "defer p.restartConnections()"},
 
 	// The sandbox.
 	{"getsockopt", socketPackage, atStart("sock.getSockOptTCP"), "if x := extensionOwning(ep, name); x != nil { return getExtensionOption(x, name, outLen) }"},

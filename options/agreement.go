@@ -23,17 +23,17 @@ func (x *Exchange) Agreement() Agreement {
 	return Agreement{x.remote, x.negotiated, uint8(c.local), uint8(c.echoed), uint8(c.remote), uint8(c.role), c.leads, c.deferred}
 }
 
-// Restore takes up a, after [Exchange.Configure]. That has made the UTO value
-// due again, in case its last change had not reached the peer.
+// Restore loads a. Call [Exchange.Configure] first: it makes the UTO value due
+// again, in case the last change had not reached the peer.
 func (x *Exchange) Restore(a Agreement) {
 	x.remote, x.negotiated = a.Remote, a.Negotiated
 	x.counters = counters{
-		local:    counter(a.Counter) & counterMask,
-		echoed:   counter(a.Echoed) & counterMask,
-		remote:   counter(a.Peer) & counterMask,
-		role:     role(a.Role),
-		leads:    a.Leads,
-		deferred: a.Deferred,
-		patience: firstPatience,
+		local:       counter(a.Counter) & counterMask,
+		echoed:      counter(a.Echoed) & counterMask,
+		remote:      counter(a.Peer) & counterMask,
+		role:        role(a.Role),
+		leads:       a.Leads,
+		deferred:    a.Deferred,
+		ignoreLimit: minIgnoreLimit,
 	}
 }

@@ -7,12 +7,14 @@ const (
 	counterMask    counter = 7
 	initialCounter counter = 7
 
-	// counterWindow is how far a counter may run ahead of its echo. Under half
-	// the counter's range, it lets the peer tell a newer value from an older
-	// one, and eight moves can never look like none.
+	// counterWindow is how far a counter may run ahead of its echo. It is the most
+	// that is under half of the range, so the peer can tell newer values from older.
 	counterWindow = 3
 
-	firstPatience, maxPatience = 2, 1 << 14
+	// A leader ignores this many options between two answers, doubling each time.
+	// The first is our choice: a few options are still in flight after an exchange.
+	// The last is the highest power of two that can be doubled in a uint16.
+	minIgnoreLimit, maxIgnoreLimit = 2, 1 << 14
 )
 
 // stepsTo is the number of moves that take c to later.
@@ -28,8 +30,8 @@ const (
 	initiator role = iota
 	// The last move was the peer's: answer it.
 	responder
-	// Both moved, and we lead. The peer answers everything, yet it may still
-	// need our echo: answer only if it keeps on, and ever more rarely.
+	// Both ends moved, and ours has the higher initial sequence number. The peer is
+	// a responder, but it may have lost our echo: answer at doubling intervals.
 	leader
 )
 
@@ -47,8 +49,8 @@ type counters struct {
 	echoing bool
 	// owed lasts until the option has been sent once.
 	owed bool
-	// A leader answers after it has ignored patience options.
-	ignored, patience uint16
+	// A leader answers after it has ignored ignoreLimit options.
+	ignored, ignoreLimit uint16
 }
 
 func newCounters(remote counter) counters {
@@ -74,19 +76,19 @@ func (c *counters) send() lmdrField {
 	return lmdrField{count: c.local, echo: c.remote}
 }
 
-func (c *counters) receiveBare() { c.echoing = false }
+func (c *counters) receiveWithoutOption() { c.echoing = false }
 
-// receive reports whether the option tells of a new move.
+// receive takes in the peer's option, and returns whether it shows a new move.
 func (c *counters) receive(f lmdrField) (peerMoved bool) {
 	steps := c.remote.stepsTo(f.count)
 	if steps > counterWindow {
-		return false // delayed, and overtaken by a later move
+		return false // the option is older than one already received
 	}
 	peerMoved = steps > 0
 	if peerMoved {
 		c.remote, c.role, c.owed = f.count, responder, true
 		if c.unechoed() && c.leads {
-			c.role, c.ignored, c.patience = leader, 0, firstPatience
+			c.role, c.ignored, c.ignoreLimit = leader, 0, minIgnoreLimit
 		}
 	}
 	c.answer(peerMoved)
@@ -104,8 +106,8 @@ func (c *counters) answer(peerMoved bool) {
 	case c.role == responder:
 		c.echoing, c.owed = true, true
 	case c.role == leader && !peerMoved:
-		if c.ignored++; c.ignored > c.patience {
-			c.owed, c.ignored, c.patience = true, 0, min(2*c.patience, maxPatience)
+		if c.ignored++; c.ignored > c.ignoreLimit {
+			c.owed, c.ignored, c.ignoreLimit = true, 0, min(2*c.ignoreLimit, maxIgnoreLimit)
 		}
 	}
 }

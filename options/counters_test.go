@@ -61,7 +61,7 @@ func (w *world) send(i int) message {
 
 func (w *world) deliver(i int, m message) {
 	if !m.hasOption {
-		w[i].receiveBare()
+		w[i].receiveWithoutOption()
 		return
 	}
 	w.track(i, func() {
@@ -90,8 +90,8 @@ func (w world) successors(limit [2]int8, visit func(world)) {
 	}
 }
 
-// settle lets the ends talk over a perfect path, in turns or crosswise.
-func (w world) settle(crosswise bool) error {
+// converge lets the ends talk over a perfect path, in turns or crosswise.
+func (w world) converge(crosswise bool) error {
 	const rounds = 200
 	for range rounds {
 		if !w[0].due() && !w[1].due() {
@@ -115,8 +115,8 @@ func (w world) settle(crosswise bool) error {
 }
 
 func TestExchangeGoesQuietMissesNoMoveAndInventsNone(t *testing.T) {
-	// The leader's patience doubles without end. Two doublings show the pattern.
-	const exploredPatience = 4
+	// The leader's ignoreLimit doubles without end. Two doublings show the pattern.
+	const exploredLimit = 4
 	for _, limit := range exploredMoves {
 		start := world{{counters: newCounters(initialCounter)}, {counters: newCounters(initialCounter)}}
 		start[0].leads = true
@@ -128,12 +128,12 @@ func TestExchangeGoesQuietMissesNoMoveAndInventsNone(t *testing.T) {
 				t.Fatalf("invented a move: %+v", w)
 			}
 			for _, crosswise := range []bool{false, true} {
-				if err := w.settle(crosswise); err != nil {
+				if err := w.converge(crosswise); err != nil {
 					t.Fatalf("%v, from %+v", err, w)
 				}
 			}
 			w.successors(limit, func(next world) {
-				if !seen[next] && next[0].patience <= exploredPatience {
+				if !seen[next] && next[0].ignoreLimit <= exploredLimit {
 					seen[next] = true
 					queue = append(queue, next)
 				}

@@ -3,45 +3,47 @@ package options
 import "time"
 
 const (
-	// A pure ACK is never acknowledged, so a change goes out on this many
-	// segments (RFC 5482, 3: the exchange is not reliable).
+	// A changed UTO value goes out on this many segments, because a pure ACK can be
+	// lost unnoticed (RFC 5482, 3). Three is our choice: it survives two losses.
 	changeRepeats = 3
-	// From this many setbacks on, every other try leaves the options off.
-	setbacksBeforeFallback = 2
+	// From this many timeouts on, every other retransmission leaves the options
+	// off. Two is our choice: a single timeout is usually an ordinary loss.
+	timeoutsBeforeFallback = 2
 )
 
 // Exchange decides which segments of one connection carry UTO and LMDR, and
 // keeps what the peer's options have said. The zero value sends nothing.
 //
-// Some paths drop segments that carry unknown options, and from here that looks
-// just like an outage (RFC 5482, 4.1). So the options are never given up. While
-// the Exchange falls back, ordinary segments go bare, and the options ride on
-// couriers: extra ACKs, whose loss costs nothing.
+// Some paths drop segments that carry unknown options (RFC 5482, 4.1). A sender
+// cannot tell that from an outage, so it never gives the options up. Instead it
+// falls back: ordinary segments go without the options, and extra ACKs carry
+// them. These are called option ACKs, and losing one delays no data.
 type Exchange struct {
 	uto    UTO
 	remote time.Duration // REMOTE_UTO
-	// carrier is the sequence number of the data that last took the UTO value.
-	carrier  uint32
-	carriage carriage
+	// utoSeq is the sequence number of the data that was sent with the UTO value.
+	utoSeq   uint32
+	delivery utoDelivery
 	// repeats is the number of segments still to carry the value.
 	repeats uint8
-	// doubted is set if the handshake may not have told the peer the value.
-	doubted bool
+	// peerMayLackUTO is set if the value changed, or the handshake may have left it off.
+	peerMayLackUTO bool
 
 	lmdr       LMDR
 	negotiated bool
 	counters   counters
 
-	setbacks uint8
-	// courierOwed asks for a segment at once, whatever else is being sent.
-	courierOwed bool
+	// timeouts counts the expiries in a row while segments carried an option.
+	timeouts uint8
+	// segmentOwed is set while the peer needs a segment at once.
+	segmentOwed bool
 }
 
-// carriage follows the UTO value until data that carried it is acknowledged.
-type carriage uint8
+// utoDelivery tracks the UTO value until data that carried it is acknowledged.
+type utoDelivery uint8
 
 const (
-	delivered carriage = iota
+	delivered utoDelivery = iota
 	awaitingData
 	awaitingAck
 )
@@ -52,7 +54,9 @@ type Segment struct {
 	Seq, Length uint32
 	// Resent marks old data. If the peer has it already, it ignores the options.
 	Resent bool
-	// Courier marks an ACK that is sent only for the options' sake.
+	// OptionAck marks an ACK that is sent only to carry the options.
+	OptionAck bool
+	// Deprecated: Use OptionAck.
 	Courier bool
 }
 
@@ -62,9 +66,9 @@ func (x *Exchange) Configure(u UTO, l LMDR) {
 	x.uto, x.lmdr = u, l
 	switch {
 	case !u.Enabled:
-		x.remote, x.repeats, x.carriage = 0, 0, delivered
+		x.remote, x.repeats, x.delivery = 0, 0, delivered
 	case changed:
-		x.repeats, x.carriage, x.doubted, x.courierOwed = changeRepeats, awaitingData, true, true
+		x.repeats, x.delivery, x.peerMayLackUTO, x.segmentOwed = changeRepeats, awaitingData, true, true
 	}
 }
 
@@ -93,10 +97,10 @@ func (x *Exchange) Space() int {
 // resent says that earlier ones went unanswered.
 func (x *Exchange) AppendSYN(b []byte, answer, resent bool) []byte {
 	if resent {
-		x.countSetback()
+		x.countTimeout()
 	}
 	b = x.AppendUTO(b)
-	if !x.fallingBack() && (x.negotiated || x.lmdr.Enabled && !answer) {
+	if !x.InFallback() && (x.negotiated || x.lmdr.Enabled && !answer) {
 		b = x.lmdr.append(b, lmdrField{count: initialCounter, echo: initialCounter})
 	}
 	return b
@@ -104,7 +108,7 @@ func (x *Exchange) AppendSYN(b []byte, answer, resent bool) []byte {
 
 // AppendUTO adds the UTO value to a segment of the handshake.
 func (x *Exchange) AppendUTO(b []byte) []byte {
-	if !x.uto.Enabled || x.fallingBack() {
+	if !x.uto.Enabled || x.InFallback() {
 		return b
 	}
 	return appendUTO(b, x.uto.field())
@@ -121,27 +125,30 @@ func (x *Exchange) ReceiveSYN(b []byte) {
 // Establish ends the handshake, given both initial sequence numbers.
 func (x *Exchange) Establish(local, remote uint32) {
 	x.counters.leads = local > remote
-	x.doubted, x.courierOwed = x.setbacks >= setbacksBeforeFallback, false
-	x.gotThrough()
+	x.peerMayLackUTO, x.segmentOwed = x.timeouts >= timeoutsBeforeFallback, false
+	x.clearTimeouts()
 	if !x.uto.Enabled {
 		return
 	}
-	// A peer that used a SYN cookie has forgotten the SYN (RFC 5482, 3), and
-	// first keeps state from the ACK or, if that is lost, from the first data.
-	x.repeats, x.carriage = 1, awaitingData
-	if x.doubted {
+	// The next ACK and the first data repeat the value, because a peer that used a
+	// SYN cookie has not kept the SYN's options (RFC 5482, 3).
+	x.repeats, x.delivery = 1, awaitingData
+	if x.peerMayLackUTO {
 		x.repeats = changeRepeats
 	}
 }
 
 // Append adds the options that are due on s.
 func (x *Exchange) Append(b []byte, s Segment) []byte {
-	withUTO := x.boardUTO(s) || x.repeats > 0
-	if x.fallingBack() && !s.Courier {
+	if x.delivery == awaitingData && s.Length > 0 {
+		x.delivery, x.utoSeq = awaitingAck, s.Seq
+	}
+	optionAck, holdsUTOSeq := s.OptionAck || s.Courier, x.utoSeq-s.Seq < s.Length
+	if x.InFallback() && !optionAck {
 		return b
 	}
-	x.courierOwed = x.courierOwed && s.Resent
-	if withUTO || s.Courier && x.carriage == awaitingAck {
+	x.segmentOwed = x.segmentOwed && s.Resent
+	if x.repeats > 0 || x.delivery == awaitingAck && (holdsUTOSeq || optionAck) {
 		b = appendUTO(b, x.uto.field())
 		x.repeats -= min(x.repeats, 1)
 	}
@@ -152,15 +159,7 @@ func (x *Exchange) Append(b []byte, s Segment) []byte {
 }
 
 // UTODue reports whether the next new data carries the UTO value.
-func (x *Exchange) UTODue() bool { return x.repeats > 0 || x.carriage == awaitingData }
-
-// boardUTO reports whether s is the data that carries the value, or a resend.
-func (x *Exchange) boardUTO(s Segment) bool {
-	if x.carriage == awaitingData && s.Length > 0 {
-		x.carriage, x.carrier = awaitingAck, s.Seq
-	}
-	return x.carriage == awaitingAck && x.carrier-s.Seq < s.Length
-}
+func (x *Exchange) UTODue() bool { return x.repeats > 0 || x.delivery == awaitingData }
 
 // Receive reads the options of a segment that passed TCP's sequence and
 // acknowledgment checks, and reports whether they tell of a new move.
@@ -174,10 +173,10 @@ func (x *Exchange) Receive(b []byte) (peerMoved bool) {
 	case x.negotiated && r.hasLMDR == valid:
 		peerMoved = x.counters.receive(r.lmdr)
 	case r.hasLMDR == absent:
-		x.counters.receiveBare()
+		x.counters.receiveWithoutOption()
 	}
 	if peerMoved {
-		x.setbacks, x.courierOwed = 0, true
+		x.timeouts, x.segmentOwed = 0, true
 	}
 	return peerMoved
 }
@@ -193,28 +192,29 @@ func (x *Exchange) readUTO(r received) {
 
 // Acknowledged reports that the peer has newly received everything before seq.
 func (x *Exchange) Acknowledged(seq uint32) {
-	if x.carriage == awaitingAck && int32(seq-x.carrier) > 0 {
-		x.carriage = delivered
-		if x.setbacks >= setbacksBeforeFallback {
-			// The copy that arrived may have been a bare one.
-			x.repeats, x.courierOwed = max(x.repeats, 1), true
+	if x.delivery == awaitingAck && int32(seq-x.utoSeq) > 0 {
+		x.delivery = delivered
+		if x.timeouts >= timeoutsBeforeFallback {
+			// Send the value again: the copy that arrived may have had no options.
+			x.repeats, x.segmentOwed = max(x.repeats, 1), true
 		}
 	}
-	x.gotThrough()
+	x.clearTimeouts()
 }
 
-// gotThrough ends any suspicion of the options, if they were on the last try.
-func (x *Exchange) gotThrough() {
-	if !x.fallingBack() {
-		x.setbacks = 0
+// clearTimeouts is called when a segment was acknowledged. In fallback the count
+// stays, because a segment without options does not show that they get through.
+func (x *Exchange) clearTimeouts() {
+	if !x.InFallback() {
+		x.timeouts = 0
 	}
 }
 
-// LinkUp reports that the path works again. A peer that is backed off resumes
-// when it hears from us, so a segment is owed with or without options.
+// LinkUp reports that the path works again. A segment is then owed, even if no
+// option is due, because a peer that is backed off resumes when it receives one.
 func (x *Exchange) LinkUp() {
-	x.setbacks, x.courierOwed = 0, true
-	x.repeatIfDoubted()
+	x.timeouts, x.segmentOwed = 0, true
+	x.repeatUTOIfNeeded()
 }
 
 // Moved reports a move of this host.
@@ -227,59 +227,60 @@ func (x *Exchange) Moved() {
 
 // TimedOut reports an expiry of the retransmission timer.
 func (x *Exchange) TimedOut() {
-	if x.repeatIfDoubted(); x.atStake() {
-		x.countSetback()
-		x.courierOwed = x.courierOwed || x.fallingBack()
+	if x.repeatUTOIfNeeded(); x.sendingOptions() {
+		x.countTimeout()
+		x.segmentOwed = x.segmentOwed || x.InFallback()
 	}
 }
 
-// Repeated reports a probe, or a resend of what we have acknowledged, with its
-// options. If it is bare, the peer may be falling back, and would wait through
-// two more timeouts for each of our tries: so this end falls back at once.
+// Repeated takes the options of a probe, or of data that was already acknowledged.
+// If it has neither UTO nor LMDR, this end falls back at once. The path may be
+// dropping our ACKs for their options, and each one lost costs the peer a timeout.
 func (x *Exchange) Repeated(b []byte) {
-	if x.repeatIfDoubted(); !x.atStake() {
+	if x.repeatUTOIfNeeded(); !x.sendingOptions() {
 		return
 	}
 	if r := parse(b, x.lmdr); r.hasUTO == absent && r.hasLMDR == absent {
-		x.setbacks, x.courierOwed = setbacksBeforeFallback, true
+		x.timeouts, x.segmentOwed = timeoutsBeforeFallback, true
 	}
 }
 
-// atStake reports whether our segments carry an option, or will when resent.
-func (x *Exchange) atStake() bool { return x.lmdrDue() || x.repeats > 0 || x.carriage == awaitingAck }
+// sendingOptions reports whether our segments carry an option, or will when resent.
+func (x *Exchange) sendingOptions() bool {
+	return x.lmdrDue() || x.repeats > 0 || x.delivery == awaitingAck
+}
 
 // Probed reports a keep-alive or window probe. Like any segment without the
 // option it ends an LMDR echo, as nothing else may arrive for a long time.
-func (x *Exchange) Probed() { x.counters.receiveBare() }
+func (x *Exchange) Probed() { x.counters.receiveWithoutOption() }
 
-// Owed reports whether a courier must go now.
-func (x *Exchange) Owed() bool { return x.courierOwed }
+// Owed reports whether an option ACK must be sent now.
+func (x *Exchange) Owed() bool { return x.segmentOwed }
 
 // EchoOwed reports whether the peer may be waiting for another LMDR echo. The
-// caller limits the rate of the couriers that it sends for this.
+// caller limits the rate of the option ACKs that it sends for this.
 func (x *Exchange) EchoOwed() bool { return x.counters.owed }
 
-// RidesOnData reports whether resent data repeats our news, without a courier.
-func (x *Exchange) RidesOnData() bool { return !x.fallingBack() }
+// InFallback reports whether the options are left off all but option ACKs.
+func (x *Exchange) InFallback() bool { return x.timeouts == timeoutsBeforeFallback }
 
-// Unconfirmed reports whether news of ours may have been lost, and should be
-// repeated now and then.
+// Unconfirmed reports whether the peer may have missed our move or our UTO value.
+// The caller then repeats the options on a timer.
 func (x *Exchange) Unconfirmed() bool {
-	return x.negotiated && x.counters.unechoed() || x.doubted && x.repeats > 0
+	return x.negotiated && x.counters.unechoed() || x.peerMayLackUTO && x.repeats > 0
 }
 
 func (x *Exchange) lmdrDue() bool { return x.negotiated && x.counters.due() }
 
-func (x *Exchange) repeatIfDoubted() {
-	if x.doubted && x.carriage == awaitingData {
+func (x *Exchange) repeatUTOIfNeeded() {
+	if x.peerMayLackUTO && x.delivery == awaitingData {
 		x.repeats = max(x.repeats, 1)
 	}
 }
 
-func (x *Exchange) countSetback() {
-	if x.setbacks++; x.setbacks == setbacksBeforeFallback+2 {
-		x.setbacks = setbacksBeforeFallback
+// countTimeout goes 1, 2, 3, 2, 3, so that fallback is on at every other timeout.
+func (x *Exchange) countTimeout() {
+	if x.timeouts++; x.timeouts == timeoutsBeforeFallback+2 {
+		x.timeouts = timeoutsBeforeFallback
 	}
 }
-
-func (x *Exchange) fallingBack() bool { return x.setbacks == setbacksBeforeFallback }

@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	// pressureShare is the last part of MaxLong, in which extra time shrinks.
+	// Untrusted peers' timeouts shrink once less than this share of MaxLong is free.
+	// A quarter is our choice: ordinary load leaves the timeouts whole.
 	pressureShare = 0.25
-	// One IPv6 host can choose any address of its subnet.
+	// A /64 counts as one peer, because a host can use any address in it (RFC 8981).
 	ipv6PeerBits = 64
 )
 
@@ -31,12 +32,12 @@ type Guard struct {
 	perPeer   map[netip.Addr]int
 }
 
-// Lease is one connection's place among the long ones. Nil is none.
+// Lease counts one long connection against the caps of [UTOPolicy]. Nil is none.
 type Lease struct {
 	peer    netip.Addr
 	trusted bool
-	// place is nil for a trusted lease, and for one that was shed.
-	place *list.Element
+	// element is its entry in Guard.untrusted: nil if it is trusted, or was evicted.
+	element *list.Element
 }
 
 // SetPolicy takes effect on each connection at its next [Guard.Adopt]. A lower
@@ -51,8 +52,8 @@ func (g *Guard) SetPolicy(p UTOPolicy) {
 func (g *Guard) Adopt(held *Lease, u UTO, remote time.Duration, peer Peer) (time.Duration, *Lease) {
 	u = g.policy.limit(u, peer)
 	own, wanted, trusted := u.Timeout(0), u.Timeout(remote), g.policy.trusts(u, peer)
-	stillGood := held != nil && wanted > own && held.trusted == trusted && (trusted || held.place != nil)
-	if !stillGood {
+	stillValid := held != nil && wanted > own && held.trusted == trusted && (trusted || held.element != nil)
+	if !stillValid {
 		g.Release(held)
 		if held = nil; wanted > own {
 			held = g.admit(peer.Addr, trusted)
@@ -76,8 +77,8 @@ func (g *Guard) maxLong() int { return cmp.Or(g.policy.MaxLong, DefaultMaxLong) 
 
 func (g *Guard) admit(peer netip.Addr, trusted bool) *Lease {
 	if oldest := g.untrusted.Front(); trusted && oldest != nil && g.long() >= g.maxLong() {
-		shed, _ := oldest.Value.(*Lease)
-		g.Release(shed)
+		evicted, _ := oldest.Value.(*Lease)
+		g.Release(evicted)
 	}
 	if g.long() >= g.maxLong() {
 		return nil
@@ -97,20 +98,20 @@ func (g *Guard) admit(peer netip.Addr, trusted bool) *Lease {
 	}
 	g.perPeer[peer]++
 	lease := &Lease{peer: peer}
-	lease.place = g.untrusted.PushBack(lease)
+	lease.element = g.untrusted.PushBack(lease)
 	return lease
 }
 
-// Release frees a lease's place, if it still has one.
+// Release stops counting a lease. It does nothing if the lease no longer counts.
 func (g *Guard) Release(l *Lease) {
 	switch {
 	case l == nil:
 	case l.trusted:
 		g.trusted--
 		l.trusted = false
-	case l.place != nil:
-		g.untrusted.Remove(l.place)
-		l.place = nil
+	case l.element != nil:
+		g.untrusted.Remove(l.element)
+		l.element = nil
 		if g.perPeer[l.peer]--; g.perPeer[l.peer] == 0 {
 			delete(g.perPeer, l.peer)
 		}

@@ -9,7 +9,8 @@ import (
 	"time"
 )
 
-// What a zero field of [UTOPolicy] stands for.
+// What a zero field of [UTOPolicy] stands for. RFC 5482, 5 gives no numbers. These
+// are our choice, such that it takes 40 peers to reach the cap.
 const (
 	DefaultMaxLong        = 10_000
 	DefaultMaxLongPerPeer = 256

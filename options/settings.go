@@ -8,9 +8,9 @@ import (
 
 // What a zero field of [UTO] stands for.
 const (
-	defaultAdvertise = 15 * time.Minute
+	defaultAdvertise = 15 * time.Minute  // about what Linux's default tcp_retries2 gives
 	defaultMin       = 100 * time.Second // the least that RFC 5482, 3.1 advises
-	defaultMax       = 24 * time.Hour
+	defaultMax       = 24 * time.Hour    // our choice: it covers a night without a network
 )
 
 // UTO sets up the User Timeout Option (RFC 5482). The zero value is off.
@@ -21,7 +21,7 @@ type UTO struct {
 	Min time.Duration
 	// Max is U_LIMIT. Zero means 24 hours, or Min if that is more.
 	Max time.Duration
-	// Enabled is ENABLED: the option is sent, and heeded on receipt.
+	// Enabled is ENABLED: the option is sent, and the peer's is read.
 	Enabled bool
 	// Fixed clears CHANGEABLE: the peer's value is reported, but not adopted.
 	Fixed bool

@@ -43,11 +43,11 @@ func (u UTO) Timeout(remote time.Duration) time.Duration {
 	return min(upper, max(u.advertise(), remote, lower))
 }
 
-// Patience is how long a connection waits through an outage.
-type Patience struct {
+// Timeouts holds what decides how long a connection waits through an outage.
+type Timeouts struct {
 	// Explicit is the application's own timeout, or zero.
 	Explicit time.Duration
-	// Adopted is the timeout that UTO arrived at, or zero.
+	// Adopted is USER_TIMEOUT as UTO computed it, or zero.
 	Adopted time.Duration
 	// RTO is the retransmission timeout before back-off.
 	RTO time.Duration
@@ -55,12 +55,12 @@ type Patience struct {
 	Retries time.Duration
 }
 
-// Timeout returns the timeout in force, or zero if a retry count rules. It
-// always leaves time for one retransmission (RFC 5482, 3.1).
-func (p Patience) Timeout() time.Duration {
-	timeout := cmp.Or(p.Explicit, p.Adopted)
+// Timeout returns the user timeout in force, or zero if there is none. It is at
+// least 1.5 RTO, because it must allow one retransmission (RFC 5482, 3.1).
+func (t Timeouts) Timeout() time.Duration {
+	timeout := cmp.Or(t.Explicit, t.Adopted)
 	if timeout == 0 {
 		return 0
 	}
-	return max(timeout, p.RTO+p.RTO/2)
+	return max(timeout, t.RTO+t.RTO/2)
 }

@@ -34,7 +34,7 @@ func TestTimeoutRule(t *testing.T) {
 }
 
 func TestTimeoutExceedsRTO(t *testing.T) {
-	for _, p := range []Patience{{Adopted: time.Second}, {Explicit: time.Second, Adopted: time.Hour}} {
+	for _, p := range []Timeouts{{Adopted: time.Second}, {Explicit: time.Second, Adopted: time.Hour}} {
 		p.RTO = 2 * time.Second
 		if got := p.Timeout(); got <= p.RTO || got > 2*p.RTO {
 			t.Errorf("%+v gives %v, want a little over the RTO", p, got)

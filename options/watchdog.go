@@ -7,16 +7,16 @@ import (
 
 const never = time.Duration(math.MaxInt64)
 
-// Watchdog measures time without progress against a connection's [Patience].
+// Watchdog measures time without progress against a connection's [Timeouts].
 // Times are offsets from any fixed origin. The zero value waits for nothing.
 type Watchdog struct {
 	// since is when the wait began: the last progress, or the first send after it.
 	since time.Duration
-	// heardAt is when the peer last showed that it is there.
+	// heardAt is when the peer's latest segment arrived.
 	heardAt  time.Duration
 	awaiting awaited
-	// lastCalled is set once the try just before the deadline has been made.
-	lastCalled bool
+	// finalRetryTaken is set once the retry just before the deadline has been made.
+	finalRetryTaken bool
 }
 
 type awaited uint8
@@ -53,22 +53,22 @@ func (w *Watchdog) Heard(now time.Duration) {
 // HeardAt returns the time of the last [Watchdog.Heard].
 func (w *Watchdog) HeardAt() time.Duration { return w.heardAt }
 
-// HeardZeroWindow reports an ACK that keeps the window shut. Such a peer is
-// alive (RFC 9293, 3.8.6.1), and only the application may lose patience with it.
-func (w *Watchdog) HeardZeroWindow(p Patience) {
-	if p.Explicit == 0 {
+// HeardZeroWindow reports an ACK with a zero window. It stops the clock, because
+// the peer is alive (RFC 9293, 3.8.6.1), unless the application set the timeout.
+func (w *Watchdog) HeardZeroWindow(t Timeouts) {
+	if t.Explicit == 0 {
 		w.awaiting = nothing
 	}
 }
 
-// KeepaliveDue reports that the keep-alive timer has expired, with so many
+// KeepaliveExpired reports that the keep-alive timer has expired, with so many
 // probes unanswered out of those allowed. It returns whether the Watchdog now
 // decides when to give up, in place of the count (RFC 5482, 4.2).
-func (w *Watchdog) KeepaliveDue(p Patience, unanswered, allowed int) (overrulesCount bool) {
-	if p.Timeout() == 0 {
+func (w *Watchdog) KeepaliveExpired(t Timeouts, unanswered, allowed int) (overrulesCount bool) {
+	if t.Timeout() == 0 {
 		return false
 	}
-	if w.awaiting == nothing && (unanswered >= allowed || unanswered > 0 && p.Explicit != 0) {
+	if w.awaiting == nothing && (unanswered >= allowed || unanswered > 0 && t.Explicit != 0) {
 		w.await(keepaliveAnswer, w.heardAt)
 	}
 	return true
@@ -81,17 +81,17 @@ func (w *Watchdog) KeepaliveStopped() {
 	}
 }
 
-// StrictKeepaliveAt is the earliest time for a first keep-alive probe by the
-// letter of RFC 5482, 4.2: only after the timeout.
-func (w *Watchdog) StrictKeepaliveAt(p Patience) time.Duration {
-	return w.heardAt + p.Timeout() + p.RTO
+// StrictKeepaliveAt is the earliest time for a first keep-alive probe under
+// RFC 5482, 4.2, which allows none until the user timeout has passed.
+func (w *Watchdog) StrictKeepaliveAt(t Timeouts) time.Duration {
+	return w.heardAt + t.Timeout() + t.RTO
 }
 
 // Deadline is when the connection must be given up.
-func (w *Watchdog) Deadline(p Patience) time.Duration {
-	timeout := p.Timeout()
+func (w *Watchdog) Deadline(t Timeouts) time.Duration {
+	timeout := t.Timeout()
 	if timeout == 0 && w.awaiting == acknowledgment {
-		timeout = p.Retries
+		timeout = t.Retries
 	}
 	if w.awaiting == nothing || timeout == 0 || timeout > never-max(w.since, 0) {
 		return never
@@ -99,26 +99,27 @@ func (w *Watchdog) Deadline(p Patience) time.Duration {
 	return w.since + timeout
 }
 
-// Next is when the Watchdog must be consulted again.
-func (w *Watchdog) Next(p Patience) time.Duration {
-	deadline := w.Deadline(p)
-	if deadline == never || w.lastCalled {
+// Next is the time of the final retry or, once that is taken, the deadline.
+func (w *Watchdog) Next(t Timeouts) time.Duration {
+	deadline := w.Deadline(t)
+	if deadline == never || w.finalRetryTaken {
 		return deadline
 	}
-	return deadline - p.RTO
+	return deadline - t.RTO
 }
 
-// LastCall reports, once, that the deadline is one RTO away. A backed-off timer
-// may have slept through the path's return, so the peer gets one more try.
-func (w *Watchdog) LastCall(now time.Duration, p Patience) bool {
-	due := !w.lastCalled && now >= w.Next(p)
-	w.lastCalled = w.lastCalled || due
+// TakeFinalRetry uses up the retry that is due one RTO before the deadline, and
+// returns whether the caller should send it now. Without it, a backed-off timer
+// could reach the deadline without trying a path that has come back.
+func (w *Watchdog) TakeFinalRetry(now time.Duration, t Timeouts) bool {
+	due := !w.finalRetryTaken && now >= w.Next(t)
+	w.finalRetryTaken = w.finalRetryTaken || due
 	return due
 }
 
-// Extended reports that the timeout changed, which earns a new last call.
-func (w *Watchdog) Extended() { w.lastCalled = false }
+// Extended reports that the timeout changed. The new deadline gets its own final retry.
+func (w *Watchdog) Extended() { w.finalRetryTaken = false }
 
 func (w *Watchdog) await(what awaited, since time.Duration) {
-	w.awaiting, w.since, w.lastCalled = what, since, false
+	w.awaiting, w.since, w.finalRetryTaken = what, since, false
 }

@@ -97,9 +97,9 @@ const (
 	malformed
 )
 
-// sighted is p after one more option of its kind. A repeat spoils both, as
-// there is no telling which one the peer meant.
-func (p presence) sighted(rightLength bool) presence {
+// withOption is p after one more option of its kind. A second one is malformed,
+// because nothing says which of the two the peer meant.
+func (p presence) withOption(rightLength bool) presence {
 	if p == absent && rightLength {
 		return valid
 	}
@@ -127,10 +127,10 @@ func parse(b []byte, l LMDR) received {
 		b = b[len(option):]
 		switch {
 		case option[0] == kindUTO:
-			r.hasUTO = r.hasUTO.sighted(len(option) == utoLength)
+			r.hasUTO = r.hasUTO.withOption(len(option) == utoLength)
 			r.uto = utoField(binary.BigEndian.Uint16(option[len(option)-2:]))
 		case l.matches(option):
-			r.hasLMDR = r.hasLMDR.sighted(len(option) == l.length())
+			r.hasLMDR = r.hasLMDR.withOption(len(option) == l.length())
 			value := counter(option[len(option)-1])
 			r.lmdr = lmdrField{count: value >> 3 & counterMask, echo: value & counterMask}
 		}

@@ -43,7 +43,8 @@ type Endpoint interface {
 	SetExtensions(Settings) error
 	// SetExtensionOption changes them in one step, as [SocketOption.Set] does.
 	SetExtensionOption(option SocketOption, value int32) error
-	// ExtensionInfo returns the endpoint's state. It works on plain ones too.
+	// ExtensionInfo brings the user timeout up to date with the stack's load, and
+	// returns the endpoint's state. It works on plain ones too.
 	ExtensionInfo() Info
 	// PeerTimeoutChanged returns a channel that is closed when Info.UTO.Remote
 	// next changes or the connection ends. It is nil if that cannot happen: on
@@ -118,10 +119,10 @@ type UTOInfo struct {
 type EifelInfo struct {
 	// SpuriousTimeouts and SpuriousFastRetransmits count what RFC 3522 found.
 	SpuriousTimeouts, SpuriousFastRetransmits int
-	// SpuriousRecovery is its verdict on the latest recovery: 0 if that was
+	// SpuriousRecovery is its result for the latest recovery: 0 if that was
 	// needed, 1 (SPUR_TO) for a timeout, and dupacks+1 for a fast retransmit.
 	SpuriousRecovery int
-	// Undos counts the recoveries undone, on the word of DSACK and F-RTO too.
+	// Undos counts the recoveries undone, including those that DSACK or F-RTO found.
 	Undos int
 }
 

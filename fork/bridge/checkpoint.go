@@ -11,7 +11,7 @@ import (
 // Every version that was ever written must still load: see testdata.
 const checkpointVersion = 1
 
-// Checkpoint is the extensions' share of a saved stack or endpoint.
+// Checkpoint is the extensions' state in a saved stack or endpoint.
 type Checkpoint struct {
 	// Config has no policy for an endpoint. gVisor saves the congestion control.
 	Config Config `json:"-"`

@@ -95,7 +95,7 @@ func (c Config) Refine(text string) (Config, error) {
 	if err := refined.set(text); err != nil {
 		return Config{}, err
 	}
-	if err := cmp.Or(c.permits(refined), refined.validate()); err != nil {
+	if err := cmp.Or(c.checkTenant(refined), refined.validate()); err != nil {
 		return Config{}, err
 	}
 	policy.PeerMax = merged(c.UTOPolicy.PeerMax, policy.PeerMax)
@@ -104,8 +104,8 @@ func (c Config) Refine(text string) (Config, error) {
 	return refined, nil
 }
 
-// permits reports the first thing that tenant allows and c does not.
-func (c *Config) permits(tenant Config) error {
+// checkTenant returns an error for the first thing that tenant allows and c does not.
+func (c *Config) checkTenant(tenant Config) error {
 	above := func(name string, limit any) error {
 		return fmt.Errorf("%s is above the runtime's limit of %v: lower it, or raise the runtime's", name, limit)
 	}

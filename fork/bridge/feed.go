@@ -7,7 +7,8 @@ import (
 	"sync/atomic"
 )
 
-// queueLength is how far a reader may fall behind before it loses events.
+// queueLength is how far a reader may fall behind before it loses events. It is our
+// choice: it holds one event from each of a few thousand connections, in under 1 MB.
 const queueLength = 4096
 
 // Feed counts a stack's events and hands them to its readers. The zero value is
@@ -15,11 +16,11 @@ const queueLength = 4096
 type Feed struct {
 	totals  [len(eventNames)]atomic.Uint64
 	dropped atomic.Uint64
-	// watched spares TCP the lock while nobody reads.
+	// watched is set while there is a reader. Without one, Publish takes no lock.
 	watched atomic.Bool
 
 	mu sync.Mutex
-	// queues holds, for each reader, what stops the wait for its context.
+	// queues maps each reader's queue to the stop function of its context.AfterFunc.
 	queues map[chan numberedEvent]func() bool
 	next   uint64
 	closed bool

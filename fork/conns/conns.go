@@ -61,7 +61,8 @@ func LinkUp(stacks ...*stack.Stack) {
 	}
 }
 
-// acceptRouters takes over the move that the stack was about to report, if any.
+// acceptRouters cancels the stack's pending report of a new router, and returns
+// whether there was a change to report.
 func acceptRouters(s *stack.Stack) (changed bool) {
 	protocol, ok := s.TransportProtocolInstance(header.TCPProtocolNumber).(interface{ AcceptRouters() bool })
 	return ok && protocol.AcceptRouters()
@@ -70,8 +71,8 @@ func acceptRouters(s *stack.Stack) (changed bool) {
 func report(s *stack.Stack, event func(bridge.Endpoint)) {
 	forgetNeighbors(s)
 	conns := snapshot(s)
-	// Connections take turns to send. The one that was heard last is the likeliest
-	// to have a peer that waits with data.
+	// Connections resume in the order in which they are told. The most recently active
+	// goes first, because its peer is the likeliest to be waiting with data.
 	for _, conn := range conns {
 		if endpoint, ok := conn.endpoint.(interface{ HeardAt() time.Duration }); ok {
 			conn.heardAt = endpoint.HeardAt()

@@ -18,16 +18,16 @@ const variable = "UTO_STACK"
 
 var (
 	ignored atomic.Bool
-	// refused has each bad text that has been complained of.
-	refused sync.Map
+	// warned holds each bad text, so that it gets only one warning.
+	warned sync.Map
 )
 
 // IgnoreEnvironment is for a program that has its own source of settings.
 func IgnoreEnvironment() { ignored.Store(true) }
 
-// environment reads UTO_STACK. The defaults are nil if it asks for nothing. As
+// readEnvironment reads UTO_STACK. The defaults are nil if it asks for nothing. As
 // gVisor's constructor cannot fail, bad text gets one line on standard error.
-func environment() (defaults *bridge.Config, watched bool) {
+func readEnvironment() (defaults *bridge.Config, watched bool) {
 	text := strings.TrimSpace(strings.TrimPrefix(os.Getenv(variable), "\ufeff"))
 	if text == "" || ignored.Load() {
 		return nil, false
@@ -44,7 +44,7 @@ func environment() (defaults *bridge.Config, watched bool) {
 	}
 	config, err := bridge.ParseConfig(strings.Join(settings, ","))
 	if err != nil {
-		if _, again := refused.LoadOrStore(text, nil); !again {
+		if _, again := warned.LoadOrStore(text, nil); !again {
 			warn("%s is ignored: %v (it also takes the words on and watch)", variable, err)
 		}
 		return nil, false

@@ -27,7 +27,7 @@ type registry struct {
 	stop     context.CancelFunc
 }
 
-// A Member is a stack's place among the open ones. It does not keep the stack alive.
+// A Member is a stack's entry in the list of open ones. It does not keep the stack alive.
 type Member struct {
 	registry *registry
 	stack    weak.Pointer[stack.Stack]
@@ -39,7 +39,7 @@ type Member struct {
 // environment gives it, or nil. If that asks for the watcher, the host's events
 // are reported until the last stack that joined so is closed or dropped.
 func Join(s *stack.Stack) (*Member, *bridge.Config) {
-	defaults, watched := environment()
+	defaults, watched := readEnvironment()
 	return open.join(s, watched), defaults
 }
 
@@ -94,8 +94,8 @@ func (r *registry) extended() (stacks []*stack.Stack) {
 	return stacks
 }
 
-// Extend is called for each extended endpoint. Before the first there is
-// nobody to tell of a move, and the stack may be only half built.
+// Extend is called for each extended endpoint. Until the first, the stack gets no
+// events, because it has no use for them and may be only half built.
 func (m *Member) Extend() {
 	if m != nil && !m.extended.Load() {
 		m.extended.Store(true)

@@ -15,8 +15,9 @@ func (x *extension) onAck(now time.Duration, s *segment) {
 	switch {
 	case s.ackNumber.LessThan(snd.SndUna):
 	case snd.writeList.Front() == nil && s.window == snd.SndWnd && s.parsedOptions.SACKBlocks == nil:
-		// Most segments of a download tell a sender with nothing to send nothing.
-		x.updateWindow(s, false) // or SND.WL1 would fall behind, and wrap
+		// This is the fast path of a download: the sender has nothing to do. SND.WL1
+		// is still updated, because it would otherwise fall behind and wrap.
+		x.updateWindow(s, false)
 	default:
 		x.acknowledge(now, s)
 		if snd.writeList.Front() == nil {
@@ -42,32 +43,33 @@ func (x *extension) acknowledge(now time.Duration, s *segment) {
 	}
 	before := x.sender.Counters()
 	x.sender.OnAck(now, &ack)
-	x.count(before)
+	x.updateStats(before)
 	x.ackHadDSACK = x.sender.Counters().DSACKs != before.DSACKs
 
-	acked, wasShut := snd.SndUna.Size(s.ackNumber), snd.SndWnd == 0
+	acked, wasZero := snd.SndUna.Size(s.ackNumber), snd.SndWnd == 0
 	x.updateWindow(s, acked > 0)
 	if acked > 0 {
 		snd.SndUna, x.bytesAcked = s.ackNumber, min(x.bytesAcked+acked, maxWindow)
 		x.dropAcknowledged()
 		x.exchange.Acknowledged(uint32(snd.SndUna))
-		x.publish()
+		x.copySenderState()
 		e.updateSndBufferUsage(int(acked))
 	}
-	// Once the socket is closed, only the peer's reading keeps the connection alive.
-	if acked > 0 || wasShut && snd.SndWnd > 0 && !e.closed {
+	// A window that opens is progress, but not after a close: a peer could then
+	// hold the socket's memory for ever without taking any data.
+	if acked > 0 || wasZero && snd.SndWnd > 0 && !e.closed {
 		x.watchdog.Progressed(now, snd.SndUna != snd.SndNxt)
 		x.retryTime = 0
 	}
 	if snd.SndWnd == 0 {
 		if !e.closed {
-			x.watchdog.HeardZeroWindow(x.patience())
+			x.watchdog.HeardZeroWindow(x.timeouts())
 		}
 		x.sender.HeardZeroWindow()
 	}
 }
 
-// updateWindow ignores the window of an ACK that was overtaken (RFC 9293, 3.10.7.4).
+// updateWindow ignores the window of an ACK that arrives after a newer one (RFC 9293, 3.10.7.4).
 func (x *extension) updateWindow(s *segment, advanced bool) {
 	snd := x.ep.snd
 	widens := s.window > snd.SndWnd || s.window == 0
@@ -76,7 +78,8 @@ func (x *extension) updateWindow(s *segment, advanced bool) {
 	}
 }
 
-// dropAcknowledged frees whole segments. Resend finds its way in a partial one.
+// dropAcknowledged frees the segments that are wholly acknowledged. One that is
+// partly acknowledged is not trimmed, because Resend can start anywhere in it.
 func (x *extension) dropAcknowledged() {
 	snd := x.ep.snd
 	for {
@@ -92,9 +95,9 @@ func (x *extension) dropAcknowledged() {
 	}
 }
 
-// count reports what the sender has counted since before, and adds it to gVisor's
-// statistics.
-func (x *extension) count(before congestion.Counters) {
+// updateStats turns the change in the sender's counters into events and into
+// gVisor's statistics.
+func (x *extension) updateStats(before congestion.Counters) {
 	after := x.sender.Counters()
 	if after == before {
 		return

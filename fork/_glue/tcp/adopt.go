@@ -17,14 +17,15 @@ func (p *protocol) SetUTOPolicy(policy options.UTOPolicy) error {
 	return nil
 }
 
-// adoptTimeout works out the timeout anew. Only a synchronized connection can
-// hold a lease, so that forged SYNs cannot use them up.
+// adoptTimeout recomputes the user timeout, and reports an event if it changed.
 func (x *extension) adoptTimeout() {
-	x.computeTimeout()
+	x.recomputeTimeout()
 	x.reportTimeout()
 }
 
-func (x *extension) computeTimeout() {
+// recomputeTimeout sets x.adopted. The peer's value counts only on a synchronized
+// connection, so that forged SYNs cannot use up the leases.
+func (x *extension) recomputeTimeout() {
 	e, was := x.ep, x.adopted
 	uto, _ := x.exchange.Settings()
 	if !x.live || !uto.Enabled || e.userTimeout != 0 {
@@ -56,10 +57,10 @@ func (x *extension) releaseLease() {
 	x.lease = nil
 }
 
-// notePeerTimeout acts on the peer's value, if it is no longer what it was.
+// notePeerTimeout adopts and reports REMOTE_UTO, if it differs from was.
 func (x *extension) notePeerTimeout(was time.Duration) {
 	if x.exchange.Remote() != was {
-		x.computeTimeout()
+		x.recomputeTimeout()
 		x.reportPeerTimeout()
 		x.reportTimeout()
 		x.wakePeerTimeoutWaiters()

@@ -71,40 +71,42 @@ func (e *Endpoint) loadExtension(source state.Source) {
 	})
 }
 
-// awaitsRevival reports whether the connection is being restored.
-func (x *extension) awaitsRevival() bool { return x.saved != nil }
+// isRestoring reports whether the connection is loaded but not yet restarted.
+func (x *extension) isRestoring() bool { return x.saved != nil }
 
-// reviveConnections is called when gVisor has restored every endpoint. A segment
-// sent any sooner could find its peer missing, and draw a reset.
-func (p *protocol) reviveConnections() {
-	var revived []*Endpoint
+// restartConnections is called when gVisor has restored every endpoint. None sends
+// until all are restarted, because a local peer that is not ready would reset it.
+func (p *protocol) restartConnections() {
+	var restored []*Endpoint
 	for _, registered := range p.stack.RegisteredEndpoints() {
-		if e, ok := registered.(*Endpoint); ok && e.revive() {
-			revived = append(revived, e)
+		if e, ok := registered.(*Endpoint); ok && e.finishRestore() {
+			restored = append(restored, e)
 		}
 	}
-	for _, e := range revived {
+	for _, e := range restored {
 		e.LockUser()
 		e.ext.transmit()
 		e.UnlockUser()
 	}
 }
 
-func (e *Endpoint) revive() bool {
+// finishRestore rebuilds a loaded connection's state. It skips other endpoints.
+func (e *Endpoint) finishRestore() (restored bool) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	x := e.ext
-	if x == nil || !x.awaitsRevival() || !e.EndpointState().connected() {
+	if x == nil || !x.isRestoring() || !e.EndpointState().connected() {
 		return false
 	}
 	saved, now := x.saved, x.now()
 	x.saved, x.localMoves, x.remoteMoves = nil, saved.LocalMoves, saved.RemoteMoves
-	x.goLive(now, saved.PeerMSS, 0, false)
+	x.initConnection(now, saved.PeerMSS, 0, false)
 	x.bytesAcked = maxWindow
 	x.sortRestoredSegments()
 	x.restartBufferTuning()
 	if e.finWait2Timer != nil && !e.closed {
-		// gVisor starts it for any socket, which would end a half-closed connection.
+		// gVisor restarts this timer even if the socket is open, and it would then
+		// end a half-closed connection.
 		e.finWait2Timer.Stop()
 		e.finWait2Timer = nil
 	}

@@ -8,7 +8,8 @@ import (
 )
 
 // onShutdown is called with the directions to shut down, and returns those left for
-// gVisor. It would take both for a close, and reset a connection with unread data.
+// gVisor. The read side is handled here, because gVisor treats a shutdown of both
+// as a close, and resets a connection with unread data.
 func (x *extension) onShutdown(flags tcpip.ShutdownFlags) tcpip.ShutdownFlags {
 	if x == nil || !x.live || flags&tcpip.ShutdownRead == 0 {
 		return flags
@@ -19,10 +20,10 @@ func (x *extension) onShutdown(flags tcpip.ShutdownFlags) tcpip.ShutdownFlags {
 }
 
 // onClose is called when the application has closed the socket. From now on a
-// peer that keeps its window shut no longer keeps the connection alive.
+// zero window no longer stops the user timeout.
 func (x *extension) onClose() {
 	if x != nil && x.live {
-		x.settle(x.now())
+		x.rearmTimer(x.now())
 	}
 }
 
@@ -58,8 +59,8 @@ func (x *extension) onSegmentInTimeWait(s *segment) (reopen func()) {
 	isCurrent := !x.hasOldTimestamp(x.now(), s)
 	switch {
 	case s.flags.Contains(header.TCPFlagRst):
-		// A reset does not end TIME-WAIT (RFC 1337). But it is how a client answers
-		// our ACK of a SYN that looked old, and its next SYN must get through.
+		// A reset does not end TIME-WAIT (RFC 1337), but the next SYN is accepted. A
+		// client sends this reset when we have answered its SYN with an old ACK.
 		x.peerWasReset = x.peerWasReset || s.sequenceNumber == r.RcvNxt
 	case s.flags.Contains(header.TCPFlagSyn):
 		x.sendChallengeAck()

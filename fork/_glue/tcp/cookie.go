@@ -17,11 +17,11 @@ const (
 	cookieBits      = cookieScaleBits | cookieSACKBit
 )
 
-// cookieInput spreads neighbouring sequence numbers apart. gVisor's cookie adds the
-// number to the index of the MSS, so it would also be valid for a segment that
-// follows a lost one of up to three bytes, and the stream would lack them.
+// cookieInput maps neighbouring sequence numbers far apart. gVisor adds the number
+// to the index of the MSS, so its cookie is also valid up to three bytes further on.
+// If a first segment that short were lost, the stream would silently lack it.
 func cookieInput(initial seqnum.Value) seqnum.Value {
-	const goldenRatio = 0x9e3779b1 // odd, so no two numbers give the same result
+	const goldenRatio = 0x9e3779b1 // Knuth's multiplier: it is odd, so no two results are equal
 	return initial * goldenRatio
 }
 
@@ -46,7 +46,7 @@ func (x *extension) completeCookie(syn *segment, offered header.TCPSynOptions, f
 	if answer.SACKPermitted {
 		bits |= cookieSACKBit
 	}
-	// The timestamp may only go back, or the next one would fail PAWS.
+	// The timestamp is rounded down, because after a higher one the next would fail PAWS.
 	answer.TSVal -= (answer.TSVal - bits) & cookieBits
 }
 
@@ -72,8 +72,8 @@ func (x *extension) restoreCookieOptions(o *header.TCPSynOptions) {
 	}
 }
 
-// switchToCookie is for a handshake in SYN-RCVD whose peer answers another SYN-ACK.
-// That happens if the first SYN got a cookie, and its resend got this endpoint.
+// switchToCookie makes a handshake in SYN-RCVD use the cookie that ack returns, if valid.
+// A peer has one if its first SYN got a cookie, and its second got this endpoint.
 func (x *extension) switchToCookie(h *handshake, ack *segment) (valid bool) {
 	if h.listenEP == nil || ack.sequenceNumber != h.ackNum {
 		return false

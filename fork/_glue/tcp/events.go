@@ -26,7 +26,7 @@ func (x *extension) describe() bridge.Event {
 		RTT:          status.RTT,
 		RTO:          status.RTO,
 		RemoteUTO:    x.exchange.Remote(),
-		EffectiveUTO: x.patience().Timeout(),
+		EffectiveUTO: x.timeouts().Timeout(),
 	}
 }
 

@@ -27,7 +27,8 @@ func (x *extension) appendSYNOptions(opts []byte, flags header.TCPFlags) []byte 
 	}
 	resent := x.sentSYN == flags
 	if resent {
-		// The peer's timer runs in step with ours: its SYN needs no second answer.
+		// This counts against the rate limit on answers. The peer's timer runs in step
+		// with ours, so its repeated SYN would otherwise get a second SYN-ACK at once.
 		x.ep.lastOutOfWindowAckTime = x.ep.stack.Clock().NowMonotonic()
 	}
 	if x.ep.EndpointState() != StateListen {
@@ -57,20 +58,21 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	}
 	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
 	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
-	x.goLive(now, h.mss, rtt, h.sampleRTTWithTSOnly)
-	if x.awaitsListener = s.flags.Contains(header.TCPFlagSyn); !x.awaitsListener {
+	x.initConnection(now, h.mss, rtt, h.sampleRTTWithTSOnly)
+	if x.peerMayUseCookie = s.flags.Contains(header.TCPFlagSyn); !x.peerMayUseCookie {
 		x.readOptions(now, s)
 	}
 	if e.ops.GetKeepAlive() {
 		e.resetKeepaliveTimer(true) // gVisor would wait for the next segment
 	}
-	x.settle(now)
+	x.rearmTimer(now)
 }
 
 // unusedScoreboard stays empty. gVisor only reads it, for its probes.
 var unusedScoreboard = NewSACKScoreboard(0, 0)
 
-// scoreboardMaker spares an extended endpoint the tree of gVisor's scoreboard.
+// scoreboardMaker returns the constructor of gVisor's SACK scoreboard. An extended
+// endpoint has its own, so it shares an empty one and saves the memory.
 func (x *extension) scoreboardMaker() func(uint16, seqnum.Value) *SACKScoreboard {
 	if x == nil {
 		return NewSACKScoreboard
@@ -78,8 +80,8 @@ func (x *extension) scoreboardMaker() func(uint16, seqnum.Value) *SACKScoreboard
 	return func(uint16, seqnum.Value) *SACKScoreboard { return &SACKScoreboard{ranges: unusedScoreboard.ranges} }
 }
 
-// goLive starts a new connection or a restored one. rtt is zero if unknown.
-func (x *extension) goLive(now time.Duration, peerMSS uint16, rtt time.Duration, synResent bool) {
+// initConnection starts a new connection or a restored one. rtt is zero if unknown.
+func (x *extension) initConnection(now time.Duration, peerMSS uint16, rtt time.Duration, synResent bool) {
 	e, snd := x.ep, x.ep.snd
 	x.sender.Init(congestion.Config{
 		MinRTO:     snd.minRTO,
@@ -91,15 +93,15 @@ func (x *extension) goLive(now time.Duration, peerMSS uint16, rtt time.Duration,
 		NoRACK:     e.tcpRecovery&tcpip.TCPRACKLossDetection == 0,
 		SYNResent:  synResent,
 	}, congestion.Seq(snd.SndUna), rtt)
-	// gVisor's probe timers have no work here, and their memory pays for some of ours.
+	// gVisor's RACK-TLP timers are never used here, so their memory is freed.
 	snd.probeTimer, snd.reorderTimer = timer{}, timer{}
-	x.publish()
+	x.copySenderState()
 	x.watchdog.Heard(now)
 	x.live, x.peerMSS = true, peerMSS
 	x.windowSeq, x.maxSendWindow = e.rcv.RcvNxt, snd.SndWnd
 	x.offeredBuffer.set(max(int(e.ops.GetReceiveBufferSize()), 2*(e.RcvBufUsed+int(e.rcv.currentWindow()))))
 	x.fitSegmentSize()
-	x.computeTimeout()
+	x.recomputeTimeout()
 	if x.exchange.Remote() != 0 {
 		x.reportPeerTimeout()
 	}
@@ -128,15 +130,16 @@ func (x *extension) onSYNTimer(h *handshake) tcpip.Error {
 	if left <= 0 {
 		return &tcpip.ErrTimeout{}
 	}
-	// gVisor doubles the interval next. After a stray ACK it would start from microseconds.
+	// This is half of the next interval, because gVisor doubles it. It has a floor,
+	// because after a stray ACK gVisor's own interval can be microseconds.
 	timer.timeout = (min(max(2*timer.timeout, InitialRTO), MaxRTO, left) + 1) / 2
 	// A timestamp of its own lets the answer to this copy give an RTT sample.
 	h.sendSYNOpts.TSVal, h.sendSYNOpts.TSEcr = e.tsValNow(), e.recentTimestamp()
 	return nil
 }
 
-// onSegmentInSynRcvd is called with each segment in that state, and reports whether
-// it has dealt with it. Otherwise gVisor goes on.
+// onSegmentInSynRcvd is called with each segment in that state. Unless it returns
+// true, gVisor's handler then runs.
 func (x *extension) onSegmentInSynRcvd(h *handshake, s *segment) (done bool) {
 	if x == nil {
 		return false
@@ -147,12 +150,12 @@ func (x *extension) onSegmentInSynRcvd(h *handshake, s *segment) (done bool) {
 	switch {
 	case isReset && (s.sequenceNumber == h.ackNum || !inWindow):
 	case isReset, isSYN && inWindow && h.active, x.hasOldTimestamp(x.now(), s):
-		// gVisor answers a segment outside the window with the challenge ACK that
-		// these need (RFC 5961, 3.2 and 4.2, and RFC 7323, 5.3).
+		// These need a challenge ACK (RFC 5961, 3.2 and 4.2, and RFC 7323, 5.3). The
+		// segment is moved out of the window, which makes gVisor send one.
 		s.flags, s.sequenceNumber = 0, h.ackNum-1
 	case !h.checkAck(s) && !x.switchToCookie(h, s):
 		// Without a listener, gVisor would take any ACK for the end of the handshake.
-		_ = replyWithReset(e.stack, s, e.sendTOS, e.ipv4TTL, e.ipv6HopLimit) // it is not resent either
+		_ = replyWithReset(e.stack, s, e.sendTOS, e.ipv4TTL, e.ipv6HopLimit) // a lost reset is never resent
 		return true
 	case isSYN && !s.flags.Contains(header.TCPFlagAck) && s.sequenceNumber == h.ackNum-1:
 		x.answerRepeatedSYN(h, s)
@@ -179,14 +182,15 @@ func (x *extension) answerRepeatedSYN(h *handshake, s *segment) {
 		x.ep.setRecentTimestamp(s.parsedOptions.TSVal)
 	}
 	if x.ep.allowOutOfWindowAck() {
-		// Our own timer goes on with the fallback from where it was.
+		// The exchange is put back, so that this answer does not restart the fallback.
 		exchange := x.exchange
 		x.resendSYN(h, h.retransmitTimer.timeout)
 		x.exchange = exchange
 	}
 }
 
-// resendSYN sends with all options, as the silence so far was the path's doing.
+// resendSYN sends with all options, because its callers know that the path has
+// changed or works again.
 func (x *extension) resendSYN(h *handshake, nextIn time.Duration) {
 	x.exchange.LinkUp()
 	x.sentSYN = 0

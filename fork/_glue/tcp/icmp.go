@@ -28,15 +28,15 @@ func (e *Endpoint) ignoresError(err stack.TransportError, quoted *stack.PacketBu
 	case e.snd != nil:
 		return !seq.InRange(e.snd.SndUna, e.snd.SndNxt+1)
 	}
-	// A client that is still there resends its SYN, so only a lack of any way to it
-	// ends a passive handshake, as on Linux.
+	// Only an unreachable host or network ends a passive handshake, as on Linux.
+	// After other errors the client may still resend its SYN.
 	noRoute := err.Kind() == stack.DestinationHostUnreachableTransportError || err.Kind() == stack.DestinationNetworkUnreachableTransportError
 	return e.h == nil || seq != e.h.iss || !e.h.active && !noRoute
 }
 
 // forgetSoftError is called, unlocked, when gVisor has stored an error from ICMP
-// or ARP. To a synchronized connection that is only an outage (RFC 1122, 4.2.3.9),
-// and must neither outlast it nor take the place of the timeout that ends it.
+// or ARP. It clears the error on a synchronized connection (RFC 1122, 4.2.3.9). The
+// application would otherwise get it after the outage, or in place of a timeout.
 func (e *Endpoint) forgetSoftError() {
 	if e.isExtendedConnection() {
 		e.ext.forgetLastError()

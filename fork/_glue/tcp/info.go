@@ -8,9 +8,9 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
-// publish copies the sender's state to where gVisor reads it, for TCP_INFO,
+// copySenderState copies the sender's state to where gVisor reads it, for TCP_INFO,
 // probes and the sizing of the send buffer.
-func (x *extension) publish() {
+func (x *extension) copySenderState() {
 	snd, status := x.ep.snd, x.sender.Status()
 	snd.SndCwnd, snd.Ssthresh, snd.Outstanding = status.Cwnd, status.Ssthresh, status.InFlight
 	snd.RTO, snd.rc.Reord = status.RTO, status.Reordering
@@ -33,7 +33,8 @@ func (x *extension) publish() {
 	}
 }
 
-// ExtensionInfo implements bridge.Endpoint.
+// ExtensionInfo implements bridge.Endpoint. It first brings the user timeout up to
+// date, because that depends on the stack's load and nothing else tells an idle connection.
 func (e *Endpoint) ExtensionInfo() bridge.Info {
 	e.LockUser()
 	defer e.UnlockUser()
@@ -56,14 +57,14 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 	}
 	if x.live {
 		x.adoptTimeout()
-		x.settle(x.now())
+		x.rearmTimer(x.now())
 	}
 	uto, _ := x.exchange.Settings()
 	counters := x.sender.Counters()
 	info.UTO = bridge.UTOInfo{
 		Advertised: uto.Advertised(),
 		Remote:     x.exchange.Remote(),
-		Effective:  x.patience().Timeout(),
+		Effective:  x.timeouts().Timeout(),
 		Changeable: uto.Enabled && !uto.Fixed && e.userTimeout == 0,
 	}
 	info.Eifel = bridge.EifelInfo{

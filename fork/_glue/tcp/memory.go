@@ -8,14 +8,15 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// The window counts data, and offers half of the buffer. The other half pays for
-// each segment's bookkeeping. Segments whose bookkeeping outweighs their data are
-// joined, so that this holds at any segment size.
+// The window counts data, and offers half of the buffer. The other half is for the
+// overhead of each segment. Segments with more overhead than data are joined, so
+// that half is enough at any segment size.
 
 const (
-	// maxJoinedSize bounds the copying that one segment can cause.
+	// maxJoinedSize bounds the copying that one segment can cause. It is our choice:
+	// several times a segment's overhead, so that joining more would save little.
 	maxJoinedSize = 8 << 10
-	// largestSegment is the most that one segment holds after receive offload.
+	// largestSegment is the most that one segment holds after receive offload: an IP packet.
 	largestSegment = 64 << 10
 )
 
@@ -29,8 +30,8 @@ func (a *atomicSize) set(size int) { a.bytes.Store(int32(min(size, math.MaxInt32
 func (e *Endpoint) isExtendedConnection() bool { return e.EndpointState().connected() && e.ext != nil }
 
 // admit queues a segment for its endpoint. gVisor would drop data, and the ACK on
-// it, whenever the buffer is full. The limit here lies above all that the receiver
-// holds, so it bounds only the segments that wait to be looked at.
+// it, whenever the buffer is full. The limit here is above all that the receiver
+// may hold, so only a backlog of unprocessed segments can reach it.
 func (q *segmentQueue) admit(s *segment) bool {
 	e := q.ep
 	// Data in order may take twice the buffer, and data out of order once. Segments
@@ -51,8 +52,8 @@ func (q *segmentQueue) admit(s *segment) bool {
 	return true
 }
 
-// hasRoomOutOfOrder is false only if the data is scattered in small pieces. What
-// has been reported in a SACK is never dropped, and data in order is always taken.
+// hasRoomOutOfOrder reports whether more out-of-order data may be held. Only many
+// small pieces can fill the room. New data is then refused, so no SACK is reneged on.
 func (x *extension) hasRoomOutOfOrder() bool {
 	return x.ep.rcv.PendingBufUsed <= x.offeredBuffer.get()+largestSegment
 }
@@ -79,7 +80,7 @@ func compact(s *segment) {
 }
 
 func copyData(dst, src *stack.PacketBuffer) {
-	// Room in proportion to what is there lets later small pieces share a view.
+	// The view grows with the data, so that later small pieces need no view of their own.
 	view := buffer.NewView(max(src.Data().Size(), dst.Data().Size()/4))
 	_, _ = src.Data().ReadTo(view, true) // a view takes all that it is given
 	dst.Data().AppendView(view)

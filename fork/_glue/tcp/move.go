@@ -18,7 +18,7 @@ func (e *Endpoint) Moved() {
 	})
 }
 
-// HeardAt tells package conns which connections were in use last.
+// HeardAt returns when the peer's latest segment arrived. Package conns sorts by it.
 func (e *Endpoint) HeardAt() time.Duration {
 	e.LockUser()
 	defer e.UnlockUser()
@@ -31,7 +31,7 @@ func (e *Endpoint) HeardAt() time.Duration {
 // LinkUp implements bridge.Endpoint.
 func (e *Endpoint) LinkUp() {
 	e.onPathEvent(func(x *extension) {
-		x.followRoute()
+		x.refreshRoute()
 		x.sender.LinkUp()
 		x.exchange.LinkUp()
 		x.report(bridge.EventLinkUp)
@@ -44,19 +44,21 @@ func (e *Endpoint) onPathEvent(respond func(*extension)) {
 	switch x, state := e.ext, e.EndpointState(); {
 	case x == nil:
 	case state.handshake():
-		x.followRoute()
+		x.refreshRoute()
 		x.restartHandshake()
 	case x.live:
-		x.fixRetryTime()
+		x.initRetryTime()
 		respond(x)
 		now := x.now()
-		x.queueForTurn(now)
+		x.scheduleResume(now)
 		x.transmitAt(now)
 	}
 }
 
-func (x *extension) queueForTurn(now time.Duration) {
-	if x.turnAt != 0 {
+// scheduleResume asks the stack when this connection may send after a move or a
+// link-up, so that all connections do not send at once.
+func (x *extension) scheduleResume(now time.Duration) {
+	if x.resumeAt != 0 {
 		return
 	}
 	shared := &x.ep.protocol.ext
@@ -64,38 +66,40 @@ func (x *extension) queueForTurn(now time.Duration) {
 	at := shared.resumes.Admit(now, &x.sender)
 	shared.mu.Unlock()
 	if at > now {
-		x.turnAt = at
+		x.resumeAt = at
 	} else {
 		x.restartProbes()
 	}
 }
 
-// awaitsTurn takes the turn once it has come. A write to an idle connection does
-// not wait: it would have gone at that time without the move.
-func (x *extension) awaitsTurn(now time.Duration) bool {
-	if x.turnAt == 0 {
-		return false
+// isPaused reports whether the connection must wait for resumeAt. A write to an
+// idle connection does not wait, because it would have gone now without the move.
+func (x *extension) isPaused(now time.Duration) bool {
+	snd := x.ep.snd
+	return x.resumeAt != 0 && now < x.resumeAt && (snd.SndUna != snd.SndNxt || snd.writeNext == nil)
+}
+
+// resume ends the wait for resumeAt, if there is one.
+func (x *extension) resume(now time.Duration) {
+	if x.resumeAt != 0 {
+		x.resumeAt = 0
+		x.sender.Admitted(now)
+		x.restartProbes()
 	}
-	if snd := x.ep.snd; now < x.turnAt && (snd.SndUna != snd.SndNxt || snd.writeNext == nil) {
-		return true
-	}
-	x.turnAt = 0
-	x.sender.Admitted(now)
-	x.restartProbes()
-	return false
 }
 
 // startNewPath is the endpoint's part of the response to a move of either end.
 func (x *extension) startNewPath() {
 	x.restartBufferTuning()
-	x.followRoute()
+	x.refreshRoute()
 	x.fitSegmentSize()
 }
 
-// restartProbes cuts short the back-off of a connection that waits for a window or an echo.
+// restartProbes probes a zero window now, and resets the back-off of window probes
+// and of option ACKs.
 func (x *extension) restartProbes() {
 	if snd := x.ep.snd; snd.SndWnd == 0 && snd.writeList.Front() != nil {
 		x.probePeer()
 	}
-	x.persist, x.reminder = congestion.Backoff{}, congestion.Backoff{}
+	x.persist, x.optionAcks = congestion.Backoff{}, congestion.Backoff{}
 }

@@ -13,10 +13,11 @@ const (
 	baseMTU4 = 576
 	// baseMTU6 is the least MTU of an IPv6 link (RFC 8200, 5).
 	baseMTU6 = header.IPv6MinimumMTU
-	// minPathMTU is the least that an ICMP error is believed to leave for TCP.
+	// minPathMTU is the least room for TCP that an ICMP error can set, so that a forged
+	// one cannot force tiny segments. It is near Linux's min_pmtu of 552, which counts IP.
 	minPathMTU = 512
 	// maxBurst is the most bytes that go down to a link without offload at once.
-	// It is odd so as to differ from every link's own limit.
+	// It is just under IP's 64 KiB, and odd so that unmarkBurst can tell it from a link's limit.
 	maxBurst = 64<<10 - 3
 )
 
@@ -35,8 +36,8 @@ func (x *extension) fitSegmentSize() {
 	}
 	x.sender.SetSegmentSizes(x.payloadFor(base), x.payloadFor(int(e.route.MTU())))
 	if e.gso.Type == stack.GSONone && e.route.Loop()&stack.PacketLoop == 0 {
-		// gVisor's own segmentation needs nothing of the link, and spares each
-		// packet of a burst most of the way through TCP.
+		// gVisor's own segmentation works on any link. With it a burst passes
+		// through TCP once, and not once for each packet.
 		e.gso = stack.GSO{Type: stack.GSOGvisor, MaxSize: maxBurst}
 	}
 	e.snd.gso = e.gso.Type != stack.GSONone
@@ -48,16 +49,16 @@ func (x *extension) useSegmentSize(size int) {
 	x.ep.snd.MaxPayloadSize, x.ep.gso.MSS = size, uint16(size)
 }
 
-// unmarkBurst is called with each packet that leaves TCP. A link that did not ask
-// for segmentation may refuse its mark, and IP would not fragment the packet.
+// unmarkBurst clears the GSO options that fitSegmentSize chose, as a packet leaves TCP.
+// A link without offload may refuse them, and IP would not fragment the packet.
 func unmarkBurst(pkt *stack.PacketBuffer) {
 	if pkt.GSOOptions.Type == stack.GSOGvisor && pkt.GSOOptions.MaxSize == maxBurst {
 		pkt.GSOOptions = stack.GSO{}
 	}
 }
 
-// onPacketTooBig is called when gVisor has stored an MTU from ICMP. It would keep
-// the lowest for life, so the sender takes it over, and tries larger ones later.
+// onPacketTooBig is called when gVisor has stored an MTU from ICMP. The value moves
+// to the sender, which later tries larger ones. gVisor would keep the lowest for life.
 func (x *extension) onPacketTooBig() {
 	if !x.live {
 		return
@@ -69,7 +70,7 @@ func (x *extension) onPacketTooBig() {
 	queue.sndQueueMu.Unlock()
 
 	if x.ep.route.NetProto() == header.IPv6ProtocolNumber && mtu < baseMTU6-header.IPv6MinimumSize {
-		return // RFC 8201, 4
+		return // no IPv6 path is that small (RFC 8201, 4)
 	}
 	x.sender.PacketsTooBig(x.payloadFor(max(mtu, minPathMTU)))
 	x.transmit()
@@ -78,12 +79,12 @@ func (x *extension) onPacketTooBig() {
 // hasDataToProbe reports whether enough is written, and fits in the peer's window,
 // for a probe of the MTU and for the segments that would show its loss.
 func (x *extension) hasDataToProbe(size int) bool {
-	const followers = 3 // without SACK it takes three duplicate ACKs
+	const laterSegments = 3 // without SACK it takes three duplicate ACKs
 	e, snd := x.ep, x.ep.snd
 	e.sndQueueInfo.sndQueueMu.Lock()
 	written := e.sndQueueInfo.SndBufUsed
 	e.sndQueueInfo.sndQueueMu.Unlock()
-	return min(written, int(snd.SndWnd))-int(snd.SndUna.Size(snd.SndNxt)) >= size+followers*x.sender.SegmentSize()
+	return min(written, int(snd.SndWnd))-int(snd.SndUna.Size(snd.SndNxt)) >= size+laterSegments*x.sender.SegmentSize()
 }
 
 // gatherProbe joins writes until seg holds size bytes.

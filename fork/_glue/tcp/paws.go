@@ -11,10 +11,10 @@ const (
 	timestampLifetime = 24 * 24 * time.Hour
 	// timestampSlack lets segments that were sent a tick apart swap places, as on Linux.
 	timestampSlack = 1
-	// longestRefusal is twice the segment lifetime that gVisor and Linux assume.
-	// Segments that keep coming for longer are no old duplicates, so TS.Recent is
-	// wrong: it was forged, or this host's clock stood still while it slept.
-	longestRefusal = DefaultTCPTimeWaitTimeout
+	// maxPAWSRejection is how long PAWS may reject every segment: twice the segment
+	// lifetime that gVisor and Linux assume. Old duplicates cannot last longer, so
+	// TS.Recent was then forged, or this host's clock stood still while it slept.
+	maxPAWSRejection = DefaultTCPTimeWaitTimeout
 )
 
 // timestampAge is how many ticks the timestamp of s lies behind TS.Recent.
@@ -30,11 +30,11 @@ func (x *extension) hasOldTimestamp(now time.Duration, s *segment) bool {
 	// Some hosts put a zero in their SYN, and go on from any value.
 	return x.timestampAge(s) > timestampSlack && x.ep.recentTimestamp() != 0 &&
 		now-x.ep.recentTSTime.Sub(tcpip.MonotonicTime{}) < timestampLifetime &&
-		(x.refusingSince == 0 || now-x.refusingSince <= longestRefusal)
+		(x.rejectingSince == 0 || now-x.rejectingSince <= maxPAWSRejection)
 }
 
-// failsPAWS exempts a duplicate ACK that was overtaken within the last RTO, as Linux
-// does. It changes nothing, and may be what shows a loss.
+// failsPAWS reports whether s must be dropped for its timestamp. As on Linux, a
+// duplicate ACK up to one RTO old passes, because it is harmless and may show a loss.
 func (x *extension) failsPAWS(now time.Duration, s *segment) bool {
 	if !x.hasOldTimestamp(now, s) {
 		return false
@@ -44,11 +44,11 @@ func (x *extension) failsPAWS(now time.Duration, s *segment) bool {
 	return !isDuplicateAck || time.Duration(x.timestampAge(s))*time.Millisecond > x.sender.BaseRTO()
 }
 
-// onOldTimestamp refuses s. If it is an original that its resend has overtaken,
-// the DSACK lets the peer undo that resend.
+// onOldTimestamp drops s, and answers with a DSACK if its data has arrived before.
+// The peer then learns that its retransmission was spurious.
 func (x *extension) onOldTimestamp(now time.Duration, s *segment) {
-	if x.refusingSince == 0 {
-		x.refusingSince = now
+	if x.rejectingSince == 0 {
+		x.rejectingSince = now
 	}
 	x.noteDuplicate(s)
 	x.answerUnacceptable(s)
@@ -58,10 +58,10 @@ func (x *extension) onOldTimestamp(now time.Duration, s *segment) {
 func (x *extension) updateRecentTimestamp(s *segment) {
 	age := x.timestampAge(s)
 	if age <= timestampSlack {
-		x.refusingSince = 0
+		x.rejectingSince = 0
 	}
 	if outdated := age > timestampSlack; outdated || age < 0 && s.sequenceNumber.LessThanEq(x.ep.snd.MaxSentAck) {
 		x.ep.setRecentTimestamp(s.parsedOptions.TSVal)
-		x.refusingSince = 0
+		x.rejectingSince = 0
 	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 // Data that is out of order waits in gVisor's pendingRcvdSegments, sorted and
-// without overlaps. A sorted slice is also the heap that gVisor takes it for.
+// without overlaps. gVisor treats that slice as a heap, which a sorted slice is.
 
 // firstHeldAfter is the index of the first waiting segment that ends after seq.
 func (x *extension) firstHeldAfter(seq seqnum.Value) int {
@@ -108,7 +108,7 @@ func (x *extension) dropOutOfOrder() {
 	}
 }
 
-// sortRestoredSegments takes up what a checkpoint holds, which may be in heap order.
+// sortRestoredSegments sorts a checkpoint's out-of-order data, which may be in heap order.
 // A FIN behind a hole is not saved, and the peer resends it.
 func (x *extension) sortRestoredSegments() {
 	e, r := x.ep, x.ep.rcv

@@ -11,20 +11,21 @@ import (
 
 // receiving is the receiver's state, beyond what gVisor keeps.
 type receiving struct {
-	// refusingSince, unless zero, is when PAWS began to refuse every segment.
-	refusingSince time.Duration
+	// rejectingSince, unless zero, is when PAWS began to refuse every segment.
+	rejectingSince time.Duration
 	// duplicate is data that arrived twice, for the next ACK to report.
 	duplicate header.SACKBlock
 	// offeredBuffer is the size that the buffer had when the window last grew. It
-	// sets the limits on memory, so that a smaller SO_RCVBUF takes back no offer.
+	// sets the limits on memory, so that a smaller SO_RCVBUF does not shrink the window.
 	offeredBuffer atomicSize
 	// finSeq is the place of a FIN that waits behind a hole, if hasFIN is set.
 	finSeq seqnum.Value
 	// lastEcho is the last timestamp of ours that gave the receiver an RTT sample.
 	lastEcho uint32
 	// heardOn is the interface on which the peer's latest segment came in.
-	heardOn      tcpip.NICID
-	hasFIN       bool
+	heardOn tcpip.NICID
+	hasFIN  bool
+	// heardInBatch is set if the current batch has had a valid segment.
 	heardInBatch bool
 }
 

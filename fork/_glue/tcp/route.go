@@ -8,10 +8,10 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// followRoute looks the route up again, as gVisor keeps a connection's first for
+// refreshRoute looks the route up again, as gVisor keeps a connection's first for
 // life. With no route at all it keeps the old one: that is an outage like any other.
-func (x *extension) followRoute() {
-	e, route := x.ep, x.currentRoute()
+func (x *extension) refreshRoute() {
+	e, route := x.ep, x.findRoute()
 	if route == nil {
 		return
 	}
@@ -23,8 +23,8 @@ func (x *extension) followRoute() {
 	}
 }
 
-// currentRoute returns a new reference to the route that the connection should use.
-func (x *extension) currentRoute() *stack.Route {
+// findRoute returns a new reference to the route that the connection should use.
+func (x *extension) findRoute() *stack.Route {
 	e, old := x.ep, x.ep.route
 	via := func(nic tcpip.NICID) *stack.Route {
 		route, _ := e.stack.FindRoute(nic, old.LocalAddress(), old.RemoteAddress(), old.NetProto(), false)
@@ -46,8 +46,8 @@ func (x *extension) currentRoute() *stack.Route {
 	if route == nil || !accepted || route.NICID() == x.heardOn || ownsAddress(e.stack, route.NICID(), old.LocalAddress()) {
 		return route
 	}
-	// On a gateway every guest's link may use every address. Such a route leads to
-	// another guest, which must not see this one's data.
+	// This route is refused, because it may lead to another guest of a gateway, where
+	// every link may use every address. The peer's own interface is used in its place.
 	route.Release()
 	if x.heardOn == 0 {
 		return nil

@@ -10,8 +10,9 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
-// routerDelay lets a program finish with the route table, and report the move
-// itself if it is going to.
+// routerDelay is the wait before a new default router counts as a move. It lets a
+// program finish its changes, and report the move itself. The value is our choice:
+// long beside a few calls to the stack, and below the least RTO.
 const routerDelay = 100 * time.Millisecond
 
 // router is where a default route leads. It is zero until there has been one.
@@ -22,13 +23,13 @@ type router struct {
 
 // routerWatch notices when the stack's default router changes.
 type routerWatch struct {
-	// changes tells the endpoints that began with the latest routers.
+	// changes counts the changes of router. An endpoint made after the last has not moved.
 	changes atomic.Uint64
 
 	// mu is taken under the stack's route lock.
 	mu sync.Mutex
-	// Both hold IPv4's and IPv6's, and outlive the routes. The connections
-	// know of the accepted ones.
+	// Each holds the IPv4 and the IPv6 router, even after its route is removed.
+	// accepted is what latest was when the connections were last told.
 	latest, accepted [2]router
 	// timer is nil unless a report is due.
 	timer tcpip.Timer
@@ -60,7 +61,7 @@ func (p *protocol) ObserveDefaultRoutes(v4, v6 *tcpip.Route) {
 	}
 }
 
-// AcceptRouters tells whether a move is due, which the caller must then report.
+// AcceptRouters cancels the pending report. If it returns true, the caller must report a move.
 func (p *protocol) AcceptRouters() (changed bool) {
 	w := &p.routers
 	w.mu.Lock()

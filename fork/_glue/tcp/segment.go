@@ -33,8 +33,8 @@ func (x *extension) onSegment(s *segment) (stillOpen bool, err tcpip.Error) {
 	case x.isOld(s):
 		return x.onOldSegment(now, s), nil
 	case x.windowEdge().Add(1).LessThan(s.sequenceNumber):
-		// One past the edge is where a peer stands after it has sent a byte or a
-		// FIN into a shut window. Its ACKs must still count.
+		// One past the edge is allowed, because a peer's ACKs have that number after
+		// it has sent a byte or a FIN into a zero window.
 		x.answerUnacceptable(s)
 	case !x.isAcceptableAck(s):
 		x.sendChallengeAck()
@@ -58,7 +58,7 @@ func (x *extension) isAcceptableAck(s *segment) bool {
 
 func (x *extension) onAcceptableSegment(now time.Duration, s *segment) (stillOpen bool, err tcpip.Error) {
 	isPureAck := s.logicalLen() == 0
-	x.heard(now, s)
+	x.noteValidSegment(now, s)
 	if !x.hasOldTimestamp(now, s) {
 		x.updateRecentTimestamp(s)
 		x.readOptions(now, s)
@@ -73,7 +73,7 @@ func (x *extension) onAcceptableSegment(now time.Duration, s *segment) (stillOpe
 	}
 	x.transmitAt(now)
 	if isPureAck && x.exchange.EchoOwed() && x.ep.allowOutOfWindowAck() {
-		x.sendCourier()
+		x.sendOptionAck()
 	}
 	return true, nil
 }
@@ -85,8 +85,8 @@ func (x *extension) onOldSegment(now time.Duration, s *segment) (stillOpen bool)
 		x.answerUnacceptable(s)
 		return true
 	}
-	x.heard(now, s)
-	// A resend of the latest segment is as new as any, and so is its ACK.
+	x.noteValidSegment(now, s)
+	// The ACK in a resend of the latest segment is used, because none is newer.
 	if e.snd.MaxSentAck.LessThanEq(s.sackBlock().End) {
 		if x.onAck(now, s); !x.live {
 			return false
@@ -95,10 +95,10 @@ func (x *extension) onOldSegment(now time.Duration, s *segment) (stillOpen bool)
 	if s.sequenceNumber == e.rcv.RcvNxt-1 {
 		x.exchange.Probed()
 	}
-	if x.mayAnswer(s) {
+	if x.reserveAck(s) {
 		// Our ACKs may be getting lost, and a receiver has no timer to tell it so.
 		x.exchange.Repeated(s.options)
-		x.followRoute()
+		x.refreshRoute()
 		x.noteDuplicate(s)
 		e.snd.sendAck()
 	}
@@ -110,7 +110,7 @@ func (x *extension) onOldSegment(now time.Duration, s *segment) (stillOpen bool)
 func (x *extension) onReset(s *segment) (stillOpen bool, err tcpip.Error) {
 	r := x.ep.rcv
 	switch seq := s.sequenceNumber; {
-	// Like Linux, take the numbers that a peer has after its FIN, or after a loss.
+	// As on Linux, a reset may also have the number of the peer's FIN, or follow a hole.
 	case seq == r.RcvNxt, r.closed && seq == r.RcvNxt-1, seq == x.highestReceived():
 		if state := x.ep.EndpointState(); state == StateClosing || state == StateLastAck {
 			// The peer's stream is complete, so reads end cleanly, as in CLOSE-WAIT.
@@ -134,30 +134,30 @@ func (x *extension) sendChallengeAck() {
 	}
 }
 
-// mayAnswer limits the answers to unacceptable segments. As on Linux it exempts
-// data: two ends cannot loop over that, and its sender needs each ACK.
-func (x *extension) mayAnswer(s *segment) bool {
+// reserveAck counts an answer to the unacceptable segment s against the rate limit.
+// As on Linux, data is always answered: its sender needs each ACK, and no loop can form.
+func (x *extension) reserveAck(s *segment) (granted bool) {
 	return s.logicalLen() > 0 || x.ep.allowOutOfWindowAck()
 }
 
 func (x *extension) answerUnacceptable(s *segment) {
-	if x.mayAnswer(s) {
+	if x.reserveAck(s) {
 		x.ep.snd.sendAck()
 	}
 }
 
-// heard is called with each segment that is plausibly the peer's.
-func (x *extension) heard(now time.Duration, s *segment) {
+// noteValidSegment is called with each segment that is plausibly the peer's.
+func (x *extension) noteValidSegment(now time.Duration, s *segment) {
 	x.watchdog.Heard(now)
-	x.awaitsListener = false
+	x.peerMayUseCookie = false
 	x.heardInBatch, x.heardOn, x.ep.rcv.lastRcvdAckTime = true, s.pkt.NICID, s.rcvdTime
 	if s.window != 0 && x.ep.snd.SndUna.LessThanEq(s.ackNumber) {
 		x.sender.Heard()
 	}
 }
 
-// onEndOfBatch is called when gVisor has emptied the queue of segments. It would
-// restart the keep-alive timer for any segment, even a stray one.
+// onEndOfBatch is called when gVisor has emptied the queue of segments. It restarts
+// the keep-alive timer only after a valid one. gVisor would do so after any.
 func (x *extension) onEndOfBatch() {
 	if x.heardInBatch {
 		x.heardInBatch = false
@@ -171,7 +171,7 @@ func (x *extension) readOptions(now time.Duration, s *segment) {
 		x.remoteMoves++
 		x.sender.PeerMoved(now)
 		x.startNewPath()
-		x.queueForTurn(now)
+		x.scheduleResume(now)
 		x.report(bridge.EventRemoteMove)
 	}
 	x.notePeerTimeout(remote)

@@ -18,7 +18,7 @@ var (
 	_ bridge.Endpoint = (*Endpoint)(nil)
 )
 
-// protocolExtension is the extensions' share of a stack.
+// protocolExtension is the extensions' state in a stack.
 type protocolExtension struct {
 	settings atomic.Pointer[bridge.Settings]
 	confined atomic.Bool
@@ -30,27 +30,27 @@ type protocolExtension struct {
 	resumes congestion.ResumeLimiter
 }
 
-// extension is the extensions' share of an endpoint, guarded by its mutex. It is
-// nil on a plain endpoint, and the hooks that are not guarded take nil as such.
+// extension is the extensions' state in an endpoint, guarded by its mutex. It is nil
+// on a plain endpoint, so each hook checks for nil, in edits.go or in its method.
 type extension struct {
 	ep       *Endpoint
 	exchange options.Exchange
 	watchdog options.Watchdog
 	sender   congestion.Sender
-	// persist times the probes of a zero window, and reminder the couriers.
-	persist, reminder congestion.Backoff
-	// turnAt, unless zero, is when the connection may answer a move or a link-up.
-	turnAt time.Duration
-	// adopted is the timeout that UTO has arrived at, by leave of lease.
+	// persist times the probes of a zero window, and optionAcks the repeats of an option.
+	persist, optionAcks congestion.Backoff
+	// resumeAt, unless zero, is when the connection may send after a move or a link-up.
+	resumeAt time.Duration
+	// adopted is USER_TIMEOUT as UTO computed it. If the peer raised it, lease is set.
 	adopted time.Duration
 	lease   *options.Lease
-	// reported is the timeout in force, as the events have told it.
+	// reported is the timeout in the latest EventUserTimeoutChanged.
 	reported time.Duration
 	// peerTimeoutChanged is nil until someone waits.
 	peerTimeoutChanged chan struct{}
-	// saved is nil but between the load of a checkpoint and the revival.
+	// saved is set from the load of a checkpoint until finishRestore.
 	saved *bridge.SavedConnection
-	// retryTime is Patience.Retries for the present wait, or zero until it is needed.
+	// retryTime is Timeouts.Retries for the present wait, or zero until it is needed.
 	retryTime time.Duration
 	wire
 	receiving

@@ -12,23 +12,24 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// maxReminders bounds the couriers for news that the peer never confirms.
-const maxReminders = 6
+// maxOptionAcks limits the extra ACKs that repeat an option until the peer confirms it.
+// It is our choice, and equals Linux's default for the retries of a SYN.
+const maxOptionAcks = 6
 
-func (x *extension) patience() options.Patience {
+func (x *extension) timeouts() options.Timeouts {
 	explicit := x.ep.userTimeout
 	if explicit != 0 && x.ep.protocol.ext.confined.Load() {
 		uto, _ := x.exchange.Settings()
 		_, longest := uto.Limits()
 		explicit = min(explicit, longest)
 	}
-	return options.Patience{Explicit: explicit, Adopted: x.adopted, RTO: x.sender.BaseRTO(), Retries: x.retryTime}
+	return options.Timeouts{Explicit: explicit, Adopted: x.adopted, RTO: x.sender.BaseRTO(), Retries: x.retryTime}
 }
 
-// fixRetryTime turns the stack's limit on retries into the time that they would
-// take, as Linux does. A count would run out early when signs of life from the
-// peer shorten the back-off, and never when moves restart it.
-func (x *extension) fixRetryTime() {
+// initRetryTime turns the stack's limit on retries into the time that they would
+// take, as Linux does. A count would run out early when segments from the peer
+// shorten the back-off, and never when moves restart it.
+func (x *extension) initRetryTime() {
 	if snd := x.ep.snd; x.retryTime == 0 {
 		x.retryTime = backoffTime(x.sender.BaseRTO(), snd.maxRTO, max(snd.maxRetries, 1))
 	}
@@ -44,38 +45,41 @@ func backoffTime(interval, ceiling time.Duration, retries uint32) (total time.Du
 	return total + time.Duration(tries)*ceiling
 }
 
-// settle ends an event. It sets gVisor's retransmission timer, which serves for
-// all our deadlines, to the nearest of them.
-func (x *extension) settle(now time.Duration) {
-	snd, p := x.ep.snd, x.patience()
+// rearmTimer is called at the end of each event. It starts or stops each deadline,
+// and sets gVisor's retransmission timer, which serves them all, to the nearest.
+func (x *extension) rearmTimer(now time.Duration) {
+	snd, t := x.ep.snd, x.timeouts()
 	outstanding := snd.SndUna != snd.SndNxt
 	if outstanding && snd.SndWnd != 0 || x.ep.closed && snd.writeList.Front() != nil {
 		x.watchdog.Sent(now)
 	}
-	x.persist.Keep(!outstanding && snd.SndWnd == 0 && snd.writeNext != nil, now, p.RTO)
-	x.reminder.Keep(x.exchange.Unconfirmed(), now, p.RTO)
-	x.publish()
+	x.persist.Keep(!outstanding && snd.SndWnd == 0 && snd.writeNext != nil, now, t.RTO)
+	x.optionAcks.Keep(x.exchange.Unconfirmed(), now, t.RTO)
+	x.copySenderState()
 
-	next := min(x.sender.Deadline(), x.watchdog.Next(p), x.persist.Deadline(), x.reminderDeadline())
-	if x.turnAt != 0 {
-		next = min(x.turnAt, x.watchdog.Deadline(p))
+	next := min(x.sender.Deadline(), x.watchdog.Next(t), x.persist.Deadline(), x.optionAckDeadline())
+	if x.resumeAt != 0 {
+		next = min(x.resumeAt, x.watchdog.Deadline(t))
 	}
 	if x.ep.EndpointState() == StateTimeWait {
 		x.onCleanup()
 		next = congestion.Never
 	}
-	// Most deadlines only ever move away. Waking early costs less than keeping up.
+	// The timer is only ever moved earlier. Most ACKs move the deadline later, and one
+	// early expiry costs less than a reset of the timer for each.
 	timer := &snd.resendTimer
 	if next != congestion.Never && (!timer.enabled() || next < timer.target.Sub(tcpip.MonotonicTime{})) {
 		timer.enable(max(next-now, 0))
 	}
 }
 
-func (x *extension) reminderDeadline() time.Duration {
-	if snd := x.ep.snd; x.reminder.Tries() >= maxReminders || snd.SndUna != snd.SndNxt && x.exchange.RidesOnData() {
+// optionAckDeadline is when to repeat an option on an ACK. While data is outstanding
+// its retransmissions do that, unless the fallback leaves the options off them.
+func (x *extension) optionAckDeadline() time.Duration {
+	if snd := x.ep.snd; x.optionAcks.Tries() >= maxOptionAcks || snd.SndUna != snd.SndNxt && !x.exchange.InFallback() {
 		return congestion.Never
 	}
-	return x.reminder.Deadline()
+	return x.optionAcks.Deadline()
 }
 
 // onTimer is called in place of gVisor's handler. An error ends the connection.
@@ -87,52 +91,53 @@ func (x *extension) onTimer() tcpip.Error {
 	if x.sender.ConsecutiveTimeouts() > 0 || snd.SndUna == snd.SndNxt {
 		x.adoptTimeout() // the load may have changed during the wait
 	}
-	now, p := x.now(), x.patience()
+	now, t := x.now(), x.timeouts()
 	if !x.ep.SocketOptions().GetKeepAlive() {
 		x.watchdog.KeepaliveStopped()
 	}
-	if now >= x.watchdog.Deadline(p) {
-		return x.giveUp()
+	if now >= x.watchdog.Deadline(t) {
+		return x.abortOnTimeout()
 	}
 
-	if x.awaitsTurn(now) {
-		x.settle(now)
+	if x.isPaused(now) {
+		x.rearmTimer(now)
 		return nil
 	}
+	x.resume(now)
 
 	before := x.sender.Counters()
 	timedOut := x.sender.OnTimer(now)
-	x.count(before)
+	x.updateStats(before)
 	probeDue := now >= x.persist.Deadline()
 	if probeDue {
-		x.persist.Advance(now, p.RTO, snd.maxRTO)
+		x.persist.Advance(now, t.RTO, snd.maxRTO)
 	}
 	if timedOut || probeDue {
-		x.fixRetryTime()
+		x.initRetryTime()
 		x.watchdog.Sent(now)
-		x.followRoute()
+		x.refreshRoute()
 	}
 	if timedOut {
 		x.exchange.TimedOut()
 	}
-	// Where the limit is a number of retries, a last try would be one too many.
-	lastCall := x.watchdog.LastCall(now, p) && !timedOut && p.Timeout() != 0
-	if lastCall {
+	// There is no final retry without a user timeout, because it would exceed the retry limit.
+	finalRetry := x.watchdog.TakeFinalRetry(now, t) && !timedOut && t.Timeout() != 0
+	if finalRetry {
 		x.sender.Retry()
 	}
-	if probeDue || lastCall && snd.SndUna == snd.SndNxt || timedOut && snd.SndWnd == 0 {
+	if probeDue || finalRetry && snd.SndUna == snd.SndNxt || timedOut && snd.SndWnd == 0 {
 		x.probePeer()
 	}
-	if now >= x.reminderDeadline() {
-		x.reminder.Advance(now, p.RTO, snd.maxRTO)
-		x.sendCourier()
+	if now >= x.optionAckDeadline() {
+		x.optionAcks.Advance(now, t.RTO, snd.maxRTO)
+		x.sendOptionAck()
 	}
 	x.transmit()
 	return nil
 }
 
-// probePeer draws an ACK with an old sequence number. It sends no data, which a
-// gVisor that is out of memory would drop.
+// probePeer sends an old sequence number, which the peer must acknowledge. The probe
+// has no data, because a gVisor that is out of memory would drop that.
 func (x *extension) probePeer() { x.sendEmpty(header.TCPFlagAck, x.ep.snd.SndUna-1) }
 
 // sendReset tells a peer that answers no keep-alive, in case it can still hear us.
@@ -144,7 +149,7 @@ func (x *extension) sendEmpty(flags header.TCPFlags, seq seqnum.Value) {
 	_ = x.ep.snd.sendSegmentFromPacketBuffer(empty, flags, seq) // a failure is a loss like any other
 }
 
-func (x *extension) giveUp() tcpip.Error {
+func (x *extension) abortOnTimeout() tcpip.Error {
 	if x.ep.snd.writeList.Front() == nil {
 		x.sendReset()
 	}
@@ -153,28 +158,28 @@ func (x *extension) giveUp() tcpip.Error {
 	return &tcpip.ErrTimeout{}
 }
 
-// postponesKeepalive is called when the keep-alive timer has expired, with its
+// onKeepaliveTimer is called when the keep-alive timer has expired, with its
 // lock held. Unless it returns true, gVisor goes on to probe or to give up.
-func (x *extension) postponesKeepalive() bool {
+func (x *extension) onKeepaliveTimer() (done bool) {
 	if x == nil || !x.live {
 		return x != nil && x.ep.EndpointState() == StateTimeWait
 	}
 	x.adoptTimeout()
-	keepalive, now, p := &x.ep.keepalive, x.now(), x.patience()
+	keepalive, now, t := &x.ep.keepalive, x.now(), x.timeouts()
 	uto, _ := x.exchange.Settings()
-	if at := x.watchdog.StrictKeepaliveAt(p); uto.Enabled && uto.StrictKeepAlive && now < at {
+	if at := x.watchdog.StrictKeepaliveAt(t); uto.Enabled && uto.StrictKeepAlive && now < at {
 		keepalive.timer.enable(at - now)
 		return true
 	}
-	x.followRoute()
-	if !x.watchdog.KeepaliveDue(p, keepalive.unacked, keepalive.count) {
+	x.refreshRoute()
+	if !x.watchdog.KeepaliveExpired(t, keepalive.unacked, keepalive.count) {
 		if keepalive.unacked >= keepalive.count {
 			x.sendReset()
 		}
 		return false
 	}
-	x.settle(now)
-	if now >= x.watchdog.Deadline(p) {
+	x.rearmTimer(now)
+	if now >= x.watchdog.Deadline(t) {
 		return true // our timer is about to end the connection
 	}
 	// Keep gVisor from giving up by its own count or its own clock.

@@ -18,10 +18,11 @@ func (x *extension) transmit() {
 }
 
 func (x *extension) transmitAt(now time.Duration) {
-	if x.awaitsTurn(now) {
-		x.settle(now)
+	if x.isPaused(now) {
+		x.rearmTimer(now)
 		return
 	}
+	x.resume(now)
 	const loneFIN = 1 // needs no window
 	if snd := x.ep.snd; snd.SndWnd == 0 && snd.SndUna.Size(snd.SndNxt) > loneFIN {
 		x.sender.Hold()
@@ -30,9 +31,9 @@ func (x *extension) transmitAt(now time.Duration) {
 	}
 	x.useSegmentSize(x.sender.SegmentSize())
 	if x.exchange.Owed() {
-		x.sendCourier()
+		x.sendOptionAck()
 	}
-	x.settle(now)
+	x.rearmTimer(now)
 }
 
 // SendNew implements congestion.Output. gVisor still cuts and joins the
@@ -87,17 +88,17 @@ func (x *extension) joinNext(seg *segment) {
 // link as one.
 func (x *extension) burstPackets(seg *segment, allowed int) int {
 	e, mss := x.ep, x.ep.snd.MaxPayloadSize
-	// The packets of a burst share one set of options.
+	// A packet that needs its own timestamp or UTO goes alone, as a burst shares its options.
 	if allowed == 1 || !e.snd.gso || x.eifel == congestion.EifelSafe || x.exchange.UTODue() {
 		return 1
 	}
-	// gVisor's Nagle rule and cork take less than a whole burst for a small segment.
+	// gVisor's Nagle rule and cork would hold back a full packet as less than a burst.
 	if seg.payloadSize() <= mss && (e.ops.GetDelayOption() || e.ops.GetCorkOption()) {
 		return 1
 	}
 	allowed = min(allowed, int(e.gso.MaxSize-header.TCPTotalHeaderMaximumSize-1)/mss)
 	if size := seg.payloadSize(); e.gso.Type == stack.GSOGvisor && size > mss {
-		// They share PSH too, which belongs on a write's last packet alone.
+		// A write's last packet goes alone, because only it should have PSH.
 		allowed = min(allowed, (size-1)/mss)
 	}
 	return max(allowed, 1)
@@ -110,7 +111,7 @@ func (x *extension) Resend(r congestion.Range) congestion.Stamp {
 	var first congestion.Stamp
 	x.useSegmentSize(cmp.Or(x.sender.ProbeSize(), x.sender.SegmentSize()))
 	for seq, end := seqnum.Value(r.Start), seqnum.Value(r.End); seq.LessThan(end); {
-		seg := x.segmentHolding(seq)
+		seg := x.seekSegment(seq)
 		size := min(seq.Size(end), seq.Size(seg.sackBlock().End), seqnum.Size(snd.MaxPayloadSize))
 		pkt := seg.pkt.Clone()
 		pkt.Data().TrimFront(int(seg.sequenceNumber.Size(seq)))
@@ -131,8 +132,9 @@ func (x *extension) Resend(r congestion.Range) congestion.Stamp {
 	return first
 }
 
-// segmentHolding goes on from its last result, as resends mostly ascend.
-func (x *extension) segmentHolding(seq seqnum.Value) *segment {
+// seekSegment moves resendFrom to the segment that holds seq, and returns it. The
+// search starts from there, because resends mostly ascend.
+func (x *extension) seekSegment(seq seqnum.Value) *segment {
 	seg := x.resendFrom
 	if seg == nil || seq.LessThan(seg.sequenceNumber) {
 		seg = x.ep.snd.writeList.Front()

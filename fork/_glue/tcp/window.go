@@ -50,9 +50,9 @@ func (x *extension) offerWindow() seqnum.Size {
 	} else if free == 0 {
 		e.stats.ReceiveErrors.WantZeroRcvWindow.Increment()
 	}
-	// Rounding up keeps the edge from retreating. Segments smaller than a unit could
-	// push it on for ever that way, so it stops at the size of the whole buffer. The
-	// field then rounds down, and the edge is still honoured (RFC 7323, 2.4).
+	// The window is rounded up to a unit of the scale, so that its edge never moves left.
+	// That stops once the whole buffer is offered, because tiny segments could push the
+	// edge on for ever. The field then rounds down, but the edge holds (RFC 7323, 2.4).
 	if rounded := (window + unit - 1) &^ (unit - 1); e.RcvBufUsed+rounded <= x.offeredBuffer.get()+unit {
 		window = rounded
 	}
@@ -63,7 +63,7 @@ func (x *extension) offerWindow() seqnum.Size {
 	return r.rcvWnd >> r.RcvWndScale
 }
 
-// owesWindowUpdate is asked when a read or a larger buffer has made room. As on
+// owesWindowUpdate is called when a read or a larger buffer has made room. As on
 // Linux, an update is worth a segment of its own if it doubles the window.
 func (x *extension) owesWindowUpdate(bufferSize int) bool {
 	if !x.live || x.ep.rcv.closed {
@@ -94,7 +94,7 @@ func (x *extension) measureReceiverRTT(now time.Duration, s *segment) {
 		if x.lastEcho = echo; tuning.RTT == 0 {
 			tuning.RTT = sample
 		}
-		tuning.RTT = min(sample, tuning.RTT+tuning.RTT/8)
+		tuning.RTT = min(sample, tuning.RTT+tuning.RTT/8) // the gain of SRTT (RFC 6298, 2.3)
 	}
 	if windowArrived {
 		if sample := at.Sub(tuning.RTTMeasureTime); started && (tuning.RTT == 0 || sample < tuning.RTT) {

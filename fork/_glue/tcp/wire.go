@@ -37,12 +37,12 @@ type wire struct {
 	peerMSS                   uint16
 	// sentSYN is the flags of the last handshake segment sent.
 	sentSYN header.TCPFlags
-	// courier is set while an ACK goes out only for its options.
-	courier bool
+	// sendingOptionAck is set while an ACK goes out only for its options.
+	sendingOptionAck bool
 	// ackHadDSACK describes the latest segment, for gVisor's TCP probes.
 	ackHadDSACK bool
-	// awaitsListener lasts from the end of a dial until the peer is heard again.
-	awaitsListener bool
+	// peerMayUseCookie lasts from the end of a dial until the peer is heard again.
+	peerMayUseCookie bool
 	// peerWasReset is set in TIME-WAIT, once the peer has forgotten the connection.
 	peerWasReset bool
 }
@@ -66,13 +66,13 @@ func (x *extension) correctHeader(pkt *stack.PacketBuffer, flags header.TCPFlags
 	if !x.live || flags != header.TCPFlagAck || seq != e.snd.SndNxt || pkt.Data().Size() > 0 {
 		return seq, window
 	}
-	// A listener that sent a SYN cookie knows only our first sequence number, and would
-	// reset an ACK from further on (RFC 4987, 3.6).
-	if x.awaitsListener {
+	// An ACK has our first sequence number until the peer is heard again. A listener that
+	// sent a SYN cookie knows no other, and would answer with a reset (RFC 4987, 3.6).
+	if x.peerMayUseCookie {
 		return e.snd.SndUna, window
 	}
-	// A peer that has taken back some of its window ignores an ACK from beyond the
-	// new edge. Less than a unit of the scale is only rounding, and one is a FIN.
+	// An ACK is moved back to the edge of a window that has shrunk, because the peer
+	// ignores one from beyond. An excess of one is a FIN, and less than a unit is rounding.
 	edge := e.snd.SndUna.Add(e.snd.SndWnd)
 	if beyond := int32(seq - edge); beyond > 1 && (e.snd.SndWnd == 0 || beyond >= 1<<e.snd.SndWndScale) {
 		return edge, window
@@ -114,12 +114,12 @@ func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags he
 	}
 	if x.ep.SendTSOk {
 		x.stamp = congestion.Stamp(binary.BigEndian.Uint32(opts[timestampOffset:]))
-		x.obscureTimestamp()
+		x.randomizeTimestamp()
 	}
 	if seq.LessThan(x.ep.snd.SndUna) {
 		return opts // a probe is out of the window, so its options would not count
 	}
-	s := options.Segment{Seq: uint32(seq), Length: uint32(pkt.Data().Size()), Courier: x.courier}
+	s := options.Segment{Seq: uint32(seq), Length: uint32(pkt.Data().Size()), OptionAck: x.sendingOptionAck}
 	if flags.Contains(header.TCPFlagFin) {
 		s.Length++
 	}
@@ -132,16 +132,16 @@ func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags he
 	return opts
 }
 
-// sendCourier sends an ACK for the sake of its options.
-func (x *extension) sendCourier() {
-	x.courier = true
+// sendOptionAck sends an ACK only to carry the options.
+func (x *extension) sendOptionAck() {
+	x.sendingOptionAck = true
 	x.ep.snd.sendAck()
-	x.courier = false
+	x.sendingOptionAck = false
 }
 
-// obscureTimestamp gives the next segment a timestamp of its own in safe mode.
-// Else its neighbours would tell the receiver that of a lost one (RFC 3522, 3.4).
-func (x *extension) obscureTimestamp() {
+// randomizeTimestamp gives the next segment a timestamp of its own in safe mode.
+// A receiver could otherwise guess that of a lost segment from the next (RFC 3522, 3.4).
+func (x *extension) randomizeTimestamp() {
 	if x.eifel != congestion.EifelSafe {
 		return
 	}

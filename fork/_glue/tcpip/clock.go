@@ -2,8 +2,8 @@ package tcpip
 
 import "time"
 
-// gVisor's arithmetic on monotonic times goes through package time's calendar, to
-// saturate. These give the same results, and leave it the cases that overflow.
+// These add and subtract monotonic times as integers, because gVisor's way through
+// time.Time is slow. On overflow ok is false, and gVisor's code runs and saturates.
 
 func (mt MonotonicTime) plus(d time.Duration) (sum MonotonicTime, ok bool) {
 	sum.nanoseconds = mt.nanoseconds + int64(d)

@@ -3,7 +3,7 @@ package version
 import "runtime/debug"
 
 // patchedVersion names gVisor's version and not ours. A restore demands the
-// version that saved, and our share of a checkpoint has a version of its own.
+// version that saved, and our part of a checkpoint has a version of its own.
 func patchedVersion(stamped string) string {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		for _, dep := range info.Deps {

@@ -7,6 +7,8 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
+	"iter"
+	"maps"
 	"os"
 	"path"
 	"slices"
@@ -45,6 +47,7 @@ func TestExportedNamesAreThoseListed(t *testing.T) {
 // exportedNames returns what another module can name, in order.
 func exportedNames(t *testing.T) (names []string) {
 	t.Helper()
+	aliases := map[string]string{}
 	err := fs.WalkDir(module, ".", func(name string, entry fs.DirEntry, err error) error {
 		switch base := path.Base(name); {
 		case err != nil:
@@ -61,14 +64,36 @@ func exportedNames(t *testing.T) (names []string) {
 		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.SkipObjectResolution)
 		if err == nil && file.Name.Name != "main" {
 			names = append(names, declaredIn(file, file.Name.Name)...)
+			maps.Insert(aliases, aliasesIn(file))
 		}
 		return err
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
+	// An alias has the fields and methods of the type that it stands for.
+	for alias, target := range aliases {
+		for _, name := range names {
+			if member, ok := strings.CutPrefix(name, target+"."); ok {
+				names = append(names, alias+"."+member)
+			}
+		}
+	}
 	slices.Sort(names)
 	return slices.Compact(names)
+}
+
+// aliasesIn yields each exported alias of a type in the same package, and that type.
+func aliasesIn(file *ast.File) iter.Seq2[string, string] {
+	return func(yield func(string, string) bool) {
+		for node := range ast.Preorder(file) {
+			if spec, ok := node.(*ast.TypeSpec); ok && spec.Assign.IsValid() && spec.Name.IsExported() {
+				if target, ok := spec.Type.(*ast.Ident); ok && !yield(file.Name.Name+"."+spec.Name.Name, file.Name.Name+"."+target.Name) {
+					return
+				}
+			}
+		}
+	}
 }
 
 func declaredIn(root ast.Node, scope string) (names []string) {

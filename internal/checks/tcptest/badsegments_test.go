@@ -14,8 +14,8 @@ func announcing(s sim.Segment) sim.Segment {
 	return s
 }
 
-// changesNothing sends a bad segment, and then shows that the news in it is
-// still news when a good one brings it.
+// changesNothing sends a bad segment, and then shows that its options still
+// take effect when a good segment carries them.
 func changesNothing(t *testing.T, timestamps bool, send func(*script)) {
 	t.Helper()
 	syn := offering(everything, timestamps)

@@ -9,7 +9,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
-// The new path is the longer one, so that the old path's ACKs, and the news of
+// The new path is the longer one, so that the old path's ACKs, and the option of
 // the peer's move, arrive before it can have acknowledged anything.
 func TestMovePutsAtMostAnInitialWindowOnTheNewPath(t *testing.T) {
 	const newRoundTrip = 300 * ms
@@ -55,7 +55,7 @@ func (p *pair) tellOfMove(local, peer bool) (first int) {
 		first = len(p.Trace)
 		return false
 	}) {
-		p.t.Fatal("the news of the move never came")
+		p.t.Fatal("the peer never learnt of the move")
 	}
 	return first
 }

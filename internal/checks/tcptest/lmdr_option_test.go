@@ -96,8 +96,8 @@ func TestLMDRIsOnEverySegmentUntilEchoedAndThenStops(t *testing.T) {
 	})
 }
 
-func TestLMDRSurvivesTheLossOfTheNewsOrItsEcho(t *testing.T) {
-	for name, loseEcho := range map[string]bool{"news": false, "echo": true} {
+func TestLMDRSurvivesTheLossOfTheCounterOrItsEcho(t *testing.T) {
+	for name, loseEcho := range map[string]bool{"counter": false, "echo": true} {
 		t.Run(name, func(t *testing.T) {
 			p := setup{}.connect(t, roomy(0), withLMDR, withLMDR)
 			p.DropNext(1, func(s sim.Segment) bool { return (s.From == p.peer.side) == loseEcho })
@@ -190,7 +190,7 @@ func TestLMDRWorksUnderAnExperimentalKind(t *testing.T) {
 			p.local.host.Moved()
 			p.expectDelivery(p.local, p.peer, time.Second)
 			p.expectMoves(1, 0)
-			equal(t, "the news", *p.sent(0).WithLMDR()[1].LMDR, sim.LMDR{Count: 6, Echo: 7, Experiment: kind, ID: id})
+			equal(t, "the new counter", *p.sent(0).WithLMDR()[1].LMDR, sim.LMDR{Count: 6, Echo: 7, Experiment: kind, ID: id})
 			equal(t, "the echo", *p.answers(0).WithLMDR()[1].LMDR, sim.LMDR{Count: 7, Echo: 6, Experiment: kind, ID: id})
 			none(t, "packets beyond the MTU", p.Trace.Where(func(s sim.Segment) bool { return s.Size > 1500 }))
 		})

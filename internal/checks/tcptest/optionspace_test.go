@@ -143,7 +143,7 @@ func TestPacketsShrinkAfterICMPTooBig(t *testing.T) {
 		p.Run(2 * roundTrip)
 		told := p.Now()
 		check(p.local.Configure(advertise(time.Hour)))
-		p.peer.host.Moved() // so that both options ride on data
+		p.peer.host.Moved() // so that both options are sent with data
 		p.Run(roundTrip/2 - ms)
 		none(t, "packets beyond the path's MTU", p.sent(told).Where(func(s sim.Segment) bool { return s.Size > mtu }))
 

@@ -59,8 +59,8 @@ func TestBackedOffSenderResumesAtOnce(t *testing.T) {
 	const oneWay = roundTrip/2 + ms
 	for name, c := range map[string]struct {
 		prompt func(*pair)
-		// news is how long the sender cannot know.
-		news time.Duration
+		// unaware is how long the sender cannot know.
+		unaware time.Duration
 	}{
 		"it moves":              {func(p *pair) { p.local.host.Moved() }, 0},
 		"its link is up":        {func(p *pair) { p.local.host.LinkUp() }, 0},
@@ -77,9 +77,9 @@ func TestBackedOffSenderResumesAtOnce(t *testing.T) {
 					p.Run(outage)
 					at, received := p.Now(), p.peer.Received()
 					c.prompt(p)
-					p.Run(c.news)
-					// If the news acknowledges an original, Eifel goes on with new data.
-					between(t, "segments on the news", len(p.sent(at).Data()), 1, initialWindow)
+					p.Run(c.unaware)
+					// If the first segment heard acknowledges an original, Eifel goes on with new data.
+					between(t, "segments on the first segment heard", len(p.sent(at).Data()), 1, initialWindow)
 					// The first resend may be of data whose ACK alone was lost.
 					p.Run(2 * roundTrip)
 					equal(t, "new data has arrived", p.peer.Received() > received, true)

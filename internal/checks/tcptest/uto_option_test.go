@@ -24,7 +24,7 @@ func carries(t *testing.T, s sim.Segment, want time.Duration) {
 	}
 }
 
-func TestUTORidesOnTheHandshakeAndTheFirstSegmentsOnly(t *testing.T) {
+func TestUTOIsOnTheHandshakeAndTheFirstSegmentsOnly(t *testing.T) {
 	everyEnd(t, func(t *testing.T, s setup) {
 		p := s.connect(t, roomy(10*emulator.Mbit), advertising(time.Hour), advertising(2*time.Hour))
 		p.local.Send(100_000)

@@ -68,7 +68,7 @@ func TestOutageIsSurvivedUpToTheDeadlineAndNoLonger(t *testing.T) {
 	}
 }
 
-func TestLastTryGoesOutOneRTOBeforeTheDeadline(t *testing.T) {
+func TestFinalRetryGoesOutOneRTOBeforeTheDeadline(t *testing.T) {
 	p := setup{}.connect(t, roomy(0), advertising(time.Hour), advertising(0))
 	rto := p.local.Info().RTO
 	deadline := p.cutAndSend() + time.Hour

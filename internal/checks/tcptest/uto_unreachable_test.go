@@ -69,7 +69,7 @@ func TestFailedARPOrNDPIsAnOutage(t *testing.T) {
 	})
 }
 
-func TestLastTryGetsThroughThoughTheNeighborWasLost(t *testing.T) {
+func TestFinalRetryGetsThroughThoughTheNeighborWasLost(t *testing.T) {
 	for _, s := range []setup{{}, {ipv6: true}} {
 		c := s.config(roomy(0), advertising(0), advertising(time.Hour))
 		c.Ethernet = true
