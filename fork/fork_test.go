@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
 	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
@@ -15,15 +16,6 @@ import (
 func usePrivateCache(t *testing.T) {
 	t.Helper()
 	t.Setenv(cache.Env, cachetest.PrivateDir(t))
-}
-
-func readFile(t *testing.T, path ...string) string {
-	t.Helper()
-	text, err := os.ReadFile(filepath.Join(path...))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(text)
 }
 
 func TestTreeIsAPatchedCopyNamedForItsContent(t *testing.T) {
@@ -41,10 +33,10 @@ func TestTreeIsAPatchedCopyNamedForItsContent(t *testing.T) {
 	}
 
 	tree := write("v1", "patched")
-	if readFile(t, tree, "pkg/toy/kettle.go") != "patched" || readFile(t, tree, "go.mod") != "module toy\n" {
+	if must.ReadFile(t, tree, "pkg/toy/kettle.go") != "patched" || must.ReadFile(t, tree, "go.mod") != "module toy\n" {
 		t.Error("the tree is not the module with the change made")
 	}
-	if readFile(t, source, "pkg/toy/kettle.go") != toySource {
+	if must.ReadFile(t, source, "pkg/toy/kettle.go") != toySource {
 		t.Error("the original was changed")
 	}
 	if write("v1", "patched") != tree {

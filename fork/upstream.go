@@ -6,9 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -43,7 +40,7 @@ func findUpstream(ctx context.Context, dir string) (upstream, error) {
 		}
 	}
 	if found.version == "" {
-		found.version = linkedVersion()
+		found.version = gotool.LinkedVersion(gvisorModule)
 	}
 	if found.version == "" {
 		return upstream{}, fmt.Errorf("no version of gVisor is selected: run this in a module that requires %s", gvisorModule)
@@ -56,7 +53,9 @@ func findUpstream(ctx context.Context, dir string) (upstream, error) {
 
 // selectedGVisor returns the zero module if nothing around dir needs gVisor.
 func selectedGVisor(ctx context.Context, dir string) (module, error) {
-	if inside, err := inModule(dir); !inside {
+	if _, err := gotool.ModuleRoot(dir); errors.Is(err, gotool.ErrNoModule) {
+		return module{}, nil
+	} else if err != nil {
 		return module{}, err
 	}
 	// With -e, a module that is not a dependency is an answer and no failure.
@@ -79,24 +78,6 @@ func selectedGVisor(ctx context.Context, dir string) (module, error) {
 	return listModule(ctx, dir, gvisorModule)
 }
 
-func inModule(dir string) (bool, error) {
-	dir, err := filepath.Abs(dir)
-	if err != nil {
-		return false, err
-	}
-	if _, err := os.Stat(dir); err != nil {
-		return false, err
-	}
-	for ; ; dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, "go.mod")); !errors.Is(err, os.ErrNotExist) {
-			return err == nil, err
-		}
-		if dir == filepath.Dir(dir) {
-			return false, nil
-		}
-	}
-}
-
 func listModule(ctx context.Context, dir string, args ...string) (module, error) {
 	var listed module
 	// An explicit -mod keeps go.mod as it is, and looks past a vendor directory.
@@ -105,15 +86,4 @@ func listModule(ctx context.Context, dir string, args ...string) (module, error)
 		err = json.Unmarshal([]byte(out), &listed)
 	}
 	return listed, err
-}
-
-func linkedVersion() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, dep := range info.Deps {
-			if dep.Path == gvisorModule {
-				return dep.Version
-			}
-		}
-	}
-	return ""
 }

@@ -12,6 +12,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 // patience bounds every wait. It is generous, as no test measures speed.
@@ -68,12 +70,7 @@ func goCommandWith(env []string, args ...string) (string, error) {
 	return strings.TrimSpace(string(out)), nil
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var check = must.Succeed
 
 // eventually waits until the claim holds.
 func eventually(t *testing.T, claim string, holds func() bool) {

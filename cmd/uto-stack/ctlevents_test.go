@@ -11,15 +11,17 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 // followEvents starts "ctl events", and returns once it has printed an event.
 func followEvents(t *testing.T, socket string) (*exec.Cmd, *os.File, *json.Decoder) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	cmd := exec.CommandContext(ctx, must(os.Executable()), "ctl", "events", "--control", socket)
+	cmd := exec.CommandContext(ctx, must.Get(os.Executable()), "ctl", "events", "--control", socket)
 	cmd.Env = append(os.Environ(), asCommand+"=1")
-	out := must(cmd.StdoutPipe()).(*os.File)
+	out := must.Get(cmd.StdoutPipe()).(*os.File)
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
@@ -78,7 +80,7 @@ func TestMetricsOutliveTheConnection(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer func() { _ = response.Body.Close() }()
-		got := string(must(io.ReadAll(response.Body)))
+		got := string(must.Get(io.ReadAll(response.Body)))
 		for _, line := range lines {
 			if !strings.Contains(got, "\n"+line+"\n") {
 				t.Errorf("no %q in:\n%s", line, got)
@@ -88,7 +90,7 @@ func TestMetricsOutliveTheConnection(t *testing.T) {
 	wantMetrics("uto_stack_connections 1", "uto_stack_local_move_total 0", "# TYPE uto_stack_retransmits_total counter")
 	invoke("ctl", "moved", "--control", "near")
 	_, _ = server.SetLinger(0), server.Close()
-	wantReset(t, client)
+	must.EndInReset(t, client)
 	wantMetrics("uto_stack_connections 0", "uto_stack_connections_dialed_total 1", "uto_stack_local_move_total 1",
 		"uto_stack_peer_uto_changed_total 1", "uto_stack_events_dropped_total 0")
 	if !strings.HasPrefix(tn.metrics, "127.0.0.1:") {

@@ -5,6 +5,8 @@ import (
 	"net"
 	"strings"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 func ctl(t *testing.T, args string) string {
@@ -46,7 +48,7 @@ func TestRemovedRulesKeepTheirConnections(t *testing.T) {
 	ctl(t, "expose add "+exposed+"="+tn.backend.Addr().String()+" --control far")
 	tn.connect(t)
 
-	must(client.Write([]byte("still here")))
+	must.Get(client.Write([]byte("still here")))
 	_ = client.CloseWrite()
 	if got, err := io.ReadAll(server); string(got) != "still here" || err != nil {
 		t.Errorf("read %q, %v", got, err)

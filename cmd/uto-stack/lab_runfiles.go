@@ -3,13 +3,14 @@ package main
 import (
 	"bufio"
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"slices"
+
+	"github.com/google/renameio/v2"
 )
 
 // resultFiles are written beside their places, and moved there when all are
@@ -25,7 +26,9 @@ type resultFiles struct {
 type resultFile struct {
 	*bufio.Writer
 	file *os.File
-	path string
+	// draft is nil for a pipe or a device, which is written in place.
+	draft *renameio.PendingFile
+	path  string
 }
 
 // create returns nil for the empty path, and after a failure.
@@ -44,7 +47,6 @@ func (r *resultFiles) create(flag, path string) io.Writer {
 }
 
 func (r *resultFiles) open(path string) (f resultFile, err error) {
-	mode := os.FileMode(0o666)
 	if old, missing := os.Stat(path); missing == nil {
 		if source, err := os.Stat(r.source); err == nil && os.SameFile(old, source) {
 			return f, errors.New("it is the scenario")
@@ -54,7 +56,6 @@ func (r *resultFiles) open(path string) (f resultFile, err error) {
 			return f, err
 		}
 		f.file.Close()
-		mode = old.Mode().Perm()
 		if path, err = filepath.EvalSymlinks(path); err != nil {
 			return f, err
 		}
@@ -65,21 +66,28 @@ func (r *resultFiles) open(path string) (f resultFile, err error) {
 	if slices.ContainsFunc(r.files, func(other resultFile) bool { return other.path == f.path }) {
 		return f, errors.New("another flag names it too")
 	}
-	f.file, err = os.OpenFile(filepath.Join(filepath.Dir(f.path), ".uto-stack-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode)
+	f.draft, err = renameio.NewPendingFile(f.path, renameio.WithTempDir(filepath.Dir(f.path)), renameio.WithPermissions(0o666), renameio.WithExistingPermissions())
+	if err == nil {
+		f.file = f.draft.File
+	}
 	return f, err
 }
 
 func (r *resultFiles) commit() error {
 	for _, f := range r.files {
-		if err := cmp.Or(f.Flush(), f.file.Close()); err != nil {
+		err := f.Flush()
+		if err == nil && f.draft != nil {
+			err = f.draft.Sync() // Some file systems report a full disk only now.
+		}
+		if err != nil {
 			return fmt.Errorf("%w: make room, or give another file", err)
 		}
 	}
 	for _, f := range r.files {
-		if f.path == "" {
+		if f.draft == nil {
 			continue
 		}
-		if err := os.Rename(f.file.Name(), f.path); err != nil {
+		if err := f.draft.CloseAtomicallyReplace(); err != nil {
 			return err
 		}
 	}
@@ -89,8 +97,8 @@ func (r *resultFiles) commit() error {
 // discard removes what commit has not moved.
 func (r *resultFiles) discard() {
 	for _, f := range r.files {
-		if f.file.Close(); f.path != "" {
-			os.Remove(f.file.Name())
+		if f.file.Close(); f.draft != nil {
+			_ = f.draft.Cleanup() // It reports that the file is closed, but removes it.
 		}
 	}
 }

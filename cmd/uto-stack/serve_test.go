@@ -17,17 +17,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/control"
 )
 
 const patience = 30 * time.Second
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // startServe runs serve on a link's descriptor, and returns its ready line.
 // More files become descriptors 4 and up.
@@ -36,9 +30,9 @@ func startServe(t *testing.T, descriptor int, flags string, more ...*os.File) (*
 	link := os.NewFile(uintptr(descriptor), "link")
 	defer func() { _ = link.Close() }()
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	cmd := exec.CommandContext(ctx, must(os.Executable()), strings.Fields("serve --link fd:3 "+flags)...)
+	cmd := exec.CommandContext(ctx, must.Get(os.Executable()), strings.Fields("serve --link fd:3 "+flags)...)
 	cmd.Env, cmd.ExtraFiles = append(os.Environ(), asCommand+"=1"), append([]*os.File{link}, more...)
-	stderr := must(cmd.StderrPipe())
+	stderr := must.Get(cmd.StderrPipe())
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
@@ -63,8 +57,8 @@ type tunnel struct {
 func newTunnel(t *testing.T, moreFlags ...string) *tunnel {
 	more := " " + strings.Join(moreFlags, " ")
 	t.Chdir(t.TempDir())
-	wire := must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, 0))
-	backend := must(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
+	wire := must.Get(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, 0))
+	backend := must.Get(net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
 	t.Cleanup(func() { _ = backend.Close() })
 	far, _ := startServe(t, wire[0], "--addr 10.77.0.2/24 --uto 5m --lmdr --control far --expose 9000="+backend.Addr().String()+more)
 	near, ready := startServe(t, wire[1], "--addr 10.77.0.1/24 --uto 1h --lmdr --control near --forward 0=10.77.0.2:9000"+more)
@@ -76,24 +70,17 @@ func newTunnel(t *testing.T, moreFlags ...string) *tunnel {
 // connect returns both ends of a connection that has carried a byte each way.
 func (tn *tunnel) connect(t *testing.T) (client, server *net.TCPConn) {
 	deadline := time.Now().Add(patience)
-	client = must(net.Dial("tcp", tn.entrance)).(*net.TCPConn)
+	client = must.Get(net.Dial("tcp", tn.entrance)).(*net.TCPConn)
 	_ = tn.backend.SetDeadline(deadline)
-	server = must(tn.backend.AcceptTCP())
+	server = must.Get(tn.backend.AcceptTCP())
 	for _, c := range []net.Conn{client, server} {
 		_ = c.SetDeadline(deadline)
 		t.Cleanup(func() { _ = c.Close() })
-		must(c.Write([]byte{0}))
+		must.Get(c.Write([]byte{0}))
 	}
-	must(client.Read([]byte{0}))
-	must(server.Read([]byte{0}))
+	must.Get(client.Read([]byte{0}))
+	must.Get(server.Read([]byte{0}))
 	return client, server
-}
-
-func wantReset(t *testing.T, c net.Conn) {
-	t.Helper()
-	if _, err := io.Copy(io.Discard, c); !errors.Is(err, syscall.ECONNRESET) {
-		t.Errorf("the stream ended with %v, want a reset", err)
-	}
 }
 
 func conns(t *testing.T, socket string) (conns []control.Conn) {
@@ -107,7 +94,7 @@ func conns(t *testing.T, socket string) (conns []control.Conn) {
 
 func TestServeCarriesDataAndHalfClose(t *testing.T) {
 	client, server := newTunnel(t).connect(t)
-	data := must(io.ReadAll(io.LimitReader(rand.NewChaCha8([32]byte{}), 2<<20)))
+	data := must.Get(io.ReadAll(io.LimitReader(rand.NewChaCha8([32]byte{}), 2<<20)))
 	for _, ends := range [][2]*net.TCPConn{{client, server}, {server, client}} {
 		go func() { _, _ = ends[0].Write(data); _ = ends[0].CloseWrite() }()
 		if got, err := io.ReadAll(ends[1]); err != nil || !bytes.Equal(got, data) {
@@ -119,18 +106,18 @@ func TestServeCarriesDataAndHalfClose(t *testing.T) {
 func TestServePassesOnAReset(t *testing.T) {
 	client, server := newTunnel(t).connect(t)
 	_, _ = server.SetLinger(0), server.Close()
-	wantReset(t, client)
+	must.EndInReset(t, client)
 }
 
 func TestServePassesOnAResetThatFollowsAHalfClose(t *testing.T) {
 	client, server := newTunnel(t).connect(t)
 	_ = client.CloseWrite()
-	must(io.ReadAll(server))
+	must.Get(io.ReadAll(server))
 	_, _ = client.SetLinger(0), client.Close()
-	raw := must(server.SyscallConn())
+	raw := must.Get(server.SyscallConn())
 	// Only a write would report the reset now, and that would also provoke one.
 	if err := raw.Read(func(fd uintptr) bool {
-		return must(syscall.GetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_ERROR)) != 0
+		return must.Get(syscall.GetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_ERROR)) != 0
 	}); err != nil {
 		t.Errorf("no reset arrived: %v", err)
 	}
@@ -144,8 +131,8 @@ func TestServePassesOnARefusal(t *testing.T) {
 		return // the reset overtook Dial's return
 	}
 	defer func() { _ = client.Close() }()
-	_ = must(client, err).SetDeadline(time.Now().Add(patience))
-	wantReset(t, client)
+	_ = must.Get(client, err).SetDeadline(time.Now().Add(patience))
+	must.EndInReset(t, client)
 }
 
 func TestSIGTERMResetsTransfersAndCleansUp(t *testing.T) {
@@ -155,8 +142,8 @@ func TestSIGTERMResetsTransfersAndCleansUp(t *testing.T) {
 	if err := tn.far.Wait(); err != nil {
 		t.Errorf("serve ended with %v", err)
 	}
-	wantReset(t, client)
-	wantReset(t, server)
+	must.EndInReset(t, client)
+	must.EndInReset(t, server)
 	if _, err := os.Stat("far"); !os.IsNotExist(err) {
 		t.Errorf("the control socket remains: %v", err)
 	}
@@ -189,13 +176,13 @@ func TestKeepAliveEndsAnIdleRelayWhosePeerIsSilent(t *testing.T) {
 		tn := newTunnel(t, flags)
 		client, _ := tn.connect(t)
 		_ = tn.far.Process.Signal(syscall.SIGSTOP)
-		wantReset(t, client)
+		must.EndInReset(t, client)
 	})
 	t.Run("expose", func(t *testing.T) {
 		tn := newTunnel(t, flags)
 		_, server := tn.connect(t)
 		_ = tn.near.Process.Signal(syscall.SIGSTOP)
-		wantReset(t, server)
+		must.EndInReset(t, server)
 	})
 }
 

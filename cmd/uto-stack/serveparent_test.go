@@ -7,15 +7,17 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 func TestReadyAndExitDescriptors(t *testing.T) {
 	t.Chdir(t.TempDir())
-	wire := must(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, 0))
+	wire := must.Get(syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_DGRAM|syscall.SOCK_CLOEXEC, 0))
 	defer func() { _ = syscall.Close(wire[1]) }()
 	ready, readyChild, _ := os.Pipe()
 	exitChild, exit, _ := os.Pipe()
-	must(exit.WriteString("data is no hang-up"))
+	must.Get(exit.WriteString("data is no hang-up"))
 	cmd, _ := startServe(t, wire[0], "--addr 10.77.0.1/24 --watch --control ctl --ready-fd 4 --exit-fd 5", readyChild, exitChild)
 	_, _ = readyChild.Close(), exitChild.Close()
 
@@ -34,8 +36,8 @@ func TestReadyAndExitDescriptors(t *testing.T) {
 }
 
 func TestBadDescriptorsAreUsageErrors(t *testing.T) {
-	readOnly := must(syscall.Open(os.DevNull, syscall.O_RDONLY, 0))
-	own := must(syscall.Open(os.DevNull, syscall.O_RDWR|syscall.O_CLOEXEC, 0))
+	readOnly := must.Get(syscall.Open(os.DevNull, syscall.O_RDONLY, 0))
+	own := must.Get(syscall.Open(os.DevNull, syscall.O_RDWR|syscall.O_CLOEXEC, 0))
 	defer func() { _, _ = syscall.Close(readOnly), syscall.Close(own) }()
 	for flags, phrase := range map[string]string{
 		"--ready-fd -1":                     "give the number",

@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"encoding/binary"
 	"io"
 	"time"
 
@@ -10,46 +9,30 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
+	"github.com/uto-stack/uto-stack/internal/pcap"
 )
 
-// The pcap file format (draft-ietf-opsawg-pcap).
-const (
-	pcapMagicNanoseconds = 0xa1b23c4d
-	pcapVersion          = 4<<16 | 2
-	linkTypeRaw          = 101
-	// snapLength keeps every header. The data is only noise.
-	snapLength = header.IPv4MinimumSize + header.TCPHeaderMaximumSize
-)
+// snapLength keeps every header. The data is only noise.
+const snapLength = header.IPv4MinimumSize + header.TCPHeaderMaximumSize
 
 // capture writes the packets of one run after another to a pcap file.
 type capture struct {
-	w io.Writer
+	*pcap.Writer
 	// network replaces the start of each address. An analyser would take runs
 	// with the same addresses for one connection.
 	network [3]byte
-	record  []byte
-	err     error
+	kept    []byte
 }
 
 func newCapture(w io.Writer) *capture {
-	c := &capture{w: w}
-	c.begin(pcapMagicNanoseconds, pcapVersion, 0, 0, snapLength, linkTypeRaw)
-	_, c.err = w.Write(c.record)
-	return c
-}
-
-func (c *capture) begin(words ...uint32) {
-	c.record = c.record[:0]
-	for _, word := range words {
-		c.record = binary.LittleEndian.AppendUint32(c.record, word)
-	}
+	return &capture{Writer: pcap.NewWriter(w, pcap.Format{Nanoseconds: true, SnapLength: snapLength})}
 }
 
 // tap records what one side sends and receives, as tcpdump there would.
 func (c *capture) tap(n *sim.Net, at sim.Side) {
 	only := func(wanted emulator.Event) func(emulator.Event, []byte) {
 		return func(e emulator.Event, packet []byte) {
-			if e == wanted && c.err == nil {
+			if e == wanted {
 				c.write(n.Now(), packet)
 			}
 		}
@@ -58,10 +41,8 @@ func (c *capture) tap(n *sim.Net, at sim.Side) {
 }
 
 func (c *capture) write(at time.Duration, packet []byte) {
-	kept := min(len(packet), snapLength)
-	c.begin(uint32(at/time.Second), uint32(at%time.Second), uint32(kept), uint32(len(packet)))
-	c.record = append(c.record, packet[:kept]...)
-	ip := header.IPv4(c.record[len(c.record)-kept:])
+	c.kept = append(c.kept[:0], packet[:min(len(packet), snapLength)]...)
+	ip := header.IPv4(c.kept)
 	renumber := func(old tcpip.Address) tcpip.Address {
 		address := tcpip.AddrFrom4([4]byte{c.network[0], c.network[1], c.network[2], old.As4()[3]})
 		if ip.TransportProtocol() == header.TCPProtocolNumber {
@@ -71,5 +52,5 @@ func (c *capture) write(at time.Duration, packet []byte) {
 	}
 	ip.SetSourceAddressWithChecksumUpdate(renumber(ip.SourceAddress()))
 	ip.SetDestinationAddressWithChecksumUpdate(renumber(ip.DestinationAddress()))
-	_, c.err = c.w.Write(c.record)
+	c.Record(time.Unix(0, int64(at)), len(packet)-len(c.kept), c.kept)
 }

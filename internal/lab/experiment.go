@@ -83,8 +83,8 @@ func (e *Experiment) measure(ctx context.Context, r *run, into *Outcome) error {
 	if err != nil {
 		return err
 	}
-	if r.capture != nil && r.capture.err != nil {
-		return fmt.Errorf("the capture is incomplete: %w: make room, or give another file", r.capture.err)
+	if r.capture != nil && r.capture.Err != nil {
+		return fmt.Errorf("the capture is incomplete: %w: make room, or give another file", r.capture.Err)
 	}
 	r.progress(r.scenario.Duration)
 	*into = r.outcome(result)

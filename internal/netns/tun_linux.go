@@ -67,10 +67,15 @@ func setUp(device netlink.Link, addrs []netip.Prefix) error {
 		return err
 	}
 	for _, prefix := range addrs {
-		network := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
-		if err := netlink.AddrAdd(device, &netlink.Addr{IPNet: network, Flags: unix.IFA_F_NODAD}); err != nil {
+		if err := AddAddress(device, prefix); err != nil {
 			return fmt.Errorf("address %v: %w", prefix, err)
 		}
 	}
 	return netlink.LinkSetUp(device)
+}
+
+// AddAddress gives a device of the current namespace an address that is usable at once.
+func AddAddress(device netlink.Link, prefix netip.Prefix) error {
+	network := &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+	return netlink.AddrAdd(device, &netlink.Addr{IPNet: network, Flags: unix.IFA_F_NODAD})
 }

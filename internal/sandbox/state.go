@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/google/renameio/v2"
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/control"
@@ -43,10 +44,7 @@ func (r *record) save() error {
 	if err != nil {
 		return err
 	}
-	if err := os.WriteFile(r.path("draft"), text, 0o600); err != nil {
-		return err
-	}
-	return os.Rename(r.path("draft"), r.path("record.json"))
+	return renameio.WriteFile(r.path("record.json"), text, 0o600, renameio.WithTempDir(r.dir))
 }
 
 // withState runs f while no other run starts or ends.

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
@@ -48,8 +49,8 @@ type scriptedReceiver struct {
 func newScriptedReceiver(flight int) *scriptedReceiver {
 	host := simulatedHost()
 	host.SendBuffer = 4 * flight * segmentSize
-	r := &scriptedReceiver{Peer: must(sim.NewPeer(sim.Config{Seed: 1, Server: host})), flight: flight, next: 1}
-	listener := must(r.Server.Listen(sim.Port))
+	r := &scriptedReceiver{Peer: must.Get(sim.NewPeer(sim.Config{Seed: 1, Server: host})), flight: flight, next: 1}
+	listener := must.Get(r.Server.Listen(sim.Port))
 	r.Send(sim.Segment{Flags: sim.SYN, Window: 65535, MSS: segmentSize, WindowScale: new(uint8(windowScale)), SACKPermitted: true})
 	r.Run(roundTrip)
 	r.ack()

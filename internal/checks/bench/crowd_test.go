@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
@@ -70,9 +71,9 @@ func moveCrowd(b *testing.B, connections int) {
 func gather(net *sim.Net, connections int) (senders []*sim.Conn, listeners []*sim.Listener) {
 	const batch = 1000
 	for port := uint16(sim.Port); len(senders) < connections; port++ {
-		listener := must(net.Server.Listen(port))
+		listener := must.Get(net.Server.Listen(port))
 		for range batch {
-			senders = append(senders, must(net.Client.Dial(port)))
+			senders = append(senders, must.Get(net.Client.Dial(port)))
 		}
 		if !net.RunUntil(time.Minute, func() bool { return len(listener.Accepted) == batch }) {
 			panic("not every connection was accepted")

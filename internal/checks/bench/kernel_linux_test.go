@@ -18,6 +18,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/link/fdbased"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/netns"
 	"github.com/uto-stack/uto-stack/internal/serve/link"
 )
@@ -28,21 +29,21 @@ const port = 9000
 
 // linuxHost makes a namespace with a listener on port.
 func linuxHost(b *testing.B) (*netns.Namespace, net.Listener) {
-	ns := must(netns.New())
+	ns := must.Get(netns.New())
 	b.Cleanup(ns.Close)
 	var listener net.Listener
-	check(ns.Do(func() (err error) {
-		check(exec.Command("ip", "link", "set", "lo", "up", "mtu", fmt.Sprint(mtu)).Run())
+	must.Do(ns.Do(func() (err error) {
+		must.Do(exec.Command("ip", "link", "set", "lo", "up", "mtu", fmt.Sprint(mtu)).Run())
 		listener, err = net.Listen("tcp4", fmt.Sprint(":", port))
 		return err
 	}))
-	b.Cleanup(func() { check(listener.Close()) })
+	b.Cleanup(func() { must.Do(listener.Close()) })
 	return ns, listener
 }
 
 func accept(b *testing.B, listener net.Listener) net.Conn {
-	conn := must(listener.Accept())
-	b.Cleanup(func() { check(conn.Close()) })
+	conn := must.Get(listener.Accept())
+	b.Cleanup(func() { must.Do(conn.Close()) })
 	return conn
 }
 
@@ -50,21 +51,21 @@ func accept(b *testing.B, listener net.Listener) net.Conn {
 // gVisor, patched or not, has its own link endpoint.
 func BenchmarkPlainTUN(b *testing.B) {
 	ns, listener := linuxHost(b)
-	device := must(ns.TUN("tun0", netip.MustParsePrefix("10.0.0.2/24")))
-	fd := must(syscall.Dup(int(device.Fd())))
-	check(device.Close())
+	device := must.Get(ns.TUN("tun0", netip.MustParsePrefix("10.0.0.2/24")))
+	fd := must.Get(syscall.Dup(int(device.Fd())))
+	must.Do(device.Close())
 
 	var endpoint gvisorstack.LinkEndpoint
 	if *subject == "full" {
-		l := must(link.Open(link.Spec{Kind: link.FD, FD: fd}, link.Options{MTU: mtu}))
-		b.Cleanup(func() { check(l.Close()) })
+		l := must.Get(link.Open(link.Spec{Kind: link.FD, FD: fd}, link.Options{MTU: mtu}))
+		b.Cleanup(func() { must.Do(l.Close()) })
 		endpoint = l.Endpoint()
 	} else {
-		b.Cleanup(func() { check(syscall.Close(fd)) })
-		endpoint = must(fdbased.New(&fdbased.Options{FDs: []int{fd}, MTU: mtu}))
+		b.Cleanup(func() { must.Do(syscall.Close(fd)) })
+		endpoint = must.Get(fdbased.New(&fdbased.Options{FDs: []int{fd}, MTU: mtu}))
 	}
 	linux := tcpip.FullAddress{Addr: tcpip.AddrFrom4([4]byte{10, 0, 0, 2}), Port: port}
-	sender := must(gonet.DialTCP(newStack(b, endpoint, "10.0.0.1/24"), linux, header.IPv4ProtocolNumber))
+	sender := must.Get(gonet.DialTCP(newStack(b, endpoint, "10.0.0.1/24"), linux, header.IPv4ProtocolNumber))
 	pour(b, sender, accept(b, listener))
 }
 
@@ -92,9 +93,9 @@ func relayed(b *testing.B, device string) (client, server net.Conn) {
 	guest, _ := linuxHost(b)
 	// pasta gives up the right to look into /proc before it opens the namespace.
 	guestPath := filepath.Join(b.TempDir(), "net")
-	check(os.WriteFile(guestPath, nil, 0o600))
-	check(guest.Do(func() error { return syscall.Mount("/proc/thread-self/ns/net", guestPath, "", syscall.MS_BIND, "") }))
-	b.Cleanup(func() { check(syscall.Unmount(guestPath, syscall.MNT_DETACH)) })
+	must.Do(os.WriteFile(guestPath, nil, 0o600))
+	must.Do(guest.Do(func() error { return syscall.Mount("/proc/thread-self/ns/net", guestPath, "", syscall.MS_BIND, "") }))
+	b.Cleanup(func() { must.Do(syscall.Unmount(guestPath, syscall.MNT_DETACH)) })
 	target := fmt.Sprint("10.0.2.2:", port)
 	switch *subject {
 	case "full":
@@ -105,7 +106,7 @@ func relayed(b *testing.B, device string) (client, server net.Conn) {
 		start(b, host, "slirp4netns", "--configure", "--mtu", fmt.Sprint(mtu), "--netns-type=path", guestPath, "tap0")
 	case "pasta":
 		// It wants an interface on the host to take as its model.
-		check(host.Do(exec.Command("sh", "-ec", `ip link add model up type veth peer name other; ip link set other up
+		must.Do(host.Do(exec.Command("sh", "-ec", `ip link add model up type veth peer name other; ip link set other up
 			ip addr add 10.0.2.15/24 dev model; ip route add default via 10.0.2.2`).Run))
 		start(b, host, "pasta", "--foreground", "--quiet", "--runas=0", "--config-net", "--ipv4-only", "--mtu", fmt.Sprint(mtu),
 			"--interface=model", "--gateway=10.0.2.2", "--tcp-ns=none", "--tcp-ports=none", "--netns", guestPath)
@@ -114,7 +115,7 @@ func relayed(b *testing.B, device string) (client, server net.Conn) {
 	default:
 		b.Fatalf("-tcp %s has no relay", *subject)
 	}
-	check(guest.Do(func() (err error) {
+	must.Do(guest.Do(func() (err error) {
 		for range 100 { // until the relay is up
 			if client, err = net.DialTimeout("tcp", target, time.Second); err == nil {
 				break
@@ -123,16 +124,16 @@ func relayed(b *testing.B, device string) (client, server net.Conn) {
 		}
 		return err
 	}))
-	b.Cleanup(func() { check(client.Close()) })
+	b.Cleanup(func() { must.Do(client.Close()) })
 	return client, accept(b, listener)
 }
 
 func start(b *testing.B, ns *netns.Namespace, name string, args ...string) {
 	cmd := exec.Command(name, args...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	check(ns.Do(cmd.Start))
+	must.Do(ns.Do(cmd.Start))
 	b.Cleanup(func() {
-		check(cmd.Process.Kill())
+		must.Do(cmd.Process.Kill())
 		_ = cmd.Wait() // it was killed
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/serve/link"
@@ -51,8 +52,8 @@ func BenchmarkLongFatPath(b *testing.B) {
 func pourFor(b *testing.B, near, far gvisorstack.LinkEndpoint, d time.Duration) (received int64) {
 	sender, receiver := joined(b, near, far)()
 	end := time.Now().Add(d)
-	check(sender.SetDeadline(end))
-	check(receiver.SetDeadline(end))
+	must.Do(sender.SetDeadline(end))
+	must.Do(receiver.SetDeadline(end))
 	go func() {
 		for out, err := make([]byte, writeSize), error(nil); err == nil; {
 			_, err = sender.Write(out)
@@ -81,7 +82,7 @@ func (c *wallClock) At(t time.Duration, f func()) {
 func layInMemory(ctx context.Context, _ *testing.B, config emulator.Config, seed uint64) (_, _ gvisorstack.LinkEndpoint, carry func()) {
 	const roomForAWindow = 1 << 15
 	clock := &wallClock{start: time.Now()}
-	path := must(emulator.New(clock, config, seed))
+	path := must.Get(emulator.New(clock, config, seed))
 	near, far := channel.New(roomForAWindow, mtu, ""), channel.New(roomForAWindow, mtu, "")
 	forward := func(from *channel.Endpoint, through *emulator.Link, to *channel.Endpoint) {
 		through.Deliver = func(packet []byte) {
@@ -108,16 +109,16 @@ func layInMemory(ctx context.Context, _ *testing.B, config emulator.Config, seed
 func layOverSockets(ctx context.Context, b *testing.B, config emulator.Config, seed uint64) (near, far gvisorstack.LinkEndpoint, carry func()) {
 	nearPort, near := cable(b)
 	farPort, far := cable(b)
-	path := must(realtime.New(realtime.Config{
+	path := must.Get(realtime.New(realtime.Config{
 		Path: config, Seed: seed, Clients: []realtime.Port{{File: nearPort}}, Servers: []realtime.Port{{File: farPort}},
 	}))
-	return near, far, func() { check(path.Run(ctx)) }
+	return near, far, func() { must.Do(path.Run(ctx)) }
 }
 
 func cable(b *testing.B) (*os.File, gvisorstack.LinkEndpoint) {
 	port, fd, err := realtime.Pipe()
-	check(err)
-	l := must(link.Open(link.Spec{Kind: link.FD, FD: fd}, link.Options{MTU: mtu}))
-	b.Cleanup(func() { check(l.Close()); check(port.Close()) })
+	must.Do(err)
+	l := must.Get(link.Open(link.Spec{Kind: link.FD, FD: fd}, link.Options{MTU: mtu}))
+	b.Cleanup(func() { must.Do(l.Close()); must.Do(port.Close()) })
 	return port, l.Endpoint()
 }

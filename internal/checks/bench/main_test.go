@@ -12,6 +12,7 @@ import (
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild/patched"
@@ -27,28 +28,17 @@ const (
 	writeSize = 128 << 10
 )
 
-func must[T any](v T, err error) T {
-	check(err)
-	return v
-}
-
-func check(err error) {
-	if err != nil {
-		panic(err)
-	}
-}
-
 // newStack returns the subject's stack, with one link.
 func newStack(b *testing.B, link gvisorstack.LinkEndpoint, addr string) *gvisorstack.Stack {
 	if wantPatched := *subject != "stock"; patched.Patched() != wantPatched {
 		b.Fatalf("-tcp %s needs the other build of gVisor: use `make bench`", *subject)
 	}
-	s := must(basestack.New(basestack.Options{}))
+	s := must.Get(basestack.New(basestack.Options{}))
 	b.Cleanup(s.Destroy)
 	if *subject == "full" {
-		must(stack.Extend(s, everything))
+		must.Get(stack.Extend(s, everything))
 	}
-	must(basestack.AddNIC(s, basestack.NIC{Endpoint: link, Addrs: []netip.Prefix{netip.MustParsePrefix(addr)}}))
+	must.Get(basestack.AddNIC(s, basestack.NIC{Endpoint: link, Addrs: []netip.Prefix{netip.MustParsePrefix(addr)}}))
 	return s
 }
 
@@ -62,7 +52,7 @@ func simulatedHost() sim.HostConfig {
 }
 
 func simulated(path emulator.Config, seed uint64) *sim.Net {
-	return must(sim.New(sim.Config{Seed: seed, Path: path, Client: simulatedHost(), Server: simulatedHost()}))
+	return must.Get(sim.New(sim.Config{Seed: seed, Path: path, Client: simulatedHost(), Server: simulatedHost()}))
 }
 
 // pour times b.N writes, until the last byte has been read.
@@ -73,18 +63,18 @@ func pour(b *testing.B, from, to net.Conn) {
 	go func() {
 		out := make([]byte, writeSize)
 		for range b.N {
-			must(from.Write(out))
+			must.Get(from.Write(out))
 		}
 	}()
 	in := make([]byte, writeSize)
 	for range b.N {
-		must(io.ReadFull(to, in))
+		must.Get(io.ReadFull(to, in))
 	}
 	b.StopTimer()
 }
 
 func cpuTime() time.Duration {
 	var usage syscall.Rusage
-	check(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	must.Do(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }

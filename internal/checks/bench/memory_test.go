@@ -12,6 +12,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/link/pipe"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 func inMemory(b *testing.B) (connect func() (client, server net.Conn)) {
@@ -23,21 +25,21 @@ func inMemory(b *testing.B) (connect func() (client, server net.Conn)) {
 func joined(b *testing.B, near, far gvisorstack.LinkEndpoint) (connect func() (client, server net.Conn)) {
 	client, server := newStack(b, near, "10.0.0.1/24"), newStack(b, far, "10.0.0.2/24")
 	address := tcpip.FullAddress{Addr: tcpip.AddrFrom4([4]byte{10, 0, 0, 2}), Port: 9}
-	listener := must(gonet.ListenTCP(server, address, header.IPv4ProtocolNumber))
+	listener := must.Get(gonet.ListenTCP(server, address, header.IPv4ProtocolNumber))
 	// Else TIME-WAIT would use up the ports.
 	if err := client.SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPTimeWaitTimeoutOption(100*time.Millisecond))); err != nil {
 		b.Fatal(err)
 	}
 	return func() (net.Conn, net.Conn) {
-		return must(gonet.DialTCP(client, address, header.IPv4ProtocolNumber)), must(listener.Accept())
+		return must.Get(gonet.DialTCP(client, address, header.IPv4ProtocolNumber)), must.Get(listener.Accept())
 	}
 }
 
 func exchangeByte(client, server net.Conn, buffer []byte) {
-	must(client.Write(buffer))
-	must(server.Read(buffer))
-	must(server.Write(buffer))
-	must(client.Read(buffer))
+	must.Get(client.Write(buffer))
+	must.Get(server.Read(buffer))
+	must.Get(server.Write(buffer))
+	must.Get(client.Read(buffer))
 }
 
 func BenchmarkMemoryBulk(b *testing.B) {
@@ -58,9 +60,9 @@ func BenchmarkMemoryConnect(b *testing.B) {
 	connect := inMemory(b)
 	for b.Loop() {
 		client, server := connect()
-		check(client.Close())
-		must(io.ReadAll(server))
-		check(server.Close())
+		must.Do(client.Close())
+		must.Get(io.ReadAll(server))
+		must.Do(server.Close())
 	}
 }
 

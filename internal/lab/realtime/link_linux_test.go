@@ -11,23 +11,17 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // plug returns a port, and its host's end.
 func plug(t testing.TB, addr string) (Port, *os.File) {
 	file, fd, err := Pipe()
-	check(t, err)
-	check(t, unix.SetNonblock(fd, true))
+	must.Succeed(t, err)
+	must.Succeed(t, unix.SetNonblock(fd, true))
 	host := os.NewFile(uintptr(fd), addr)
-	check(t, host.SetDeadline(time.Now().Add(time.Minute)))
+	must.Succeed(t, host.SetDeadline(time.Now().Add(time.Minute)))
 	t.Cleanup(func() { _, _ = file.Close(), host.Close() })
 	return Port{File: file, Addr: netip.MustParseAddr(addr)}, host
 }
@@ -35,10 +29,10 @@ func plug(t testing.TB, addr string) (Port, *os.File) {
 // start runs a link until the test ends.
 func start(t testing.TB, c Config) {
 	link, err := New(c)
-	check(t, err)
+	must.Succeed(t, err)
 	ended := make(chan error)
 	go func() { ended <- link.Run(t.Context()) }()
-	t.Cleanup(func() { check(t, <-ended) })
+	t.Cleanup(func() { must.Succeed(t, <-ended) })
 }
 
 func packetTo(p Port, size int) []byte {
@@ -67,9 +61,9 @@ func TestPacketsReachTheirHostAfterTheDelay(t *testing.T) {
 	} {
 		sent, got := time.Now(), make([]byte, maxPacket)
 		_, err := trip.from.Write(trip.packet)
-		check(t, err)
+		must.Succeed(t, err)
 		n, err := trip.to.Read(got)
-		check(t, err)
+		must.Succeed(t, err)
 		if took := time.Since(sent); !bytes.Equal(got[:n], trip.packet) || took < delay/2 {
 			t.Errorf("%s got %d bytes after %v, want the %d sent, after %v", trip.to.Name(), n, took, len(trip.packet), delay)
 		}
@@ -80,7 +74,7 @@ func TestRunEndsWhenAHostIsGone(t *testing.T) {
 	client, host := plug(t, "10.0.0.1")
 	server, _ := plug(t, "10.0.0.2")
 	link, err := New(Config{Clients: []Port{client}, Servers: []Port{server}})
-	check(t, err)
+	must.Succeed(t, err)
 	link.At(time.Millisecond, func() { _ = host.Close() })
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
 	defer cancel()
@@ -102,6 +96,6 @@ func BenchmarkLink(b *testing.B) {
 		if err == nil && sent >= window {
 			_, err = receiver.Read(packet)
 		}
-		check(b, err)
+		must.Succeed(b, err)
 	}
 }

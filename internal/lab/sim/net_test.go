@@ -8,6 +8,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
 
@@ -19,15 +20,8 @@ func stockConfig() Config {
 	return Config{Path: emulator.Symmetric(10*emulator.Mbit, 40*ms, time.Second), Client: host, Server: host, Trace: true}
 }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
-
 func start(tb testing.TB, c Config) *Net {
-	n := must(New(c))
+	n := must.Get(New(c))
 	tb.Cleanup(n.Close)
 	return n
 }
@@ -159,7 +153,7 @@ func TestEndOfAConnectionIsRecorded(t *testing.T) {
 }
 
 func TestForwarderSurvivesAHandshakeThatNeverEnds(t *testing.T) {
-	p := must(NewPeer(Config{Server: HostConfig{Stock: true}}))
+	p := must.Get(NewPeer(Config{Server: HostConfig{Stock: true}}))
 	defer p.Close()
 	l := p.Server.Forward(Port)
 	p.Send(Segment{Flags: SYN})
@@ -174,9 +168,9 @@ func TestForwarderSurvivesAHandshakeThatNeverEnds(t *testing.T) {
 
 func TestScriptedPeer(t *testing.T) {
 	for _, ipv6 := range []bool{false, true} {
-		p := must(NewPeer(Config{IPv6: ipv6, Server: HostConfig{Stock: true}}))
+		p := must.Get(NewPeer(Config{IPv6: ipv6, Server: HostConfig{Stock: true}}))
 		defer p.Close()
-		l := must(p.Server.Listen(Port))
+		l := must.Get(p.Server.Listen(Port))
 		p.Send(Segment{Flags: SYN, Window: 1000, SACKPermitted: true, Timestamps: &Timestamps{Value: 5}})
 		ts := &Timestamps{Value: 6, Echo: p.Latest.Timestamps.Value}
 		p.Send(Segment{Flags: ACK, Seq: 1, Ack: 1, Window: 1000, Timestamps: ts})
@@ -193,7 +187,7 @@ func TestScriptedPeer(t *testing.T) {
 
 func BenchmarkSetUp(b *testing.B) {
 	for b.Loop() {
-		n := must(New(stockConfig()))
+		n := must.Get(New(stockConfig()))
 		connect(b, n)
 		n.Close()
 	}

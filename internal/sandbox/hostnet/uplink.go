@@ -6,7 +6,6 @@ package hostnet
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 
@@ -108,11 +107,11 @@ func (u *Uplink) configureHost(link netlink.Link) error {
 		if subnet.Addr().Is6() {
 			// Neighbour discovery needs a link-local address, and the kernel's
 			// own is tentative for the first second or two.
-			if err := errors.Join(allowIPv6(u.Name), addAddress(link, netip.MustParseAddr("fe80::1"), 64)); err != nil {
+			if err := errors.Join(allowIPv6(u.Name), netns.AddAddress(link, netip.MustParsePrefix("fe80::1/64"))); err != nil {
 				return err
 			}
 		}
-		if err := addAddress(link, subnet.Addr().Next(), subnet.Bits()); err != nil {
+		if err := netns.AddAddress(link, netip.PrefixFrom(subnet.Addr().Next(), subnet.Bits())); err != nil {
 			return err
 		}
 	}
@@ -129,7 +128,7 @@ func (u *Uplink) configureInside(name string) error {
 	}
 	for _, subnet := range u.Subnets {
 		gateway := subnet.Addr().Next()
-		if err := addAddress(link, gateway.Next(), subnet.Bits()); err != nil {
+		if err := netns.AddAddress(link, netip.PrefixFrom(gateway.Next(), subnet.Bits())); err != nil {
 			return err
 		}
 		if err := netlink.RouteAdd(&netlink.Route{LinkIndex: link.Attrs().Index, Gw: gateway.AsSlice()}); err != nil {
@@ -137,11 +136,6 @@ func (u *Uplink) configureInside(name string) error {
 		}
 	}
 	return nil
-}
-
-func addAddress(link netlink.Link, address netip.Addr, bits int) error {
-	network := &net.IPNet{IP: address.AsSlice(), Mask: net.CIDRMask(bits, address.BitLen())}
-	return netlink.AddrAdd(link, &netlink.Addr{IPNet: network, Flags: unix.IFA_F_NODAD})
 }
 
 // Remove undoes as much of Connect as was done. The host's last uplink also

@@ -6,13 +6,15 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 // readCapture returns a pcap file's link type and packets.
 func readCapture(t *testing.T, path string) (linkType uint32, packets []string) {
 	t.Helper()
 	data, err := os.ReadFile(path)
-	check(t, err)
+	must.Succeed(t, err)
 	if string(data[:8]) != "\xd4\xc3\xb2\xa1\x02\x00\x04\x00" {
 		t.Fatalf("the file starts with % x", data[:8])
 	}
@@ -30,23 +32,23 @@ func TestCaptureIsWholeWhileOpen(t *testing.T) {
 	for ethernet, wantType := range map[bool]uint32{false: 101, true: 1} {
 		path := filepath.Join(t.TempDir(), "link.pcap")
 		c, err := createCapture(path, ethernet)
-		check(t, err)
+		must.Succeed(t, err)
 		c.record([]byte("head"), []byte("tail"))
 		c.record([]byte("next"))
 		if linkType, got := readCapture(t, path); linkType != wantType || !slices.Equal(got, []string{"headtail", "next"}) {
 			t.Errorf("got type %d with %q", linkType, got)
 		}
-		check(t, c.close())
+		must.Succeed(t, c.close())
 	}
 }
 
 func TestCaptureReportsWhatItLost(t *testing.T) {
 	_, err := createCapture(filepath.Join(t.TempDir(), "missing", "link.pcap"), false)
-	wantError(t, err, "a file that you can write")
+	must.FailWith(t, err, "a file that you can write")
 
 	c, err := createCapture(filepath.Join(t.TempDir(), "link.pcap"), false)
-	check(t, err)
-	check(t, c.file.Close())
+	must.Succeed(t, err)
+	must.Succeed(t, c.file.Close())
 	c.record([]byte("lost"))
-	wantError(t, c.close(), "the capture is incomplete: write")
+	must.FailWith(t, c.close(), "the capture is incomplete: write")
 }

@@ -16,6 +16,7 @@ import (
 	"gvisor.dev/gvisor/pkg/buffer"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -28,17 +29,17 @@ const patience = 30 * time.Second
 func socketPair(t *testing.T, socketType int) [2]int {
 	t.Helper()
 	fds, err := unix.Socketpair(unix.AF_UNIX, socketType|unix.SOCK_CLOEXEC, 0)
-	check(t, err)
+	must.Succeed(t, err)
 	return fds
 }
 
 func udpSocket(t *testing.T) (int, unix.Sockaddr) {
 	t.Helper()
 	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
-	check(t, err)
-	check(t, unix.Bind(fd, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	must.Succeed(t, err)
+	must.Succeed(t, unix.Bind(fd, &unix.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
 	addr, err := unix.Getsockname(fd)
-	check(t, err)
+	must.Succeed(t, err)
 	return fd, addr
 }
 
@@ -46,25 +47,25 @@ func udpPair(t *testing.T) [2]int {
 	t.Helper()
 	a, addrA := udpSocket(t)
 	b, addrB := udpSocket(t)
-	check(t, unix.Connect(a, addrB))
-	check(t, unix.Connect(b, addrA))
+	must.Succeed(t, unix.Connect(a, addrB))
+	must.Succeed(t, unix.Connect(b, addrA))
 	return [2]int{a, b}
 }
 
 func open(t *testing.T, spec Spec, options Options) *Link {
 	t.Helper()
 	l, err := Open(spec, options)
-	check(t, err)
-	t.Cleanup(func() { check(t, l.Close()) })
+	must.Succeed(t, err)
+	t.Cleanup(func() { must.Succeed(t, l.Close()) })
 	return l
 }
 
 func attach(t *testing.T, l *Link, addr string) *stack.Stack {
 	t.Helper()
 	s, err := stack.New(stack.Config{})
-	check(t, err)
-	t.Cleanup(func() { check(t, s.Close()) })
-	check(t, s.Attach(stack.Link{Endpoint: l.Endpoint(), Addrs: []netip.Prefix{netip.MustParsePrefix(addr)}}))
+	must.Succeed(t, err)
+	t.Cleanup(func() { must.Succeed(t, s.Close()) })
+	must.Succeed(t, s.Attach(stack.Link{Endpoint: l.Endpoint(), Addrs: []netip.Prefix{netip.MustParsePrefix(addr)}}))
 	return s
 }
 
@@ -74,17 +75,17 @@ func transfer(t *testing.T, from, to *stack.Stack, host string, size int) {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	listener, err := to.ListenTCP(netip.MustParseAddrPort("[::]:80"), nil)
-	check(t, err)
+	must.Succeed(t, err)
 	sender, err := from.DialContext(ctx, "tcp", net.JoinHostPort(host, "80"))
-	check(t, err)
+	must.Succeed(t, err)
 	receiver, err := listener.AcceptTCP(ctx)
-	check(t, err)
-	check(t, receiver.SetDeadline(time.Now().Add(patience)))
+	must.Succeed(t, err)
+	must.Succeed(t, receiver.SetDeadline(time.Now().Add(patience)))
 	want := make([]byte, size)
 	rand.Read(want)
 	_, err = sender.Write(want)
-	check(t, err)
-	check(t, sender.Close())
+	must.Succeed(t, err)
+	must.Succeed(t, sender.Close())
 	if got, err := io.ReadAll(receiver); err != nil || !bytes.Equal(got, want) {
 		t.Fatalf("got %d bytes, %v, want the %d that were sent", len(got), err, size)
 	}
@@ -108,13 +109,13 @@ func TestDescriptorsCarryTCP(t *testing.T) {
 			// None of this is a packet, and none of it may stop the link.
 			for _, junk := range []string{"", "\x45", "\x60", "no packet, but long enough for a frame"} {
 				_, err := unix.Write(c.fds[0], []byte(junk))
-				check(t, err)
+				must.Succeed(t, err)
 			}
 			near := open(t, Spec{Kind: FD, FD: c.fds[0], Ethernet: c.ethernet}, Options{MTU: mtu, Pcap: pcap})
 			far := open(t, Spec{Kind: FD, FD: c.fds[1], Ethernet: c.ethernet}, Options{})
 			transfer(t, attach(t, near, c.network+"1/24"), attach(t, far, c.network+"2/24"), c.network+"2", size)
 
-			check(t, near.Close())
+			must.Succeed(t, near.Close())
 			_, packets := readCapture(t, pcap)
 			var total, largest int
 			for _, packet := range packets {
@@ -133,13 +134,13 @@ func TestCaptureHasBothDirections(t *testing.T) {
 	l := open(t, Spec{Kind: FD, FD: fds[0]}, Options{Pcap: pcap})
 	send(l, []byte("out"))
 	_, err := unix.Read(fds[1], make([]byte, 8))
-	check(t, err)
+	must.Succeed(t, err)
 	// An empty packet before the hang-up must not pass for the end.
 	for _, packet := range []string{"", "", "in"} {
 		_, err = unix.Write(fds[1], []byte(packet))
-		check(t, err)
+		must.Succeed(t, err)
 	}
-	check(t, unix.Close(fds[1]))
+	must.Succeed(t, unix.Close(fds[1]))
 	l.start()
 	awaitDone(t, l)
 	if _, got := readCapture(t, pcap); len(got) != 2 || got[0] != "out" || got[1] != "in" {
@@ -161,12 +162,12 @@ func TestLinkDiesWithItsPeer(t *testing.T) {
 		fds := socketPair(t, socketType)
 		l := open(t, Spec{Kind: FD, FD: fds[0]}, Options{})
 		l.start()
-		check(t, unix.Close(fds[1]))
+		must.Succeed(t, unix.Close(fds[1]))
 		if socketType == unix.SOCK_DGRAM {
 			send(l, []byte{0})
 		}
 		awaitDone(t, l)
-		wantError(t, l.Err(), "the other end closed")
+		must.FailWith(t, l.Err(), "the other end closed")
 	}
 }
 
@@ -186,17 +187,17 @@ func TestLinkOutlivesAFullBuffer(t *testing.T) {
 func TestLinkOutlivesARefusalOnUDP(t *testing.T) {
 	fds := udpPair(t)
 	nearAddr, err := unix.Getsockname(fds[0])
-	check(t, err)
+	must.Succeed(t, err)
 	farAddr, err := unix.Getsockname(fds[1])
-	check(t, err)
+	must.Succeed(t, err)
 	// While it is connected to itself, the kernel refuses the near end's packets.
-	check(t, unix.Connect(fds[1], farAddr))
+	must.Succeed(t, unix.Connect(fds[1], farAddr))
 	near := open(t, Spec{Kind: FD, FD: fds[0]}, Options{})
 	for range 3 { // The second send meets a refusal, and the first read another.
 		send(near, []byte{0})
 	}
 	from := attach(t, near, "10.0.0.1/24")
-	check(t, unix.Connect(fds[1], nearAddr))
+	must.Succeed(t, unix.Connect(fds[1], nearAddr))
 	transfer(t, from, attach(t, open(t, Spec{Kind: FD, FD: fds[1]}, Options{}), "10.0.0.2/24"), "10.0.0.2", 1000)
 }
 
@@ -204,9 +205,9 @@ func TestCloseFreesTheDescriptor(t *testing.T) {
 	fds := socketPair(t, unix.SOCK_SEQPACKET)
 	l := open(t, Spec{Kind: FD, FD: fds[0]}, Options{})
 	l.start()
-	check(t, l.Close())
+	must.Succeed(t, l.Close())
 	awaitDone(t, l)
-	check(t, l.Err())
+	must.Succeed(t, l.Err())
 	send(l, []byte{0})
 	if n, _, err := unix.Recvfrom(fds[1], make([]byte, 1), unix.MSG_DONTWAIT); n != 0 || err != nil {
 		t.Errorf("the peer read %d, %v, want the end", n, err)
@@ -215,9 +216,9 @@ func TestCloseFreesTheDescriptor(t *testing.T) {
 
 func TestBadLinkSparesAnOldCapture(t *testing.T) {
 	pcap := filepath.Join(t.TempDir(), "link.pcap")
-	check(t, os.WriteFile(pcap, []byte("old"), 0o600))
+	must.Succeed(t, os.WriteFile(pcap, []byte("old"), 0o600))
 	file, err := unix.Open(pcap, unix.O_RDONLY|unix.O_CLOEXEC, 0)
-	check(t, err)
+	must.Succeed(t, err)
 	unconnected, _ := udpSocket(t)
 	for want, spec := range map[string]Spec{
 		"is not open":        {Kind: FD, FD: 1 << 30},
@@ -228,7 +229,7 @@ func TestBadLinkSparesAnOldCapture(t *testing.T) {
 		"is not Ethernet":    {Kind: Packet, Name: "lo"},
 	} {
 		_, err := Open(spec, Options{Pcap: pcap})
-		wantError(t, err, want)
+		must.FailWith(t, err, want)
 	}
 	if got, err := os.ReadFile(pcap); string(got) != "old" {
 		t.Errorf("the file holds %q, %v", got, err)
@@ -258,7 +259,7 @@ func TestSendsAPacketOfManyPieces(t *testing.T) {
 
 	got := make([]byte, 2*len(want))
 	n, _, err := unix.Recvfrom(fds[1], got, unix.MSG_DONTWAIT)
-	check(t, err)
+	must.Succeed(t, err)
 	if !bytes.Equal(got[:n], want) {
 		t.Errorf("the peer read %d bytes, want the %d that were sent", n, len(want))
 	}
@@ -269,11 +270,11 @@ func TestLargestFrameFitsAUDPSocket(t *testing.T) {
 	fds := udpPair(t)
 	spec := Spec{Kind: FD, FD: fds[0], Ethernet: true}
 	_, err := Open(spec, Options{MTU: mtu + 1})
-	wantError(t, err, "at most 65493")
+	must.FailWith(t, err, "at most 65493")
 
 	send(open(t, spec, Options{MTU: mtu}), make([]byte, mtu+14))
 	timeout := unix.NsecToTimeval(patience.Nanoseconds())
-	check(t, unix.SetsockoptTimeval(fds[1], unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout))
+	must.Succeed(t, unix.SetsockoptTimeval(fds[1], unix.SOL_SOCKET, unix.SO_RCVTIMEO, &timeout))
 	if n, err := unix.Read(fds[1], make([]byte, readSize)); n != mtu+14 {
 		t.Errorf("the peer read %d bytes, %v, want the whole frame", n, err)
 	}

@@ -2,23 +2,10 @@ package link
 
 import (
 	"net/netip"
-	"strings"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantError(t *testing.T, err error, want string) {
-	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
-		t.Errorf("got %v, want one line with %q", err, want)
-	}
-}
 
 func TestParse(t *testing.T) {
 	for text, want := range map[string]Spec{
@@ -39,7 +26,7 @@ func TestParse(t *testing.T) {
 	} {
 		for _, text := range texts {
 			_, err := Parse(text)
-			wantError(t, err, want)
+			must.FailWith(t, err, want)
 		}
 	}
 }
@@ -51,6 +38,6 @@ func TestBadOptions(t *testing.T) {
 		"drop --host-addr": {HostAddrs: []netip.Prefix{netip.MustParsePrefix("10.0.0.2/24")}},
 	} {
 		_, err := Open(Spec{Kind: FD, FD: -1}, options)
-		wantError(t, err, want)
+		must.FailWith(t, err, want)
 	}
 }

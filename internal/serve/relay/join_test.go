@@ -10,26 +10,21 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 const patience = 20 * time.Second
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 // hostPair returns a peer's end of a loopback connection, and the relay's.
 func hostPair(t *testing.T) (*net.TCPConn, Conn) {
-	l := must(ListenHost(t.Context(), "127.0.0.1:0"))
+	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0"))
 	defer func() { _ = l.Close() }()
-	return dialPeer(t, l.Addr()), must(l.Accept())
+	return dialPeer(t, l.Addr()), must.Get(l.Accept())
 }
 
 func dialPeer(t *testing.T, address net.Addr) *net.TCPConn {
-	peer := must(net.DialTCP("tcp", nil, address.(*net.TCPAddr)))
+	peer := must.Get(net.DialTCP("tcp", nil, address.(*net.TCPAddr)))
 	t.Cleanup(func() { _ = peer.Close() })
 	_ = peer.SetDeadline(time.Now().Add(patience))
 	return peer
@@ -66,24 +61,17 @@ func fill(c *net.TCPConn) (total int) {
 	}
 }
 
-func wantReset(t *testing.T, c net.Conn) {
-	t.Helper()
-	if _, err := io.Copy(io.Discard, c); !errors.Is(err, syscall.ECONNRESET) {
-		t.Fatalf("the stream ended with %v, want a reset", err)
-	}
-}
-
 func TestReplyFollowsHalfClose(t *testing.T) {
 	left, right, wait := joined(t.Context(), t)
-	must(left.Write([]byte("request")))
+	must.Get(left.Write([]byte("request")))
 	_ = left.CloseWrite()
-	if got := must(io.ReadAll(right)); string(got) != "request" {
+	if got := must.Get(io.ReadAll(right)); string(got) != "request" {
 		t.Fatalf("request = %q", got)
 	}
 	time.Sleep(2 * checkInterval) // a half-closed connection is not a broken one
 	reply := bytes.Repeat([]byte("reply"), 1<<20)
 	go func() { _, _ = right.Write(reply); _ = right.Close() }()
-	if got := must(io.ReadAll(left)); !bytes.Equal(got, reply) {
+	if got := must.Get(io.ReadAll(left)); !bytes.Equal(got, reply) {
 		t.Errorf("got %d bytes of the reply's %d", len(got), len(reply))
 	}
 	if err := wait(); err != nil {
@@ -94,7 +82,7 @@ func TestReplyFollowsHalfClose(t *testing.T) {
 func TestSlowReaderGetsAllThatPrecededACleanClose(t *testing.T) {
 	left, right, wait := joined(t.Context(), t)
 	_ = right.CloseWrite()
-	must(io.ReadAll(left))
+	must.Get(io.ReadAll(left))
 	sent := fill(left)
 	_ = left.Close()
 	time.Sleep(2 * checkInterval)
@@ -112,7 +100,7 @@ func TestResetIsPassedOn(t *testing.T) {
 		"its own data is blocked":  func(left, _ *net.TCPConn) { fill(left) },
 		"data for it is blocked":   func(_, right *net.TCPConn) { fill(right) },
 		"both directions blocked":  func(left, right *net.TCPConn) { fill(left); fill(right) },
-		"the survivor half-closed": func(left, right *net.TCPConn) { _ = right.CloseWrite(); must(io.ReadAll(left)) },
+		"the survivor half-closed": func(left, right *net.TCPConn) { _ = right.CloseWrite(); must.Get(io.ReadAll(left)) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -122,7 +110,7 @@ func TestResetIsPassedOn(t *testing.T) {
 			if wait() == nil {
 				t.Error("the relay reported no failure")
 			}
-			wantReset(t, right)
+			must.EndInReset(t, right)
 		})
 	}
 }
@@ -130,7 +118,7 @@ func TestResetIsPassedOn(t *testing.T) {
 func TestResetAfterHalfCloseIsPassedOn(t *testing.T) {
 	left, right, wait := joined(t.Context(), t)
 	_ = left.CloseWrite()
-	must(io.ReadAll(right))
+	must.Get(io.ReadAll(right))
 	reset(left)
 	if wait() == nil {
 		t.Error("the relay reported no failure")
@@ -152,7 +140,7 @@ func TestResetThatAWriteTookIsNoEndOfFile(t *testing.T) {
 	if err := Join(ctx, a, b); !errors.Is(err, errBroken) {
 		t.Errorf("the relay ended with %v", err)
 	}
-	wantReset(t, right)
+	must.EndInReset(t, right)
 }
 
 func TestShutdownResetsBothPeers(t *testing.T) {
@@ -163,6 +151,6 @@ func TestShutdownResetsBothPeers(t *testing.T) {
 	if err := wait(); !errors.Is(err, context.Canceled) {
 		t.Errorf("the relay ended with %v", err)
 	}
-	wantReset(t, left)
-	wantReset(t, right)
+	must.EndInReset(t, left)
+	must.EndInReset(t, right)
 }

@@ -7,16 +7,18 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 func TestFailedDialResetsTheClient(t *testing.T) {
-	l := must(ListenHost(t.Context(), "127.0.0.1:0"))
+	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0"))
 	peer := dialPeer(t, l.Addr())
 	reports := make(chan error, 1)
 	refuse := func(context.Context) (Conn, error) { return nil, syscall.ECONNREFUSED }
 	go Serve(t.Context(), l, To(refuse), func(err error) { reports <- err })
 
-	wantReset(t, peer)
+	must.EndInReset(t, peer)
 	if err := <-reports; !errors.Is(err, syscall.ECONNREFUSED) {
 		t.Errorf("reported %v", err)
 	}

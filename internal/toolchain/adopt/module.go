@@ -2,13 +2,14 @@ package adopt
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/google/renameio/v2"
 
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
 	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
@@ -25,7 +26,7 @@ type module struct {
 
 // open reads the module around dir.
 func open(dir string) (m module, err error) {
-	if m.dir, err = root(dir); err != nil {
+	if m.dir, err = gotool.ModuleRoot(dir); err != nil {
 		return m, err
 	}
 	if m.mod, err = os.ReadFile(m.path("go.mod")); err != nil {
@@ -39,24 +40,6 @@ func open(dir string) (m module, err error) {
 	}
 	m.own, err = m.current.Strip()
 	return m, err
-}
-
-func root(start string) (string, error) {
-	start, err := filepath.Abs(start)
-	if err != nil {
-		return "", err
-	}
-	if info, err := os.Stat(start); err != nil || !info.IsDir() {
-		return "", fmt.Errorf("%s is no directory: give that of a Go module", start)
-	}
-	for dir := start; ; dir = filepath.Dir(dir) {
-		if _, err := os.Stat(filepath.Join(dir, "go.mod")); !errors.Is(err, fs.ErrNotExist) {
-			return dir, err
-		}
-		if dir == filepath.Dir(dir) {
-			return "", fmt.Errorf("%s is in no Go module: give a directory with a go.mod", start)
-		}
-	}
 }
 
 func (m module) path(name string) string { return filepath.Join(m.dir, name) }
@@ -95,12 +78,9 @@ func (m module) try(ctx context.Context, draft gomod.File, args ...string) (out 
 	return out, sum, err
 }
 
-// A source is one version of gVisor in the module cache.
-type source struct{ Version, Dir, Error string }
-
 // gvisor returns the gVisor that the module selects by itself, or else the
 // first supported one.
-func (m module) gvisor(ctx context.Context) (found source, err error) {
+func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 	version, _, err := m.try(ctx, m.own, "list", "-m", "-e", "-f", "{{.Version}}", gvisorModule)
 	if err != nil {
 		return found, err
@@ -109,14 +89,7 @@ func (m module) gvisor(ctx context.Context) (found source, err error) {
 		version = supported[0]
 	}
 	out, _, err := m.try(ctx, m.own, "mod", "download", "-json", gvisorModule+"@"+version)
-	badJSON := json.Unmarshal([]byte(out), &found)
-	switch {
-	case found.Error != "":
-		return found, fmt.Errorf("cannot download %s", found.Error)
-	case err != nil:
-		return found, err
-	}
-	return found, badJSON
+	return gotool.ParseDownload(out, err)
 }
 
 // save writes go.sum and then go.mod. Each is replaced whole, and as sum only
@@ -141,18 +114,8 @@ func replaceFile(path string, data []byte) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	mode := fs.FileMode(0o644)
-	if info, err := os.Stat(path); err == nil {
-		mode = info.Mode().Perm()
-	}
-	draft, err := os.CreateTemp(filepath.Dir(path), ".uto-stack-")
-	if err != nil {
+	if err := renameio.WriteFile(path, data, 0o644, renameio.WithTempDir(filepath.Dir(path))); err != nil {
 		return fmt.Errorf("cannot replace %s: %w", path, err)
 	}
-	defer os.Remove(draft.Name())
-	_, err = draft.Write(data)
-	if err := errors.Join(err, draft.Chmod(mode), draft.Sync(), draft.Close()); err != nil {
-		return fmt.Errorf("cannot replace %s: %w", path, err)
-	}
-	return os.Rename(draft.Name(), path)
+	return nil
 }

@@ -15,14 +15,8 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func newCache(t *testing.T) string {
 	t.Helper()
@@ -34,7 +28,7 @@ func newCache(t *testing.T) string {
 func entry(t *testing.T, name string) string {
 	t.Helper()
 	dir, err := Dir("kind", Key(name), func(string) error { return nil })
-	must(t, err)
+	must.Succeed(t, err)
 	return dir
 }
 
@@ -122,7 +116,7 @@ func TestCacheThatOthersCanWriteIsRefused(t *testing.T) {
 		t.Run(tc.name, func(t *testing.T) {
 			path := filepath.Join(newCache(t), tc.path)
 			entry(t, "a")
-			must(t, os.Chmod(path, tc.mode))
+			must.Succeed(t, os.Chmod(path, tc.mode))
 			_, err := Dir("kind", Key("a"), nil)
 			if (err != nil) != tc.refused {
 				t.Fatalf("got %v, want refused = %t", err, tc.refused)
@@ -136,11 +130,11 @@ func TestCacheThatOthersCanWriteIsRefused(t *testing.T) {
 
 func TestLinkIsJudgedByItsTarget(t *testing.T) {
 	target := cachetest.PrivateDir(t)
-	must(t, os.Symlink(target, newCache(t)))
+	must.Succeed(t, os.Symlink(target, newCache(t)))
 	if dir := entry(t, "a"); !strings.HasPrefix(dir, target) {
 		t.Errorf("%s goes through the link, which could be changed later", dir)
 	}
-	must(t, os.Chmod(target, 0o777))
+	must.Succeed(t, os.Chmod(target, 0o777))
 	if _, err := Dir("kind", Key("a"), nil); err == nil {
 		t.Error("a link to an open directory was accepted")
 	}
@@ -169,7 +163,7 @@ func TestWithoutAHomeTheCacheIsPrivateInTemp(t *testing.T) {
 	}
 	root := filepath.Dir(filepath.Dir(entry(t, "a")))
 	info, err := os.Stat(root)
-	must(t, err)
+	must.Succeed(t, err)
 	if filepath.Dir(root) != temp || info.Mode().Perm() != 0o700 {
 		t.Errorf("the cache is %s with mode %v, want it private in %s", root, info.Mode(), temp)
 	}
@@ -180,7 +174,7 @@ func TestPruneRemovesOnlyOurUnusedEntries(t *testing.T) {
 	want := map[string]bool{}
 	ages := map[string]time.Duration{}
 	add := func(dir string, age time.Duration, stays bool) {
-		must(t, os.MkdirAll(dir, 0o700))
+		must.Succeed(t, os.MkdirAll(dir, 0o700))
 		ages[dir], want[dir] = age, stays
 	}
 	const day = 24 * time.Hour
@@ -189,13 +183,13 @@ func TestPruneRemovesOnlyOurUnusedEntries(t *testing.T) {
 		add(entry(t, fmt.Sprint(i)), day+time.Duration(i)*time.Hour, i < recentEntries-2)
 	}
 	kept := entry(t, "kept")
-	must(t, Keep(kept))
+	must.Succeed(t, Keep(kept))
 	add(kept, 400*day, true)
 	add(entry(t, "reused"), 400*day, true)
 	add(filepath.Join(root, "kind", draftPrefix+"123"), 2*day, false)
 	add(filepath.Join(root, "kind", "the user's own"), 400*day, true)
 	for dir, age := range ages {
-		must(t, os.Chtimes(dir, time.Time{}, time.Now().Add(-age)))
+		must.Succeed(t, os.Chtimes(dir, time.Time{}, time.Now().Add(-age)))
 	}
 
 	entry(t, "reused")

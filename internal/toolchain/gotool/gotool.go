@@ -1,14 +1,17 @@
-// Package gotool runs the go command.
+// Package gotool runs the go command, and finds modules as it does.
 package gotool
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"runtime/debug"
 	"strings"
 )
 
@@ -47,14 +50,53 @@ func Download(ctx context.Context, module, version string) (string, error) {
 		return "", err
 	}
 
-	out, err := Run(ctx, empty, []string{"GOFLAGS=-mod=mod"}, "mod", "download", "-json", module+"@"+version)
-	var result struct{ Dir, Error string }
-	badJSON := json.Unmarshal([]byte(out), &result)
-	switch {
-	case result.Error != "":
-		return "", fmt.Errorf("cannot download %s", result.Error)
-	case err != nil:
+	source, err := ParseDownload(Run(ctx, empty, []string{"GOFLAGS=-mod=mod"}, "mod", "download", "-json", module+"@"+version))
+	return source.Dir, err
+}
+
+// A Source is one version of a module in the module cache.
+type Source struct{ Version, Dir, Error string }
+
+// ParseDownload reads the outcome of `go mod download -json`.
+func ParseDownload(out string, failure error) (source Source, err error) {
+	badJSON := json.Unmarshal([]byte(out), &source)
+	if source.Error != "" {
+		return source, fmt.Errorf("cannot download %s", source.Error)
+	}
+	return source, cmp.Or(failure, badJSON)
+}
+
+// ErrNoModule reports that there is no go.mod in a directory or above it.
+var ErrNoModule = errors.New("is in no Go module")
+
+// ModuleRoot returns the absolute path of the module around a directory.
+func ModuleRoot(start string) (string, error) {
+	start, err := filepath.Abs(start)
+	if err != nil {
 		return "", err
 	}
-	return result.Dir, badJSON
+	if info, err := os.Stat(start); err != nil || !info.IsDir() {
+		return "", fmt.Errorf("%s is no directory: give that of a Go module", start)
+	}
+	for dir := start; ; dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); !errors.Is(err, os.ErrNotExist) {
+			return dir, err
+		}
+		if dir == filepath.Dir(dir) {
+			return "", fmt.Errorf("%s %w: give a directory with a go.mod", start, ErrNoModule)
+		}
+	}
+}
+
+// LinkedVersion returns the version of a module that this program was built
+// with, or "" if the build did not record it.
+func LinkedVersion(module string) string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		for _, dep := range info.Deps {
+			if dep.Path == module {
+				return dep.Version
+			}
+		}
+	}
+	return ""
 }

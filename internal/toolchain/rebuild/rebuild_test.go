@@ -12,18 +12,12 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
 	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 const probePackage = "./testdata/probe"
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 // buildProbe links the probe with unpatched gVisor, as a plain go build does.
 func buildProbe(t *testing.T, flags ...string) string {
@@ -31,7 +25,7 @@ func buildProbe(t *testing.T, flags ...string) string {
 	path := filepath.Join(t.TempDir(), "probe")
 	_, err := gotool.Run(t.Context(), ".", nil,
 		slices.Concat([]string{"build", "-trimpath=false", "-buildvcs=false", "-tags=probe", "-o", path}, flags, []string{probePackage})...)
-	must(t, err)
+	must.Succeed(t, err)
 	return path
 }
 
@@ -43,7 +37,7 @@ type outcome struct {
 func runProbe(t *testing.T, probe string, env []string) outcome {
 	t.Helper()
 	report, err := os.Create(filepath.Join(t.TempDir(), "report"))
-	must(t, err)
+	must.Succeed(t, err)
 	defer report.Close()
 
 	var stderr strings.Builder
@@ -54,7 +48,7 @@ func runProbe(t *testing.T, probe string, env []string) outcome {
 		t.Fatal(err)
 	}
 	text, err := os.ReadFile(report.Name())
-	must(t, err)
+	must.Succeed(t, err)
 	return outcome{cmd.ProcessState.ExitCode(), string(text), stderr.String()}
 }
 
@@ -91,7 +85,7 @@ func TestCommandRebuildsOnceAndKeepsWhatItWasGiven(t *testing.T) {
 	t.Setenv("PATH", "")
 	wantPatchedRun("as rebuilt")
 
-	must(t, os.Chmod(cacheDir, 0o777))
+	must.Succeed(t, os.Chmod(cacheDir, 0o777))
 	runProbe(t, probe, os.Environ()).wantRefusal(t, "other users can write "+cacheDir)
 }
 

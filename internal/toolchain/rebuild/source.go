@@ -11,8 +11,9 @@ import (
 	"path/filepath"
 	"runtime"
 	"runtime/debug"
-	"slices"
 	"strings"
+
+	"golang.org/x/mod/modfile"
 
 	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
 	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
@@ -58,14 +59,12 @@ func searchCheckout(dirs ...string) (string, error) {
 }
 
 func checkoutAround(dir string) (root string, ok bool) {
-	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		if text, err := os.ReadFile(filepath.Join(dir, "go.mod")); err == nil {
-			words := strings.Fields(string(text))
-			i := slices.Index(words, modulePath)
-			return dir, i > 0 && words[i-1] == "module"
-		}
+	root, err := gotool.ModuleRoot(dir)
+	if err != nil {
+		return "", false
 	}
-	return "", false
+	text, _ := os.ReadFile(filepath.Join(root, "go.mod")) // What cannot be read names no module.
+	return root, modfile.ModulePath(text) == modulePath
 }
 
 // hashSource sums the Go files and the requirements of the module at root.

@@ -10,20 +10,14 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
-
-func write(t *testing.T, root, name, text string) {
-	t.Helper()
-	path := filepath.Join(root, name)
-	must(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	must(t, os.WriteFile(path, []byte(text), 0o600))
-}
 
 func TestSearchFindsOnlyAPrivateCheckout(t *testing.T) {
 	checkout, importer := cachetest.PrivateDir(t), cachetest.PrivateDir(t)
-	write(t, checkout, "go.mod", "module "+modulePath+"\r\n")
-	write(t, checkout, "bin/uto-stack", "")
-	write(t, importer, "go.mod", "module importer\nrequire "+modulePath+" v1.0.0\n")
+	must.WriteFile(t, checkout, "go.mod", "module "+modulePath+"\r\n")
+	must.WriteFile(t, checkout, "bin/uto-stack", "")
+	must.WriteFile(t, importer, "go.mod", "module importer\nrequire "+modulePath+" v1.0.0\n")
 
 	if got, err := searchCheckout(importer, filepath.Join(checkout, "bin")); err != nil || got != checkout {
 		t.Errorf("got %q, %v, want %s", got, err, checkout)
@@ -31,7 +25,7 @@ func TestSearchFindsOnlyAPrivateCheckout(t *testing.T) {
 	if _, err := searchCheckout(importer); !errors.Is(err, errNoSource) {
 		t.Errorf("in another module: got %v, want %v", err, errNoSource)
 	}
-	must(t, os.Chmod(checkout, 0o777))
+	must.Succeed(t, os.Chmod(checkout, 0o777))
 	if _, err := searchCheckout(checkout); err == nil || !strings.Contains(err.Error(), "other users") {
 		t.Errorf("in an open checkout: got %v, want a refusal", err)
 	}
@@ -40,16 +34,16 @@ func TestSearchFindsOnlyAPrivateCheckout(t *testing.T) {
 func TestSourceHashFollowsTheCode(t *testing.T) {
 	root := t.TempDir()
 	last, err := hashSource(root)
-	must(t, err)
+	must.Succeed(t, err)
 	for name, matters := range map[string]bool{
 		"go.mod":                 true,
 		"fork/_glue/tcp/send.go": true,
 		"README.md":              false,
 		".git/hook.go":           false,
 	} {
-		write(t, root, name, "text")
+		must.WriteFile(t, root, name, "text")
 		sum, err := hashSource(root)
-		must(t, err)
+		must.Succeed(t, err)
 		if (sum != last) != matters {
 			t.Errorf("%s: the hash changed = %t, want %t", name, !matters, matters)
 		}

@@ -3,15 +3,13 @@
 package gomod
 
 import (
-	"bytes"
-	"encoding/binary"
 	"fmt"
 	"go/version"
-	"slices"
 	"strings"
-	"unicode/utf16"
 
 	"golang.org/x/mod/modfile"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // mark is in the comment of each line that this package has written. A note may follow it.
@@ -32,25 +30,15 @@ type File struct {
 // Parse reads a go.mod. The go command takes neither a BOM nor UTF-16, so
 // Text is always plain UTF-8.
 func Parse(name string, data []byte) (File, error) {
-	text := decode(data)
-	parsed, err := modfile.Parse(name, []byte(text), nil)
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return File{}, fmt.Errorf("%s: %w: save it as UTF-8", name, err)
+	}
+	parsed, err := modfile.Parse(name, text, nil)
 	if err == nil && parsed.Module == nil {
 		err = fmt.Errorf("%s has no module line: add one", name)
 	}
-	return File{parsed, text}, err
-}
-
-func decode(data []byte) string {
-	for bom, order := range map[string]binary.ByteOrder{"\xff\xfe": binary.LittleEndian, "\xfe\xff": binary.BigEndian} {
-		if rest, ok := bytes.CutPrefix(data, []byte(bom)); ok && len(rest)%2 == 0 {
-			var units []uint16
-			for pair := range slices.Chunk(rest, 2) {
-				units = append(units, order.Uint16(pair))
-			}
-			return string(utf16.Decode(units))
-		}
-	}
-	return strings.TrimPrefix(string(data), "\ufeff")
+	return File{parsed, string(text)}, err
 }
 
 // Marked reports whether this package wrote the line, and returns its note.

@@ -2,11 +2,12 @@
 package patched
 
 import (
-	"runtime/debug"
+	"cmp"
 
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 // Patched reports whether gVisor's TCP has the extensions.
@@ -18,12 +19,5 @@ func Patched() bool {
 // GVisorVersion returns the version of gVisor that the program was built
 // from, patched or not. It is "unknown" if the build did not record it.
 func GVisorVersion() string {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, dep := range info.Deps {
-			if dep.Path == "gvisor.dev/gvisor" {
-				return dep.Version
-			}
-		}
-	}
-	return "unknown"
+	return cmp.Or(gotool.LinkedVersion("gvisor.dev/gvisor"), "unknown")
 }
