@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"cmp"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -20,8 +21,9 @@ import (
 type bundle struct {
 	*host
 	dir string
-	// flags are the runtime's.
-	flags []string
+	// program is the runtime, and flags are its flags.
+	program string
+	flags   []string
 }
 
 const bundleID = "test"
@@ -29,7 +31,7 @@ const bundleID = "test"
 // newBundle takes the runtime's settings and the container's.
 func newBundle(t *testing.T, runtime, annotation string, args ...string) *bundle {
 	t.Helper()
-	b := &bundle{host: newHost(t), dir: t.TempDir()}
+	b := &bundle{host: newHost(t), dir: t.TempDir(), program: runscBinary(t)}
 	b.flags = []string{"--root=" + b.dir, "--network=none", "--overlay2=none", "--ignore-cgroups", "--uto-stack=" + runtime}
 	here, err := os.Getwd()
 	check(t, err)
@@ -59,7 +61,7 @@ func pythonBundle(t *testing.T, runtime, annotation string, args ...string) *bun
 }
 
 func (b *bundle) runtime(args ...string) *exec.Cmd {
-	cmd := b.command(runscBinary(b.t), append(b.flags, args...)...)
+	cmd := b.command(b.program, append(b.flags, args...)...)
 	cmd.Dir = b.dir
 	return cmd
 }
@@ -67,7 +69,7 @@ func (b *bundle) runtime(args ...string) *exec.Cmd {
 // call runs a command of the runtime that must succeed, and returns its output.
 func (b *bundle) call(args ...string) string {
 	b.t.Helper()
-	return b.run(runscBinary(b.t), append(b.flags, args...)...)
+	return b.run(b.program, append(b.flags, args...)...)
 }
 
 // output runs the container to its end.
@@ -113,6 +115,7 @@ func (b *bundle) ends() (client, server bridge.Info) {
 func startTransfer(t *testing.T, runtime, annotation string) *bundle {
 	t.Helper()
 	b := pythonBundle(t, runtime, annotation, "testdata/transfer.py")
+	b.program = cmp.Or(*savingRunsc, b.program)
 	printed := b.launch("run")
 	eventually(t, "the transfer has begun", func() bool { return strings.Contains(printed(), "sending") })
 	return b

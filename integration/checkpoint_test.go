@@ -3,9 +3,12 @@
 package integration
 
 import (
+	"flag"
 	"strings"
 	"testing"
 )
+
+var savingRunsc = flag.String("saving-runsc", "", "absolute `PATH` of an earlier uto-runsc, which makes the checkpoints that this one restores")
 
 const checkpointSettings = "uto=10m,uto-max=2h,lmdr"
 
@@ -50,7 +53,7 @@ func (b *bundle) restoreAndFinish() {
 	image := t.TempDir()
 	b.call("checkpoint", "--image-path", image, bundleID)
 	b.call("delete", "--force", bundleID)
-	b.flags = append(b.flags, "--uto-stack=")
+	b.program, b.flags = runscBinary(t), append(b.flags, "--uto-stack=")
 	printed := b.launch("restore", "--image-path", image)
 
 	newClient, newServer := b.ends()

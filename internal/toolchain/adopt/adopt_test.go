@@ -1,6 +1,7 @@
 package adopt
 
 import (
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -106,6 +107,32 @@ func TestSupportedVersionsAreThoseThatAreTested(t *testing.T) {
 	for i, name := range []string{"go.mod", "Makefile"} {
 		if !strings.Contains(must.ReadFile(t, "../../..", name), supported[i]) {
 			t.Errorf("%s does not have gVisor %s", name, supported[i])
+		}
+	}
+}
+
+// Users have files like the sample, which the first release wrote: never change it.
+func TestGoModOfTheFirstReleaseIsCheckedUpdatedAndRemoved(t *testing.T) {
+	const original = "module example.com/app // mine\n\ngo 1.24\n\nrequire gvisor.dev/gvisor v0.0.0-20260224225140-573d5e7127a8\n"
+	cache := t.TempDir()
+	sample := strings.ReplaceAll(must.ReadFile(t, "testdata/applied-v1.mod"), "/home/user/.cache/uto-stack", cache)
+
+	removed := newModule(t, sample)
+	must.Succeed(t, errorOf(Remove(t.Context(), removed)))
+
+	updated := newModule(t, sample)
+	must.FailWith(t, errorOf(Check(t.Context(), updated)), "is missing")
+	for _, r := range must.Get(open(updated)).current.Replace {
+		must.Succeed(t, os.MkdirAll(r.New.Path, 0o700))
+	}
+	must.FailWith(t, errorOf(Check(t.Context(), updated)), "another version of uto-stack")
+	must.Succeed(t, errorOf(Apply(t.Context(), updated)))
+	must.Succeed(t, errorOf(Check(t.Context(), updated)))
+	must.Succeed(t, errorOf(Remove(t.Context(), updated)))
+
+	for how, dir := range map[string]string{"at once": removed, "after an update": updated} {
+		if got := must.ReadFile(t, dir, "go.mod"); got != original {
+			t.Errorf("removed %s, go.mod is %q", how, got)
 		}
 	}
 }
