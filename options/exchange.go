@@ -62,7 +62,7 @@ type Segment struct {
 
 // Configure applies new settings. A changed UTO value is then [Exchange.Owed].
 func (x *Exchange) Configure(u UTO, l LMDR) {
-	changed := u.Enabled && (!x.uto.Enabled || u.field() != x.uto.field())
+	changed := !x.uto.Enabled || u.field() != x.uto.field()
 	x.uto, x.lmdr = u, l
 	switch {
 	case !u.Enabled:

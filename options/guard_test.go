@@ -101,3 +101,49 @@ func TestUnusablePolicyIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTrustedPeerEvictsOnlyAtTheCap(t *testing.T) {
+	var g Guard
+	g.SetPolicy(UTOPolicy{MaxLong: 2})
+	peer, trusted := peerAt("192.0.2.1"), UTO{Enabled: true, Authenticated: true}
+	if _, lease := g.Adopt(nil, utoOn, 0, peer); lease != nil {
+		t.Error("a peer that asks for nothing has a lease")
+	}
+	_, first := g.Adopt(nil, utoOn, asked, peer)
+	if _, again := g.Adopt(first, utoOn, asked, peer); again != first {
+		t.Error("asking again replaces the lease, which loses its age")
+	}
+	_, second := g.Adopt(nil, trusted, asked, peer)
+	if _, again := g.Adopt(second, trusted, asked, peer); again != second || g.long() != 2 {
+		t.Errorf("below the cap, %d leases remain, and the trusted one went from %p to %p", g.long(), second, again)
+	}
+	g.Adopt(nil, trusted, asked, peer)
+	if got, lease := g.Adopt(first, utoOn, asked, peer); got != defaultAdvertise || lease != nil {
+		t.Errorf("the evicted connection has %v and the lease %v", got, lease)
+	}
+}
+
+func TestConnectionThatIsAuthenticatedLaterFreesItsPeersShare(t *testing.T) {
+	var g Guard
+	g.SetPolicy(UTOPolicy{MaxLongPerPeer: 1})
+	peer := peerAt("192.0.2.1")
+	_, lease := g.Adopt(nil, utoOn, asked, peer)
+	g.Adopt(lease, UTO{Enabled: true, Authenticated: true}, asked, peer)
+	if got, _ := g.Adopt(nil, utoOn, asked, peer); got != asked {
+		t.Errorf("the next connection got %v, want %v", got, asked)
+	}
+}
+
+func TestLowestLimitCountsAmongEqualPrefixes(t *testing.T) {
+	limits := map[netip.Prefix]time.Duration{}
+	for host := range byte(8) {
+		limits[netip.PrefixFrom(netip.AddrFrom4([4]byte{192, 0, 2, host}), 24)] = time.Duration(1+host) * time.Hour
+	}
+	var g Guard
+	g.SetPolicy(UTOPolicy{PeerMax: limits})
+	for range 50 { // a map's order changes
+		if got, _ := g.Adopt(nil, utoOn, asked, peerAt("192.0.2.1")); got != time.Hour {
+			t.Fatalf("got %v, want an hour", got)
+		}
+	}
+}

@@ -54,6 +54,14 @@ func TestAnotherExperimentIsNotLMDR(t *testing.T) {
 	}
 }
 
+func TestExperimentIsKnownByItsWholeID(t *testing.T) {
+	for option, want := range map[string]presence{"\xfd\x03\x00": absent, "\xfd\x04\x00\x01": malformed, "\x04\x02": absent} {
+		if r := parse([]byte(option), LMDR{Kind: 253, ExperimentID: 1}); r.hasLMDR != want {
+			t.Errorf("% x is read as %+v", option, r)
+		}
+	}
+}
+
 func TestBadOptionsAreNotValid(t *testing.T) {
 	for name, b := range map[string][]byte{
 		"short":         {28, 3, 1, 25, 2},
