@@ -20,6 +20,8 @@ type ackEvent struct {
 	// delivered counts the packets that are newly known to have arrived. Of those,
 	// SACK blocks told of sacked, and wereInFlight had not been taken for lost.
 	delivered, sacked, wereInFlight int32
+	// last is a copy of the one that was sent last.
+	last packet
 	// hasOriginal is set if one of them was sent before the timeout, and only once.
 	hasOriginal bool
 	// highest is the end of the highest of them.
@@ -46,6 +48,7 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	s.updateScoreboard(ack)
 	s.confirmNewPath(ack)
 	s.measureRTT(ack)
+	s.measureRate(ack)
 
 	mayGrow := s.recovery.phase != fastRecovery
 	if s.collectEvidence(ack); s.canUndo() {
@@ -70,7 +73,8 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 		sample.credited = ack.wereInFlight
 	}
 	s.controller.onAck(s.conditions(now), sample)
-	if ack.advanced || ack.sacked > 0 {
+	// A SACK from the old path says nothing of the packets on the new one.
+	if ack.advanced || ack.sacked > 0 && (ack.delivered > 0 || !s.move.isUnconfirmed()) {
 		s.onProgress(now, ack.advanced)
 	}
 }
@@ -109,7 +113,9 @@ func (s *Sender) onDelivered(ack *ackEvent, p *packet) {
 		return
 	}
 	s.onSizeDelivered(ack.now, p)
-	ack.delivered++
+	if ack.delivered++; p.serial >= ack.last.serial {
+		ack.last = *p
+	}
 	if p.state == inFlight {
 		ack.wereInFlight++
 	}

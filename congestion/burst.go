@@ -26,6 +26,8 @@ func (r *burstRecord) drop(n int32) (last packet) {
 	size, left := r.size(), r.end-r.first.Start
 	last = r.first
 	last.serial += int64(n - 1)
+	last.sendState.inFlight += n - 1
+	r.first.sendState.inFlight += n
 	last.Range = Range{r.first.Start + Seq(n-1)*size, r.first.Start + min(Seq(n)*size, left)}
 	r.first.Range, r.first.serial = Range{last.End, last.End + size}, last.serial+1
 	return last
@@ -34,7 +36,7 @@ func (r *burstRecord) drop(n int32) (last packet) {
 func (r *burstRecord) empty() bool { return r.first.Start == r.end }
 
 // addBurst records new data, and returns its number of packets.
-func (b *scoreboard) addBurst(now time.Duration, burst Burst, asOne bool) int32 {
+func (b *scoreboard) addBurst(now time.Duration, burst Burst, asOne bool, path *delivery, flight int32) int32 {
 	whole := Range{b.outstanding.End, b.outstanding.End + Seq(burst.Length)}
 	n := int32(1)
 	var first *packet
@@ -47,6 +49,7 @@ func (b *scoreboard) addBurst(now time.Duration, burst Burst, asOne bool) int32 
 	*first = packet{}
 	first.Range = Range{whole.Start, whole.Start + Seq(min(burst.Length, burst.MSS))}
 	first.sentAt, first.serial, first.stamp, first.firstStamp = now, b.serial, burst.Stamp, burst.Stamp
+	first.sendState, first.limit = path.onSend(now, flight), path.limit
 	b.outstanding.End = whole.End
 	b.count[inFlight] += n
 	b.serial += int64(n)

@@ -9,10 +9,11 @@ import (
 // Algorithm is a congestion control algorithm.
 type Algorithm uint8
 
-// The algorithms that have a constant. [Algorithms] lists them all.
+// The algorithms.
 const (
 	Cubic Algorithm = iota // RFC 9438
 	Reno                   // RFC 5681
+	BBR                    // draft-ietf-ccwg-bbr
 )
 
 // controllers names every algorithm, in the order of their values. The flags, the
@@ -23,6 +24,7 @@ var controllers = [...]struct {
 }{
 	{"cubic", newCubic},
 	{"reno", newReno},
+	{"bbr", newBBR},
 }
 
 // Algorithms returns the names of all algorithms, as Linux spells them.
@@ -49,9 +51,13 @@ type controller interface {
 	// onSent is called after packets have been sent, new or again.
 	onSent(c conditions, packets int32)
 	// onRTTSample is called with each sample, before the other events of its ACK.
-	onRTTSample(c conditions, rtt time.Duration, startsRound bool)
+	onRTTSample(c conditions, s rttSample)
 	// onAck is called after loss detection has dealt with an ACK, or with its timer.
+	// The path's latest rate sample is then that ACK's.
 	onAck(c conditions, ack ackSample)
+	// onPacketLost is called for each packet that an ACK shows to be lost, with what
+	// has happened since it was sent.
+	onPacketLost(c conditions, since rateSample)
 	// onCongestion is called once for the losses of one window. Fast recovery has
 	// begun by then, unless a tail loss probe has already repaired the loss.
 	onCongestion(c conditions)
@@ -60,6 +66,9 @@ type controller interface {
 	onTimeout(c conditions, isCongestion bool)
 	// onIdle is called when nothing has been outstanding or sent for an RTO.
 	onIdle(c conditions)
+	// onUnusedWindow is called for each period in which the flow has used less than half
+	// of the window (RFC 7661, 4.4.3).
+	onUnusedWindow(c conditions)
 
 	// save is called before a response to loss that may prove needless.
 	save(c conditions)
@@ -70,8 +79,9 @@ type controller interface {
 	window() (cwnd, ssthresh int32)
 	// room is how many more packets may be sent now.
 	room(c conditions) int32
-	// pacingInterval is the time from one packet to the next.
-	pacingInterval(c conditions) time.Duration
+	// pacing returns the time from one packet to the next, and how many may go at once
+	// after a pause.
+	pacing(c conditions) (interval time.Duration, burst int32)
 }
 
 // conditions are what a controller may know at each event. With at most four fields
@@ -87,6 +97,14 @@ type packetCounts struct {
 	// inFlight is RFC 6675's pipe, and lost counts the packets that await a resend.
 	// flightSize counts all that are not known to have arrived.
 	inFlight, lost, flightSize int32
+}
+
+// rttSample is one measurement of the round trip.
+type rttSample struct {
+	rtt         time.Duration
+	startsRound bool
+	// limit says what held the sender back when it sent that packet.
+	limit limit
 }
 
 // ackSample is what one ACK means to a controller.

@@ -58,9 +58,18 @@ func (cu *cubic) onTimeout(c conditions, isCongestion bool) {
 	cu.curve = cubicCurve{}
 }
 
+// onIdle ends the epoch, as its curve and W_est belong to the larger window.
 func (cu *cubic) onIdle(c conditions) {
+	if before := cu.cwnd; before > initialWindow {
+		cu.curve = cubicCurve{wMax: max(cu.curve.wMax, before)}
+	}
 	cu.lossWindow.onIdle(c)
 	cu.curve.skipTo(c.now)
+}
+
+func (cu *cubic) onUnusedWindow(c conditions) {
+	cu.lossWindow.onUnusedWindow(c)
+	cu.curve = cubicCurve{}
 }
 
 func (cu *cubic) save(c conditions) { store(&cu.saved, cubicState{cu.snapshot(c), cu.curve}) }

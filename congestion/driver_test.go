@@ -20,6 +20,8 @@ type driver struct {
 	t      *testing.T
 	now    time.Duration
 	unsent int
+	// peerLimited blames the peer's window whenever nothing is unsent.
+	peerLimited bool
 	// stamps holds each packet's timestamps, one for each transmission.
 	stamps [][]Stamp
 	// sent lists the transmissions since the test last looked.
@@ -47,7 +49,7 @@ func (d *driver) SendNew(packets int) Burst {
 		d.sent = append(d.sent, len(d.stamps))
 		d.stamps = append(d.stamps, []Stamp{d.stamp()})
 	}
-	return Burst{Length: packets * mss, MSS: mss, Stamp: d.stamp()}
+	return Burst{Length: packets * mss, MSS: mss, Stamp: d.stamp(), Blocked: d.peerLimited}
 }
 
 func (d *driver) Resend(r Range) Stamp {

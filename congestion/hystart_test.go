@@ -19,6 +19,7 @@ func TestSlowStartEndsOnlyIfTheDelayStays(t *testing.T) {
 		"a queue that barely grows": {[]int{30, 55}, false},
 	} {
 		d := newDriver(t, func(c *Config) { c.MinRTO = time.Second })
+		d.peerLimited = true // a flow that its application limits is not watched
 		for round, extra := range append([]int{0, 0}, c.extra...) {
 			d.write(9) // fewer than the pacer lets out at once
 			d.wait(roundTrip + time.Duration(extra)*time.Millisecond)

@@ -21,6 +21,11 @@ type move struct {
 	resentAfterMove Range
 	// lastPacketAt, unless Never, is when the last packet of the initial window may go.
 	lastPacketAt time.Duration
+	// spare is the part of the initial window that a connection in a crowd has not used.
+	// While nothing is answered, one packet of it goes at retryAt. Otherwise all that met
+	// a full queue would wait a second for their timeouts, and then collide again.
+	spare   int32
+	retryAt time.Duration
 	// nextMoveAt, unless Never, is when to act on a move that came too soon after this
 	// one. It is dropped if the path answers first.
 	nextMoveAt time.Duration
@@ -61,7 +66,7 @@ func (s *Sender) onMove(now, wait time.Duration) {
 func (s *Sender) leavePath(now time.Duration) {
 	m := &move{
 		at: now, oldRTT: s.config.MinRTO, oldSentAt: s.timers.lastSentAt, oldAckedAt: s.timers.lastProgressAt,
-		lastPacketAt: Never, nextMoveAt: Never,
+		lastPacketAt: Never, nextMoveAt: Never, retryAt: Never,
 		resentAfterMove: Range{s.board.outstanding.Start, s.board.outstanding.Start},
 	}
 	if rtt := s.path.rtt; rtt.known() {
@@ -72,7 +77,7 @@ func (s *Sender) leavePath(now time.Duration) {
 	// The new path may share the old one's bottleneck. If that queue is full it may drop
 	// the whole burst, and only a later packet can show the loss before the timeout.
 	s.move.releaseResends()
-	if s.inFlight() > initialWindow && now-m.oldAckedAt < m.oldRTT/4 {
+	if s.inFlight() > initialWindow && now-max(m.oldAckedAt, m.oldSentAt) < m.oldRTT/4 {
 		m.lastPacketAt = now + m.oldRTT/4
 	}
 	s.board.splitBursts()
@@ -170,7 +175,7 @@ func (s *Sender) confirmNewPath(ack *ackEvent) {
 		m.dupacks++
 	}
 	if ack.delivered > 0 || ack.hasDSACK && m.resentAfterMove.covers(ack.dsack) || m.dupacks == dupThreshold {
-		m.confirmed, m.nextMoveAt = true, Never
+		m.confirmed, m.nextMoveAt, m.retryAt, m.spare = true, Never, Never, 0
 		m.releaseResends()
 	}
 }
@@ -191,7 +196,7 @@ func (s *Sender) moveDeadline() time.Duration {
 	if m == nil {
 		return Never
 	}
-	deadline := min(s.oldPathDeadline(), m.nextMoveAt, m.lastPacketAt)
+	deadline := min(s.oldPathDeadline(), m.nextMoveAt, m.lastPacketAt, m.retryAt)
 	if m.unconfirmedResends > 0 {
 		return min(deadline, m.at+initialRTO)
 	}
@@ -209,6 +214,9 @@ func (s *Sender) onMoveTimer(now time.Duration) {
 	}
 	if now >= m.lastPacketAt {
 		m.lastPacketAt = Never
+	}
+	if now >= m.retryAt {
+		m.retryAt, s.timers.resendOldest = Never, true
 	}
 	for now >= s.oldPathDeadline() {
 		// A loss on the old path says nothing of this one, so the controller is not told.

@@ -6,24 +6,60 @@ import "time"
 // timers are late by up to a millisecond on an idle machine.
 const timerSlack = 2 * time.Millisecond
 
-// pacer is a token bucket that holds an initial window (RFC 9002, 7.7). ACKs pace a
+// burstIncrease is how fast the opening burst grows once it has met a loss. The value is
+// ours: with it, a queue that holds n packets is overrun once in n/4 responses.
+const burstIncrease = 2
+
+// pacer is a token bucket (RFC 9002, 7.7), whose size the controller sets. ACKs pace a
 // steady flow by themselves. The pacer spreads the bursts that an undo, a stretch
 // ACK or the end of a recovery would release.
+//
+// Pacing would also delay each response of a flow that sends now and then, by most of
+// a round trip. So a flight may open with a larger burst, which doubles each time it
+// passes without a loss, and is halved when it does not.
 type pacer struct {
 	// emptyAt is the time at which the bucket was, or will be, empty.
 	emptyAt time.Duration
+	// opening is the size of that burst beyond the bucket, and unspent what is left of it.
+	opening, unspent int32
+	// wasShort is set if the flight has had to wait for the pacer.
+	wasShort bool
+	// hasMetLoss ends the doubling.
+	hasMetLoss bool
 }
 
-func fullPacer() pacer { return pacer{emptyAt: -Never} }
+func newPacer() pacer { return pacer{emptyAt: -Never} }
 
-// fill fills the bucket up to now, at one packet per interval, and returns what it holds.
-func (p *pacer) fill(now, interval time.Duration) (packets int32) {
-	p.emptyAt = min(max(p.emptyAt, now-max(initialWindow*interval, timerSlack)), now)
-	return int32((now - p.emptyAt) / interval)
+func (p *pacer) refill() { p.emptyAt, p.unspent = -Never, 0 }
+
+// allowBurst is called when all has been acknowledged, and the flow is not yet idle.
+func (p *pacer) allowBurst() {
+	switch {
+	case !p.wasShort:
+	case p.hasMetLoss:
+		p.opening += burstIncrease
+	default:
+		p.opening = min(2*p.opening+initialWindow, unbounded/4)
+	}
+	p.unspent, p.wasShort = p.opening, false
+}
+
+func (p *pacer) onCongestion() {
+	p.opening, p.unspent, p.wasShort, p.hasMetLoss = p.opening/2, 0, false, p.hasMetLoss || p.opening > 0
+}
+
+// fill fills the bucket up to now, at one packet per interval, and returns what may go.
+func (p *pacer) fill(now, interval time.Duration, burst int32) (packets int32) {
+	p.emptyAt = min(max(p.emptyAt, now-max(time.Duration(burst)*interval, timerSlack)), now)
+	packets = int32((now-p.emptyAt)/interval) + p.unspent
+	p.wasShort = p.wasShort || packets == 0
+	return packets
 }
 
 func (p *pacer) onSent(packets int32, interval time.Duration) {
-	p.emptyAt += time.Duration(packets) * interval
+	free := min(packets, p.unspent)
+	p.unspent -= free
+	p.emptyAt += time.Duration(packets-free) * interval
 }
 
 // nextSendAt is not sooner than a quarter of the slack, as each timer costs CPU time.

@@ -2,10 +2,18 @@ package congestion
 
 import "time"
 
+// nonValidatedPeriod is how long a window is kept without being used (RFC 7661, 4.4.3).
+const nonValidatedPeriod = 5 * time.Minute
+
 // path is what has been measured on the current path. It does not know which
 // controller runs. A move makes a new one.
 type path struct {
-	rtt rttEstimator
+	rtt      rttEstimator
+	delivery delivery
+	// latest is the rate sample of the last ACK.
+	latest rateSample
+	// usedAt is when half of the window was last in flight, or the window last decayed.
+	usedAt time.Duration
 	// mtu is nil while segments have their full size.
 	mtu *mtuSearch
 	// A round trip ends when the transmission with the serial roundEnd is delivered.
@@ -34,5 +42,30 @@ func (s *Sender) measureRTT(ack *ackEvent) {
 	p.rtt.update(ack.rtt, int(s.inFlight()/2))
 	s.adaptTimerAfterUndo(ack)
 	s.timers.backoff, s.timers.backoffShortened = 0, false
-	s.controller.onRTTSample(s.conditions(ack.now), max(ack.rtt, time.Microsecond), startsRound)
+	s.controller.onRTTSample(s.conditions(ack.now), rttSample{max(ack.rtt, time.Microsecond), startsRound, ack.last.limit})
+}
+
+// measureRate takes an ACK's rate sample. As for the RTT, a packet that was sent before
+// the last timeout gives none.
+func (s *Sender) measureRate(ack *ackEvent) {
+	p := &s.path
+	p.latest = rateSample{}
+	if ack.delivered == 0 {
+		return
+	}
+	if sample := p.delivery.onAck(ack.now, ack.delivered, &ack.last, p.rtt.minimum); ack.last.serial >= s.timers.sampleFrom {
+		p.latest = sample
+	}
+}
+
+// decayUnusedWindow tells the controller of each period in which the window was not used.
+func (s *Sender) decayUnusedWindow(now time.Duration) {
+	for p := &s.path; now-p.usedAt >= nonValidatedPeriod; p.usedAt += nonValidatedPeriod {
+		if s.cwnd() <= initialWindow || s.recovery.phase != open {
+			p.usedAt = now
+			return
+		}
+		s.undo.abandon()
+		s.controller.onUnusedWindow(s.conditions(now))
+	}
 }

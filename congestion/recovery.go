@@ -9,6 +9,8 @@ type lossDetection struct {
 	timers   timers
 	rack     rack
 	tlp      tailProbe
+	// highSent is the end of the highest packet sent since the last timeout or move.
+	highSent Seq
 	// dupacks counts the ACKs that told of later data since SND.UNA last moved.
 	dupacks int32
 	// renoSacks counts the packets that duplicate ACKs without SACK stand for.
@@ -31,14 +33,27 @@ type recoveryState struct {
 	// recover is the sequence number whose acknowledgment ends the phase (RFC 6582).
 	recover Seq
 	phase   recoveryPhase
+	// lostOne is set by the first loss in the slow start after a timeout.
+	lostOne bool
 }
 
 func (s *Sender) onLost(now time.Duration, index int64) {
 	s.board.mark(index, lost)
-	// The loss of a probe of the MTU says nothing of congestion (RFC 4821, 7.6.2).
-	if p := s.board.packets.at(index); p.serial >= s.recovery.reducedAt && !s.path.mtu.isProbe(p) {
+	p, r := s.board.packets.at(index), &s.recovery
+	if s.path.mtu.isProbe(p) {
+		return // its loss says nothing of congestion (RFC 4821, 7.6.2)
+	}
+	switch {
+	case p.serial < r.reducedAt:
+	case r.phase == timeoutRecovery && !r.lostOne:
+		// The window is tiny now, and ssthresh would be set from it. Linux answers no
+		// loss in this phase. Slow start that overruns the path loses more than one.
+		r.lostOne = true
+		return
+	default:
 		s.enterFastRecovery(now)
 	}
+	s.controller.onPacketLost(s.conditions(now), s.path.delivery.onLost(p))
 }
 
 func (s *Sender) enterFastRecovery(now time.Duration) {
@@ -51,7 +66,9 @@ func (s *Sender) enterFastRecovery(now time.Duration) {
 	if s.tlp.sent {
 		s.counters.TailProbeRecoveries++
 	}
-	s.enterRecovery(fastRecovery)
+	// Packets that a timeout or a move left to be resent are no part of this repair.
+	s.enterRecovery(fastRecovery, s.highSent)
+	s.pacer.onCongestion()
 	s.controller.onCongestion(s.conditions(now))
 }
 
@@ -81,7 +98,8 @@ func (s *Sender) enterTimeoutRecovery(now time.Duration) {
 	// Fast recovery has already responded. A path that has never answered may not be
 	// up yet, which says nothing of its capacity.
 	s.controller.onTimeout(c, isFirst && c.recovery != fastRecovery && !s.move.isUnconfirmed())
-	s.enterRecovery(timeoutRecovery)
+	s.enterRecovery(timeoutRecovery, s.board.outstanding.End)
+	s.highSent = s.board.outstanding.Start
 
 	if s.board.packets.front().state == sacked {
 		s.board.markAll(sacked, lost) // the receiver has reneged (RFC 2018, 8)
@@ -90,11 +108,11 @@ func (s *Sender) enterTimeoutRecovery(now time.Duration) {
 	s.board.markAll(onOldPath, lost)
 	s.move.releaseResends()
 	s.renoSacks, s.timers.reorderAt, s.timers.sampleFrom = 0, Never, s.board.serial
-	s.pacer = fullPacer()
+	s.pacer.refill()
 }
 
-func (s *Sender) enterRecovery(phase recoveryPhase) {
-	s.recovery = recoveryState{reducedAt: s.board.serial, recover: s.board.outstanding.End, phase: phase}
+func (s *Sender) enterRecovery(phase recoveryPhase, until Seq) {
+	s.recovery = recoveryState{reducedAt: s.board.serial, recover: until, phase: phase}
 	s.tlp, s.timers.tailProbeAt = tailProbe{}, Never
 }
 

@@ -7,7 +7,7 @@ import "time"
 // slow start, in packets of mss bytes, and gives no RTT sample.
 func (s *Sender) Restore(now time.Duration, next Seq, mss int, totals Counters) {
 	if length := int(next - s.board.outstanding.End); length > 0 {
-		s.board.addBurst(now, Burst{Length: length, MSS: mss}, false)
+		s.board.addBurst(now, Burst{Length: length, MSS: mss}, false, &s.path.delivery, 0)
 	}
 	s.board.markAll(inFlight, lost)
 	s.counters = totals

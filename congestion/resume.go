@@ -8,6 +8,10 @@ const (
 	resumeInterval = 100 * time.Microsecond
 	// resumeBurst packets go at once, so that two dozen connections never wait.
 	resumeBurst = 256
+	// Connections that move together share one path, and so they share its initial window
+	// (RFC 9040, 7). Once that has been let go, further ones start from crowdWindow, which
+	// is the least that draws an ACK without delay.
+	crowdWindow = 2
 )
 
 // ResumeLimiter spreads the first flights of a host's connections after a move or a
@@ -26,8 +30,14 @@ func (l *ResumeLimiter) Admit(now time.Duration, s *Sender) time.Duration {
 		*l = ResumeLimiter{rested, rested, true}
 	}
 	l.busyFreeAt, l.idleFreeAt = max(l.busyFreeAt, rested), max(l.idleFreeAt, rested)
+	window := int32(initialWindow)
+	if m := s.move; m != nil && m.at == now && !s.board.empty() && l.busyFreeAt-rested > initialWindow*resumeInterval {
+		window = crowdWindow
+		s.controller, m.lastPacketAt = controllers[s.config.Algorithm].create(window, unbounded), Never
+		m.spare = initialWindow - crowdWindow
+	}
 	const optionAck = 1
-	length := time.Duration(min(s.board.flightSize(), initialWindow)+optionAck) * resumeInterval
+	length := time.Duration(min(s.board.flightSize(), window)+optionAck) * resumeInterval
 	at := l.idleFreeAt
 	l.idleFreeAt += length
 	if !s.board.empty() {
@@ -43,4 +53,21 @@ func (s *Sender) Admitted(now time.Duration) {
 		s.move.at = now
 	}
 	s.restartTimers(now)
+}
+
+// scheduleRetry is called after packets have been sent. The wait is random, so that the
+// connections of a crowd do not retry together.
+func (s *Sender) scheduleRetry(now time.Duration) {
+	if m := s.move; m != nil && m.spare > 0 && m.retryAt == Never && s.inFlight() > 0 {
+		m.spare--
+		m.retryAt = now + m.oldRTT + time.Duration(random(now, uint32(s.board.outstanding.Start))*float64(4*m.oldRTT))
+	}
+}
+
+// random returns a number from 0 to 1 that spreads the timers of flows on one path. Their
+// times and counts differ enough, and a simulation still repeats.
+func random(now time.Duration, count uint32) float64 {
+	const goldenRatio = 0x9e3779b97f4a7c15
+	mixed := (uint64(now) + uint64(count)) * goldenRatio
+	return float64((mixed^mixed>>32)*goldenRatio>>11) / (1 << 53)
 }

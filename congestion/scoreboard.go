@@ -27,10 +27,12 @@ type packet struct {
 	serial     int64
 	stamp      Stamp
 	firstStamp Stamp
+	sendState  sendState
 	// run, on a sacked packet, counts sacked packets from this one on. It may
 	// be short of the whole run.
 	run    int32
 	state  packetState
+	limit  limit
 	resent bool
 	// sentBeforeMove is set if the packet was outstanding at a move.
 	sentBeforeMove bool
@@ -66,11 +68,12 @@ func (b *scoreboard) flightSize() int32 {
 	return b.count[inFlight] + b.count[lost] + b.count[onOldPath]
 }
 
-func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp) {
+func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp, path *delivery, flight int32) {
 	b.splitBursts()
 	b.mark(index, inFlight)
 	p := b.packets.at(index)
 	p.resent, p.sentAt, p.stamp, p.serial = true, now, stamp, b.serial
+	p.sendState, p.limit = path.onSend(now, flight), path.limit
 	*b.resends.push() = transmission{index, b.serial}
 	b.serial++
 }

@@ -98,9 +98,10 @@ func (s *Sender) startPath() {
 	s.lossDetection = lossDetection{
 		recovery: recoveryState{reducedAt: serial},
 		timers:   timers{retransmitAt: Never, tailProbeAt: Never, reorderAt: Never, paceAt: Never, sampleFrom: serial},
+		highSent: s.board.outstanding.Start,
 		rack:     rack{fack: s.board.outstanding.Start},
 	}
-	s.path, s.pacer = path{roundEnd: serial}, fullPacer()
+	s.path, s.pacer = path{roundEnd: serial}, newPacer()
 	s.controller = controllers[s.config.Algorithm].create(initialWindow, unbounded)
 }
 

@@ -25,11 +25,12 @@ type tailProbe struct {
 func (s *Sender) scheduleTailProbe(now time.Duration) {
 	t, flight := &s.timers, s.board.count[inFlight]
 	t.tailProbeAt = Never
-	if !s.config.SACK || s.config.NoRACK || s.recovery.phase != open || s.tlp.sent || flight == 0 || !s.path.rtt.known() {
+	if !s.config.SACK || s.config.NoRACK || s.recovery.phase == timeoutRecovery || s.tlp.sent || flight == 0 || !s.path.rtt.known() {
 		return
 	}
 	at := now + max(2*s.path.rtt.smoothed, minProbeTimeout)
-	if flight > 1 {
+	// A receiver does not delay its ACK while it has a hole.
+	if flight > 1 || s.recovery.phase == fastRecovery {
 		t.tailProbeAt = min(at, t.retransmitAt)
 	} else if at+maxAckDelay <= t.retransmitAt {
 		// Any later, a lone packet's probe would only be the timeout's resend.
@@ -44,6 +45,15 @@ func (s *Sender) sendTailProbe(now time.Duration, out Output) {
 		return
 	}
 	s.board.splitBursts()
+	if s.recovery.phase == fastRecovery {
+		// RFC 8985 has no probe here, so a repair whose packets are all lost waits for the
+		// RTO. QUIC probes in any state (RFC 9002, 6.2).
+		if s.sendSome(now, out, 1) == 0 {
+			s.resendOldest(now, out)
+		}
+		s.restartTimers(now)
+		return
+	}
 	last := s.board.packets.tail - 1
 	if s.finSent && s.board.packets.len() > 1 {
 		last-- // not every receiver reports a FIN that follows a hole

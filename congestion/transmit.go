@@ -18,6 +18,8 @@ type Burst struct {
 	Stamp       Stamp
 	// FIN is set if it was the FIN, which goes alone.
 	FIN bool
+	// Blocked is set if there was data, and the peer's window had no room for it.
+	Blocked bool
 }
 
 // Transmit sends all that may be sent now: lost packets first, then new data.
@@ -25,21 +27,32 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 	if s.board.empty() && now-s.timers.lastSentAt > s.BaseRTO() {
 		s.controller.onIdle(s.conditions(now))
 		s.board.release()
+		s.pacer.refill()
+	} else if s.board.empty() {
+		s.pacer.allowBurst()
 	}
+	s.decayUnusedWindow(now)
 	if s.timers.resendOldest {
 		s.resendOldest(now, out)
 	}
 	if s.tlp.due {
 		s.sendTailProbe(now, out)
 	}
+	s.sendWindow(now, out)
+	s.scheduleRetry(now)
+}
+
+// sendWindow sends as much as the controller and the pacer allow.
+func (s *Sender) sendWindow(now time.Duration, out Output) {
 	s.timers.paceAt = Never
 	c := s.conditions(now)
 	room := s.room(c)
 	if room <= 0 {
 		return
 	}
-	for interval := max(s.controller.pacingInterval(c), time.Nanosecond); room > 0; room = s.room(c) {
-		quota := min(room, s.pacer.fill(now, interval))
+	interval, burst := s.controller.pacing(c)
+	for interval = max(interval, time.Nanosecond); room > 0; room = s.room(c) {
+		quota := min(room, s.pacer.fill(now, interval, burst))
 		if quota == 0 {
 			s.timers.paceAt = s.pacer.nextSendAt(interval)
 			return
@@ -53,6 +66,9 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 		s.controller.onSent(c, sent)
 		s.extendCongestionEvent()
 		s.path.maxInFlight = max(s.path.maxInFlight, c.inFlight)
+		if c.inFlight >= room-sent {
+			s.path.usedAt = now
+		}
 	}
 }
 
@@ -92,13 +108,19 @@ func (s *Sender) sendNew(now time.Duration, out Output, quota int32) (sent int32
 	burst := out.SendNew(int(quota))
 	s.path.mtu.offer(0)
 	if burst.Length == 0 {
+		by := appLimited
+		if burst.Blocked {
+			by = peerLimited
+		}
+		s.path.delivery.markLimited(by, s.inFlight())
 		return 0
 	}
 	isProbe := s.path.mtu != nil && burst.MSS > s.SegmentSize() && burst.Length > s.SegmentSize()
 	if isProbe {
 		s.path.mtu.sentProbe(int32(burst.Length), s.board.serial)
 	}
-	sent = s.board.addBurst(now, burst, s.config.SACK && s.recovery.phase == open && !isProbe)
+	sent = s.board.addBurst(now, burst, s.config.SACK && s.recovery.phase == open && !isProbe, &s.path.delivery, s.inFlight())
+	s.highSent = s.board.outstanding.End
 	s.timers.lastSentAt, s.finSent = now, burst.FIN
 	if s.timers.retransmitAt == Never {
 		s.timers.retransmitAt = now + s.rto()
@@ -117,12 +139,17 @@ func (s *Sender) resend(now time.Duration, out Output, index int64) {
 		s.path.mtu.sentProbe(probeSize, s.board.serial)
 	}
 	s.path.mtu.offer(probeSize)
-	s.board.resend(now, index, out.Resend(p.Range))
+	s.board.resend(now, index, out.Resend(p.Range), &s.path.delivery, s.inFlight())
+	if p.End.after(s.highSent) {
+		s.highSent = p.End
+	}
 	s.path.mtu.offer(0)
 	s.timers.lastSentAt = now
 	s.undo.onResent(p, isOldest, s.config.Eifel)
 	if isOldest {
 		s.restartTimers(now)
+	} else if s.recovery.phase == fastRecovery {
+		s.scheduleTailProbe(now)
 	}
 }
 

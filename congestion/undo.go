@@ -153,7 +153,7 @@ func (s *Sender) undoRecovery(ack *ackEvent) {
 	u.abandon()
 	s.counters.Undos++
 	s.board.unmarkLost()
-	s.recovery = u.priorRecovery
+	s.recovery, s.highSent = u.priorRecovery, s.board.outstanding.End
 	s.controller.restore(s.conditions(ack.now), u.isTimeout, ack.acked)
 	u.adaptsTimer, u.adaptFrom = u.isTimeout, s.board.serial
 }

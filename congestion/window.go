@@ -41,12 +41,12 @@ func (w *lossWindow) room(c conditions) int32 {
 	return int32(w.cwnd) - c.inFlight
 }
 
-func (w *lossWindow) pacingInterval(c conditions) time.Duration {
+func (w *lossWindow) pacing(c conditions) (interval time.Duration, burst int32) {
 	gain := avoidanceGain
 	if w.inSlowStart() || c.recovery == fastRecovery {
 		gain = slowStartGain
 	}
-	return time.Duration(float64(c.path.rtt.smoothed) / (gain * w.cwnd))
+	return time.Duration(float64(c.path.rtt.smoothed) / (gain * w.cwnd)), initialWindow
 }
 
 func (w *lossWindow) onSent(c conditions, packets int32) {
@@ -55,12 +55,13 @@ func (w *lossWindow) onSent(c conditions, packets int32) {
 	}
 }
 
-// onRTTSample feeds HyStart++, which runs only until ssthresh is first set.
-func (w *lossWindow) onRTTSample(c conditions, rtt time.Duration, startsRound bool) {
-	if w.ssthresh != unbounded {
+// onRTTSample feeds HyStart++, which runs only until ssthresh is first set. A flow
+// that leaves its window unused has not caused the delay that it sees.
+func (w *lossWindow) onRTTSample(c conditions, s rttSample) {
+	if w.ssthresh != unbounded || s.limit == appLimited {
 		return
 	}
-	if w.hystart.onRTTSample(rtt, startsRound, w.cwnd); w.hystart.done {
+	if w.hystart.onRTTSample(s.rtt, s.startsRound, w.cwnd); w.hystart.done {
 		// The packets in flight have built the queue. If the peer's window held them
 		// back, the rest of ours is untried, and would overflow it.
 		w.cwnd = min(w.cwnd, max(float64(c.path.recentFlight()), w.cwnd/2))
@@ -120,6 +121,13 @@ func (w *lossWindow) onIdle(conditions) {
 	w.ssthresh = max(w.ssthresh, int32(w.cwnd*3/4))
 	w.cwnd, w.hystart = min(w.cwnd, initialWindow), hystart{}
 }
+
+func (w *lossWindow) onUnusedWindow(conditions) {
+	w.ssthresh = max(w.ssthresh, int32(w.cwnd*3/4))
+	w.cwnd = max(w.cwnd/2, min(w.cwnd, initialWindow))
+}
+
+func (w *lossWindow) onPacketLost(conditions, rateSample) {}
 
 // snapshot returns the copy that restoreFrom needs.
 func (w *lossWindow) snapshot(c conditions) lossWindow {

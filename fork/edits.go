@@ -65,6 +65,7 @@ var edits = []edit{
 	{"stack's controller", tcpPackage, atStart("protocol.SetOption"), "if p.setAlgorithm(option) { return nil }"},
 	{"list of controllers", tcpPackage, atStart("protocol.Option"), "defer p.listAlgorithms(option)"},
 	{"no scoreboard", tcpPackage, beforeCall("initSender", "NewSACKScoreboard"), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
+	{"send buffer", tcpPackage, atStart("Endpoint.computeTCPSendBufferSize"), "if e.ext != nil { return e.ext.sendBufferSize() }"},
 	{"data written", tcpPackage, atStart("Endpoint.sendData"), "e.ext.joinSmallWrite(next)"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
 	{"packet too big", tcpPackage, atStart("sender.updateMaxPayloadSize"), "if s.ep.ext != nil && (count > 0 || s.ep.ext.isRestoring()) { s.ep.ext.onPacketTooBig(); return }"},

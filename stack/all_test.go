@@ -37,7 +37,7 @@ func TestProgramOverridesTheEnvironment(t *testing.T) {
 	t.Setenv("UTO_STACK", "uto=1h,lmdr,cc=reno")
 	gvisor := newStack(t, stack.Config{}).GVisor()
 	var cc tcpip.CongestionControlOption
-	if err := gvisor.TransportProtocolOption(tcp.ProtocolNumber, &cc); err != nil || cc != "cubic" {
+	if err := gvisor.TransportProtocolOption(tcp.ProtocolNumber, &cc); err != nil || cc != "bbr" {
 		t.Errorf("the congestion control is %q, %v", cc, err)
 	}
 	if protocol, _ := gvisor.TransportProtocolInstance(tcp.ProtocolNumber).(bridge.Protocol); protocol.Extensions() != (stack.TCP{}) {

@@ -28,6 +28,8 @@ type (
 	EifelInfo = bridge.EifelInfo
 	// LMDRInfo is LMDR's part of [ConnInfo].
 	LMDRInfo = bridge.LMDRInfo
+	// BBRInfo is BBR's part of [ConnInfo].
+	BBRInfo = congestion.BBRStatus
 )
 
 const (

@@ -25,13 +25,14 @@ import (
 var ErrUnpatched = errors.New("this program is linked with unpatched gVisor: " +
 	"run `uto-stack fork apply` in its module and build again")
 
-// Config sets up a stack. The zero value has CUBIC, SACK and Eifel.
+// Config sets up a stack. The zero value has BBR, SACK and Eifel.
 type Config struct {
 	// TCP is what connections and listeners start with.
 	TCP TCP
 	// UTOPolicy limits what peers can make the stack adopt.
 	UTOPolicy UTOPolicy
-	// CongestionControl is "cubic" (also meant by "") or "reno".
+	// CongestionControl is "bbr" (also meant by ""), "cubic" or "reno". Plain TCP has
+	// no BBR, and runs CUBIC in its place.
 	CongestionControl string
 }
 
@@ -61,7 +62,7 @@ type Stack struct {
 
 // New returns a stack whose one link is "lo", with 127.0.0.1 and ::1.
 func New(config Config) (*Stack, error) {
-	gvisor, err := basestack.New(basestack.Options{CC: config.CongestionControl})
+	gvisor, err := basestack.New(basestack.Options{CC: bridge.Config{TCP: config.TCP, CongestionControl: config.CongestionControl}.Algorithm()})
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +86,8 @@ func New(config Config) (*Stack, error) {
 
 // Extend turns the extensions on in a stack that the program built itself, for
 // every TCP endpoint made from now on. The settings replace those of the
-// environment variable UTO_STACK. It changes nothing else, and starts no goroutine.
+// environment variable UTO_STACK. Unless the program has named a congestion control,
+// that becomes BBR. Extend changes nothing else, and starts no goroutine.
 func Extend(gvisor *gvisorstack.Stack, settings TCP) (*Stack, error) {
 	if gvisor == nil || gvisor.TransportProtocolInstance(tcp.ProtocolNumber) == nil {
 		return nil, errors.New("the stack has no TCP: build it with tcp.NewProtocol among its transport protocols")

@@ -42,7 +42,7 @@ func TestMistakesGetOneLineWithCauseAndFix(t *testing.T) {
 		{serve + "--uto 1h --uto-min 2h --uto-max 1h", "above the upper limit", "lower"},
 		{serve + "--uto 1h --uto-min 0", "bad --uto-min", "above zero"},
 		{serve + "--eifel on", "bad --eifel", "off, detect, respond or safe"},
-		{serve + "--cc bbr", "bad --cc", "cubic or reno"},
+		{serve + "--cc vegas", "bad --cc", "cubic or reno"},
 		{serve + "--lmdr=maybe", "bad --lmdr", "true, false"},
 		{serve + "--mtu 70000", "bad --mtu", "to 65535"},
 		{serve + "--addr 10.77.0.1", "bad --addr", "10.77.0.1/24"},

@@ -26,7 +26,7 @@ type tcpFlags struct {
 
 func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 	f := &tcpFlags{flags: flags}
-	defaults := map[string]string{"eifel": "respond", "cc": "cubic"}
+	defaults := map[string]string{"eifel": "respond", "cc": f.given.Algorithm()}
 	for _, key := range f.given.Keys() {
 		v := &value{placeholder: key.Placeholder, set: key.Set}
 		if text, ok := defaults[key.Name]; ok {

@@ -87,7 +87,7 @@ func TestTCPFlagsBecomeAPolicy(t *testing.T) {
 
 func TestTCPFlagsBecomeText(t *testing.T) {
 	got, err := parseTCPFlags(t, "--lmdr --uto 1d --uto-peer-max 10.0.0.0/8=2h").text()
-	if want := "uto=24h0m0s,uto-peer-max=10.0.0.0/8=2h0m0s,lmdr,cc=cubic"; got != want || err != nil {
+	if want := "uto=24h0m0s,uto-peer-max=10.0.0.0/8=2h0m0s,lmdr,cc=bbr"; got != want || err != nil {
 		t.Errorf("got %q, %v; want %q", got, err, want)
 	}
 	for _, args := range []string{"--keepalive 1m", "--plain --lmdr"} {

@@ -101,6 +101,9 @@ type Info struct {
 	UTO   UTOInfo
 	Eifel EifelInfo
 	LMDR  LMDRInfo
+	// CongestionControl is the algorithm that runs: bbr, cubic or reno.
+	CongestionControl string
+	BBR               congestion.BBRStatus
 }
 
 // UTOInfo is the user timeout's part of [Info].

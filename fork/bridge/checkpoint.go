@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/options"
 )
 
@@ -23,10 +24,11 @@ type Checkpoint struct {
 	Connection *SavedConnection `json:"connection,omitzero"`
 }
 
-// SavedConnection is what a connection cannot learn again. What it knew of the
-// path is left out, as it may be restored on another.
+// SavedConnection is what a connection cannot learn again, and BBR's model. The rest of
+// what it knew of the path is left out, as it may be restored on another.
 type SavedConnection struct {
-	PeerMSS uint16 `json:"peer_mss"`
+	PeerMSS uint16               `json:"peer_mss"`
+	BBR     congestion.BBRStatus `json:"bbr,omitzero"`
 	// The rest are the totals of [Info].
 	LocalMoves              uint32 `json:"local_moves,omitzero"`
 	RemoteMoves             uint32 `json:"remote_moves,omitzero"`

@@ -18,7 +18,7 @@ import (
 type Config struct {
 	TCP       Settings
 	UTOPolicy options.UTOPolicy
-	// CongestionControl is "cubic" (also meant by "") or "reno".
+	// CongestionControl is "bbr", "cubic" or "reno". See [Config.Algorithm] for "".
 	CongestionControl string
 }
 
@@ -163,4 +163,16 @@ func merged[K comparable](below, above map[K]time.Duration) map[K]time.Duration 
 	all := maps.Clone(below)
 	maps.Copy(all, above)
 	return all
+}
+
+// Algorithm is the congestion control to use. The default is BBR, or CUBIC for plain
+// TCP, as stock gVisor has no BBR.
+func (c Config) Algorithm() string {
+	switch {
+	case c.CongestionControl != "":
+		return c.CongestionControl
+	case c.TCP.Plain:
+		return "cubic"
+	}
+	return "bbr"
 }

@@ -35,7 +35,7 @@ type Options struct {
 	// Seed, unless zero, fixes ports, sequence numbers and timestamp offsets.
 	// That is for simulations alone: on a real link they must be unguessable.
 	Seed uint64
-	// CC is the congestion control: "cubic" (also meant by "") or "reno".
+	// CC is the congestion control. The default is "cubic", which stock gVisor has too.
 	CC string
 	// Probe, if set, sees the state of a connection after each segment.
 	Probe tcp.TCPProbeFunc

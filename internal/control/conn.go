@@ -23,6 +23,16 @@ type Conn struct {
 	UTO         UTO     `json:"uto"`
 	Eifel       Eifel   `json:"eifel"`
 	LMDR        LMDR    `json:"lmdr"`
+	CC          string  `json:"cc"`
+	BBR         BBR     `json:"bbr,omitzero"`
+}
+
+// BBR is that algorithm's part of [Conn].
+type BBR struct {
+	State          string  `json:"state"`
+	BandwidthMbit  float64 `json:"bandwidth_mbit_s"`
+	PacingRateMbit float64 `json:"pacing_rate_mbit_s"`
+	MinRTTMillis   float64 `json:"min_rtt_ms"`
 }
 
 // UTO is the user timeout's part of [Conn]. Zero seconds means none.
@@ -60,6 +70,13 @@ func describe(info bridge.Info) Conn {
 		RTOMillis:   float64(info.RTO) / float64(time.Millisecond),
 		Retransmits: info.Retransmits,
 		Timeouts:    info.Timeouts,
+		CC:          info.CongestionControl,
+		BBR: BBR{
+			State:          info.BBR.State,
+			BandwidthMbit:  float64(info.BBR.Bandwidth) / 1e6,
+			PacingRateMbit: float64(info.BBR.PacingRate) / 1e6,
+			MinRTTMillis:   float64(info.BBR.MinRTT) / float64(time.Millisecond),
+		},
 		UTO: UTO{
 			AdvertisedSeconds: info.UTO.Advertised.Seconds(),
 			RemoteSeconds:     info.UTO.Remote.Seconds(),

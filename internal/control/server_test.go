@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
@@ -35,6 +36,9 @@ var sample = bridge.Info{
 	UTO:   bridge.UTOInfo{Advertised: time.Minute, Effective: 2500 * time.Millisecond, Changeable: true},
 	Eifel: bridge.EifelInfo{SpuriousTimeouts: 6, SpuriousFastRetransmits: 7, Undos: 8},
 	LMDR:  bridge.LMDRInfo{Negotiated: true, LocalMoves: 1, RemoteMoves: 2},
+
+	CongestionControl: "bbr",
+	BBR: congestion.BBRStatus{State: "drain", Bandwidth: 2_500_000, PacingRate: 1_250_000, MinRTT: time.Millisecond},
 }
 
 func serve(t *testing.T, path string, s Stack) Client {
@@ -55,7 +59,8 @@ func TestConnsKeepTheirJSONNames(t *testing.T) {
 		`"in_flight":3,"mss":1428,"rtt_ms":1.5,"rto_ms":1000,"retransmits":4,"timeouts":5,` +
 		`"uto":{"advertised_s":60,"remote_s":0,"effective_s":2.5,"changeable":true},` +
 		`"eifel":{"spurious_timeouts":6,"spurious_fast_retransmits":7,"undos":8},` +
-		`"lmdr":{"negotiated":true,"local_moves":1,"remote_moves":2}}]`
+		`"lmdr":{"negotiated":true,"local_moves":1,"remote_moves":2},` +
+		`"cc":"bbr","bbr":{"state":"drain","bandwidth_mbit_s":2.5,"pacing_rate_mbit_s":1.25,"min_rtt_ms":1}}]`
 	if err != nil || string(got) != want {
 		t.Errorf("got %s, %v\nwant %s", got, err, want)
 	}
@@ -90,7 +95,7 @@ func TestTableShowsDashesForWhatIsUnset(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, row, _ := strings.Cut(out.String(), "\n")
-	const want = "[fd00::1]:9 [fd00::2]:80 ESTABLISHED 10 - 1.5ms 4 1m0s - 2.5s 13 1/2"
+	const want = "[fd00::1]:9 [fd00::2]:80 ESTABLISHED 10 - 1.5ms 4 1m0s - 2.5s 13 1/2 bbr(drain,2.5Mbit/s,1.0ms)"
 	if got := strings.Join(strings.Fields(row), " "); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}

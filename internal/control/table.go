@@ -13,18 +13,25 @@ import (
 func WriteTable(w io.Writer, conns []Conn) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	// The table holds every row back, so Flush reports any error.
-	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRESENT\tUTO-OURS\tUTO-PEER\tTIMEOUT\tSPURIOUS\tMOVES")
+	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRESENT\tUTO-OURS\tUTO-PEER\tTIMEOUT\tSPURIOUS\tMOVES\tCC")
 	for _, c := range conns {
 		ssthresh := "-"
 		if c.Ssthresh < math.MaxInt32 {
 			ssthresh = strconv.Itoa(c.Ssthresh)
 		}
-		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%.1fms\t%d\t%s\t%s\t%s\t%d\t%d/%d\n",
+		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%.1fms\t%d\t%s\t%s\t%s\t%d\t%d/%d\t%s\n",
 			c.Local, c.Remote, c.State, c.Cwnd, ssthresh, c.RTTMillis, c.Retransmits,
 			timeout(c.UTO.AdvertisedSeconds), timeout(c.UTO.RemoteSeconds), timeout(c.UTO.EffectiveSeconds),
-			c.Eifel.SpuriousTimeouts+c.Eifel.SpuriousFastRetransmits, c.LMDR.LocalMoves, c.LMDR.RemoteMoves)
+			c.Eifel.SpuriousTimeouts+c.Eifel.SpuriousFastRetransmits, c.LMDR.LocalMoves, c.LMDR.RemoteMoves, c.controller())
 	}
 	return table.Flush()
+}
+
+func (c Conn) controller() string {
+	if c.BBR.State == "" {
+		return c.CC
+	}
+	return fmt.Sprintf("%s(%s,%.1fMbit/s,%.1fms)", c.CC, c.BBR.State, c.BBR.BandwidthMbit, c.BBR.MinRTTMillis)
 }
 
 func timeout(seconds float64) string {

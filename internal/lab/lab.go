@@ -66,7 +66,7 @@ func (r *run) play(ctx context.Context) (_ Result, err error) {
 }
 
 func host(e scenario.End) sim.HostConfig {
-	return sim.HostConfig{TCP: e.TCP, UTOPolicy: e.UTOPolicy, Reno: e.Reno, SendBuffer: e.SendBuffer}
+	return sim.HostConfig{TCP: e.TCP, UTOPolicy: e.UTOPolicy, CC: e.CC, SendBuffer: e.SendBuffer}
 }
 
 func (r *run) schedule() error {

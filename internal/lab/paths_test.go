@@ -13,14 +13,15 @@ import (
 type otherPath struct {
 	rate      emulator.Rate
 	roundTrip time.Duration
-	reno      bool
+	cc        string
 }
 
 func eachOtherPath(t *testing.T, test func(*testing.T, otherPath)) {
 	t.Helper()
 	for name, p := range map[string]otherPath{
 		"near":      {rate: 20 * emulator.Mbit, roundTrip: 15 * ms},
-		"Reno":      {rate: 8 * emulator.Mbit, roundTrip: 50 * ms, reno: true},
+		"Reno":      {rate: 8 * emulator.Mbit, roundTrip: 50 * ms, cc: "reno"},
+		"CUBIC":     {rate: 8 * emulator.Mbit, roundTrip: 50 * ms, cc: "cubic"},
 		"slow":      {rate: emulator.Mbit, roundTrip: 200 * ms},
 		"satellite": {rate: 2 * emulator.Mbit, roundTrip: 600 * ms},
 	} {
@@ -39,7 +40,7 @@ func (p otherPath) settled() time.Duration { return 25 * p.roundTrip }
 // meeting returns a scenario that is measured over 40 round trips after an event.
 func (p otherPath) meeting(e scenario.Event) scenario.Scenario {
 	e.At = p.settled()
-	end := scenario.End{Reno: p.reno}
+	end := scenario.End{CC: p.cc}
 	end.TCP.LMDR.Enabled = true
 	measured := scenario.Interval{From: e.End(), To: e.End() + 40*p.roundTrip}
 	return scenario.Scenario{

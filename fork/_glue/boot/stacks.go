@@ -1,7 +1,6 @@
 package boot
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,7 +40,7 @@ func (set *stackSet) extend(s *stack.Stack) error {
 	if !ok {
 		return errors.New("the sandbox's stack has no patched TCP")
 	}
-	cc := tcpip.CongestionControlOption(cmp.Or(set.config.CongestionControl, "cubic"))
+	cc := tcpip.CongestionControlOption(set.config.Algorithm())
 	if err := s.SetTransportProtocolOption(tcp.ProtocolNumber, &cc); err != nil {
 		return fmt.Errorf("choosing %s: %s", cc, err)
 	}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/uto-stack/uto-stack/congestion"
+	"github.com/uto-stack/uto-stack/fork/bridge"
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
@@ -26,7 +27,17 @@ func (p *protocol) setAlgorithm(option tcpip.SettableTransportProtocolOption) bo
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.congestionControl = string(*name)
+	p.ext.algorithmChosen.Store(true)
 	return true
+}
+
+// useDefaultAlgorithm replaces Reno if that is only gVisor's default.
+func (p *protocol) useDefaultAlgorithm() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.congestionControl == ccReno && !p.ext.algorithmChosen.Load() {
+		p.congestionControl = bridge.Config{}.Algorithm()
+	}
 }
 
 // listAlgorithms is called when gVisor has filled in an option of the stack. It adds our

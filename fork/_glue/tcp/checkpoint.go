@@ -35,6 +35,7 @@ func (p *protocol) loadExtension(source state.Source) {
 		p.ext.settings.Store(&saved.Config.TCP)
 		p.ext.guard.SetPolicy(saved.Config.UTOPolicy)
 		p.ext.confined.Store(saved.Confined)
+		p.ext.algorithmChosen.Store(true)
 	})
 }
 
@@ -49,6 +50,7 @@ func (e *Endpoint) saveExtension(sink state.Sink) {
 		if totals := x.sender.Counters(); x.live {
 			saved.Connection = &bridge.SavedConnection{
 				PeerMSS:                 x.peerMSS,
+				BBR:                     x.sender.BBR(),
 				LocalMoves:              x.localMoves,
 				RemoteMoves:             x.remoteMoves,
 				SpuriousTimeouts:        totals.SpuriousTimeouts,
@@ -115,5 +117,6 @@ func (e *Endpoint) finishRestore() (restored bool) {
 		SpuriousFastRetransmits: saved.SpuriousFastRetransmits,
 		Undos:                   saved.Undos,
 	})
+	x.sender.RestoreBBR(now, saved.BBR)
 	return true
 }

@@ -53,6 +53,7 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 	}
 	x := e.ext
 	if x == nil {
+		info.CongestionControl = string(stockAlgorithm(e.cc))
 		return info
 	}
 	if x.live {
@@ -73,6 +74,7 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 		SpuriousRecovery:        int(counters.SpuriousRecovery),
 		Undos:                   int(counters.Undos),
 	}
+	info.CongestionControl, info.BBR = string(e.cc), x.sender.BBR()
 	info.LMDR = bridge.LMDRInfo{
 		Negotiated:  x.exchange.Negotiated(),
 		LocalMoves:  int(x.localMoves),

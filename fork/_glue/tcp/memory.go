@@ -107,3 +107,16 @@ func (x *extension) joinSmallWrite(write *segment) {
 		write.DecRef()
 	}
 }
+
+// sendBufferSize is what the send buffer should grow to. gVisor makes it two windows, and
+// wakes the writer when half is free. But while a loss is repaired nothing is freed for
+// two round trips, so that half must hold two windows.
+func (x *extension) sendBufferSize() int64 {
+	e := x.ep
+	size := e.ops.GetSendBufferSize()
+	wanted := 4 * int64(e.snd.SndCwnd) * int64(e.snd.MaxPayloadSize)
+	if wanted <= size || e.sndQueueInfo.AutoTuneSndBufDisabled.Load() == 1 {
+		return size
+	}
+	return min(wanted, int64(GetTCPSendBufferLimits(e.stack).Max))
+}

@@ -15,5 +15,6 @@ func (p *protocol) joinProcess() {
 		p.ext.settings.Store(&defaults.TCP)
 		p.ext.guard.SetPolicy(defaults.UTOPolicy)
 		p.congestionControl = cmp.Or(defaults.CongestionControl, p.congestionControl)
+		p.ext.algorithmChosen.Store(defaults.CongestionControl != "")
 	}
 }

@@ -22,8 +22,10 @@ var (
 type protocolExtension struct {
 	settings atomic.Pointer[bridge.Settings]
 	confined atomic.Bool
-	member   *process.Member
-	events   bridge.Feed
+	// algorithmChosen is set once the program has named a congestion control.
+	algorithmChosen atomic.Bool
+	member          *process.Member
+	events          bridge.Feed
 
 	mu      sync.Mutex // guards the rest
 	guard   options.Guard
@@ -74,6 +76,9 @@ func (p *protocol) SetExtensions(s bridge.Settings) error {
 		return err
 	}
 	p.ext.settings.Store(&s)
+	if !s.Plain {
+		p.useDefaultAlgorithm()
+	}
 	return nil
 }
 

@@ -55,7 +55,7 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 	start := snd.SndNxt
 	snd.Outstanding = (int(snd.SndUna.Size(start)) + mss - 1) / mss
 	if !snd.maybeSendSegment(seg, limit, snd.SndUna.Add(snd.SndWnd)) {
-		return congestion.Burst{}
+		return congestion.Burst{Blocked: int(snd.SndUna.Size(start))+min(seg.payloadSize(), mss) > int(snd.SndWnd)}
 	}
 	snd.updateWriteNext(seg.Next())
 	if start == snd.SndUna {

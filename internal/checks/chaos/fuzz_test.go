@@ -7,6 +7,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 	"github.com/uto-stack/uto-stack/stack"
@@ -51,7 +52,7 @@ func FuzzEstablishedEndpoint(f *testing.F) {
 func attack(t *testing.T, in input) {
 	mode := in.byte()
 	peer, err := sim.NewPeer(sim.Config{Server: sim.HostConfig{
-		SendBuffer: 64 << 10, GSO: mode&4 != 0, Reno: mode&8 != 0,
+		SendBuffer: 64 << 10, GSO: mode&4 != 0, CC: congestion.Algorithms()[int(mode>>3)%len(congestion.Algorithms())],
 		TCP: stack.TCP{
 			Eifel: stack.EifelMode(mode & 3),
 			UTO:   stack.UTO{Enabled: true, Min: fuzzUTOMin, Max: fuzzUTOMax, Draft03: mode&16 != 0},

@@ -7,6 +7,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 	"github.com/uto-stack/uto-stack/stack"
@@ -91,7 +92,7 @@ func (s *storm) timeout() time.Duration { return spread(s, s.patience, 4*s.patie
 
 func (s *storm) host() sim.HostConfig {
 	h := sim.HostConfig{
-		Reno: s.oneIn(3), NoSACK: s.oneIn(6), GSO: s.oneIn(4),
+		CC: congestion.Algorithms()[s.IntN(len(congestion.Algorithms()))], NoSACK: s.oneIn(6), GSO: s.oneIn(4),
 		SendBuffer: spread(s, leastBuffer, 1<<20),
 		Uptime:     spread(s, time.Second, 1000*24*time.Hour),
 		TCP: stack.TCP{

@@ -98,11 +98,7 @@ func newStackHost(addr netip.Addr, end scenario.End, pcap string) (host, error) 
 	if end.SendBuffer != 0 {
 		return nil, errors.New("a race uses each TCP's own buffer sizes: leave the send buffer unset")
 	}
-	config := stack.Config{TCP: end.TCP}
-	if end.Reno {
-		config.CongestionControl = "reno"
-	}
-	s, err := stack.New(config)
+	s, err := stack.New(stack.Config{TCP: end.TCP, CongestionControl: end.CC})
 	if err != nil {
 		return nil, err
 	}

@@ -50,7 +50,7 @@ func impair(change func(*emulator.Params)) func(*sim.Net) {
 
 var variants = map[string]func(*sim.Config){
 	"CUBIC":        func(*sim.Config) {},
-	"Reno":         func(c *sim.Config) { c.Client.Reno, c.Server.Reno = true, true },
+	"Reno":         func(c *sim.Config) { c.Client.CC, c.Server.CC = "reno", "reno" },
 	"no SACK":      func(c *sim.Config) { c.Client.NoSACK = true },
 	"IPv6 and GSO": func(c *sim.Config) { c.IPv6, c.Client.GSO, c.Server.GSO = true, true, true },
 }

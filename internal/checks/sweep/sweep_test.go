@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
 
@@ -14,14 +15,14 @@ const ms = time.Millisecond
 func TestNoPathIsWorseThanStock(t *testing.T) {
 	t.Parallel()
 	var cells []cell
-	for _, reno := range []bool{false, true} {
+	for _, cc := range congestion.Algorithms() {
 		for _, rate := range []emulator.Rate{1, 10, 50, 200} {
 			for _, rtt := range []time.Duration{5 * ms, 40 * ms, 150 * ms, 600 * ms} {
 				for _, queue := range []float64{0.25, 1, 4} {
 					cells = append(cells, cell{
-						name: fmt.Sprintf("%-5s  %6d  %6d  %9.2f", algorithm(reno), rate, rtt/ms, queue),
+						name: fmt.Sprintf("%-5s  %6d  %6d  %9.2f", cc, rate, rtt/ms, queue),
 						path: emulator.Symmetric(rate*emulator.Mbit, rtt, time.Duration(queue*float64(rtt))),
-						reno: reno, seeds: 1,
+						cc:   cc, seeds: 1,
 						// Long enough to leave slow start and to lose some packets.
 						duration: max(18*rtt, min(200*time.Second/time.Duration(rate), 20*time.Second)),
 					})
@@ -41,15 +42,18 @@ func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
 	t.Parallel()
 	const rate, segmentBits = 100 * emulator.Mbit, 1448 * 8
 	var cells []cell
-	for _, reno := range []bool{false, true} {
+	for _, cc := range congestion.Algorithms() {
 		for _, rtt := range []time.Duration{20 * ms, 80 * ms} {
 			for _, loss := range []float64{0.001, 0.01, 0.05} {
 				path := emulator.Symmetric(rate, rtt, rtt)
 				path.Up.Loss = loss
 				cells = append(cells, cell{
-					name: fmt.Sprintf("%-5s  %6d  %6.1f", algorithm(reno), rtt/ms, 100*loss),
-					path: path, reno: reno, seeds: 1, duration: 1000 * rtt,
+					name: fmt.Sprintf("%-5s  %6d  %6.1f", cc, rtt/ms, 100*loss),
+					path: path, cc: cc, seeds: 1, duration: 1000 * rtt,
 				})
+				if cc == "bbr" {
+					cells[len(cells)-1].duration = 100 * rtt // it sends a hundred times as many packets
+				}
 			}
 		}
 	}
@@ -59,15 +63,21 @@ func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
 		// the first slow start add to it, and timeouts take from it.
 		p, rtt := c.path.Up.Loss, 2*c.path.Up.Delay.Seconds()
 		window := math.Sqrt(1.5 / p)
-		if !c.reno {
+		if c.cc == "cubic" {
 			window = max(window, 1.054*math.Pow(rtt/p, 0.75))
 		}
-		if ratio := c.full / (window * segmentBits / rtt / 1e6); ratio < 0.75 || ratio > 1.75 {
+		if c.cc == "bbr" {
+			// It does not take these losses for congestion. A loss delays the application's
+			// data by a round trip, and takes its own share of the link.
+			if share := c.full * 1e6 / float64(rate) / (1 - p) * 1500 / 1448; share < 0.8 {
+				t.Errorf("%s: %.2f Mbit/s is only %.2f of what the link can carry", c.name, c.full, share)
+			}
+		} else if ratio := c.full / (window * segmentBits / rtt / 1e6); ratio < 0.75 || ratio > 1.75 {
 			t.Errorf("%s: %.2f Mbit/s is %.2f times the standard's rate", c.name, c.full, ratio)
 		}
 		// Stock's Reno is no yardstick: its window can multiply between one loss
 		// and the next, so that it runs at many times the standard's rate.
-		if !c.reno && c.full < c.stock {
+		if c.cc != "reno" && c.full < c.stock {
 			t.Errorf("%s: %.2f Mbit/s is below stock's %.2f", c.name, c.full, c.stock)
 		}
 	}

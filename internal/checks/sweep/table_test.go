@@ -26,25 +26,19 @@ var (
 
 // cell is one bulk flow on one path, from the handshake on.
 type cell struct {
-	name     string
-	path     emulator.Config
-	reno     bool
+	name string
+	path emulator.Config
+	// cc is ours. Stock runs CUBIC in place of BBR.
+	cc       string
 	duration time.Duration
 	seeds    uint64
 	// stock and full are goodputs in Mbit/s.
 	stock, full float64
 }
 
-func algorithm(reno bool) string {
-	if reno {
-		return "reno"
-	}
-	return "cubic"
-}
-
 func (c *cell) measure(t *testing.T, stock bool) (goodput float64) {
 	for seed := range c.seeds {
-		host := sim.HostConfig{Stock: stock, Reno: c.reno}
+		host := sim.HostConfig{Stock: stock, CC: c.cc}
 		net, err := sim.New(sim.Config{Seed: seed, Path: c.path, Client: host, Server: host})
 		if err != nil {
 			t.Fatal(err)

@@ -91,7 +91,7 @@ func TestUndoReleasesNoBurst(t *testing.T) {
 		for _, e := range []evidence{{true, true}, {true, false}, {false, true}} {
 			for _, gso := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s/%+v/GSO %t", name, e, gso), func(t *testing.T) {
-					p := e.congested(t, setup{reno: gso}, gso)
+					p := e.congested(t, setup{cc: map[bool]string{true: "reno"}[gso]}, gso)
 					at := p.Now()
 					mislead(p)
 					p.Run(2500 * ms)

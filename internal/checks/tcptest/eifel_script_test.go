@@ -84,8 +84,8 @@ func TestLossOfAllAcksIsNotSpurious(t *testing.T) {
 
 // RFC 4015, step 9: cwnd = FlightSize + min(bytes_acked, IW), ssthresh = pipe_prev.
 func TestEifelResponseRestoresTheWindowWithoutABurst(t *testing.T) {
-	for _, reno := range []bool{false, true} {
-		s, window := fillWindow(t, sim.HostConfig{Reno: reno}, stamped)
+	for _, cc := range []string{"cubic", "reno"} {
+		s, window := fillWindow(t, sim.HostConfig{CC: cc}, stamped)
 		before := s.conn.Info()
 		s.awaitTimeout()
 		s.awaitTimeout() // The second must not overwrite what the first one kept.

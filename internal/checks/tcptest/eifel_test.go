@@ -27,7 +27,7 @@ func (s setup) bulk(t *testing.T, path emulator.Config, local, peer stack.TCP) *
 func halfOfTheEnds(t *testing.T, half int, test func(*testing.T, setup)) {
 	t.Helper()
 	for i, s := range []setup{{}, {passive: true}, {passive: true, forwarder: true}} {
-		s.ipv6, s.reno = (i+half)%2 == 1, (i/2+half)%2 == 1
+		s.ipv6, s.cc = (i+half)%2 == 1, []string{"cubic", "reno"}[(i/2+half)%2]
 		t.Run(fmt.Sprintf("%+v", s), func(t *testing.T) { test(t, s) })
 	}
 }

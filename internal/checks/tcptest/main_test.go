@@ -1,6 +1,7 @@
 package tcptest
 
 import (
+	"cmp"
 	"testing"
 	"time"
 
@@ -64,7 +65,9 @@ func roomy(rate emulator.Rate) emulator.Config { return emulator.Symmetric(rate,
 
 // setup is one way to make a connection.
 type setup struct {
-	ipv6, forwarder, reno bool
+	ipv6, forwarder bool
+	// cc is the congestion control. Empty means CUBIC, whose ssthresh many tests read.
+	cc string
 	// passive has the server play the part under test, and not the client.
 	passive bool
 	seed    uint64
@@ -86,7 +89,7 @@ func everySender(t *testing.T, test func(*testing.T, setup)) {
 	t.Run("CUBIC", func(t *testing.T) { everyEnd(t, test) })
 	t.Run("Reno", func(t *testing.T) {
 		everyEnd(t, func(t *testing.T, s setup) {
-			s.reno = true
+			s.cc = "reno"
 			test(t, s)
 		})
 	})
@@ -111,8 +114,8 @@ const sendBuffer = 256 << 10
 
 func (s setup) config(path emulator.Config, local, peer stack.TCP) sim.Config {
 	c := sim.Config{Seed: s.seed, Path: path, IPv6: s.ipv6, Trace: true}
-	c.Client = sim.HostConfig{TCP: local, Reno: s.reno, SendBuffer: sendBuffer}
-	c.Server = sim.HostConfig{TCP: peer, Reno: s.reno, SendBuffer: sendBuffer}
+	c.Client = sim.HostConfig{TCP: local, CC: cmp.Or(s.cc, "cubic"), SendBuffer: sendBuffer}
+	c.Server = sim.HostConfig{TCP: peer, CC: cmp.Or(s.cc, "cubic"), SendBuffer: sendBuffer}
 	if s.passive {
 		c.Client, c.Server = c.Server, c.Client
 	}

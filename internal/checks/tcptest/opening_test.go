@@ -90,6 +90,7 @@ func TestSYNCookieKeepsSACKAndTheWindowScale(t *testing.T) {
 		// An unscaled window would allow 6.5 Mbit/s.
 		between(t, "goodput", p.peer.Goodput(p.Now()-time.Second, p.Now()), 10, 20)
 		p.DropNext(1, p.isLocalData)
+		p.Run(time.Second)
 		p.expectDelivery(p.local, p.peer, 2*time.Second)
 		between(t, "ACKs with SACK", len(p.answers(0).Where(func(a sim.Segment) bool { return a.SACK != nil })), 1, 1000)
 		expectEdgeHolds(t, p.Trace, p.peer.side)

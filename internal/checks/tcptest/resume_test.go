@@ -126,7 +126,7 @@ func TestRecoveryAfterABurstOfLossAndATimeoutDoesNotCrawl(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachEvidence(t, func(t *testing.T, e evidence) {
-				for _, s := range []setup{{}, {passive: true, reno: true}} {
+				for _, s := range []setup{{}, {passive: true, cc: "reno"}} {
 					p := e.connect(t, s, s.config(roomy(20*emulator.Mbit), stack.TCP{}, stack.TCP{}))
 					p.local.Send(sim.Endless)
 					p.Run(1500 * ms)

@@ -17,6 +17,8 @@ func TestStockCountersStillCount(t *testing.T) {
 	p.Link(p.peer.side).Outage(2 * time.Second)
 	p.expectDelivery(p.local, p.peer, 20*time.Second)
 	p.Run(10 * time.Second)
+	p.transfer(100_000) // the window grows back
+	p.Run(roundTrip)
 	p.DropNext(3, p.isLocalData)
 	p.local.Send(4000)
 	p.Run(time.Second)

@@ -150,7 +150,7 @@ func endField(e *End) field {
 		} else if !isNull(n) {
 			text(r, side, n)
 		}
-		e.TCP, e.UTOPolicy, e.Reno = c.TCP, c.UTOPolicy, c.CongestionControl == "reno"
+		e.TCP, e.UTOPolicy, e.CC = c.TCP, c.UTOPolicy, c.CongestionControl
 		r.check(n, e.validate())
 	}
 }

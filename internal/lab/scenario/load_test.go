@@ -30,7 +30,7 @@ func TestVersion1KeepsItsMeaning(t *testing.T) {
 			{Kind: Outage, At: 4 * sec, For: day, Server: LinkUp},
 			{Kind: Handover, At: 2 * day, For: 500 * ms, To: second, Old: emulator.Forward, Client: Moved},
 		},
-		Server: End{Reno: true, SendBuffer: 65536},
+		Server: End{CC: "reno", SendBuffer: 65536},
 		Flows: []Flow{
 			{From: Server, Start: sec, Bytes: 10e6}, {From: Server, Start: 1010 * ms, Bytes: 10e6},
 			{From: Server, Request: 200, Bytes: 20e3, Requests: 5, Think: sec},

@@ -56,8 +56,8 @@ func (s Side) String() string {
 type End struct {
 	TCP       bridge.Settings
 	UTOPolicy options.UTOPolicy
-	// Reno replaces CUBIC.
-	Reno bool
+	// CC names the congestion control. Empty means the default.
+	CC string
 	// SendBuffer, unless zero, is the size of each socket's, in bytes.
 	SendBuffer int
 }

@@ -19,8 +19,10 @@ func TestSweepChangesOnlyItsKey(t *testing.T) {
 		"path.down.loss=0%,2%":    func(a, b Scenario) bool { return a.Path.Down.Loss == 0 && b.Path.Down.Loss == 0.02 },
 		"path.delay=1s,2s":        func(a, b Scenario) bool { return b.Path.Up.Delay == 2*sec && a.Path.Up.ReorderDelay == 40*ms },
 		"timeline.1.stall=1s, 3s": func(a, b Scenario) bool { return a.Timeline[0].For == sec && b.Timeline[0].For == 3*sec },
-		"client.cc=cubic,reno":    func(a, b Scenario) bool { return !a.Client.Reno && b.Client.Reno && b.Client.TCP.LMDR.Enabled },
-		"flows.1.count=1,9":       func(a, b Scenario) bool { return len(a.Flows) == 2 && len(b.Flows) == 10 },
+		"client.cc=cubic,reno": func(a, b Scenario) bool {
+			return a.Client.CC == "cubic" && b.Client.CC == "reno" && b.Client.TCP.LMDR.Enabled
+		},
+		"flows.1.count=1,9": func(a, b Scenario) bool { return len(a.Flows) == 2 && len(b.Flows) == 10 },
 	} {
 		if all, err := swept("testdata/v1.yaml", text); err != nil || !holds(all[0], all[1]) {
 			t.Errorf("%s: got %+v, %v", text, all, err)

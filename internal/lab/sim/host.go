@@ -30,8 +30,8 @@ type HostConfig struct {
 	// Stock leaves gVisor's TCP as it comes, and ignores the TCP field. Only
 	// such a host runs on unpatched gVisor.
 	Stock bool
-	// Reno replaces CUBIC.
-	Reno bool
+	// CC names the congestion control. Empty means the default.
+	CC string
 	// NoSACK turns selective acknowledgments off.
 	NoSACK bool
 	// MTU is that of the host's link. Zero means 1500.
@@ -112,9 +112,7 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 		// Zero would ask for true randomness.
 		Seed: max(1, rand.NewPCG(h.net.config.Seed, hostSeeds+uint64(h.side)).Uint64()),
 	}
-	if c.Reno {
-		options.CC = "reno"
-	}
+	options.CC = bridge.Config{TCP: stack.TCP{Plain: c.Stock || c.TCP.Plain}, CongestionControl: c.CC}.Algorithm()
 	process.IgnoreEnvironment() // a stock host must be stock, whatever UTO_STACK says
 	if h.Stack, err = basestack.New(options); err != nil {
 		return err

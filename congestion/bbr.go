@@ -1,0 +1,376 @@
+package congestion
+
+import (
+	"math"
+	"time"
+)
+
+// bbrState is a state of the draft's machine (5.1.1).
+type bbrState uint8
+
+const (
+	startup bbrState = iota
+	drain
+	probeDown
+	probeCruise
+	probeRefill
+	probeUp
+	probeRTT
+)
+
+// bbrStates has each state's name, and its gains (5.6.1).
+var bbrStates = [...]struct {
+	name         string
+	pacing, cwnd float32
+}{
+	startup:     {"startup", 2.77, 2},
+	drain:       {"drain", 0.5, 2},
+	probeDown:   {"probe_bw_down", 0.75, 2},
+	probeCruise: {"probe_bw_cruise", 1, 2},
+	probeRefill: {"probe_bw_refill", 1, 2},
+	probeUp:     {"probe_bw_up", 1.25, 2.25},
+	probeRTT:    {"probe_rtt", 1, 0.5},
+}
+
+// The draft's constants (5.3).
+const (
+	pacingMargin     = 0.99
+	fullBwGrowth     = 1.25
+	fullBwRounds     = 3
+	startupLossCount = 6
+	maxDrainRounds   = 3
+	probeRTTDuration = 200 * time.Millisecond
+)
+
+// bbr is the congestion control of draft-ietf-ccwg-bbr. It paces at the rate that the
+// path has lately delivered, and now and then probes for more, and for the least RTT.
+type bbr struct {
+	bbrModel
+	probe bwProbe
+	// pacingRate is zero until the first RTT sample.
+	pacingRate      float32
+	cwnd, priorCwnd int32
+	// fullBw is the rate that Startup has not outgrown for fullBwCount rounds.
+	fullBw      float32
+	fullBwCount uint8
+	state       bbrState
+	// fullBwReached is set once Startup has filled the path.
+	fullBwReached bool
+	// idleRestart lasts from an idle time until the next ACK.
+	idleRestart bool
+	// crowded is set by heavy loss, until the loss rate is down to a quarter of that.
+	// BBR then acts as Reno does, as a flow that keeps its rate would keep an unfair share.
+	crowded bool
+	// inRecovery is what the last ACK found.
+	inRecovery bool
+	// stateRound is the round in which the state began.
+	stateRound uint32
+	// probeRTTDoneAt is zero until ProbeRTT has brought the flight down.
+	probeRTTDoneAt time.Duration
+	// saved is nil until the first loss.
+	saved *bbrUndo
+}
+
+// bbrUndo is what a spurious recovery must not change (5.5.11).
+type bbrUndo struct {
+	bbrBounds
+	state   bbrState
+	tooHigh bool
+}
+
+func newBBR(cwnd, _ int32) controller {
+	b := &bbr{cwnd: cwnd}
+	if cwnd < initialWindow { // it is one of a crowd, or has just lost packets
+		b.crowded, b.lossRate = true, heavyLossThresh
+	}
+	b.inflightLongTerm = unbounded
+	b.resetShortTermBounds()
+	return b
+}
+
+func (b *bbr) window() (cwnd, ssthresh int32) { return b.cwnd, unbounded }
+
+func (b *bbr) room(c conditions) int32 { return b.cwnd - c.inFlight }
+
+func (b *bbr) pacing(c conditions) (interval time.Duration, burst int32) {
+	interval, burst = Never, minQuantumPackets
+	if b.pacingRate != 0 {
+		interval = time.Duration(float32(time.Second) / b.pacingRate)
+	}
+	if b.state == startup || b.pacingRate == 0 {
+		// The estimate lags a round behind the window. At the draft's rate alone, a short
+		// transfer would take a round trip more than in slow start.
+		interval = min(interval, c.path.rtt.smoothed/time.Duration(slowStartGain*b.cwnd))
+	}
+	if b.state == startup || c.inFlight == 0 {
+		burst = initialWindow
+	}
+	return interval, burst
+}
+
+// onSent is the draft's restart from idle (5.4.1).
+func (b *bbr) onSent(c conditions, packets int32) {
+	b.probe.cwndLimited = b.probe.cwndLimited || c.inFlight >= b.cwnd
+	if c.inFlight == packets && c.path.delivery.limit == appLimited {
+		b.idleRestart, b.ackedFrom = true, c.now
+	}
+}
+
+func (b *bbr) onRTTSample(c conditions, s rttSample) {
+	if b.minRTT == 0 {
+		b.updateMinRTT(c.now, c.path.rtt.minimum) // the handshake's may be less
+		b.pacingRate = bbrStates[startup].pacing * float32(b.cwnd) / float32(b.minRTT.Seconds())
+	}
+	b.updateMinRTT(c.now, s.rtt)
+	switch {
+	case b.state == probeRTT || !b.isMinRTTStale(c.now):
+	case b.idleRestart:
+		// None of the queue is ours now, as if ProbeRTT had run.
+		b.minRTT, b.minRTTAt = s.rtt, c.now
+	default:
+		b.saveCwnd()
+		b.enter(c, probeRTT)
+		b.probeRTTDoneAt, b.probeRTTMin = 0, s.rtt
+	}
+	b.idleRestart = false
+}
+
+func (b *bbr) onAck(c conditions, ack ackSample) {
+	if b.inRecovery && c.recovery == open {
+		b.cwnd = max(b.cwnd, b.priorCwnd)
+	}
+	b.inRecovery = c.recovery != open
+	if rs := &c.path.latest; rs.delivered > 0 && ack.delivered > 0 {
+		b.updateModelAndState(c, rs, ack.delivered)
+	}
+	b.setPacingRate()
+	b.setCwnd(c, ack.delivered)
+}
+
+func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
+	// A sample shows less than the path can do if the sender held back: for want of
+	// data, in ProbeRTT, or in the slow start after a timeout.
+	limited := rs.limit == appLimited || rs.limit == peerLimited && !b.hasStandingQueue() || b.state == probeRTT || c.recovery == timeoutRecovery
+	rate := float32(rs.rate)
+	if !limited || rate > b.maxBw() {
+		b.maxBws[1] = max(b.maxBws[1], rate)
+	}
+	if b.roundBws[1] = max(b.roundBws[1], rate); limited {
+		b.roundBws[1] = noRateBound
+	}
+	startsRound := int32(rs.priorDelivered-b.roundEnd) >= 0
+	if startsRound {
+		b.onRoundEnd(c, b.state == startup)
+	}
+	b.updateAckAggregation(c.now, acked, b.cwnd)
+
+	b.bwLatest, b.inflightLatest = max(b.bwLatest, rate), max(b.inflightLatest, rs.delivered)
+	b.deliveredInRound += acked
+	b.countDelivered(acked)
+	b.crowded = b.crowded && b.lossRate > heavyLossThresh/4
+	if int32(rs.priorDelivered-b.lossRoundEnd) >= 0 {
+		b.onLossRoundEnd(c)
+		b.lossRoundEnd, b.bwLatest, b.inflightLatest = c.path.delivery.delivered, rate, rs.delivered
+	}
+
+	switch b.state {
+	case startup:
+		if startsRound && !limited {
+			b.checkFullBw()
+		}
+	case drain:
+		if c.inFlight <= b.inflight(b.bw(), 1) || b.rounds-b.stateRound > maxDrainRounds {
+			b.startProbeDown(c)
+		}
+	case probeRTT:
+		b.runProbeRTT(c)
+	default:
+		b.runProbeBW(c, rs, acked, startsRound, limited)
+	}
+}
+
+func (b *bbr) enter(c conditions, state bbrState) {
+	b.state, b.stateRound = state, b.rounds
+	b.startRound(c)
+}
+
+func (b *bbr) enterStartup(c conditions) {
+	b.enter(c, startup)
+	b.fullBwReached, b.fullBw, b.fullBwCount, b.inflightLongTerm = false, 0, 0, unbounded
+	b.resetShortTermBounds()
+}
+
+func (b *bbr) leaveStartup() { b.state, b.stateRound, b.fullBwReached = drain, b.rounds, true }
+
+// checkFullBw ends Startup when the rate has stopped growing (5.3.1.2). A full path shows
+// a queue or a loss. Without either, something else has held the rate down. A queue of
+// half the RTT leaves no doubt, so one round without growth is then enough.
+func (b *bbr) checkFullBw() {
+	if b.maxBw() >= fullBwGrowth*b.fullBw {
+		b.fullBw, b.fullBwCount = b.maxBw(), 0
+		return
+	}
+	b.fullBwCount = min(b.fullBwCount+1, fullBwRounds)
+	isFull := b.hasStandingQueue() || b.lossRate > 0
+	if b.fullBwCount == fullBwRounds && isFull || b.showsQueue(b.roundRTTs[0]-b.minRTT/2) {
+		b.leaveStartup()
+	}
+}
+
+// onPacketLost is the draft's HandleLostPacket (5.5.10.2).
+func (b *bbr) onPacketLost(c conditions, since rateSample) {
+	if b.lostInRound == 0 {
+		b.lossRoundEnd, b.deliveredInRound = c.path.delivery.delivered, 0
+	}
+	b.lostInRound++
+	b.countLost()
+	b.lossHadQueue = b.lossHadQueue || b.hasStandingQueue() || b.crowded
+	if b.probe.awaitsLoss && isCongestion(since.lost, since.inFlight, bbrLossThresh, b.crowded || b.showsQueue(c.path.rtt.smoothed)) {
+		b.onProbeTooHigh(c, since)
+	}
+}
+
+// onLossRoundEnd ends Startup (5.3.1.3), or lowers the bounds, if the round was congested.
+func (b *bbr) onLossRoundEnd(c conditions) {
+	packets := b.lostInRound + b.deliveredInRound
+	switch {
+	case b.lostInRound == 0:
+	case b.crowded || b.hasHeavyLoss() && (packets < lossRateSpan || b.hasStandingQueue()):
+		b.inflightLongTerm = int32(bbrBeta * float32(min(b.cwnd, b.inflightLongTerm)))
+		b.probe.tooHigh, b.crowded = true, true
+		if b.state == startup {
+			b.leaveStartup()
+		}
+	case b.state == probeRefill, b.state == probeUp:
+	case b.state != startup:
+		if isCongestion(b.lostInRound, packets, 0, b.lossHadQueue) {
+			b.lowerShortTermBounds(b.cwnd)
+		}
+	case b.lostInRound >= startupLossCount && isCongestion(b.lostInRound, packets, bbrLossThresh, b.showsQueue(c.path.rtt.smoothed)):
+		b.inflightLongTerm, b.probe.tooHigh = max(b.bdp(b.bw(), 1), b.inflightLatest), true
+		b.leaveStartup()
+	}
+	b.resetLossRound()
+}
+
+// runProbeRTT holds the flight down for a time, and for a round (5.3.4.3).
+func (b *bbr) runProbeRTT(c conditions) {
+	switch {
+	case b.probeRTTDoneAt == 0:
+		if c.inFlight <= b.probeRTTCwnd() {
+			b.enter(c, probeRTT)
+			b.probeRTTDoneAt = c.now + probeRTTDuration
+		}
+	case c.now > b.probeRTTDoneAt && b.rounds != b.stateRound:
+		// A queue that is still there belongs to other flows. With an older, lower minimum
+		// the window would be too small to keep a share beside them.
+		b.minRTT, b.minRTTAt, b.cwnd = b.probeRTTMin, c.now, max(b.cwnd, b.priorCwnd)
+		b.resetShortTermBounds()
+		if b.state = startup; b.fullBwReached {
+			b.startProbeDown(c)
+			b.state = probeCruise
+		}
+	}
+}
+
+func (b *bbr) probeRTTCwnd() int32 {
+	return max(b.bdp(b.bw(), bbrStates[probeRTT].cwnd), bbrMinPipeCwnd)
+}
+
+// inflight is a multiple of the BDP, and enough for the bursts that are on their way
+// through the hosts (5.6.4.2).
+func (b *bbr) inflight(rate, gain float32) int32 {
+	quantum := min(max(volume(rate, time.Millisecond), minQuantumPackets), maxQuantumPackets)
+	return max(b.bdp(rate, gain), 3*quantum)
+}
+
+func (b *bbr) setPacingRate() {
+	rate := bbrStates[b.state].pacing * b.bw() * pacingMargin
+	if b.idleRestart && b.state == probeDown {
+		rate = b.bw()
+	}
+	if rate > b.pacingRate || b.fullBwReached && rate > 0 {
+		b.pacingRate = rate
+	}
+}
+
+// setCwnd is the draft's SetCwnd (5.6.4.6).
+func (b *bbr) setCwnd(c conditions, acked int32) {
+	target := b.inflight(b.bw(), bbrStates[b.state].cwnd) + b.ackAllowance()
+	if b.state == probeUp {
+		target += 2
+	}
+	switch {
+	case b.fullBwReached:
+		b.cwnd = min(b.cwnd+acked, target)
+	case b.showsQueue(c.path.rtt.smoothed - b.minRTT/4):
+		// The path may be full, and a larger window would only overflow its queue.
+		b.cwnd = max(b.cwnd, min(b.cwnd+acked, b.inflight(b.bw(), startupQueueGain)))
+	case b.cwnd < max(target, slowStartGain*c.path.recentFlight()):
+		b.cwnd += acked
+	}
+	bound := b.inflightLongTerm
+	switch b.state {
+	case probeRTT:
+		bound = min(b.inflightWithHeadroom(), b.probeRTTCwnd())
+	case probeCruise:
+		bound = b.inflightWithHeadroom()
+	}
+	least := int32(bbrMinPipeCwnd)
+	if b.crowded {
+		least = heavyLossMinCwnd
+	}
+	if acked > 0 {
+		b.cwnd = max(min(b.cwnd, bound, b.inflightShortTerm), least)
+	}
+}
+
+func (b *bbr) saveCwnd() {
+	if !b.inRecovery && b.state != probeRTT {
+		b.priorCwnd = 0
+	}
+	b.priorCwnd = max(b.priorCwnd, b.cwnd)
+}
+
+// onCongestion changes nothing yet. BBR answers the share of packets that a round loses.
+func (b *bbr) onCongestion(c conditions) {
+	b.saveCwnd()
+	b.inRecovery = c.recovery != open
+}
+
+// onTimeout leaves the model alone, as a stall or an outage shows nothing of the path's
+// rate. The window starts from one packet, in case the path has changed (5.6.4.4).
+func (b *bbr) onTimeout(c conditions, _ bool) {
+	b.saveCwnd()
+	b.cwnd, b.inRecovery, b.minRTTAt = 1, true, c.now
+	b.roundRTTs, b.probe.awaitsLoss = [2]time.Duration{}, false
+	b.resetLossRound()
+}
+
+func (b *bbr) onIdle(conditions) {}
+
+// onUnusedWindow halves what was learnt, as RFC 7661, 4.4.3 does a window. Startup
+// finds the rest again if it is still there.
+func (b *bbr) onUnusedWindow(c conditions) {
+	b.enterStartup(c)
+	b.maxBws = [2]float32{0, max(b.maxBw()/2, math.SmallestNonzeroFloat32)}
+	b.cwnd, b.priorCwnd, b.pacingRate = max(b.cwnd/2, initialWindow), 0, 0
+	if b.minRTT != 0 {
+		b.pacingRate = bbrStates[startup].pacing * float32(b.cwnd/2) / float32(b.minRTT.Seconds())
+	}
+}
+
+func (b *bbr) save(conditions) { store(&b.saved, bbrUndo{b.bbrBounds, b.state, b.probe.tooHigh}) }
+
+// restore is the draft's HandleSpuriousLossDetection (5.5.11.2). What ACKs have shown
+// of the rate and the RTT since then is true, and stays.
+func (b *bbr) restore(c conditions, _ bool, _ int32) {
+	saved := b.saved
+	b.cwnd, b.inRecovery, b.probe.tooHigh = max(b.cwnd, b.priorCwnd), c.recovery != open, saved.tooHigh
+	b.bwShortTerm, b.inflightShortTerm = max(b.bwShortTerm, saved.bwShortTerm), max(b.inflightShortTerm, saved.inflightShortTerm)
+	b.inflightLongTerm = max(b.inflightLongTerm, saved.inflightLongTerm)
+	b.resetLossRound()
+	if saved.state == startup && b.fullBwReached && b.state != probeRTT && b.fullBwCount < fullBwRounds {
+		b.enterStartup(c)
+	}
+}

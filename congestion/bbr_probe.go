@@ -1,0 +1,126 @@
+package congestion
+
+import "time"
+
+// The draft's constants (5.3.3.8).
+const (
+	minProbeWait        = 2 * time.Second
+	probeWaitSpread     = time.Second
+	maxRenoProbeRounds  = 63
+	maxProbeUpDoublings = 30
+)
+
+// Our departures from it. docs/bbr.md gives the measurements behind each.
+const (
+	// After a probe that lost nothing, the next follows within so many rounds.
+	minQuickProbeRounds, maxQuickProbeRounds = 4, 7
+	// A probe that raises the rate by this factor, and builds no queue, returns to Startup.
+	restartGrowth = 1.18
+)
+
+// bwProbe is the state of ProbeBW's cycle (draft-ietf-ccwg-bbr, 5.3.3).
+type bwProbe struct {
+	// The next probe begins at startAt, or in the round startRound if that is sooner.
+	startAt    time.Duration
+	startRound uint32
+	// baseline is the rate that the probe has yet to beat, and baselineRTT the smoothed
+	// RTT as it began.
+	baselineRTT time.Duration
+	baseline    float32
+	// acked counts up to the next increase of inflightLongTerm.
+	acked int32
+	// awaitsLoss lasts from the start of UP until its packets are accounted for.
+	awaitsLoss bool
+	// tooHigh is set if the last probe met congestion.
+	tooHigh bool
+	// advancesFilter is set until the round after a probe has ended.
+	advancesFilter bool
+	// cwndLimited is set if the window has been full in this round.
+	cwndLimited bool
+}
+
+func (b *bbr) startProbeDown(c conditions) {
+	b.enter(c, probeDown)
+	b.resetLossRound()
+	p, chance := &b.probe, random(c.now, c.path.delivery.delivered)
+	// After congestion, a loss-based flow on the same path needs time to grow back.
+	rounds := min(b.bdp(b.bw(), 1), b.cwnd, maxRenoProbeRounds) - int32(2*chance)
+	if !p.tooHigh {
+		rounds = minQuickProbeRounds + int32(chance*(maxQuickProbeRounds-minQuickProbeRounds+1))
+	}
+	if b.crowded {
+		rounds = max(rounds, minQuickProbeRounds)
+	}
+	p.startAt = c.now + minProbeWait + time.Duration(chance*float64(probeWaitSpread))
+	p.startRound, p.advancesFilter = b.rounds+uint32(max(rounds, 2)), true
+}
+
+func (b *bbr) runProbeBW(c conditions, rs *rateSample, acked int32, startsRound, limited bool) {
+	p := &b.probe
+	if startsRound && p.advancesFilter {
+		p.advancesFilter, p.awaitsLoss = false, false
+		if !limited && b.maxBws[1] > 0 {
+			b.maxBws = [2]float32{b.maxBws[1], 0}
+		}
+	}
+	if b.inflightLongTerm != unbounded && !b.crowded && float32(rs.lost) <= bbrLossThresh*float32(rs.inFlight) {
+		b.inflightLongTerm = max(b.inflightLongTerm, rs.inFlight)
+	}
+	switch b.state {
+	case probeDown, probeCruise:
+		if !p.advancesFilter && (c.now > p.startAt || int32(b.rounds-p.startRound) >= 0) {
+			b.resetShortTermBounds()
+			b.enter(c, probeRefill)
+		} else if c.inFlight <= min(b.inflightWithHeadroom(), b.inflight(b.maxBw(), 1)) {
+			b.state = probeCruise
+		}
+	case probeRefill:
+		if startsRound {
+			b.enter(c, probeUp)
+			p.baseline, p.acked, p.awaitsLoss, p.tooHigh = b.maxBw(), 0, true, false
+			p.baselineRTT = c.path.rtt.smoothed
+		}
+	case probeUp:
+		b.runProbeUp(c, acked, startsRound && !limited)
+	}
+	p.cwndLimited = p.cwndLimited && !startsRound
+}
+
+// runProbeUp raises inflightLongTerm ever faster while that is what limits the flow.
+// The probe ends once it has built a queue and found no higher rate.
+func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
+	p, rounds := &b.probe, b.rounds-b.stateRound
+	if p.cwndLimited && b.cwnd >= b.inflightLongTerm {
+		b.inflightLongTerm = b.cwnd // it may have fallen below the least window
+		perIncrease := max(b.cwnd>>min(rounds, maxProbeUpDoublings), 1)
+		p.acked += acked
+		b.inflightLongTerm, p.acked = b.inflightLongTerm+p.acked/perIncrease, p.acked%perIncrease
+		return
+	}
+	grew := b.maxBw() >= restartGrowth*p.baseline
+	queued := b.showsQueue(b.minRTT + c.path.rtt.smoothed - p.baselineRTT)
+	switch {
+	case queued && rounds > 0 && !grew && !b.showsQueue(p.baselineRTT):
+		b.startProbeDown(c) // the flow is alone, and the path is full
+	case !startsRound || rounds < 2:
+		// The packets of one round show their rate by the end of the next.
+	case !grew:
+		b.startProbeDown(c)
+	case queued:
+		p.baseline = b.maxBw()
+	default:
+		p.awaitsLoss = false
+		b.enterStartup(c)
+	}
+}
+
+// onProbeTooHigh is the draft's HandleInflightTooHigh (5.5.10.2).
+func (b *bbr) onProbeTooHigh(c conditions, since rateSample) {
+	b.probe.tooHigh, b.probe.awaitsLoss = true, false
+	if since.limit == notLimited {
+		b.inflightLongTerm = max(since.inFlight, int32(bbrBeta*float32(min(b.bdp(b.bw(), 1), b.cwnd))))
+	}
+	if b.state != probeRTT {
+		b.startProbeDown(c)
+	}
+}
