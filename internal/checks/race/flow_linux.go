@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
@@ -16,11 +17,17 @@ type flow struct {
 	client, server host
 	port           uint16
 	from           scenario.Side
+	start          time.Duration // when the client dials
 	sink           *sink
 }
 
 // run lasts until the context ends or the transfer fails, and says which.
 func (f *flow) run(ctx context.Context) error {
+	select {
+	case <-time.After(f.start):
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
 	address := netip.AddrPortFrom(f.server.port().Addr, f.port)
 	listener, err := f.server.listen(address)
 	if err != nil {

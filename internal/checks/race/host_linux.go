@@ -1,6 +1,7 @@
 package race
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,9 +33,10 @@ type host interface {
 type linuxHost struct {
 	namespace *netns.Namespace
 	cable     realtime.Port
+	cc        string
 }
 
-func newLinuxHost(addr netip.Addr) (host, error) {
+func newLinuxHost(addr netip.Addr, cc string) (host, error) {
 	namespace, err := netns.New()
 	if err != nil {
 		return nil, err
@@ -44,13 +46,13 @@ func newLinuxHost(addr netip.Addr) (host, error) {
 		namespace.Close()
 		return nil, err
 	}
-	return &linuxHost{namespace, realtime.Port{File: tun, Addr: addr}}, nil
+	return &linuxHost{namespace, realtime.Port{File: tun, Addr: addr}, cmp.Or(cc, "cubic")}, nil
 }
 
 func (h *linuxHost) port() realtime.Port { return h.cable }
 
 func (h *linuxHost) listen(address netip.AddrPort) (l net.Listener, err error) {
-	config := net.ListenConfig{Control: useCubic, KeepAlive: -1}
+	config := net.ListenConfig{Control: h.setCC, KeepAlive: -1}
 	config.SetMultipathTCP(false)
 	err = h.namespace.Do(func() (err error) {
 		l, err = config.Listen(context.Background(), "tcp4", address.String())
@@ -60,7 +62,7 @@ func (h *linuxHost) listen(address netip.AddrPort) (l net.Listener, err error) {
 }
 
 func (h *linuxHost) dial(ctx context.Context, address netip.AddrPort) (c net.Conn, err error) {
-	dialer := net.Dialer{Control: useCubic, KeepAlive: -1}
+	dialer := net.Dialer{Control: h.setCC, KeepAlive: -1}
 	err = h.namespace.Do(func() (err error) {
 		c, err = dialer.DialContext(ctx, "tcp4", address.String())
 		return err
@@ -68,12 +70,12 @@ func (h *linuxHost) dial(ctx context.Context, address netip.AddrPort) (c net.Con
 	return c, err
 }
 
-// useCubic overrides the machine's default, which may be BBR.
-func useCubic(_, _ string, socket syscall.RawConn) error {
+// setCC overrides the machine's default congestion control.
+func (h *linuxHost) setCC(_, _ string, socket syscall.RawConn) error {
 	var refusal error
 	err := socket.Control(func(fd uintptr) {
-		if err := unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic"); err != nil {
-			refusal = fmt.Errorf("the kernel refuses CUBIC: %w: load the module tcp_cubic", err)
+		if err := unix.SetsockoptString(int(fd), unix.IPPROTO_TCP, unix.TCP_CONGESTION, h.cc); err != nil {
+			refusal = fmt.Errorf("the kernel refuses %s: %w: load the module tcp_%[1]s", h.cc, err)
 		}
 	})
 	return errors.Join(err, refusal)

@@ -3,6 +3,7 @@ package race
 import (
 	"io"
 	"net/netip"
+	"slices"
 	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -22,17 +23,27 @@ type meter struct {
 	started         bool
 	next            seqnum.Value // after the highest byte sent
 	resent, dropped int
+	waits           []time.Duration // in the queue
+}
+
+// data returns the packet's segment if it carries the sender's data, or else nil.
+func (m *meter) data(packet []byte) header.TCP {
+	ip := header.IPv4(packet)
+	if !ip.IsValid(len(packet)) || ip.TransportProtocol() != header.TCPProtocolNumber ||
+		ip.SourceAddress() != tcpip.AddrFrom4(m.sender.As4()) {
+		return nil
+	}
+	tcp := header.TCP(ip.Payload())
+	if len(tcp) < header.TCPMinimumSize || len(tcp) <= int(tcp.DataOffset()) {
+		return nil
+	}
+	return tcp
 }
 
 // see takes every event of the sender's direction, whether it counts or not.
 func (m *meter) see(e emulator.Event, packet []byte, counts bool) {
-	ip := header.IPv4(packet)
-	if !ip.IsValid(len(packet)) || ip.TransportProtocol() != header.TCPProtocolNumber ||
-		ip.SourceAddress() != tcpip.AddrFrom4(m.sender.As4()) {
-		return
-	}
-	tcp := header.TCP(ip.Payload())
-	if len(tcp) < header.TCPMinimumSize || len(tcp) <= int(tcp.DataOffset()) {
+	tcp := m.data(packet)
+	if tcp == nil {
 		return
 	}
 	first := seqnum.Value(tcp.SequenceNumber())
@@ -47,6 +58,23 @@ func (m *meter) see(e emulator.Event, packet []byte, counts bool) {
 			m.started, m.next = true, end
 		}
 	}
+}
+
+// queued takes a packet that joins the queue in the measured time.
+func (m *meter) queued(packet []byte, wait time.Duration) {
+	if m.data(packet) != nil {
+		m.waits = append(m.waits, wait)
+	}
+}
+
+// wait returns the time that so many percent of the segments waited at most.
+// It is zero if none joined the queue.
+func (m *meter) wait(percent int) time.Duration {
+	if len(m.waits) == 0 {
+		return 0
+	}
+	slices.Sort(m.waits)
+	return m.waits[(len(m.waits)*percent-1)/100]
 }
 
 // sink is the receiving application.

@@ -3,6 +3,7 @@ package race
 import (
 	"net/netip"
 	"testing"
+	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -45,5 +46,21 @@ func TestMeterCountsTheSendersDataAlone(t *testing.T) {
 		if m.see(step.event, step.packet, step.counts); m.resent != step.resent || m.dropped != step.dropped {
 			t.Fatalf("after %s: %d resent and %d dropped, want %d and %d", step.what, m.resent, m.dropped, step.resent, step.dropped)
 		}
+	}
+}
+
+func TestWaitIsOfTheSendersDataAlone(t *testing.T) {
+	sender, rival := netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2")
+	m := meter{sender: sender}
+	if got := m.wait(50); got != 0 {
+		t.Errorf("with no data the wait is %v", got)
+	}
+	for wait := time.Duration(40); wait > 0; wait-- {
+		m.queued(segment(sender, 0, 100), wait)
+		m.queued(segment(sender, 0, 0), time.Hour)
+		m.queued(segment(rival, 0, 100), time.Hour)
+	}
+	if median, high := m.wait(50), m.wait(95); median != 20 || high != 38 {
+		t.Errorf("of 1 to 40 ns, the median is %v and the 95th percentile %v", median, high)
 	}
 }

@@ -22,16 +22,26 @@ const flowPort, rivalPort = 9000, 9001
 
 // Race is one run.
 type Race struct {
-	// Scenario has one endless flow, which starts at once.
+	// Scenario has one endless flow.
 	Scenario scenario.Scenario
 	// Linux says, by side, where the kernel stands in for the scenario's end.
-	// It runs CUBIC, and is told of nothing.
+	// It runs that end's congestion control, or else CUBIC, and is told of nothing.
 	Linux [2]bool
 	// Rival adds a Linux host beside the client, which sends to the server too.
+	// It runs CUBIC, and starts at once.
 	Rival bool
-	Seed  uint64
+	// Changes happen beside the scenario's timeline.
+	Changes []Change
+	Seed    uint64
 	// Pcap, unless empty, records the packets of a sender that is not Linux.
 	Pcap string
+}
+
+// Change gives the path new parameters with no interruption. The packets in
+// the queue keep their order and their times.
+type Change struct {
+	At time.Duration
+	To emulator.Config
 }
 
 // Result is what happened in the scenario's measured interval.
@@ -39,8 +49,11 @@ type Result struct {
 	// Goodput is what the receiving application read, in Mbit/s.
 	Goodput, RivalGoodput float64
 	// Resent counts the segments whose data had entered the path before, and
-	// Dropped those that met a full queue. Both leave out the rival's.
+	// Dropped those that met a full queue or a policer. Both leave out the rival's.
 	Resent, Dropped int
+	// MedianWait and Wait95 are the median and the 95th percentile of the time
+	// that the sender's data segments spent in the queue.
+	MedianWait, Wait95 time.Duration
 	// Resume is the time from the end of the last interruption to the next
 	// byte read. It is emulator.Forever if none came.
 	Resume time.Duration
@@ -53,9 +66,9 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 	if err := s.Validate(); err != nil {
 		return Result{}, err
 	}
-	from := s.Flows[0].From
-	if len(s.Flows) != 1 || s.Flows[0] != (scenario.Flow{From: from}) {
-		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow that starts at once", s.Name)
+	from, start := s.Flows[0].From, s.Flows[0].Start
+	if len(s.Flows) != 1 || s.Flows[0] != (scenario.Flow{From: from, Start: start}) {
+		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow", s.Name)
 	}
 	var hosts [2]host
 	for _, side := range []scenario.Side{scenario.Client, scenario.Server} {
@@ -67,9 +80,9 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 		hosts[side] = h
 	}
 	client, server := hosts[scenario.Client], hosts[scenario.Server]
-	flows := []*flow{{client: client, server: server, port: flowPort, from: from}}
+	flows := []*flow{{client: client, server: server, port: flowPort, from: from, start: start}}
 	if r.Rival {
-		rival, err := newLinuxHost(rivalAddr)
+		rival, err := newLinuxHost(rivalAddr, "cubic")
 		if err != nil {
 			return Result{}, err
 		}
@@ -80,12 +93,12 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 }
 
 func (r Race) newHost(side scenario.Side) (host, error) {
-	if r.Linux[side] {
-		return newLinuxHost(addrs[side])
-	}
 	end, pcap := r.Scenario.Client, ""
 	if side == scenario.Server {
 		end = r.Scenario.Server
+	}
+	if r.Linux[side] {
+		return newLinuxHost(addrs[side], end.CC)
 	}
 	if side == r.Scenario.Flows[0].From {
 		pcap = r.Pcap
@@ -115,10 +128,23 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 	if err != nil {
 		return Result{}, err
 	}
+	for _, c := range r.Changes {
+		link.At(c.At, func() {
+			if err := errors.Join(link.Path.Up.SetParams(c.To.Up), link.Path.Down.SetParams(c.To.Down)); err != nil {
+				stop(err)
+			}
+		})
+	}
 
 	wire := &meter{sender: addrs[measured.from]}
-	[2]*emulator.Link{link.Path.Up, link.Path.Down}[measured.from].Tap = func(e emulator.Event, packet []byte) {
+	direction := [2]*emulator.Link{link.Path.Up, link.Path.Down}[measured.from]
+	direction.Tap = func(e emulator.Event, packet []byte) {
 		wire.see(e, packet, within(s.Measured, link.Now()))
+	}
+	direction.Queued = func(packet []byte, wait time.Duration) {
+		if within(s.Measured, link.Now()) {
+			wire.queued(packet, wait)
+		}
 	}
 	start := time.Now()
 	for _, f := range flows {
@@ -134,6 +160,7 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 	result := Result{
 		Goodput: measured.sink.goodput(), Resume: measured.sink.resume,
 		Resent: wire.resent, Dropped: wire.dropped, Stats: link.Stats(),
+		MedianWait: wire.wait(50), Wait95: wire.wait(95),
 	}
 	if r.Rival {
 		result.RivalGoodput = flows[1].sink.goodput()

@@ -11,28 +11,39 @@ import (
 	"github.com/uto-stack/uto-stack/stack"
 )
 
-const maxRuns = 1000
+const defaultRuns, maxRuns = 3, 1000
 
 // sender is a TCP to race.
 type sender struct {
 	name  string
 	linux bool
+	cc    string // empty for the default
 	tcp   stack.TCP
 	told  bool
-	// only, if set, picks the rows on which this step differs from "full".
-	only func(row) bool
+	// runs, unless zero, replaces defaultRuns.
+	runs int
+	// optional leaves it out unless -senders names it.
+	optional bool
 }
 
 func (s sender) String() string { return s.name }
 
+// judged names the sender that the targets are for.
+const judged = "full"
+
+var withLMDR = stack.TCP{LMDR: stack.LMDR{Enabled: true}}
+
 // From "plain" on, each sender adds one thing to the one before.
 var senders = []sender{
-	{name: "linux", linux: true},
-	{name: "plain", tcp: stack.TCP{Plain: true}},
-	{name: "recovery", tcp: stack.TCP{Eifel: stack.EifelOff}, only: row.troubled},
-	{name: "eifel", only: row.moves},
-	{name: "told", told: true, only: row.receiverMoves},
-	{name: "full", told: true, tcp: stack.TCP{LMDR: stack.LMDR{Enabled: true}}},
+	{name: "linux", linux: true, cc: "cubic", optional: true}, // Another name for the next.
+	{name: "linux-cubic", linux: true, cc: "cubic"},
+	{name: "linux-bbr", linux: true, cc: "bbr"},
+	{name: "plain", cc: "cubic", tcp: stack.TCP{Plain: true}, runs: 1}, // No target depends on it.
+	{name: "recovery", cc: "cubic", tcp: stack.TCP{Eifel: stack.EifelOff}, optional: true},
+	{name: "eifel", cc: "cubic", optional: true},
+	{name: "told", cc: "cubic", told: true, optional: true},
+	{name: "cubic", cc: "cubic", told: true, tcp: withLMDR},
+	{name: judged, told: true, tcp: withLMDR},
 }
 
 // line is one line of the table.
@@ -42,12 +53,12 @@ type line struct {
 	results []race.Result // one for each run
 }
 
-// plan lists the lines that the flags ask for. Zero runs means each row's own.
-func plan(rowNames, senderNames string, runs int) ([]line, error) {
+// plan lists the lines that the flags ask for. Zero runs means each line's own.
+func plan(all []row, rowNames, senderNames string, runs int) ([]line, error) {
 	if runs < 0 || runs > maxRuns {
 		return nil, fmt.Errorf("-runs is out of range: give 1 to %d", maxRuns)
 	}
-	chosenRows, err := choose("row", rows(), rowNames)
+	chosenRows, err := choose("row", all, rowNames)
 	if err != nil {
 		return nil, err
 	}
@@ -58,9 +69,14 @@ func plan(rowNames, senderNames string, runs int) ([]line, error) {
 	var lines []line
 	for _, r := range chosenRows {
 		for _, s := range chosenSenders {
-			if senderNames != "" || s.only == nil || s.only(r) {
-				lines = append(lines, line{r, s, make([]race.Result, cmp.Or(runs, r.runs))})
+			if senderNames == "" && s.optional {
+				continue
 			}
+			count := cmp.Or(s.runs, defaultRuns)
+			if s.name == judged {
+				count = cmp.Or(r.judgedRuns, count)
+			}
+			lines = append(lines, line{r, s, make([]race.Result, cmp.Or(runs, count))})
 		}
 	}
 	return lines, nil
@@ -93,6 +109,7 @@ func names[T fmt.Stringer](all []T) (list []string) {
 func (l line) race(run int) race.Race {
 	s := l.row.Scenario
 	s.Client.TCP, s.Server.TCP = l.sender.tcp, l.sender.tcp
+	s.Client.CC, s.Server.CC = l.sender.cc, l.sender.cc
 	if !l.sender.told {
 		s.Timeline = slices.Clone(s.Timeline)
 		for i := range s.Timeline {
@@ -100,7 +117,7 @@ func (l line) race(run int) race.Race {
 		}
 	}
 	return race.Race{
-		Scenario: s, Rival: l.row.rival, Seed: uint64(run) + 1,
+		Scenario: s, Rival: l.row.rival, Changes: l.row.changes, Seed: uint64(run) + 1,
 		Linux: [2]bool{scenario.Client: l.sender.linux, scenario.Server: l.sender.linux || !l.row.receiverMoves()},
 	}
 }

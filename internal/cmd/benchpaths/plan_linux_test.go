@@ -22,7 +22,7 @@ func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {
 		{"small-mtu", "full", scenario.Moved, [2]bool{false, true}, true},
 		{"small-mtu-rx", "full", scenario.Moved, [2]bool{}, true},
 	} {
-		lines, err := plan(want.row, want.sender, 1)
+		lines, err := plan(rows(), want.row, want.sender, 1)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -34,10 +34,24 @@ func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {
 }
 
 func TestUnknownNamesGetTheChoices(t *testing.T) {
-	if _, err := plan("spiky", "", 0); err == nil || !strings.Contains(err.Error(), "spike,") {
+	if _, err := plan(rows(), "spiky", "", 0); err == nil || !strings.Contains(err.Error(), "spike,") {
 		t.Errorf("an unknown row gave %v", err)
 	}
-	if _, err := plan("", "bsd", 0); err == nil || !strings.Contains(err.Error(), "linux,") {
+	if _, err := plan(rows(), "", "bsd", 0); err == nil || !strings.Contains(err.Error(), "linux,") {
 		t.Errorf("an unknown sender gave %v", err)
+	}
+}
+
+func TestDefaultSendersAndTheirCongestionControl(t *testing.T) {
+	lines, err := plan(rows(), "lossy", "", 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var got []string
+	for _, l := range lines {
+		got = append(got, l.sender.name+"="+l.race(0).Scenario.Client.CC)
+	}
+	if want := "linux-cubic=cubic linux-bbr=bbr plain=cubic cubic=cubic full="; strings.Join(got, " ") != want {
+		t.Errorf("got %v, want %s", got, want)
 	}
 }

@@ -37,6 +37,11 @@ type Params struct {
 	// Queue is the longest wait for the transmitter: a packet that would wait
 	// longer is dropped. Zero means no limit.
 	Queue time.Duration
+	// QueuePackets is the most packets that the queue and the transmitter hold
+	// together: one more is dropped. Zero means no limit.
+	QueuePackets int
+	// Policer, unless zero, drops packets before they reach the queue.
+	Policer Policer
 	// Loss is the share of packets that are lost after the transmitter.
 	Loss float64
 	// Reorder is the share of packets that are late by ReorderDelay.
@@ -50,8 +55,8 @@ type Params struct {
 
 // Validate reports the first parameter that cannot be used.
 func (p Params) Validate() error {
-	if p.Rate < 0 || p.MTU < 0 || min(p.Delay, p.Jitter, p.Queue, p.ReorderDelay) < 0 {
-		return errors.New("a rate, time or MTU of the path is negative: give a positive one, or zero for none")
+	if p.Rate < 0 || min(p.MTU, p.QueuePackets) < 0 || min(p.Delay, p.Jitter, p.Queue, p.ReorderDelay) < 0 {
+		return errors.New("a rate, time, queue or MTU of the path is negative: give a positive one, or zero for none")
 	}
 	for _, share := range []float64{p.Loss, p.Reorder, p.Duplicate} {
 		if valid := share >= 0 && share <= 1; !valid {
@@ -61,7 +66,7 @@ func (p Params) Validate() error {
 	if p.Reorder > 0 && p.ReorderDelay == 0 {
 		return errors.New("reordered packets are late by no time: give a reordering delay")
 	}
-	return nil
+	return p.Policer.validate()
 }
 
 // Config describes a path. Up leads from the client to the server.

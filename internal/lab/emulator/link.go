@@ -20,7 +20,7 @@ type Event uint8
 const (
 	Sent      Event = iota
 	Delivered       // at the far end
-	Dropped         // at a full queue
+	Dropped         // at a full queue, or by the policer
 	Lost            // at random, or to an outage or a handover
 	TooBig          // for the MTU
 	Filtered        // by the filter
@@ -42,6 +42,9 @@ type Link struct {
 	Filter func(packet []byte) []byte
 	// Tap, if set, sees every event. It must not keep or change the packet.
 	Tap func(e Event, packet []byte)
+	// Queued, if set, sees each packet that joins the queue, and how long it will
+	// wait there, stalls left out. It must not keep or change the packet.
+	Queued func(packet []byte, wait time.Duration)
 	// Framing is the size of a link-layer header, which the MTU leaves out.
 	Framing int
 
@@ -49,11 +52,13 @@ type Link struct {
 	params    Params
 	random    *rand.Rand
 	counters  Counters
+	bucket    bucket
 
 	// The link has a clock of its own, which stands still during a stall.
 	// These times are by that clock, so a stall postpones them all at once.
 	travelling  []traveller // in order of arrival
 	busyUntil   time.Duration
+	departures  []time.Duration // from the transmitter, in order; kept only under QueuePackets
 	lastInOrder time.Duration
 	traceStart  time.Duration
 	traceUsed   int64 // bytes of the trace that are booked or have passed
@@ -141,6 +146,7 @@ func (l *Link) handover(to Params, gap time.Duration, old Fate) {
 		l.stalledFor, l.stalledUntil = l.stalledFor-left, now
 	}
 	l.params, l.busyUntil, l.lastInOrder, l.forwardUntil = to, 0, 0, 0
+	l.departures, l.bucket = nil, bucket{}
 	l.rewindTrace(gap)
 	switch old {
 	case Drop:
@@ -161,6 +167,7 @@ func (l *Link) takeAll() [][]byte {
 		packets = append(packets, t.packet)
 	}
 	l.travelling, l.forwarded, l.busyUntil, l.lastInOrder, l.traceUsed = nil, nil, 0, 0, 0
+	l.departures = nil
 	return packets
 }
 
@@ -186,10 +193,10 @@ func (l *Link) admit(packet []byte) bool {
 		return true
 	case p.MTU != 0 && len(packet)-l.Framing > p.MTU:
 		l.note(TooBig, &l.counters.TooBig, packet)
-	case p.Queue != 0 && l.backlog(linkNow) > p.Queue && now >= l.stalledUntil:
+	case !l.bucket.take(p.Policer, now, len(packet)-l.Framing), l.full(linkNow) && now >= l.stalledUntil:
 		l.note(Dropped, &l.counters.Dropped, packet)
 	default:
-		l.occupy(linkNow, len(packet))
+		l.enqueue(linkNow, packet)
 		return l.propagate(packet)
 	}
 	return false

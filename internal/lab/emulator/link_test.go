@@ -217,7 +217,10 @@ func TestRandomFaultsHitTheirShareAndFollowTheSeed(t *testing.T) {
 }
 
 func TestBadParamsAreRefused(t *testing.T) {
-	for _, p := range []Params{{Rate: -1}, {Queue: -1}, {Loss: 1.5}, {Duplicate: math.NaN()}, {Reorder: 0.1}} {
+	for _, p := range []Params{
+		{Rate: -1}, {Queue: -1}, {Loss: 1.5}, {Duplicate: math.NaN()}, {Reorder: 0.1},
+		{QueuePackets: -1}, {Policer: Policer{Rate: Mbit}}, {Policer: Policer{Burst: 1500}},
+	} {
 		b := newBench(t, slow, 0)
 		_, err := New(b, Config{Down: p}, 0)
 		if err == nil || b.Up.SetParams(p) == nil || b.Handover(Config{Down: p}, 0, Drop) == nil || b.Up.Params() != slow {

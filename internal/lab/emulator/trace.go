@@ -49,25 +49,6 @@ func (p Params) MeanRate() Rate {
 	return p.Rate
 }
 
-// backlog returns the length of the queue. Under a trace it is taken at the
-// mean rate, so that the queue holds as many bytes in a lull as in a burst.
-func (l *Link) backlog(linkNow time.Duration) time.Duration {
-	if t := l.params.Trace; t != nil {
-		return t.meanRate().timeToSend(int(max(0, l.traceUsed-t.unusedAt(linkNow-l.traceStart))))
-	}
-	return l.busyUntil - linkNow
-}
-
-// occupy books the transmitter for a packet.
-func (l *Link) occupy(linkNow time.Duration, size int) {
-	if t := l.params.Trace; t != nil {
-		l.traceUsed = max(l.traceUsed, t.unusedAt(linkNow-l.traceStart)) + int64(max(size-l.Framing, 1))
-		l.busyUntil = l.traceStart + t.timeOf(l.traceUsed)
-		return
-	}
-	l.busyUntil = max(l.busyUntil, linkNow) + l.params.Rate.timeToSend(size)
-}
-
 // rewindTrace has the trace begin after a wait.
 func (l *Link) rewindTrace(wait time.Duration) {
 	l.traceStart, l.traceUsed = max(l.scheduler.Now(), l.stalledUntil)-l.stalledFor+wait, 0

@@ -1,0 +1,41 @@
+package emulator
+
+import (
+	"errors"
+	"time"
+)
+
+// Policer is a token bucket. It starts full, and drops a
+// packet for which it has too few tokens. The zero value passes everything.
+type Policer struct {
+	// Rate is how fast the bucket fills.
+	Rate Rate
+	// Burst is the size of the bucket, in bytes.
+	Burst int
+}
+
+func (p Policer) validate() error {
+	if p != (Policer{}) && (p.Rate <= 0 || p.Burst <= 0) {
+		return errors.New("the policer would pass nothing: give it a positive rate and burst")
+	}
+	return nil
+}
+
+// bucket is a policer's state. The zero value is full.
+type bucket struct {
+	missing float64 // bytes
+	at      time.Duration
+}
+
+// take reports whether a packet passes, and if so takes its tokens.
+func (b *bucket) take(p Policer, now time.Duration, size int) bool {
+	if p.Rate == 0 {
+		return true
+	}
+	b.missing, b.at = max(0, b.missing-float64(p.Rate)/8*(now-b.at).Seconds()), now
+	if b.missing+float64(size) > float64(p.Burst) {
+		return false
+	}
+	b.missing += float64(size)
+	return true
+}
