@@ -143,6 +143,9 @@ func (b *bbr) onAck(c conditions, ack ackSample) {
 	if rs := &c.path.latest; rs.delivered > 0 && ack.delivered > 0 {
 		b.updateModelAndState(c, rs, ack.delivered)
 	}
+	if b.state == probeRTT || c.recovery == timeoutRecovery {
+		c.path.delivery.markLimited(controllerLimited, c.flightSize)
+	}
 	b.setPacingRate()
 	b.setCwnd(c, ack.delivered)
 }
@@ -150,7 +153,7 @@ func (b *bbr) onAck(c conditions, ack ackSample) {
 func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
 	// A sample shows less than the path can do if the sender held back: for want of
 	// data, in ProbeRTT, or in the slow start after a timeout.
-	limited := rs.limit == appLimited || rs.limit == peerLimited && !b.hasStandingQueue() || b.state == probeRTT || c.recovery == timeoutRecovery
+	limited := rs.limit != notLimited && (rs.limit != peerLimited || !b.hasStandingQueue())
 	rate := float32(rs.rate)
 	if !limited || rate > b.maxBw() {
 		b.maxBws[1] = max(b.maxBws[1], rate)
@@ -344,6 +347,7 @@ func (b *bbr) onTimeout(c conditions, _ bool) {
 	b.saveCwnd()
 	b.cwnd, b.inRecovery, b.minRTTAt = 1, true, c.now
 	b.roundRTTs, b.probe.awaitsLoss = [2]time.Duration{}, false
+	c.path.delivery.markLimited(controllerLimited, c.flightSize)
 	b.resetLossRound()
 }
 

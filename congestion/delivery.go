@@ -11,7 +11,8 @@ type limit uint8
 const (
 	notLimited limit = iota
 	appLimited
-	peerLimited // by the peer's window
+	peerLimited       // by the peer's window
+	controllerLimited // on purpose, below what the path is known to carry
 )
 
 // delivery samples the rate at which the path delivers (draft-ietf-ccwg-bbr, 4.1).
