@@ -36,7 +36,7 @@ func (r *burstRecord) drop(n int32) (last packet) {
 func (r *burstRecord) empty() bool { return r.first.Start == r.end }
 
 // addBurst records new data, and returns its number of packets.
-func (b *scoreboard) addBurst(now time.Duration, burst Burst, asOne bool, path *delivery, flight int32) int32 {
+func (b *scoreboard) addBurst(now time.Duration, burst Burst, asOne bool, sampler *delivery, flight int32) int32 {
 	whole := Range{b.outstanding.End, b.outstanding.End + Seq(burst.Length)}
 	n := int32(1)
 	var first *packet
@@ -49,7 +49,7 @@ func (b *scoreboard) addBurst(now time.Duration, burst Burst, asOne bool, path *
 	*first = packet{}
 	first.Range = Range{whole.Start, whole.Start + Seq(min(burst.Length, burst.MSS))}
 	first.sentAt, first.serial, first.stamp, first.firstStamp = now, b.serial, burst.Stamp, burst.Stamp
-	first.sendState, first.limit = path.onSend(now, flight), path.limit
+	first.sendState, first.limit = sampler.onSend(now, flight), sampler.limit
 	b.outstanding.End = whole.End
 	b.count[inFlight] += n
 	b.serial += int64(n)

@@ -84,8 +84,8 @@ type controller interface {
 	pacing(c conditions) (interval time.Duration, burst int32)
 }
 
-// conditions are what a controller may know at each event. With at most four fields
-// the compiler keeps them in registers.
+// conditions are what a controller may know at each event. The counts are nested, as the
+// compiler keeps a struct in registers only if it has at most four fields.
 type conditions struct {
 	now  time.Duration
 	path *path
@@ -114,7 +114,7 @@ type ackSample struct {
 	// credited counts those that may grow a window: they were in flight, outside fast
 	// recovery, and this ACK has undone nothing.
 	credited int32
-	// isSafe is set if the ACK advanced SND.UNA and showed no new loss (RFC 6937, 3).
+	// isSafe tells PRR that the ACK advanced SND.UNA and showed no new loss.
 	isSafe bool
 }
 

@@ -11,7 +11,7 @@ type move struct {
 	oldRTT time.Duration
 	// oldSentAt and oldAckedAt date the old path's last packet and last ACK.
 	oldSentAt, oldAckedAt time.Duration
-	// firstOnOldPath is the index of the first packet in that state, if there is one.
+	// firstOnOldPath is where the search for a packet in the state onOldPath starts.
 	firstOnOldPath int64
 	// unconfirmedResends counts resends that may still be on the new path, though a
 	// stale ACK has covered their data. dupacks counts the duplicate ACKs since.
@@ -21,11 +21,11 @@ type move struct {
 	resentAfterMove Range
 	// lastPacketAt, unless Never, is when the last packet of the initial window may go.
 	lastPacketAt time.Duration
-	// spare is the part of the initial window that a connection in a crowd has not used.
-	// While nothing is answered, one packet of it goes at retryAt. Otherwise all that met
-	// a full queue would wait a second for their timeouts, and then collide again.
-	spare   int32
-	retryAt time.Duration
+	// A connection that starts from crowdWindow keeps the rest of its initial window as
+	// retriesLeft. Until an answer comes, it resends one packet at each retryAt. Otherwise
+	// all that met a full queue would time out together, and collide again.
+	retriesLeft int32
+	retryAt     time.Duration
 	// nextMoveAt, unless Never, is when to act on a move that came too soon after this
 	// one. It is dropped if the path answers first.
 	nextMoveAt time.Duration
@@ -51,9 +51,9 @@ func (s *Sender) PeerMoved(now time.Duration) {
 	s.onMove(now, wait)
 }
 
-// onMove first gives the last move's packets at least wait to be answered. When both
-// ends move, or a peer claims to without pause, the new path must still get one
-// initial window, and not one for each report.
+// onMove leaves the path now, or at nextMoveAt if the last move's packets may yet be
+// answered, which takes at least wait. When both ends move, or a peer claims to without
+// pause, the new path must get one initial window, and not one for each report.
 func (s *Sender) onMove(now, wait time.Duration) {
 	if m := s.move; m.isUnconfirmed() && s.inFlight() > 0 {
 		if m.nextMoveAt = min(m.nextMoveAt, m.at+max(wait, 2*m.oldRTT, minProbeTimeout)); now < m.nextMoveAt {
@@ -63,6 +63,7 @@ func (s *Sender) onMove(now, wait time.Duration) {
 	s.leavePath(now)
 }
 
+// leavePath takes the packets in flight out of the count, and starts a new path.
 func (s *Sender) leavePath(now time.Duration) {
 	m := &move{
 		at: now, oldRTT: s.config.MinRTO, oldSentAt: s.timers.lastSentAt, oldAckedAt: s.timers.lastProgressAt,
@@ -74,9 +75,9 @@ func (s *Sender) leavePath(now time.Duration) {
 	} else if s.move != nil {
 		m.oldRTT = s.move.oldRTT
 	}
+	s.move.releaseResends()
 	// The new path may share the old one's bottleneck. If that queue is full it may drop
 	// the whole burst, and only a later packet can show the loss before the timeout.
-	s.move.releaseResends()
 	if s.inFlight() > initialWindow && now-max(m.oldAckedAt, m.oldSentAt) < m.oldRTT/4 {
 		m.lastPacketAt = now + m.oldRTT/4
 	}
@@ -117,7 +118,7 @@ func (m *move) releaseResends() {
 	}
 }
 
-// withheld is the part of the window that is kept back for now.
+// withheld counts the packets of the window that wait for lastPacketAt.
 func (m *move) withheld() int32 {
 	if m == nil || m.lastPacketAt == Never {
 		return 0
@@ -175,7 +176,7 @@ func (s *Sender) confirmNewPath(ack *ackEvent) {
 		m.dupacks++
 	}
 	if ack.delivered > 0 || ack.hasDSACK && m.resentAfterMove.covers(ack.dsack) || m.dupacks == dupThreshold {
-		m.confirmed, m.nextMoveAt, m.retryAt, m.spare = true, Never, Never, 0
+		m.confirmed, m.nextMoveAt, m.retryAt, m.retriesLeft = true, Never, Never, 0
 		m.releaseResends()
 	}
 }

@@ -10,9 +10,9 @@ const timerSlack = 2 * time.Millisecond
 // ours: with it, a queue that holds n packets is overrun once in n/4 responses.
 const burstIncrease = 2
 
-// pacer is a token bucket (RFC 9002, 7.7), whose size the controller sets. ACKs pace a
-// steady flow by themselves. The pacer spreads the bursts that an undo, a stretch
-// ACK or the end of a recovery would release.
+// pacer is a token bucket (RFC 9002, 7.7), whose size the controller sets. It sets BBR's
+// rate. Under CUBIC and Reno the ACKs do that, and the pacer spreads the bursts that an
+// undo, a stretch ACK or the end of a recovery would release.
 //
 // Pacing would also delay each response of a flow that sends now and then, by most of
 // a round trip. So a flight may open with a larger burst, which doubles each time it
@@ -20,45 +20,45 @@ const burstIncrease = 2
 type pacer struct {
 	// emptyAt is the time at which the bucket was, or will be, empty.
 	emptyAt time.Duration
-	// opening is the size of that burst beyond the bucket, and unspent what is left of it.
-	opening, unspent int32
-	// wasShort is set if the flight has had to wait for the pacer.
-	wasShort bool
+	// opening is how many packets that burst has beyond the bucket. openingLeft are unsent.
+	opening, openingLeft int32
+	// hasWaited is set if the flight has had to wait for the pacer.
+	hasWaited bool
 	// hasMetLoss ends the doubling.
 	hasMetLoss bool
 }
 
 func newPacer() pacer { return pacer{emptyAt: -Never} }
 
-func (p *pacer) refill() { p.emptyAt, p.unspent = -Never, 0 }
+func (p *pacer) refill() { p.emptyAt, p.openingLeft = -Never, 0 }
 
-// allowBurst is called when all has been acknowledged, and the flow is not yet idle.
-func (p *pacer) allowBurst() {
+// openFlight allows the next opening burst. All is acknowledged, and the flow is not idle.
+func (p *pacer) openFlight() {
 	switch {
-	case !p.wasShort:
+	case !p.hasWaited:
 	case p.hasMetLoss:
 		p.opening += burstIncrease
 	default:
 		p.opening = min(2*p.opening+initialWindow, unbounded/4)
 	}
-	p.unspent, p.wasShort = p.opening, false
+	p.openingLeft, p.hasWaited = p.opening, false
 }
 
 func (p *pacer) onCongestion() {
-	p.opening, p.unspent, p.wasShort, p.hasMetLoss = p.opening/2, 0, false, p.hasMetLoss || p.opening > 0
+	p.opening, p.openingLeft, p.hasWaited, p.hasMetLoss = p.opening/2, 0, false, p.hasMetLoss || p.opening > 0
 }
 
 // fill fills the bucket up to now, at one packet per interval, and returns what may go.
 func (p *pacer) fill(now, interval time.Duration, burst int32) (packets int32) {
 	p.emptyAt = min(max(p.emptyAt, now-max(time.Duration(burst)*interval, timerSlack)), now)
-	packets = int32((now-p.emptyAt)/interval) + p.unspent
-	p.wasShort = p.wasShort || packets == 0
+	packets = int32((now-p.emptyAt)/interval) + p.openingLeft
+	p.hasWaited = p.hasWaited || packets == 0
 	return packets
 }
 
 func (p *pacer) onSent(packets int32, interval time.Duration) {
-	free := min(packets, p.unspent)
-	p.unspent -= free
+	free := min(packets, p.openingLeft)
+	p.openingLeft -= free
 	p.emptyAt += time.Duration(packets-free) * interval
 }
 

@@ -33,8 +33,8 @@ type recoveryState struct {
 	// recover is the sequence number whose acknowledgment ends the phase (RFC 6582).
 	recover Seq
 	phase   recoveryPhase
-	// lostOne is set by the first loss in the slow start after a timeout.
-	lostOne bool
+	// forgaveLoss is set by the first loss in the slow start after a timeout.
+	forgaveLoss bool
 }
 
 func (s *Sender) onLost(now time.Duration, index int64) {
@@ -44,11 +44,11 @@ func (s *Sender) onLost(now time.Duration, index int64) {
 		return // its loss says nothing of congestion (RFC 4821, 7.6.2)
 	}
 	switch {
-	case p.serial < r.reducedAt:
-	case r.phase == timeoutRecovery && !r.lostOne:
-		// The window is tiny now, and ssthresh would be set from it. Linux answers no
-		// loss in this phase. Slow start that overruns the path loses more than one.
-		r.lostOne = true
+	case p.serial < r.reducedAt: // part of a congestion event that has had its response
+	case r.phase == timeoutRecovery && !r.forgaveLoss:
+		// One loss gets no response, as that would set ssthresh from a tiny window. Linux
+		// responds to none in this phase, but a second shows that slow start overran the path.
+		r.forgaveLoss = true
 		return
 	default:
 		s.enterFastRecovery(now)

@@ -8,9 +8,9 @@ const (
 	resumeInterval = 100 * time.Microsecond
 	// resumeBurst packets go at once, so that two dozen connections never wait.
 	resumeBurst = 256
-	// Connections that move together share one path, and so they share its initial window
-	// (RFC 9040, 7). Once that has been let go, further ones start from crowdWindow, which
-	// is the least that draws an ACK without delay.
+	// Connections that move together, a crowd, share one path and so its initial window
+	// (RFC 9040, 7). Once the first have used that, the others start from crowdWindow,
+	// which is the least that draws an ACK without delay.
 	crowdWindow = 2
 )
 
@@ -23,18 +23,19 @@ type ResumeLimiter struct {
 	used                   bool
 }
 
-// Admit returns when s may send what the event calls for.
+// Admit returns when s may send after a move or a link-up. If s has just moved, behind
+// others that have used the initial window, Admit also cuts its window to crowdWindow.
 func (l *ResumeLimiter) Admit(now time.Duration, s *Sender) time.Duration {
-	rested := now - resumeBurst*resumeInterval
+	earliest := now - resumeBurst*resumeInterval
 	if !l.used {
-		*l = ResumeLimiter{rested, rested, true}
+		*l = ResumeLimiter{earliest, earliest, true}
 	}
-	l.busyFreeAt, l.idleFreeAt = max(l.busyFreeAt, rested), max(l.idleFreeAt, rested)
+	l.busyFreeAt, l.idleFreeAt = max(l.busyFreeAt, earliest), max(l.idleFreeAt, earliest)
 	window := int32(initialWindow)
-	if m := s.move; m != nil && m.at == now && !s.board.empty() && l.busyFreeAt-rested > initialWindow*resumeInterval {
+	if m := s.move; m != nil && m.at == now && !s.board.empty() && l.busyFreeAt-earliest > initialWindow*resumeInterval {
 		window = crowdWindow
 		s.controller, m.lastPacketAt = controllers[s.config.Algorithm].create(window, unbounded), Never
-		m.spare = initialWindow - crowdWindow
+		m.retriesLeft = initialWindow - crowdWindow
 	}
 	const optionAck = 1
 	length := time.Duration(min(s.board.flightSize(), window)+optionAck) * resumeInterval
@@ -58,8 +59,8 @@ func (s *Sender) Admitted(now time.Duration) {
 // scheduleRetry is called after packets have been sent. The wait is random, so that the
 // connections of a crowd do not retry together.
 func (s *Sender) scheduleRetry(now time.Duration) {
-	if m := s.move; m != nil && m.spare > 0 && m.retryAt == Never && s.inFlight() > 0 {
-		m.spare--
+	if m := s.move; m != nil && m.retriesLeft > 0 && m.retryAt == Never && s.inFlight() > 0 {
+		m.retriesLeft--
 		m.retryAt = now + m.oldRTT + time.Duration(random(now, uint32(s.board.outstanding.Start))*float64(4*m.oldRTT))
 	}
 }

@@ -68,12 +68,12 @@ func (b *scoreboard) flightSize() int32 {
 	return b.count[inFlight] + b.count[lost] + b.count[onOldPath]
 }
 
-func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp, path *delivery, flight int32) {
+func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp, sampler *delivery, flight int32) {
 	b.splitBursts()
 	b.mark(index, inFlight)
 	p := b.packets.at(index)
 	p.resent, p.sentAt, p.stamp, p.serial = true, now, stamp, b.serial
-	p.sendState, p.limit = path.onSend(now, flight), path.limit
+	p.sendState, p.limit = sampler.onSend(now, flight), sampler.limit
 	*b.resends.push() = transmission{index, b.serial}
 	b.serial++
 }

@@ -18,7 +18,7 @@ type tailProbe struct {
 	end      Seq
 	stamp    Stamp
 	isResend bool
-	// A probe is due from its timer on. It then counts as sent until there is progress.
+	// due is set by the probe's timer. sent lasts from the probe until there is progress.
 	due, sent bool
 }
 

@@ -10,7 +10,7 @@ const longestRoundTrip = 16 * time.Second
 type timers struct {
 	retransmitAt, tailProbeAt, reorderAt, paceAt time.Duration
 	lastSentAt, lastProgressAt                   time.Duration
-	// Transmissions before the serial sampleFrom give no RTT sample.
+	// Transmissions before the serial sampleFrom, the last timeout or move, give no sample.
 	sampleFrom int64
 	// timeouts counts those since the last progress.
 	timeouts int32

@@ -29,7 +29,7 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 		s.board.release()
 		s.pacer.refill()
 	} else if s.board.empty() {
-		s.pacer.allowBurst()
+		s.pacer.openFlight()
 	}
 	s.decayUnusedWindow(now)
 	if s.timers.resendOldest {
@@ -66,7 +66,7 @@ func (s *Sender) sendWindow(now time.Duration, out Output) {
 		s.controller.onSent(c, sent)
 		s.extendCongestionEvent()
 		s.path.maxInFlight = max(s.path.maxInFlight, c.inFlight)
-		if c.inFlight >= room-sent {
+		if c.inFlight >= room-sent { // at least half of the window is in use
 			s.path.usedAt = now
 		}
 	}

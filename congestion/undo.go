@@ -12,7 +12,7 @@ type undoState struct {
 	possible bool
 	// isTimeout tells a timeout from a fast retransmit.
 	isTimeout bool
-	// isSpurious is set once the evidence is complete.
+	// isSpurious is the verdict, which runEifel, runFRTO or collectEvidence gives.
 	isSpurious bool
 	// priorRecovery and priorRTT are saved here, and the controller saves its own
 	// state (RFC 4015, 3.1, step 0).
@@ -83,8 +83,8 @@ func (u *undoState) onResent(p *packet, isOldest bool, mode EifelMode) {
 	u.unproven++
 }
 
-// collectEvidence decides whether an ACK shows that the recovery was spurious. One
-// finding is enough for a timeout. A fast recovery is spurious if every resend was.
+// collectEvidence sets isSpurious if an ACK shows that the recovery was. For a timeout,
+// Eifel's or F-RTO's finding is enough. Otherwise every resend must prove spurious.
 func (s *Sender) collectEvidence(ack *ackEvent) {
 	u := s.undo
 	if !u.isPossible() {
