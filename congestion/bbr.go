@@ -161,7 +161,8 @@ func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
 	if b.roundBws[1] = max(b.roundBws[1], rate); limited {
 		b.roundBws[1] = noRateBound
 	}
-	startsRound := int32(rs.priorDelivered-b.roundEnd) >= 0
+	// A connection may switch to BBR at any count of deliveries.
+	startsRound := b.rounds == 0 || int32(rs.priorDelivered-b.roundEnd) >= 0
 	if startsRound {
 		b.onRoundEnd(c, b.state == startup)
 	}
@@ -200,6 +201,7 @@ func (b *bbr) enter(c conditions, state bbrState) {
 func (b *bbr) enterStartup(c conditions) {
 	b.enter(c, startup)
 	b.fullBwReached, b.fullBw, b.fullBwCount, b.inflightLongTerm = false, 0, 0, unbounded
+	b.probe.awaitsLoss = false
 	b.resetShortTermBounds()
 }
 

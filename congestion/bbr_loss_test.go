@@ -139,3 +139,10 @@ func TestUndoReturnsToStartup(t *testing.T) {
 	expect(t, "the state", f.BBR().State, "startup")
 	f.await("the full rate", 12*roundTrip, func() bool { return f.estimate() > 0.9 })
 }
+
+func TestSwitchToBBRLateInAConnectionLeavesStartup(t *testing.T) {
+	f := newFlow(t, BBR)
+	f.path.delivery.delivered = 3 << 30
+	f.bulk(2 * time.Second)
+	between(t, "the queue", f.backlog(), 0, roundTrip)
+}

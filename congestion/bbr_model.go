@@ -35,9 +35,7 @@ const (
 	// startupQueueGain takes the place of Startup's cwnd gain while there is a queue.
 	startupQueueGain = 1.75
 	// slowerPathShare is below DOWN's gain, so that only the path can cause such a rate.
-	slowerPathShare = 0.7
-	// maxExtraAcked bounds the allowance for bunched ACKs, as in Linux's BBR.
-	maxExtraAcked = 100 * time.Millisecond
+	slowerPathShare = 0.6
 )
 
 var noRateBound = float32(math.Inf(1))
@@ -155,7 +153,7 @@ func (m *bbrModel) updateMinRTT(now, rtt time.Duration) {
 }
 
 // isMinRTTStale reports whether it is time for ProbeRTT (5.3.4.3). That comes sooner if
-// a queue has more than doubled the RTT, as the window then holds less than a round's data.
+// the RTT has more than doubled, as the window then holds less than a round's data.
 func (m *bbrModel) isMinRTTStale(now time.Duration) bool {
 	age := now - m.minRTTAt
 	return age > probeRTTInterval || age > probeRTTInterval/2 && m.roundRTTs[0] > 2*m.minRTT
@@ -191,9 +189,7 @@ func (m *bbrModel) updateAckAggregation(now time.Duration, acked, cwnd int32) {
 	m.extraAcked[1] = max(m.extraAcked[1], min(m.ackedSince-expected, cwnd))
 }
 
-func (m *bbrModel) ackAllowance() int32 {
-	return min(max(m.extraAcked[0], m.extraAcked[1]), volume(m.bw(), maxExtraAcked))
-}
+func (m *bbrModel) ackAllowance() int32 { return max(m.extraAcked[0], m.extraAcked[1]) }
 
 // lowerShortTermBounds answers a round with congestion, outside a probe (5.5.10.3).
 func (m *bbrModel) lowerShortTermBounds(cwnd int32) {

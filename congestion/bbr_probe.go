@@ -109,7 +109,6 @@ func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 	case queued:
 		p.baseline = b.maxBw()
 	default:
-		p.awaitsLoss = false
 		b.enterStartup(c)
 	}
 }

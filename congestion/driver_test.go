@@ -115,6 +115,12 @@ func (d *driver) fillWindow(packets int) (oldest int) {
 	return oldest
 }
 
+// setWindow stands in for the exchanges that would lead to a window.
+func (d *driver) setWindow(cwnd, ssthresh int32) {
+	d.controller = controllers[d.config.Algorithm].create(cwnd, ssthresh)
+	d.timers.lastSentAt, d.path.usedAt = d.now, d.now
+}
+
 func (d *driver) expectSent(packets ...int) {
 	d.t.Helper()
 	if !slices.Equal(d.sent, packets) {

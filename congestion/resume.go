@@ -36,6 +36,7 @@ func (l *ResumeLimiter) Admit(now time.Duration, s *Sender) time.Duration {
 		window = crowdWindow
 		s.controller, m.lastPacketAt = controllers[s.config.Algorithm].create(window, unbounded), Never
 		m.retriesLeft = initialWindow - crowdWindow
+		s.undo.abandon() // the new controller has saved nothing
 	}
 	const optionAck = 1
 	length := time.Duration(min(s.board.flightSize(), window)+optionAck) * resumeInterval

@@ -2,6 +2,7 @@ package congestion
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 )
@@ -57,4 +58,34 @@ func (d *driver) actAtRandom(random *rand.Rand) {
 	}
 	d.write(0)
 	d.wait(time.Millisecond)
+}
+
+// RFC 8985, 6.2, step 5: resends are judged by when they went, not by their place.
+func TestOldestInFlightIsTheOneTransmittedFirst(t *testing.T) {
+	var b scoreboard
+	var path delivery
+	send := func(packets int) { b.addBurst(0, Burst{Length: packets * mss, MSS: mss}, false, &path, 0) }
+	resend := func(indexes ...int64) {
+		for _, i := range indexes {
+			b.resend(0, i, 0, &path, 0)
+		}
+	}
+	takeAll := func() (order []int64) {
+		for i, ok := b.seekOldestInFlight(); ok; i, ok = b.seekOldestInFlight() {
+			order = append(order, i)
+			b.mark(i, lost)
+		}
+		return order
+	}
+	send(5)
+	resend(3, 0, 1, 3)
+	send(1)
+	b.mark(4, sacked)
+	want := []int64{2, 0, 1, 3, 5}
+	for _, when := range []string{"at first", "after an undo"} {
+		if got := takeAll(); !slices.Equal(got, want) {
+			t.Errorf("the order %s is %v, want %v", when, got, want)
+		}
+		b.unmarkLost()
+	}
 }

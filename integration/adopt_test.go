@@ -116,7 +116,7 @@ func TestModuleAdoptsTheForkAndLeavesItAgain(t *testing.T) {
 	}
 	for text, want := range map[string]string{
 		"":                    "reno plain=true lmdr=false",
-		"on":                  "reno plain=false lmdr=false",
+		"on":                  "bbr plain=false lmdr=false",
 		"lmdr,cc=cubic,watch": "cubic plain=false lmdr=true",
 	} {
 		if got := a.run("UTO_STACK="+text, "./adopter"); got != want {

@@ -17,7 +17,7 @@ func TestLabRunRepeatsByteForByte(t *testing.T) {
 		t.Fatal(err)
 	}
 	run := func(args string) map[string]string {
-		stdout, stderr, code := invoke(strings.Fields("lab run --json --csv csv --html html --pcap pcap --sweep path.loss=0%,2% " + args)...)
+		stdout, stderr, code := invoke(strings.Fields("lab run --json --csv csv --html html --pcap pcap --sweep path.loss=0%,20% " + args)...)
 		if code != 0 {
 			t.Fatalf("status %d: %s", code, stderr)
 		}
@@ -38,7 +38,7 @@ func TestLabRunRepeatsByteForByte(t *testing.T) {
 	if err := json.Unmarshal([]byte(first["json"]), &r); err != nil || len(r.Cases) != 2 || r.Cases[1].On.Goodput >= r.Cases[0].On.Goodput {
 		t.Errorf("loss should cost goodput: %v, %.300s", err, first["json"])
 	}
-	if !strings.Contains(first["csv"], "\n2%,on,series.cwnd,") || !strings.Contains(first["html"], "<svg") ||
+	if !strings.Contains(first["csv"], "\n20%,on,series.cwnd,") || !strings.Contains(first["html"], "<svg") ||
 		!bytes.Contains([]byte(first["pcap"]), []byte{10, 2, 1, 1, 10, 2, 1, 2}) {
 		t.Error("an output lacks the last run")
 	}

@@ -16,5 +16,8 @@ func (p *protocol) joinProcess() {
 		p.ext.guard.SetPolicy(defaults.UTOPolicy)
 		p.congestionControl = cmp.Or(defaults.CongestionControl, p.congestionControl)
 		p.ext.algorithmChosen.Store(defaults.CongestionControl != "")
+		if !defaults.TCP.Plain {
+			p.useDefaultAlgorithm()
+		}
 	}
 }
