@@ -33,7 +33,11 @@ func newStack(b *testing.B, link gvisorstack.LinkEndpoint, addr string) *gvisors
 	if wantPatched := *subject != "stock"; patched.Patched() != wantPatched {
 		b.Fatalf("-tcp %s needs the other build of gVisor: use `make bench`", *subject)
 	}
-	s := must.Get(basestack.New(basestack.Options{}))
+	var options basestack.Options
+	if *subject == "full" {
+		options.CC = "bbr"
+	}
+	s := must.Get(basestack.New(options))
 	b.Cleanup(s.Destroy)
 	if *subject == "full" {
 		must.Get(stack.Extend(s, everything))
