@@ -43,9 +43,6 @@ func (u *Uplink) addTable(dns *DNSRelay) error {
 		}
 	}
 
-	postrouting := chain("postrouting", nftables.ChainTypeNAT, nftables.ChainHookPostrouting, nftables.ChainPriorityNATSource)
-	postrouting(u.from(), clause{&expr.Masq{}})
-
 	forward := chain("forward", nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityFilter)
 	forward(u.to(), inState(expr.CtStateBitNEW|expr.CtStateBitINVALID|expr.CtStateBitUNTRACKED), drop)
 	// An invalid packet is not masqueraded, and would leak the private address.
@@ -59,19 +56,7 @@ func (u *Uplink) addTable(dns *DNSRelay) error {
 		}
 	}
 
-	if dns != nil { // which cannot take port 53, as the host's resolver may hold it on every address
-		prerouting := chain("prerouting", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, nftables.ChainPriorityNATDest)
-		destination := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
-		destinationPort := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2}
-		for protocol, port := range dns.ports {
-			prerouting(u.from(),
-				match(meta(expr.MetaKeyNFPROTO), expr.CmpOpEq, unix.NFPROTO_IPV4),
-				match(destination, expr.CmpOpEq, u.Gateway().AsSlice()...),
-				match(meta(expr.MetaKeyL4PROTO), expr.CmpOpEq, protocol),
-				match(destinationPort, expr.CmpOpEq, 0, dnsPort),
-				clause{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, &expr.Redir{RegisterProtoMin: 1}})
-		}
-	}
+	u.addNAT(&conn, table, dns)
 	return conn.Flush()
 }
 
