@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,75 +14,22 @@ import (
 	"testing"
 
 	"golang.org/x/net/dns/dnsmessage"
-	"golang.org/x/sys/unix"
 )
 
-// path names the namespace for other processes.
-func (h *host) path() (path string) {
-	check(h.t, h.do(func() error { path = fmt.Sprintf("/proc/%d/task/%d/ns/net", os.Getpid(), unix.Gettid()); return nil }))
-	return path
-}
-
-// attach wires a new host to h, on the networks 10.77.n.0/24 and fd77:n::/64.
-// h has address 1 and is the default route. The new host has address 2.
-func (h *host) attach(n int) *host {
-	h.t.Helper()
-	leaf := newHost(h.t)
-	h.ip(fmt.Sprintf("link add port%d type veth peer name eth0 netns %s", n, leaf.path()))
-	for i, end := range []*host{h, leaf} {
-		device := []string{fmt.Sprint("port", n), "eth0"}[i]
-		end.ip("link set " + device + " addrgenmode none")
-		end.ip("link set " + device + " up")
-		end.ip(fmt.Sprintf("addr add 10.77.%d.%d/24 dev %s", n, i+1, device))
-		end.ip(fmt.Sprintf("addr add fd77:%d::%d/64 dev %s nodad", n, i+1, device))
-		end.ip(fmt.Sprintf("addr add fe80::%d/64 dev %s nodad", i+1, device))
-	}
-	leaf.ip(fmt.Sprintf("route add default via 10.77.%d.1", n))
-	leaf.ip(fmt.Sprintf("route add default via fd77:%d::1", n))
-	return leaf
-}
-
-// networkState describes all that a run may change.
-func (h *host) networkState() string {
-	lines := strings.Split(h.run("sh", "-c", `ip -br addr; ip -4 route show table all; ip -6 route show table all
-		nft -s list ruleset; iptables-legacy -S
-		grep . /proc/sys/net/ipv?/conf/*/forwarding /proc/sys/net/ipv?/conf/*/accept_r*`), "\n")
-	for i, line := range lines { // the order of equals is free
-		words := strings.Fields(line)
-		slices.Sort(words)
-		lines[i] = strings.Join(words, " ")
-	}
-	slices.Sort(lines)
-	return strings.Join(lines, "\n")
-}
-
-func (h *host) wantNetworkState(when, want string) {
-	h.t.Helper()
-	if got := h.networkState(); got != want {
-		h.t.Errorf("%s:\n%s\nwant:\n%s", when, got, want)
-	}
-}
-
-// newLaptop returns a host that forwards nothing, and its gateway, which tells
-// each HTTP client its address.
-func newLaptop(t *testing.T) (laptop, gateway *host) {
+// newLeaf returns a host with no firewall that forwards nothing, and its
+// gateway, which tells each HTTP client its address.
+func newLeaf(t *testing.T) (leaf, gateway *host) {
 	gateway = newHost(t)
-	laptop = gateway.attach(1)
-	laptop.run("sh", "-ec", "echo 0 >/proc/sys/net/ipv4/ip_forward; echo 0 >/proc/sys/net/ipv6/conf/all/forwarding")
-	l := gateway.listen(":80")
-	go func() {
-		_ = http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			client, _, _ := net.SplitHostPort(r.RemoteAddr)
-			_, _ = fmt.Fprintln(w, client)
-		}))
-	}()
-	return laptop, gateway
+	leaf = gateway.attach(1)
+	leaf.sysctl("ipv4/ip_forward=0")
+	gateway.tellAddresses(":80")
+	return leaf, gateway
 }
 
 const askGateway = "curl -sSg --noproxy '*' -m 10 http://10.77.1.1/ 'http://[fd77:1::1]/'"
 
 func TestSandboxesReachWhatTheHostReaches(t *testing.T) {
-	h, _ := newLaptop(t)
+	h, _ := newLeaf(t)
 	h.run("sh", "-ec", `for tool in iptables-nft ip6tables-nft iptables-legacy; do $tool -P FORWARD DROP; done
 		iptables-nft -A FORWARD -o docker0 -m conntrack --ctstate RELATED,ESTABLISHED -j ACCEPT`)
 	h.ip("route add 10.213.0.0/16 via 10.77.1.1") // the first choice of subnet
@@ -115,9 +61,13 @@ func TestSandboxesReachWhatTheHostReaches(t *testing.T) {
 }
 
 func TestSandboxDoesNotMakeTheHostARouter(t *testing.T) {
-	h, gateway := newLaptop(t)
-	neighbour := h.attach(2)
-	gateway.ip("route add 10.77.2.0/24 via 10.77.1.2")
+	h := newLaptop(t)
+	neighbour, before := h.neighbour, h.networkState()
+	if got, want := h.inSandbox("", "curl -sSg --noproxy '*' -m 10 http://"+serverIPv4+" http://["+serverIPv6+"]"), "10.77.1.2\nfd77:1::2\n"; got != want {
+		t.Errorf("the server saw %q, want %q", got, want)
+	}
+	h.wantNetworkState("after a run", before)
+	h.run("nft", "flush ruleset")
 	h.launch(h.sandbox("", "sh", "-c", "echo; exec sleep 50"))
 	if _, err := neighbour.finish(neighbour.command("curl", "--noproxy", "*", "-m", "1", "http://10.77.1.1/")); err == nil {
 		t.Error("the host forwarded for its neighbour")
@@ -136,11 +86,11 @@ func (h *host) killSandbox(flags string) {
 }
 
 func TestNextRunCleansUpAfterAKill(t *testing.T) {
-	h, _ := newLaptop(t)
+	h, _ := newLeaf(t)
 	h.run("iptables-nft", "-P", "FORWARD", "DROP")
 	before, socket := h.networkState(), filepath.Join(filepath.Dir(binary), "killed.sock")
 	h.killSandbox("--control " + socket)
-	if h.networkState() == before {
+	if slices.Equal(h.networkState(), before) {
 		t.Fatal("the kill left nothing to clean up")
 	}
 	h.inSandbox("", "true")
@@ -151,7 +101,7 @@ func TestNextRunCleansUpAfterAKill(t *testing.T) {
 }
 
 func TestBorrowedNamespaceIsGivenBack(t *testing.T) {
-	borrowed, h := newLaptop(t)
+	borrowed, h := newLeaf(t)
 	name := fmt.Sprint("uto-stack-test-", os.Getpid())
 	h.run("ip", "netns", "attach", name, strings.Split(borrowed.path(), "/")[4])
 	t.Cleanup(func() { h.ip("netns delete " + name) })
@@ -160,7 +110,7 @@ func TestBorrowedNamespaceIsGivenBack(t *testing.T) {
 	before, flags := borrowed.networkState(), "--netns "+name
 
 	h.killSandbox(flags)
-	if borrowed.networkState() == before {
+	if slices.Equal(borrowed.networkState(), before) {
 		t.Fatal("the kill left nothing to put back")
 	}
 	if got, want := h.inSandbox(flags, askGateway), "10.77.1.2\nfd77:1::2\n"; got != want {
@@ -175,7 +125,7 @@ func TestBorrowedNamespaceIsGivenBack(t *testing.T) {
 }
 
 func TestSandboxResolvesThroughTheHostsLoopback(t *testing.T) {
-	h, _ := newLaptop(t)
+	h, _ := newLeaf(t)
 	h.run("sh", "-ec", "iptables-nft -P INPUT DROP; iptables-nft -A INPUT -i lo -j ACCEPT")
 	var server net.PacketConn
 	check(t, h.do(func() (err error) { server, err = net.ListenPacket("udp4", ":53"); return err }))
