@@ -31,7 +31,7 @@ func catchSignals() chan os.Signal {
 }
 
 // launch runs runsc until the program ends, and returns the program's exit code.
-func launch(cmd *exec.Cmd, r *record, program guest.Program, s *streams, signals <-chan os.Signal) (int, error) {
+func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest.Program, s *streams, signals <-chan os.Signal) (int, error) {
 	log, err := os.OpenFile(r.path("log"), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return 0, err
@@ -62,7 +62,7 @@ func launch(cmd *exec.Cmd, r *record, program guest.Program, s *streams, signals
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: unix.SIGKILL}
 	runtime.LockOSThread() // Pdeathsig watches the thread
 	defer runtime.UnlockOSThread()
-	if err := cmd.Start(); err != nil {
+	if err := start(cmd); err != nil {
 		return 0, fmt.Errorf("%w: build it again with 'make runsc'", err)
 	}
 	closeAll(guestOrders, guestEvents)

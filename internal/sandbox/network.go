@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
@@ -13,19 +14,33 @@ import (
 	"github.com/uto-stack/uto-stack/internal/sandbox/hostnet"
 )
 
-const resolvConf = "/etc/resolv.conf"
-
 // network is the namespace whose interfaces the sandbox takes over.
 type network struct {
 	path string
 	// etc maps files of the host to the files that replace them.
 	etc map[string]string
 	// held keeps a private namespace, which has no name, alive.
-	held *os.File
-	dns  *hostnet.DNSRelay
+	held     *os.File
+	dns      *hostnet.DNSRelay
+	nat      *hostnet.NAT
+	resolver *resolvConf
+}
+
+// start starts the runtime where it sees the sandbox's resolv.conf.
+func (n *network) start(runtime *exec.Cmd) error {
+	if n.resolver == nil {
+		return runtime.Start()
+	}
+	return n.resolver.mounts.Do(runtime.Start)
 }
 
 func (n *network) close() {
+	if n.resolver != nil {
+		n.resolver.close()
+	}
+	if n.nat != nil {
+		n.nat.Close()
+	}
 	if n.dns != nil {
 		n.dns.Close()
 	}
@@ -35,7 +50,7 @@ func (n *network) close() {
 }
 
 // connect makes a private namespace with an uplink to the host.
-func (n *network) connect(r *record) (err error) {
+func (n *network) connect(r *record, say func(string)) (err error) {
 	if r.Namespace, err = namespaceCookie(); err != nil {
 		return err
 	}
@@ -56,15 +71,16 @@ func (n *network) connect(r *record) (err error) {
 	if err := r.save(); err != nil {
 		return err
 	}
-	if hosts, err := os.ReadFile(resolvConf); err == nil {
-		var own string
-		n.dns, own = hostnet.NewDNSRelay(string(hosts), r.Uplink.Gateway())
-		n.etc = map[string]string{resolvConf: r.path("resolv.conf")}
-		if err := errors.Join(os.WriteFile(n.etc[resolvConf], []byte(own), 0o600), os.Chmod(n.etc[resolvConf], 0o644)); err != nil {
-			return err
-		}
+	warn := func(err error) { say(fmt.Sprint("warning: ", err)) }
+	n.dns = hostnet.NewDNSRelay(r.Uplink)
+	if n.resolver, err = followResolvConf(r.path("resolv.conf"), n.dns.Configure, warn); err != nil {
+		return err
 	}
-	return r.Uplink.Connect(inside, int(n.held.Fd()), n.dns)
+	if err := r.Uplink.Connect(inside, int(n.held.Fd()), n.dns); err != nil {
+		return err
+	}
+	n.nat, err = r.Uplink.Translate(n.dns, warn)
+	return err
 }
 
 // borrowed is a namespace of the user's, as it was before the run.

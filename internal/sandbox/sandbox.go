@@ -82,7 +82,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		if r, err = newRecord(); err != nil {
 			return err
 		}
-		return c.prepare(r, &n)
+		return c.prepare(r, &n, say)
 	}); err != nil {
 		return 0, err
 	}
@@ -112,10 +112,10 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	program.OnTerminal = s.onTerminal
 	// Without a cgroup of its own, the sandbox stays within the launcher's limits.
 	cmd := exec.Command(binary, "--root="+container.Root, "--uto-stack="+c.TCP, "--overlay2=root:memory", "--ignore-cgroups")
-	return launch(cmd, r, program, s, signals)
+	return launch(cmd, n.start, r, program, s, signals)
 }
 
-func (c Config) prepare(r *record, n *network) (err error) {
+func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
 	if c.Control != "" {
 		if err := control.Vacate(c.Control); err != nil {
 			return err
@@ -127,7 +127,7 @@ func (c Config) prepare(r *record, n *network) (err error) {
 	if c.Netns != "" {
 		return n.borrow(r, c.Netns)
 	}
-	if err := n.connect(r); err != nil {
+	if err := n.connect(r, say); err != nil {
 		return fmt.Errorf("%w: prepare a namespace yourself, and name it with --netns", err)
 	}
 	return nil

@@ -2,14 +2,19 @@ package hostnet
 
 import (
 	"context"
+	"errors"
 	"io"
 	"net"
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const (
@@ -20,53 +25,72 @@ const (
 	maxQueries = 256
 )
 
-// DNSRelay carries queries to the name servers that only the host can reach.
+// DNSRelay carries a namespace's queries to the name servers that only the host can reach.
 type DNSRelay struct {
-	servers []netip.AddrPort
+	uplink  *Uplink
+	servers atomic.Pointer[[]netip.AddrPort]
 	ports   map[byte]uint16 // by IP protocol
 	slots   chan struct{}
 	sockets []io.Closer
 }
 
-// NewDNSRelay reads the host's resolv.conf, and returns the one for a namespace
-// with that gateway. The relay is nil if the namespace needs none.
-func NewDNSRelay(resolvConf string, gateway netip.Addr) (*DNSRelay, string) {
-	r := &DNSRelay{slots: make(chan struct{}, maxQueries)}
-	relayed := "nameserver " + gateway.String() + "\n"
-	var inside strings.Builder
-	direct := false
-	for line := range strings.Lines(resolvConf) {
+// NewDNSRelay returns a relay that has no servers yet.
+func NewDNSRelay(u *Uplink) *DNSRelay {
+	r := &DNSRelay{uplink: u, slots: make(chan struct{}, maxQueries)}
+	r.servers.Store(new([]netip.AddrPort))
+	return r
+}
+
+// Configure takes the relay's servers from the host's resolv.conf, and returns
+// the resolv.conf for the namespace.
+func (r *DNSRelay) Configure(resolvConf []byte) []byte {
+	if text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), resolvConf); err == nil {
+		resolvConf = text
+	}
+	gateway := "nameserver " + r.uplink.Gateway().String() + "\n"
+	var (
+		inside  []byte
+		relayed []netip.AddrPort
+		named   bool
+	)
+	for line := range strings.Lines(strings.ReplaceAll(string(resolvConf), "\r\n", "\n")) {
 		if words := strings.Fields(line); len(words) > 1 && words[0] == "nameserver" {
 			server, err := netip.ParseAddr(words[1])
 			if server.IsLoopback() || server.IsUnspecified() || server.Zone() != "" {
-				if r.servers = append(r.servers, netip.AddrPortFrom(server, dnsPort)); len(r.servers) == 1 {
-					inside.WriteString(relayed)
+				if relayed = append(relayed, netip.AddrPortFrom(server, dnsPort)); len(relayed) > 1 {
+					continue
 				}
-				continue
+				line = gateway
 			}
-			direct = direct || err == nil
+			named = named || err == nil
 		}
-		inside.WriteString(line)
+		inside = append(inside, line...)
 	}
-	switch {
-	case len(r.servers) > 0:
-		return r, inside.String()
-	case direct:
-		return nil, resolvConf
+	if !named { // resolvers then ask the local server: see resolv.conf(5)
+		relayed = []netip.AddrPort{netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), dnsPort)}
+		inside = append([]byte(gateway), inside...)
 	}
-	// Without a name server, resolvers ask the local one: see resolv.conf(5).
-	r.servers = []netip.AddrPort{netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), dnsPort)}
-	return r, relayed + resolvConf
+	r.servers.Store(&relayed)
+	return inside
 }
 
+// listen binds to the uplink's interface, as the host accepts packets for any
+// of its addresses on any interface.
 func (r *DNSRelay) listen(address netip.Addr) error {
-	anyPort := netip.AddrPortFrom(address, 0)
-	udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(anyPort))
+	config := net.ListenConfig{Control: func(_, _ string, socket syscall.RawConn) error {
+		var refused error
+		err := socket.Control(func(fd uintptr) { refused = unix.BindToDevice(int(fd), r.uplink.Name) })
+		return errors.Join(err, refused)
+	}}
+	config.SetMultipathTCP(false)
+	anyPort := netip.AddrPortFrom(address, 0).String()
+	packets, err := config.ListenPacket(context.Background(), "udp", anyPort)
 	if err != nil {
 		return err
 	}
+	udp := packets.(*net.UDPConn)
 	r.sockets = append(r.sockets, udp)
-	tcp, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(anyPort))
+	tcp, err := config.Listen(context.Background(), "tcp", anyPort)
 	if err != nil {
 		return err
 	}
@@ -133,7 +157,7 @@ func (r *DNSRelay) ask(network string, exchange func(server net.Conn) error, don
 	r.slots <- struct{}{}
 	go func() {
 		defer func() { done(); <-r.slots }()
-		for _, address := range r.servers {
+		for _, address := range *r.servers.Load() {
 			dialer := net.Dialer{Timeout: dnsTimeout}
 			server, err := dialer.DialContext(context.Background(), network, address.String())
 			if err != nil {

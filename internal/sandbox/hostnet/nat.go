@@ -2,36 +2,186 @@ package hostnet
 
 import (
 	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
 	"slices"
+	"sync"
+	"time"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
+	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 )
 
-// addNAT masquerades what leaves the namespace, and hands its DNS queries to the relay.
-func (u *Uplink) addNAT(conn *nftables.Conn, table *nftables.Table, dns *DNSRelay) {
-	chain := func(name string, kind nftables.ChainType, hook *nftables.ChainHook, priority *nftables.ChainPriority) func(...clause) {
-		c := conn.AddChain(&nftables.Chain{Table: table, Name: name, Type: kind, Hooknum: hook, Priority: priority})
-		return func(clauses ...clause) {
-			conn.AddRule(&nftables.Rule{Table: table, Chain: c, Exprs: slices.Concat(clauses...)})
+// settleTime is the wait before the routes are read once more. The kernel
+// announces that an address or a link has gone, and then drops its routes in silence.
+const settleTime = 200 * time.Millisecond
+
+// NAT gives each connection of a namespace the source address that one of the
+// host's own would have, and keeps it for the connection's life. Masquerading
+// does not: the kernel forgets such a connection when its address goes, however
+// briefly, and when its route moves to another interface.
+type NAT struct {
+	uplink  *Uplink
+	conn    *nftables.Conn
+	table   *nftables.Table
+	sources *nftables.Chain
+	routes  []route // as in sources
+	changes *netlink.Conn
+	running sync.WaitGroup
+}
+
+// Translate starts the uplink's NAT, which also hands DNS queries for the
+// gateway to the relay. It ends with Close or with the process.
+func (u *Uplink) Translate(dns *DNSRelay, warn func(error)) (_ *NAT, err error) {
+	n := &NAT{uplink: u, table: &nftables.Table{Family: nftables.TableFamilyINet, Name: u.Name + "-nat"}}
+	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE |
+		unix.RTMGRP_IPV4_RULE | 1<<(unix.RTNLGRP_IPV6_RULE-1)
+	if n.changes, err = netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: groups}); err != nil {
+		return nil, fmt.Errorf("cannot follow the host's routes: %w", err)
+	}
+	if n.conn, err = addOwnedTable(n.table); err != nil {
+		_ = n.changes.Close()
+		return nil, fmt.Errorf("cannot add table %s: %w", n.table.Name, err)
+	}
+	n.addTranslation(dns)
+	n.addProtection()
+	if err = n.conn.Flush(); err == nil {
+		err = n.update()
+	}
+	if err != nil {
+		n.Close()
+		return nil, fmt.Errorf("cannot fill table %s: %w", n.table.Name, err)
+	}
+	changed := make(chan struct{}, 1)
+	n.running.Go(func() { n.listen(changed) })
+	n.running.Go(func() { n.follow(changed, warn) })
+	return n, nil
+}
+
+// Close removes the table.
+func (n *NAT) Close() {
+	_ = n.changes.Close()
+	n.running.Wait()
+	_ = n.conn.CloseLasting()
+}
+
+// hook adds a base chain, and returns the function that appends a rule to it.
+func (n *NAT) hook(name string, kind nftables.ChainType, hook *nftables.ChainHook, priority nftables.ChainPriority) func(...clause) {
+	chain := n.conn.AddChain(&nftables.Chain{Table: n.table, Name: name, Type: kind, Hooknum: hook, Priority: &priority})
+	return func(clauses ...clause) { n.addRule(chain, clauses...) }
+}
+
+func (n *NAT) addRule(chain *nftables.Chain, clauses ...clause) {
+	n.conn.AddRule(&nftables.Rule{Table: n.table, Chain: chain, Exprs: slices.Concat(clauses...)})
+}
+
+func (n *NAT) addTranslation(dns *DNSRelay) {
+	u := n.uplink
+	n.sources = n.conn.AddChain(&nftables.Chain{Table: n.table, Name: "sources"})
+	snat := n.hook("srcnat", nftables.ChainTypeNAT, nftables.ChainHookPostrouting, *nftables.ChainPriorityNATSource)
+	snat(u.from(), clause{&expr.Verdict{Kind: expr.VerdictJump, Chain: n.sources.Name}})
+	// A route that is newer than the sources leaves a packet untranslated, or
+	// gives it an address that has gone. Dropped here, it makes no conntrack
+	// entry, so its retransmission is translated afresh.
+	snat(u.from(), drop)
+	translated := n.hook("translated", nftables.ChainTypeFilter, nftables.ChainHookPostrouting, *nftables.ChainPriorityNATSource+1)
+	sourceType := &expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}
+	translated(u.from(), hasStatus(statusSourceNAT), match(sourceType, expr.CmpOpNeq, binary.NativeEndian.AppendUint32(nil, unix.RTN_LOCAL)...), drop)
+
+	// The relay cannot take port 53, as the host's resolver may hold it on every address.
+	dnat := n.hook("dstnat", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, *nftables.ChainPriorityNATDest)
+	destinationPort := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2}
+	for protocol, port := range dns.ports {
+		dnat(u.from(), destinedFor(netip.PrefixFrom(u.Gateway(), 32)), carries(protocol), match(destinationPort, expr.CmpOpEq, 0, dnsPort),
+			clause{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, &expr.Redir{RegisterProtoMin: 1}})
+	}
+}
+
+// update replaces the sources in one transaction, if they have changed.
+func (n *NAT) update() error {
+	routes, err := readRoutes()
+	for errors.Is(err, unix.EINTR) { // they changed while they were read
+		routes, err = readRoutes()
+	}
+	if err != nil || slices.Equal(routes, n.routes) {
+		return err
+	}
+	n.conn.FlushChain(n.sources)
+	for _, r := range routes {
+		translate := clause{&expr.Masq{}}
+		if r.source.IsValid() {
+			translate = clause{
+				&expr.Immediate{Register: 1, Data: r.source.AsSlice()},
+				&expr.NAT{Type: expr.NATTypeSourceNAT, Family: uint32(protocolOf(r.source)), RegAddrMin: 1},
+			}
+		}
+		link := binary.NativeEndian.AppendUint32(nil, uint32(r.link))
+		n.addRule(n.sources, match(meta(expr.MetaKeyOIF), expr.CmpOpEq, link...), destinedFor(r.prefix), translate)
+	}
+	if err := n.conn.Flush(); err != nil {
+		return err
+	}
+	n.routes = routes
+	return nil
+}
+
+func (n *NAT) listen(changed chan<- struct{}) {
+	defer close(changed)
+	for {
+		// ENOBUFS means that announcements were lost, which is a change too.
+		if _, err := n.changes.Receive(); err != nil && !errors.Is(err, unix.ENOBUFS) {
+			return
+		}
+		select {
+		case changed <- struct{}{}:
+		default:
 		}
 	}
+}
 
-	postrouting := chain("postrouting", nftables.ChainTypeNAT, nftables.ChainHookPostrouting, nftables.ChainPriorityNATSource)
-	postrouting(u.from(), clause{&expr.Masq{}})
-
-	if dns != nil { // which cannot take port 53, as the host's resolver may hold it on every address
-		prerouting := chain("prerouting", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, nftables.ChainPriorityNATDest)
-		destination := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
-		destinationPort := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2}
-		for protocol, port := range dns.ports {
-			prerouting(u.from(),
-				match(meta(expr.MetaKeyNFPROTO), expr.CmpOpEq, unix.NFPROTO_IPV4),
-				match(destination, expr.CmpOpEq, u.Gateway().AsSlice()...),
-				match(meta(expr.MetaKeyL4PROTO), expr.CmpOpEq, protocol),
-				match(destinationPort, expr.CmpOpEq, 0, dnsPort),
-				clause{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, &expr.Redir{RegisterProtoMin: 1}})
+func (n *NAT) follow(changed <-chan struct{}, warn func(error)) {
+	var settled <-chan time.Time
+	for {
+		select {
+		case _, open := <-changed:
+			if !open {
+				return
+			}
+			settled = time.After(settleTime)
+		case <-settled:
+		}
+		if err := n.update(); err != nil {
+			warn(fmt.Errorf("new connections may fail, as the sandbox missed a change of the host's routes: %w", err))
 		}
 	}
+}
+
+func protocolOf(address netip.Addr) byte {
+	if address.Is4() {
+		return unix.NFPROTO_IPV4
+	}
+	return unix.NFPROTO_IPV6
+}
+
+func carries(protocol byte) clause { return match(meta(expr.MetaKeyL4PROTO), expr.CmpOpEq, protocol) }
+
+func destinedFor(prefix netip.Prefix) clause {
+	address := prefix.Addr()
+	family := match(meta(expr.MetaKeyNFPROTO), expr.CmpOpEq, protocolOf(address))
+	if prefix.Bits() == 0 {
+		return family
+	}
+	destination := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
+	if address.Is6() {
+		destination.Offset, destination.Len = 24, 16
+	}
+	mask := &expr.Bitwise{
+		SourceRegister: 1, DestRegister: 1, Len: destination.Len,
+		Mask: net.CIDRMask(prefix.Bits(), address.BitLen()), Xor: make([]byte, destination.Len),
+	}
+	return slices.Concat(family, clause{destination}, match(mask, expr.CmpOpEq, address.AsSlice()...))
 }

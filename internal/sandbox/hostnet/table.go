@@ -56,7 +56,6 @@ func (u *Uplink) addTable(dns *DNSRelay) error {
 		}
 	}
 
-	u.addNAT(&conn, table, dns)
 	return conn.Flush()
 }
 

@@ -1,0 +1,144 @@
+package sandbox
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/netns"
+)
+
+const (
+	resolvConfPath = "/etc/resolv.conf"
+	// resolvConfPoll finds the changes that inotify does not show, such as a
+	// new link in the middle of a chain of them.
+	resolvConfPoll = time.Second
+)
+
+// resolvConf keeps the sandbox's resolv.conf in step with the host's.
+//
+// A mount of the runtime's would not do, as the kernel removes a mount when the
+// file below it is replaced. The runtime starts in a mount namespace of the
+// launcher's, where the file can be mounted again.
+type resolvConf struct {
+	file      *os.File
+	text      []byte // as in file
+	translate func(hosts []byte) []byte
+	// mounts is a thread in that mount namespace.
+	mounts  *netns.Namespace
+	running sync.WaitGroup
+	stop    int // an eventfd
+	inotify int // or -1, as a user may have only so many
+}
+
+func followResolvConf(path string, translate func([]byte) []byte, warn func(error)) (_ *resolvConf, err error) {
+	c := &resolvConf{translate: translate}
+	if c.stop, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
+		return nil, os.NewSyscallError("eventfd", err)
+	}
+	c.inotify, _ = unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
+	if err := c.open(path); err != nil {
+		c.close()
+		return nil, fmt.Errorf("cannot give the sandbox its %s: %w", resolvConfPath, err)
+	}
+	c.running.Go(func() {
+		for failed := false; c.wait(); {
+			err := c.update()
+			if err != nil && !failed {
+				warn(fmt.Errorf("the sandbox missed a change of %s: %w", resolvConfPath, err))
+			}
+			failed = err != nil
+		}
+	})
+	return c, nil
+}
+
+func (c *resolvConf) open(path string) (err error) {
+	if c.file, err = os.Create(path); err != nil {
+		return err
+	}
+	if err := c.file.Chmod(0o644); err != nil {
+		return err
+	}
+	if c.mounts, err = netns.Enter(ownNetwork); err != nil {
+		return err
+	}
+	if err := c.mounts.Do(func() error {
+		if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+			return os.NewSyscallError("unshare", err)
+		}
+		// Mounts then pass on to the runtime, and never back to the host.
+		if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
+			return os.NewSyscallError("mount", err)
+		}
+		return os.NewSyscallError("mount", unix.Mount("", "/", "", unix.MS_REC|unix.MS_SHARED, ""))
+	}); err != nil {
+		return err
+	}
+	return c.update()
+}
+
+func (c *resolvConf) close() {
+	_, _ = unix.Write(c.stop, []byte{1, 0, 0, 0, 0, 0, 0, 0})
+	c.running.Wait()
+	if c.mounts != nil {
+		c.mounts.Close()
+	}
+	_, _, _ = c.file.Close(), unix.Close(c.inotify), unix.Close(c.stop)
+}
+
+// wait returns once the host's file may have changed, and false after close.
+func (c *resolvConf) wait() bool {
+	events := []unix.PollFd{{Fd: int32(c.stop), Events: unix.POLLIN}, {Fd: int32(c.inotify), Events: unix.POLLIN}}
+	_, _ = unix.Poll(events, int(resolvConfPoll.Milliseconds()))
+	_, _ = unix.Read(c.inotify, make([]byte, 4096))
+	return events[0].Revents == 0
+}
+
+func (c *resolvConf) update() error {
+	_, _ = unix.InotifyAddWatch(c.inotify, filepath.Dir(resolvConfPath), unix.IN_CREATE|unix.IN_MOVED_TO)
+	_, _ = unix.InotifyAddWatch(c.inotify, resolvConfPath, unix.IN_CLOSE_WRITE|unix.IN_ATTRIB) // the target of a link
+	hosts, _ := os.ReadFile(resolvConfPath)                                                    // to a resolver, a missing one is empty
+	if text := c.translate(hosts); !bytes.Equal(text, c.text) {
+		// In this order, a reader never finds the file empty.
+		if _, err := c.file.WriteAt(text, 0); err != nil {
+			return err
+		}
+		if err := c.file.Truncate(int64(len(text))); err != nil {
+			return err
+		}
+		c.text = text
+	}
+	if err := c.mounts.Do(c.mount); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil // it is mounted once the host has one
+}
+
+// mount covers the host's file. If that is a link, it covers the link itself,
+// so that what happens to its target does not matter.
+func (c *resolvConf) mount() error {
+	own, err := c.file.Stat()
+	if err != nil {
+		return err
+	}
+	if seen, err := os.Lstat(resolvConfPath); err != nil || os.SameFile(seen, own) {
+		return err
+	}
+	tree, err := unix.OpenTree(unix.AT_FDCWD, c.file.Name(), unix.OPEN_TREE_CLONE|unix.OPEN_TREE_CLOEXEC)
+	if err != nil {
+		return os.NewSyscallError("open_tree", err)
+	}
+	defer func() { _ = unix.Close(tree) }()
+	if err := unix.MountSetattr(tree, "", unix.AT_EMPTY_PATH, &unix.MountAttr{Attr_set: unix.MOUNT_ATTR_RDONLY}); err != nil {
+		return os.NewSyscallError("mount_setattr", err)
+	}
+	return os.NewSyscallError("move_mount", unix.MoveMount(tree, "", unix.AT_FDCWD, resolvConfPath, unix.MOVE_MOUNT_F_EMPTY_PATH))
+}
