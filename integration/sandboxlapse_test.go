@@ -167,6 +167,28 @@ func TestSandboxConnectionsLiveWhenTheHostsDo(t *testing.T) {
 	}
 }
 
+func TestSandboxIsRoutedByItsSourceAddress(t *testing.T) {
+	t.Parallel()
+	l := newLaptop(t)
+	l.ipBatch("route add default via 10.77.1.1 table 7", "route add default via fd77:1::1 table 7", "rule add from 10.77.1.0/24 lookup 7 priority 7000")
+	l.ip("-6 rule add from fd77:1::2 lookup 7 priority 7000")
+	// As a provider does, the second network drops the addresses of the first.
+	l.server.run("nft", `table inet provider { chain input {
+		type filter hook input priority filter
+		iifname port2 ip saddr 10.77.1.2 drop
+		iifname port2 ip6 saddr fd77:1::2 drop
+	}; }`)
+	before := l.networkState()
+	t.Cleanup(func() { l.wantNetworkState("after the run", before) })
+	w := startTwins(l)
+	w.dial()()
+	l.ipBatch(preferSecondUplink)
+	w.dial()()
+	w.wantEchoes()
+	l.run("nft", "list ruleset") // which must be able to show the marks
+	l.ipBatch(strings.ReplaceAll(preferSecondUplink, "add", "del"))
+}
+
 // count adds a counter of arriving packets, and returns whether it has any.
 func (h *host) count(match string) (seen func() bool) {
 	h.run("nft", "table inet count { chain count { type filter hook prerouting priority raw; "+match+" counter; }; }")

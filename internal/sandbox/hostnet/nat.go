@@ -28,10 +28,14 @@ type NAT struct {
 	uplink  *Uplink
 	conn    *nftables.Conn
 	table   *nftables.Table
-	sources *nftables.Chain
-	routes  []route // as in sources
 	changes *netlink.Conn
 	running sync.WaitGroup
+
+	// Each of these chains has a rule for each element of its list.
+	sources     *nftables.Chain
+	routes      []route
+	marks       *nftables.Chain
+	sourceRules []sourceRules
 }
 
 // Translate starts the uplink's NAT, which also hands DNS queries for the
@@ -62,10 +66,11 @@ func (u *Uplink) Translate(dns *DNSRelay, warn func(error)) (_ *NAT, err error) 
 	return n, nil
 }
 
-// Close removes the table.
+// Close removes the table and the routing rules.
 func (n *NAT) Close() {
 	_ = n.changes.Close()
 	n.running.Wait()
+	_ = n.uplink.deleteSourceRules() // Remove does so too, and reports a failure
 	_ = n.conn.CloseLasting()
 }
 
@@ -92,6 +97,10 @@ func (n *NAT) addTranslation(dns *DNSRelay) {
 	sourceType := &expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}
 	translated(u.from(), hasStatus(statusSourceNAT), match(sourceType, expr.CmpOpNeq, binary.NativeEndian.AppendUint32(nil, unix.RTN_LOCAL)...), drop)
 
+	n.marks = n.conn.AddChain(&nftables.Chain{Table: n.table, Name: "marks"})
+	mangle := n.hook("mangle", nftables.ChainTypeFilter, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle)
+	mangle(u.from(), clause{&expr.Verdict{Kind: expr.VerdictJump, Chain: n.marks.Name}})
+
 	// The relay cannot take port 53, as the host's resolver may hold it on every address.
 	dnat := n.hook("dstnat", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, *nftables.ChainPriorityNATDest)
 	destinationPort := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2}
@@ -101,12 +110,18 @@ func (n *NAT) addTranslation(dns *DNSRelay) {
 	}
 }
 
-// update replaces the sources in one transaction, if they have changed.
 func (n *NAT) update() error {
-	routes, err := readRoutes()
-	for errors.Is(err, unix.EINTR) { // they changed while they were read
-		routes, err = readRoutes()
+	for {
+		// EINTR means that a list changed while it was read.
+		if err := errors.Join(n.updateSources(), n.updateSourceRules()); !errors.Is(err, unix.EINTR) {
+			return err
+		}
 	}
+}
+
+// updateSources replaces the sources in one transaction, if they have changed.
+func (n *NAT) updateSources() error {
+	routes, err := readRoutes()
 	if err != nil || slices.Equal(routes, n.routes) {
 		return err
 	}

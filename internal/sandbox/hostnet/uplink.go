@@ -152,5 +152,5 @@ func (u *Uplink) Remove(last bool) error {
 			errs = append(errs, err)
 		}
 	}
-	return errors.Join(append(errs, u.forgetConnections(), u.closeFirewall(), u.deleteTable())...)
+	return errors.Join(append(errs, u.forgetConnections(), u.deleteSourceRules(), u.closeFirewall(), u.deleteTable())...)
 }
