@@ -74,6 +74,11 @@ var edits = []edit{
 	{"unreachable", tcpPackage, afterCall("Endpoint.onICMPError", "e.lastErrorMu.Unlock"), "e.forgetSoftError()"},
 	{"keep-alive", tcpPackage, afterCall("Endpoint.keepaliveTimerExpired", "e.keepalive.timer.checkExpiration"), "if e.ext.onKeepaliveTimer() { e.keepalive.Unlock(); return nil }"},
 
+	// A burst counts as its segments.
+	{"size of a burst", tcpPackage, atStart("Endpoint.sendTCP"), "burstSize := pkt.Data().Size()"},
+	{"burst sent", tcpPackage, afterCall("Endpoint.sendTCP", "sendTCP"), "e.countBurst(r, &tf, &gso, burstSize)"},
+	{"endpoint's resent bursts", tcpPackage, field("Endpoint"), "plainResends uint64"},
+
 	// These only save time: each segment adds and subtracts several monotonic times.
 	{"sum of times", netstackPackage, atStart("MonotonicTime.Add"), "if sum, ok := mt.plus(d); ok { return sum }"},
 	{"difference of times", netstackPackage, atStart("MonotonicTime.Sub"), "if d, ok := mt.minus(u); ok { return d }"},
@@ -104,5 +109,6 @@ var edits = []edit{
 	{"sandbox's settings", bootPackage, atStart("New"), "if err := extendedStacks.configure(args.Spec, args.Conf); err != nil { return nil, err }"},
 	{"new stack", bootPackage, afterCall("sandboxNetstackCreator.newEmptySandboxNetworkStack", "netstack.NewStack"), "if err := extendedStacks.extend(s.Stack); err != nil { return nil, err }"},
 	{"control calls", bootPackage, atStart("controller.registerHandlers"), "c.registerUTO()"},
+	{"end of sandbox", bootPackage, atStart("controller.stop"), "endEventStreams()"},
 	{"version", versionPackage, atStart("Version"), "version := patchedVersion(version)"},
 }

@@ -8,11 +8,11 @@ import (
 )
 
 // Events implements bridge.Protocol.
-func (p *protocol) Events() *bridge.Feed { return &p.ext.events }
+func (p *protocol) Events() *bridge.Feed { return &p.tally().Events }
 
 // report is called when an event has taken effect.
 func (x *extension) report(kind bridge.EventKind) {
-	x.ep.protocol.ext.events.Publish(kind, x.describe)
+	x.ep.protocol.Events().Publish(kind, x.describe)
 }
 
 func (x *extension) describe() bridge.Event {

@@ -42,7 +42,7 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 		Local:       addrPort(e.ID.LocalAddress, e.ID.LocalPort),
 		Remote:      addrPort(e.ID.RemoteAddress, e.ID.RemotePort),
 		State:       e.EndpointState().String(),
-		Retransmits: e.stats.SendErrors.Retransmits.Value(),
+		Retransmits: e.stats.SendErrors.Retransmits.Value() + e.plainResends,
 		Timeouts:    e.stats.SendErrors.Timeouts.Value(),
 		UTO:         bridge.UTOInfo{Effective: e.userTimeout},
 	}

@@ -25,7 +25,7 @@ type protocolExtension struct {
 	// algorithmChosen is set once the program has named a congestion control.
 	algorithmChosen atomic.Bool
 	member          *process.Member
-	events          bridge.Feed
+	tally           Tally
 
 	mu      sync.Mutex // guards the rest
 	guard   options.Guard
