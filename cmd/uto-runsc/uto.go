@@ -19,49 +19,59 @@ import (
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
-// methods has the call in fork/_glue/boot for each action.
-var methods = map[string]string{"conns": "UTO.Conns", "moved": "UTO.Moved", "link-up": "UTO.LinkUp"}
+// A caller makes one of the calls in fork/_glue/boot.
+type caller func(method string, args, result any) error
+
+var actions = map[string]func(caller) error{
+	"conns":    func(call caller) error { return printResult[[]bridge.Info](call, "UTO.Conns") },
+	"counters": func(call caller) error { return printResult[bridge.Counters](call, "UTO.Counters") },
+	"events":   printEvents,
+	"moved":    func(call caller) error { return call("UTO.Moved", nil, nil) },
+	"link-up":  func(call caller) error { return call("UTO.LinkUp", nil, nil) },
+}
 
 // utoCommand implements subcommands.Command.
 type utoCommand struct{}
 
 func (utoCommand) Name() string           { return "uto" }
-func (utoCommand) Synopsis() string       { return "list a sandbox's TCP connections, or report a move" }
+func (utoCommand) Synopsis() string       { return "inspect a sandbox's TCP, or report a move" }
 func (utoCommand) SetFlags(*flag.FlagSet) {}
 
 func (utoCommand) Usage() string {
-	return `uto conns|moved|link-up <container id>
+	return `uto conns|counters|events|moved|link-up <container id>
 
-  conns    print the sandbox's TCP connections as JSON
-  moved    report that its path to the network has changed
-  link-up  report that the same path works again
+  conns     print the sandbox's TCP connections as JSON
+  counters  print its counters as JSON
+  events    print an empty line, and then each event as JSON until the sandbox ends
+  moved     report that its path to the network has changed
+  link-up   report that the same path works again
 `
 }
 
 func (utoCommand) Execute(_ context.Context, flags *flag.FlagSet, args ...any) subcommands.ExitStatus {
 	conf, _ := args[0].(*config.Config)
 	action, id := flags.Arg(0), flags.Arg(1)
-	if flags.NArg() != 2 || methods[action] == "" {
-		return util.Errorf("give an action and a container: uto conns|moved|link-up CONTAINER-ID")
+	if flags.NArg() != 2 || actions[action] == nil {
+		return util.Errorf("give an action and a container: uto conns|counters|events|moved|link-up CONTAINER-ID")
 	}
-	if err := perform(conf.RootDir, id, action); err != nil {
+	call := func(method string, args, result any) error {
+		return callSandbox(conf.RootDir, id, method, args, result)
+	}
+	if err := actions[action](call); err != nil {
 		return util.Errorf("uto %s: %v", action, err)
 	}
 	return subcommands.ExitSuccess
 }
 
-func perform(root, id, action string) error {
-	if action != "conns" {
-		return call(root, id, methods[action], nil)
-	}
-	var infos []bridge.Info
-	if err := call(root, id, methods[action], &infos); err != nil {
+func printResult[T any](call caller, method string) error {
+	var result T
+	if err := call(method, nil, &result); err != nil {
 		return err
 	}
-	return json.NewEncoder(os.Stdout).Encode(infos)
+	return json.NewEncoder(os.Stdout).Encode(result)
 }
 
-func call(root, id, method string, result any) error {
+func callSandbox(root, id, method string, args, result any) error {
 	c, err := container.Load(root, container.FullID{ContainerID: id}, container.LoadOpts{})
 	if err != nil {
 		return fmt.Errorf("no container %q in %s (%w): check the ID and --root with `uto-runsc list`", id, root, err)
@@ -80,8 +90,8 @@ func call(root, id, method string, result any) error {
 		return fmt.Errorf("connecting to %s: %w", socket.Name(), err)
 	}
 	defer conn.Close()
-	if err := conn.Call(method, nil, result); err != nil {
-		return fmt.Errorf("container %q did not answer (%w): it must run under uto-runsc, without --network=host", id, err)
+	if err := conn.Call(method, args, result); err != nil {
+		return fmt.Errorf("container %q did not answer (%w): it must run under this version of uto-runsc, without --network=host", id, err)
 	}
 	return nil
 }

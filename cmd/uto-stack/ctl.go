@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -16,6 +17,8 @@ type controller interface {
 	Conns(context.Context) ([]control.Conn, error)
 	Moved(context.Context) error
 	LinkUp(context.Context) error
+	Metrics(context.Context) ([]byte, error)
+	CopyEvents(context.Context, io.Writer) error
 }
 
 // ctlTarget is the flags that say which stack is meant.
@@ -86,6 +89,7 @@ func ctlCommand() *cobra.Command {
 		event("moved", "Report that the path has changed, and wait until that is applied", controller.Moved),
 		event("link-up", "Report that the same path works again", controller.LinkUp),
 		eventsCommand(&target),
+		metricsCommand(&target),
 		rulesCommand(&target, control.Forward, "Change what listens on the host and dials through the stack", "[HOST:]PORT=IP:PORT", serve.ParseForward),
 		rulesCommand(&target, control.Expose, "Change what listens in the stack and dials on the host", "[IP:]PORT=[HOST:]PORT", serve.ParseExpose))
 	ctl.PersistentFlags().StringVar(&target.socket, "control", "", "`PATH` of the control socket, as given to serve or run")

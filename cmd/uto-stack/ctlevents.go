@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/serve"
 )
 
@@ -17,11 +16,9 @@ func eventsCommand(target *ctlTarget) *cobra.Command {
 	return &cobra.Command{
 		Use: "events", Short: "Print what the extensions do, as lines of JSON, until the stack stops", Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := target.check(); err != nil {
+			client, err := target.open(cmd)
+			if err != nil {
 				return err
-			}
-			if target.container != "" {
-				return usageError{control.ErrNoEvents}
 			}
 			signal.Ignore(syscall.SIGPIPE)
 			ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
@@ -31,7 +28,7 @@ func eventsCommand(target *ctlTarget) *cobra.Command {
 				// Else "| head -1" would last until the next event.
 				go func() { <-serve.HangUp(int(out.Fd())); stop() }()
 			}
-			err := control.Client{Path: target.socket}.CopyEvents(ctx, cmd.OutOrStdout())
+			err = client.CopyEvents(ctx, cmd.OutOrStdout())
 			if errors.Is(err, syscall.EPIPE) {
 				return nil
 			}

@@ -98,8 +98,15 @@ func TestMetricsOutliveTheConnection(t *testing.T) {
 	}
 }
 
-func TestCtlEventsRefusesAContainer(t *testing.T) {
-	if _, stderr, code := invoke("ctl", "events", "--container", "web"); code != 2 || !strings.Contains(stderr, "ctl conns") {
-		t.Errorf("got status %d and %q, want 2 and a pointer to ctl conns", code, stderr)
+func TestCtlMetricsPrintsWhatServeServes(t *testing.T) {
+	tn := newTunnel(t, "--metrics 0")
+	response := must.Get(http.Get("http://" + tn.metrics + "/metrics"))
+	defer func() { _ = response.Body.Close() }()
+	want := string(must.Get(io.ReadAll(response.Body)))
+	if got, stderr, _ := invoke("ctl", "metrics", "--control", "near"); got != want {
+		t.Errorf("got\n%s%swant\n%s", got, stderr, want)
 	}
+	wantOneLine(t, "ctl metrics --control near --listen "+tn.metrics, exitFailure, "choose another port")
+	wantOneLine(t, "ctl metrics --control none --listen 0", exitFailure, "no answer on control socket")
+	wantOneLine(t, "ctl metrics --control near --listen web", exitUsage, "[HOST:]PORT")
 }

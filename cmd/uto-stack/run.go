@@ -26,6 +26,7 @@ func runCommand() *cobra.Command {
 	flags.Lookup("keepalive").Hidden = true // refused, with the reason
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the default route changes where this command runs")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
+	listenForMetrics := addRunMetricsFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		switch config.Command = args; {
@@ -39,6 +40,9 @@ func runCommand() *cobra.Command {
 		}
 		for _, warning := range tcp.warnings() {
 			say(cmd, "warning: %s", warning)
+		}
+		if config.Metrics, err = listenForMetrics(); err != nil {
+			return err
 		}
 		exitCode, err := sandbox.Run(cmd.Context(), config, func(line string) { say(cmd, "%s", line) })
 		if err != nil {

@@ -32,6 +32,22 @@ func (c Client) LinkUp(ctx context.Context) error {
 	return c.call(ctx, http.MethodPost, routeLinkUp, nil)
 }
 
+// Metrics returns the stack's counters in Prometheus's text format.
+func (c Client) Metrics(ctx context.Context) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	body, err := c.open(ctx, http.MethodGet, routeMetrics)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = body.Close() }()
+	text, err := io.ReadAll(body)
+	if err != nil {
+		return nil, c.badAnswer(routeMetrics, err)
+	}
+	return text, nil
+}
+
 func (c Client) call(ctx context.Context, method, route string, reply any) error {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()

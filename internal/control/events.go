@@ -14,9 +14,6 @@ import (
 
 const routeEvents = "/v1/events"
 
-// ErrNoEvents is the answer of a sandbox to a request for events.
-var ErrNoEvents = errors.New("a sandbox does not stream events: read its connections' counters with 'ctl conns'")
-
 // event is one line of /v1/events. Its JSON names are a promise to scripts, and
 // follow those of [Conn].
 type event struct {
@@ -56,12 +53,11 @@ func describeEvent(e bridge.Event) event {
 // the header misses nothing.
 func streamEvents(target Target) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		here, ok := target.(local)
-		if !ok {
-			http.Error(w, ErrNoEvents.Error(), statusRefused)
+		events, err := target.Events(r.Context())
+		if err != nil {
+			http.Error(w, err.Error(), http.StatusBadGateway)
 			return
 		}
-		events := here.stack.Events(r.Context())
 		w.Header().Set("Content-Type", "application/x-ndjson")
 		lines, response := json.NewEncoder(w), http.NewResponseController(w)
 		if response.Flush() != nil {
@@ -80,10 +76,7 @@ func streamEvents(target Target) http.HandlerFunc {
 func (c Client) CopyEvents(ctx context.Context, w io.Writer) error {
 	body, err := c.open(ctx, http.MethodGet, routeEvents)
 	if err != nil {
-		if ctx.Err() != nil {
-			err = nil
-		}
-		return err
+		return unlessEnded(ctx, err)
 	}
 	defer func() { _ = body.Close() }()
 	lines := bufio.NewReader(body)
@@ -96,4 +89,26 @@ func (c Client) CopyEvents(ctx context.Context, w io.Writer) error {
 			return err
 		}
 	}
+}
+
+// CopyEvents is [Client.CopyEvents] for a target.
+func (d Direct) CopyEvents(ctx context.Context, w io.Writer) error {
+	events, err := d.Events(ctx)
+	if err != nil {
+		return unlessEnded(ctx, err)
+	}
+	lines := json.NewEncoder(w)
+	for e := range events {
+		if err := lines.Encode(describeEvent(e)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func unlessEnded(ctx context.Context, err error) error {
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return nil
+	}
+	return err
 }

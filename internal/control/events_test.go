@@ -2,8 +2,12 @@ package control
 
 import (
 	"bufio"
+	"context"
+	"errors"
 	"io"
+	"iter"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -40,14 +44,23 @@ func TestEventsKeepTheirJSONNamesAndNeverWaitForAReader(t *testing.T) {
 	}
 }
 
-func TestASandboxSaysThatItHasNoEvents(t *testing.T) {
+type stoppedSandbox struct{ Target }
+
+func (stoppedSandbox) Events(context.Context) (iter.Seq[bridge.Event], error) {
+	return nil, errors.New("it has stopped")
+}
+
+func TestEventsOfASandboxThatHasStoppedAreAnError(t *testing.T) {
 	t.Chdir(t.TempDir())
-	server, err := ListenFor("ctl", struct{ Target }{local{new(fakeStack)}})
+	target := stoppedSandbox{local{new(fakeStack)}}
+	server, err := ListenFor("ctl", target)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer func() { _ = server.Close() }()
-	if err := (Client{Path: "ctl"}).CopyEvents(t.Context(), io.Discard); err == nil || err.Error() != ErrNoEvents.Error() {
-		t.Errorf("got %v, want %v", err, ErrNoEvents)
+	for _, err := range []error{Client{Path: "ctl"}.CopyEvents(t.Context(), io.Discard), Direct{target}.CopyEvents(t.Context(), io.Discard)} {
+		if err == nil || !strings.HasSuffix(err.Error(), "it has stopped") {
+			t.Errorf("got %v, want the cause", err)
+		}
 	}
 }

@@ -9,18 +9,22 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/control/metrics"
 )
 
 const (
-	routeConns  = "/v1/conns"
-	routeMoved  = "/v1/moved"
-	routeLinkUp = "/v1/link-up"
+	routeConns   = "/v1/conns"
+	routeMoved   = "/v1/moved"
+	routeLinkUp  = "/v1/link-up"
+	routeMetrics = "/v1/metrics"
 
 	// statusRefused comes with one line for the user.
 	statusRefused = http.StatusUnprocessableEntity
 
 	// requestTimeout keeps either end from waiting on a stopped process.
 	requestTimeout = 10 * time.Second
+	// drainTimeout is as long as a slow reader can delay the end of a run.
+	drainTimeout = 500 * time.Millisecond
 )
 
 // Stack is what the socket controls.
@@ -29,6 +33,7 @@ type Stack interface {
 	Moved()
 	LinkUp()
 	Events(context.Context) iter.Seq[bridge.Event]
+	Counters() bridge.Counters
 }
 
 // Server answers on a control socket.
@@ -69,6 +74,15 @@ func (s *Server) Close() error {
 	return err
 }
 
+// Drain is Close for a target that has ended. It first lets the readers of
+// events take the last ones.
+func (s *Server) Drain() error {
+	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
+	defer cancel()
+	_ = s.http.Shutdown(ctx) // Close hangs up on those that are left
+	return s.Close()
+}
+
 func routes(target Target, relays Relays) http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+routeConns, func(w http.ResponseWriter, r *http.Request) {
@@ -89,6 +103,7 @@ func routes(target Target, relays Relays) http.Handler {
 		})
 	}
 	mux.HandleFunc("GET "+routeEvents, streamEvents(target))
+	mux.HandleFunc("GET "+routeMetrics, metrics.Handler(Direct{target}.Metrics))
 	handleRules(mux, Forward, relays)
 	handleRules(mux, Expose, relays)
 	return mux

@@ -27,6 +27,8 @@ func (s *fakeStack) Conns() []bridge.Info { return s.conns }
 func (s *fakeStack) Moved()               { s.moves.Add(1) }
 func (s *fakeStack) LinkUp()              { s.linkUps.Add(1) }
 
+func (s *fakeStack) Counters() bridge.Counters { return bridge.Counters{} }
+
 func (s *fakeStack) Events(ctx context.Context) iter.Seq[bridge.Event] { return s.feed.Subscribe(ctx) }
 
 var sample = bridge.Info{
@@ -38,7 +40,7 @@ var sample = bridge.Info{
 	LMDR:  bridge.LMDRInfo{Negotiated: true, LocalMoves: 1, RemoteMoves: 2},
 
 	CongestionControl: "bbr",
-	BBR: congestion.BBRStatus{State: "drain", Bandwidth: 2_500_000, PacingRate: 1_250_000, MinRTT: time.Millisecond},
+	BBR:               congestion.BBRStatus{State: "drain", Bandwidth: 2_500_000, PacingRate: 1_250_000, MinRTT: time.Millisecond},
 }
 
 func serve(t *testing.T, path string, s Stack) Client {

@@ -2,8 +2,10 @@ package control
 
 import (
 	"context"
+	"iter"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/control/metrics"
 )
 
 // Target is a stack in another process, which may fail to answer.
@@ -11,6 +13,9 @@ type Target interface {
 	Conns(context.Context) ([]bridge.Info, error)
 	Moved(context.Context) error
 	LinkUp(context.Context) error
+	Counters(context.Context) (bridge.Counters, error)
+	// Events has subscribed when it returns. The end of the context frees the queue.
+	Events(context.Context) (iter.Seq[bridge.Event], error)
 }
 
 // Direct gives a target the methods of a [Client], with no socket between.
@@ -26,9 +31,24 @@ func (d Direct) Conns(ctx context.Context) ([]Conn, error) {
 	return conns, err
 }
 
+// Metrics returns the target's counters in Prometheus's text format.
+func (d Direct) Metrics(ctx context.Context) ([]byte, error) {
+	counters, err := d.Counters(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return metrics.Text(counters), nil
+}
+
 // local is a stack in this process.
 type local struct{ stack Stack }
 
 func (l local) Conns(context.Context) ([]bridge.Info, error) { return l.stack.Conns(), nil }
 func (l local) Moved(context.Context) error                  { l.stack.Moved(); return nil }
 func (l local) LinkUp(context.Context) error                 { l.stack.LinkUp(); return nil }
+
+func (l local) Counters(context.Context) (bridge.Counters, error) { return l.stack.Counters(), nil }
+
+func (l local) Events(ctx context.Context) (iter.Seq[bridge.Event], error) {
+	return l.stack.Events(ctx), nil
+}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -34,6 +35,8 @@ type Config struct {
 	Writable []string
 	// Watch reports the moves of the launcher's network namespace to the sandbox.
 	Watch bool
+	// Metrics, unless nil, is where Prometheus scrapes the sandbox.
+	Metrics net.Listener
 }
 
 // Run runs the program on the process's own streams and signals, and returns
@@ -88,13 +91,11 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	}
 
 	container := runsc.Container{Binary: binary, Root: r.path("runsc"), ID: r.id()}
-	if c.Control != "" {
-		server, err := control.ListenFor(c.Control, container)
-		if err != nil {
-			return 0, err
-		}
-		defer func() { _ = server.Close() }()
+	stopObserving, err := c.observe(container)
+	if err != nil {
+		return 0, err
 	}
+	defer stopObserving()
 	if c.Watch {
 		if c.Netns != "" {
 			say(fmt.Sprintf("--watch watches the network namespace that this command runs in, not %q, whose routes the sandbox takes over", c.Netns))

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/control/metrics"
 	"github.com/uto-stack/uto-stack/internal/serve/link"
-	"github.com/uto-stack/uto-stack/internal/serve/metrics"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -88,7 +88,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 		return err
 	}
 	if s.Control != "" {
-		s.control, err = control.Listen(s.Control, s.stack, s.relays)
+		s.control, err = control.Listen(s.Control, countedStack{s.stack}, s.relays)
 	}
 	return err
 }
@@ -123,11 +123,11 @@ func (s *server) listenOnHost(onDevice bool) error {
 		}
 	}
 	if s.Metrics != "" && due(s.Metrics) {
-		l, err := net.Listen("tcp", s.Metrics)
+		l, err := ListenForMetrics(s.Metrics)
 		if err != nil {
-			return explainListen("metrics", s.Metrics, err)
+			return err
 		}
-		s.metrics, s.metricsAddr = metrics.Serve(l, s.stack), l.Addr()
+		s.metrics, s.metricsAddr = metrics.Serve(l, countedStack{s.stack}.metrics), l.Addr()
 	}
 	if s.SOCKS != "" && due(s.SOCKS) {
 		return s.relays.socks(s.SOCKS)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"syscall"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
@@ -44,15 +45,24 @@ type Container struct {
 }
 
 // Conns lists the container's connections.
-func (c Container) Conns(ctx context.Context) (conns []bridge.Info, err error) {
-	out, err := c.call(ctx, "conns")
+func (c Container) Conns(ctx context.Context) ([]bridge.Info, error) {
+	return ask[[]bridge.Info](ctx, c, "conns")
+}
+
+// Counters returns the totals of the container's sandbox.
+func (c Container) Counters(ctx context.Context) (bridge.Counters, error) {
+	return ask[bridge.Counters](ctx, c, "counters")
+}
+
+func ask[T any](ctx context.Context, c Container, action string) (answer T, err error) {
+	out, err := c.call(ctx, action)
 	if err != nil {
-		return nil, err
+		return answer, err
 	}
-	if err := json.Unmarshal(out, &conns); err != nil {
-		return nil, fmt.Errorf("bad answer from %s (%w): build it from the same source as uto-stack", c.Binary, err)
+	if err := json.Unmarshal(out, &answer); err != nil {
+		return answer, fmt.Errorf("bad answer from %s (%w): build it from the same source as uto-stack", c.Binary, err)
 	}
-	return conns, nil
+	return answer, nil
 }
 
 // Moved reports a move, and returns once the stack has applied it.
@@ -69,11 +79,21 @@ func (c Container) LinkUp(ctx context.Context) error {
 
 func (c Container) call(ctx context.Context, action string) ([]byte, error) {
 	var stderr bytes.Buffer
-	cmd := exec.CommandContext(ctx, c.Binary, "--root="+c.Root, "uto", action, c.ID)
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
+	out, err := c.command(ctx, action, &stderr).Output()
 	if err != nil {
-		return nil, fmt.Errorf("no answer from container %.12s (%w): %s", c.ID, err, bytes.TrimSpace(stderr.Bytes()))
+		return nil, c.noAnswer(err, &stderr)
 	}
 	return out, nil
+}
+
+func (c Container) command(ctx context.Context, action string, stderr *bytes.Buffer) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, c.Binary, "--root="+c.Root, "uto", action, c.ID)
+	cmd.Stderr = stderr
+	// The terminal's signals are for the sandbox's program, which may outlive them.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	return cmd
+}
+
+func (c Container) noAnswer(err error, stderr *bytes.Buffer) error {
+	return fmt.Errorf("no answer from container %.12s (%w): %s", c.ID, err, bytes.TrimSpace(stderr.Bytes()))
 }

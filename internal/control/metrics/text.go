@@ -1,0 +1,39 @@
+package metrics
+
+import (
+	"fmt"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+var eventHelp = [...]string{
+	bridge.EventPeerUTOChanged:         "Times that a peer advertised its first user timeout, or another.",
+	bridge.EventUserTimeoutChanged:     "Times that a connection's user timeout came into force, changed or was lifted.",
+	bridge.EventUserTimeoutExpired:     "Connections that gave up, at their user timeout or their last retry.",
+	bridge.EventRetransmissionTimeout:  "Expiries of the retransmission timer.",
+	bridge.EventSpuriousTimeout:        "Retransmission timeouts that Eifel found needless.",
+	bridge.EventSpuriousFastRetransmit: "Fast retransmits that Eifel found needless.",
+	bridge.EventUndo:                   "Needless recoveries that were undone.",
+	bridge.EventLocalMove:              "Times that a connection started afresh because this end moved.",
+	bridge.EventRemoteMove:             "Times that a connection started afresh because its peer moved.",
+	bridge.EventLinkUp:                 "Times that a connection was told that its path works again.",
+}
+
+// Text is the counters in Prometheus's text format. The names are a promise to dashboards.
+func Text(c bridge.Counters) (text []byte) {
+	add := func(kind, name string, value uint64, help string) {
+		text = fmt.Appendf(text, "# HELP %[1]s %[2]s\n# TYPE %[1]s %[3]s\n%[1]s %[4]d\n", "uto_stack_"+name, help, kind, value)
+	}
+	counter := func(name string, value uint64, help string) { add("counter", name+"_total", value, help) }
+
+	for kind := bridge.EventKind(1); int(kind) < len(eventHelp); kind++ {
+		counter(kind.String(), c.Events[kind], eventHelp[kind])
+	}
+	counter("events_dropped", c.EventsDropped, "Events that slow readers lost.")
+	add("gauge", "connections", c.Connections, "TCP connections that exist now, those in TIME-WAIT too.")
+	counter("connections_dialed", c.Dialed, "Dials begun.")
+	counter("connections_accepted", c.Accepted, "Connections accepted.")
+	counter("segments_sent", c.SegmentsSent, "TCP segments sent, with ACKs and resent ones.")
+	counter("retransmits", c.Retransmits, "TCP segments resent.")
+	return text
+}
