@@ -92,9 +92,9 @@ class Default(Case):
         put(sock, TCP_UTO_ADVERTISED, 3600)
         self.assertEqual(state(sock), [3600, 1, 0, 3600])
 
-    def test_cubic_is_the_default(self) -> None:
+    def test_bbr_is_the_default(self) -> None:
         name = socket.socket().getsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, 16)
-        self.assertEqual(name.rstrip(b"\0"), b"cubic")
+        self.assertEqual(name.rstrip(b"\0"), b"bbr")
 
 
 class Plain(Case):
