@@ -9,7 +9,16 @@ const (
 	configPackage   = "runsc/config"
 	specPackage     = "runsc/specutils"
 	versionPackage  = "runsc/version"
+	commandPackage  = "runsc/cmd"
+	goferPackage    = "runsc/fsgofer"
+	filesPackage    = "pkg/sentry/fsimpl/gofer"
+	overlayPackage  = "pkg/sentry/fsimpl/overlay"
+	syscallPackage  = "pkg/sentry/syscalls/linux"
 )
+
+// movedPackages says where a later gVisor has a package. One that moves can have
+// no glue, which would bear its old name.
+var movedPackages = map[string]string{goferPackage: "runsc/gofer/fs"}
 
 // edits is the whole change to gVisor's own files. What the hooks call is in
 // _glue. On a plain endpoint ext is nil, and each hook falls through.
@@ -111,4 +120,20 @@ var edits = []edit{
 	{"control calls", bootPackage, atStart("controller.registerHandlers"), "c.registerUTO()"},
 	{"end of sandbox", bootPackage, atStart("controller.stop"), "endEventStreams()"},
 	{"version", versionPackage, atStart("Version"), "version := patchedVersion(version)"},
+	{"broken pipe", syscallPackage, atStart("HandleIOError"), "raiseSIGPIPE(ctx, partialResult, ioerr, op)"},
+
+	// What "uto-stack run" lets a program do to the host's files and sockets.
+	{"confinement's setting", configPackage, field("Config"), "UTOConfine bool `flag:\"uto-confine\"`"},
+	{"confinement's flag", configPackage, atStart("RegisterFlags"), `flagSet.Bool("uto-confine", false, "for uto-stack run: obey the host's ACLs, and leave no set-ID files there.")`},
+	{"confine the sentry", bootPackage, atStart("New"), "confineFiles(args.Conf)"},
+	{"mode changed", filesPackage, atStart("directfsInode.chmod"), "if i.fileType() != unix.S_IFDIR { mode = withoutSetID(mode) }"},
+	{"file created", filesPackage, atStart("directfsInode.openCreate"), "mode = withoutSetID(mode)"},
+	{"node created", filesPackage, atStart("directfsInode.mknod"), "opts.Mode = withoutSetID(opts.Mode)"},
+	{"file opened", filesPackage, atStart("directfsInode.openHandle"), "if err := i.dropPrivileges(flags); err != nil { return noHandle, err }"},
+	{"host's ACL", filesPackage, atStart("dentry.checkPermissions"), "if judged, err := d.CheckACL(creds, ats); judged { return err }"},
+	{"ACL below an overlay", overlayPackage, atStart("dentry.checkPermissions"), "if judged, err := d.checkLowerACL(creds, ats); judged { return err }"},
+	{"sockets' setting", configPackage, field("Config"), "UTOSockets string `flag:\"uto-sockets\"`"},
+	{"sockets' flag", configPackage, atStart("RegisterFlags"), `flagSet.String("uto-sockets", "", "for uto-stack run: limit --host-uds=open to these sockets, as DEVICE:INODE,...")`},
+	{"gofer's sockets", commandPackage, atStart("Gofer.serve"), "conf.LimitSockets()"},
+	{"host's socket", goferPackage, afterCall("controlFDLisa.Connect", "fd.Node().FilePath"), "if !config.AllowSocket(fd.hostFD, &hostPath) { return -1, unix.EPERM }"},
 }

@@ -33,7 +33,11 @@ func (p patch) changes(tree fs.FS, version string) ([]change, error) {
 		drift   []error
 	)
 	for _, pkg := range p.packages() {
-		files, err := parsePackage(tree, pkg)
+		dir := pkg
+		if _, err := fs.Stat(tree, dir); err != nil {
+			dir = cmp.Or(movedPackages[pkg], pkg)
+		}
+		files, err := parsePackage(tree, dir)
 		if err != nil {
 			return nil, fmt.Errorf("reading gVisor %s: %w", version, err)
 		}
@@ -43,7 +47,7 @@ func (p patch) changes(tree fs.FS, version string) ([]change, error) {
 			}
 			if err := e.apply(files); err != nil {
 				drift = append(drift, fmt.Errorf("edit %q does not fit gVisor %s: in %s, %s %w",
-					e.name, version, pkg, e.place.description, err))
+					e.name, version, dir, e.place.description, err))
 			}
 		}
 		for _, file := range files {

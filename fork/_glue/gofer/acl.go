@@ -1,0 +1,65 @@
+package gofer
+
+import (
+	"encoding/binary"
+	"slices"
+
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/abi/linux"
+	"gvisor.dev/gvisor/pkg/errors/linuxerr"
+	"gvisor.dev/gvisor/pkg/sentry/kernel/auth"
+	"gvisor.dev/gvisor/pkg/sentry/vfs"
+)
+
+// The attribute that holds an ACL has a version, and then entries of a tag,
+// permissions and an ID. Those of users come before those of groups.
+const (
+	aclAttribute = "system.posix_acl_access"
+	aclHeaderLen = 4
+	aclEntryLen  = 8
+
+	aclUser        = 0x02
+	aclOwningGroup = 0x04
+	aclGroup       = 0x08
+)
+
+// CheckACL judges an access as acl(5) does, where the host's file has an ACL.
+// gVisor knows only the mode, whose group bits are then the ACL's mask.
+func (d *dentry) CheckACL(creds *auth.Credentials, access vfs.AccessTypes) (judged bool, err error) {
+	host, direct := d.inode.impl.(*directfsInode)
+	if !Confined || !direct || creds.EffectiveKUID == auth.KUID(host.uid.Load()) || creds.HasSelfCapability(linux.CAP_DAC_OVERRIDE) {
+		return false, nil
+	}
+	mode := host.mode.Load()
+	mask, others := vfs.AccessTypes(mode>>3&7), vfs.AccessTypes(mode&7)
+	size, err := unix.Fgetxattr(host.controlFD, aclAttribute, nil)
+	if err != nil || size < aclHeaderLen || mask == 0 { // Linux too ignores an ACL with an empty mask
+		return false, nil
+	}
+	acl := make([]byte, size)
+	if n, err := unix.Fgetxattr(host.controlFD, aclAttribute, acl); err != nil || n != size {
+		return true, linuxerr.EACCES // it has just changed
+	}
+	if access&others == access && !anyEntry(acl, creds, auth.KGID(host.gid.Load()), 0) ||
+		access&mask == access && anyEntry(acl, creds, auth.KGID(host.gid.Load()), access) {
+		return true, nil
+	}
+	return true, linuxerr.EACCES
+}
+
+// anyEntry reports whether the user's entry allows the access or, if there is
+// none, the entry of one of the user's groups.
+func anyEntry(acl []byte, creds *auth.Credentials, owningGroup auth.KGID, access vfs.AccessTypes) bool {
+	for entry := range slices.Chunk(acl[aclHeaderLen:], aclEntryLen) {
+		tag, id := binary.LittleEndian.Uint16(entry), binary.LittleEndian.Uint32(entry[4:])
+		allows := vfs.AccessTypes(binary.LittleEndian.Uint16(entry[2:]))&access == access
+		switch {
+		case tag == aclUser && auth.KUID(id) == creds.EffectiveKUID:
+			return allows
+		case !allows:
+		case tag == aclOwningGroup && creds.InGroup(owningGroup), tag == aclGroup && creds.InGroup(auth.KGID(id)):
+			return true
+		}
+	}
+	return false
+}
