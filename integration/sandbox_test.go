@@ -79,6 +79,31 @@ func TestSandboxSharesAnOutputFile(t *testing.T) {
 	}
 }
 
+func TestSandboxRaisesSIGPIPE(t *testing.T) {
+	runscBinary(t)
+	h := newHost(t)
+	for _, program := range []string{"yes", "cat /dev/zero", `sh -c 'trap "" PIPE; yes'`} {
+		const pipeline = `%s %s 2>/dev/null | head -c 1 >/dev/null; echo "${PIPESTATUS[0]}"`
+		want := h.run("bash", "-c", fmt.Sprintf(pipeline, "env --default-signal", program))
+		if got := h.run("bash", "-c", fmt.Sprintf(pipeline, binary+" run", program)); got != want {
+			t.Errorf("%s ends with status %q, and outside the sandbox with %q", program, got, want)
+		}
+	}
+}
+
+func TestSandboxTakesALimitForItsOwnInterface(t *testing.T) {
+	h, other := newHost(t), newHost(t)
+	h.inSandbox("--uto 1h --uto-interface-max eth0=10m", "true")
+
+	other.ip("link add near0 up type veth peer name far0")
+	other.ip("address add 10.77.0.1/24 dev near0")
+	flags := "--netns " + other.path() + " --uto 1h --uto-interface-max "
+	h.inSandbox(flags+"near0=10m", "true")
+	if stderr, err := h.finish(h.sandbox(flags+"eth0=10m", "true")); err == nil || !strings.Contains(stderr, "near0=DURATION") {
+		t.Errorf("got %v with %q, want a refusal that names near0", err, stderr)
+	}
+}
+
 func TestSandboxPassesSignals(t *testing.T) {
 	h := newHost(t)
 	cmd := h.sandbox("", "sh", "-c", `trap 'echo caught' USR1; echo ready; while :; do sleep 0.1; done`)
@@ -183,6 +208,15 @@ func TestSandboxRefusalsNameTheFix(t *testing.T) {
 		{h.sandbox("--netns no-such-namespace", "true"), 125, "ip netns add"},
 		{h.sandbox("--netns "+h.path(), "true"), 125, "from outside"},
 		{h.sandbox("--writable /no/such/path", "true"), 125, "create it"},
+		{h.sandbox("--user no-such-user", "true"), 125, "check the name"},
+		{h.sandbox("--user 4294967295", "true"), 125, "check the name"},
+		{h.sandbox("--user nobody:no-such-group", "true"), 125, "no group"},
+		{h.sandbox("--user nobody:", "true"), 125, "USER:GROUP"},
+		{h.sandbox("--user=", "true"), 2, "name a user"},
+		{h.sandbox("--socket /no/such/path", "true"), 125, "start its server"},
+		{h.sandbox("--socket /etc/passwd", "true"), 125, "not a Unix socket"},
+		{h.sandbox("--socket=", "true"), 125, "variable"},
+		{h.sandbox("--uto 1h --uto-interface-max wlan0=10m", "true"), 2, "eth0=DURATION"},
 		{h.unprivileged("run true"), 125, "sudo"},
 	} {
 		stderr, err := h.finish(c.cmd)

@@ -12,16 +12,19 @@ import (
 
 func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "run [flags] -- COMMAND [ARGUMENT...]",
-		Short:   "Run an unchanged program in a sandbox whose TCP is the stack",
-		Example: "  sudo uto-stack run --uto 1h --lmdr --writable . -- curl -O http://192.0.2.1/big.iso",
+		Use:   "run [flags] -- COMMAND [ARGUMENT...]",
+		Short: "Run an unchanged program in a sandbox whose TCP is the stack",
+		Example: `  sudo uto-stack run --user "$USER" --uto 1h --lmdr --writable . -- curl -O http://192.0.2.1/big.iso
+  sudo --preserve-env=SSH_AUTH_SOCK uto-stack run --user "$USER" --socket "$SSH_AUTH_SOCK" --uto 1h -- ssh 192.0.2.1`,
 	}
 	var config sandbox.Config
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.SetInterspersed(false) // what follows the command is its own
 	flags.StringVar(&config.Netns, "netns", "", "take over the network namespace `NAME`, in place of reaching what the host reaches")
+	flags.StringVar(&config.User, "user", "", "run the program as `USER[:GROUP]`, by name or number, in place of root")
 	flags.StringArrayVar(&config.Writable, "writable", nil, "let the program change the host's files at `PATH` (repeats)")
+	flags.StringArrayVar(&config.Sockets, "socket", nil, "let the program connect to the host's Unix socket at `PATH` (repeats)")
 	tcp := addTCPFlags(flags)
 	flags.Lookup("keepalive").Hidden = true // refused, with the reason
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the default route changes where this command runs")
@@ -34,6 +37,8 @@ func runCommand() *cobra.Command {
 			return usagef("there is no program to run: add -- COMMAND")
 		case flags.Changed("netns") && config.Netns == "":
 			return usagef("--netns is empty: name a network namespace, or drop --netns")
+		case flags.Changed("user") && config.User == "":
+			return usagef("--user is empty: name a user, or drop --user to run the program as root")
 		}
 		if config.TCP, err = tcp.text(); err != nil {
 			return err

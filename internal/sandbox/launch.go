@@ -59,7 +59,7 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	}
 	cmd.Args = append(cmd.Args, r.id())
 	// In a session of its own, runsc gets no second copy of the terminal's signals.
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: unix.SIGKILL}
+	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Pdeathsig = true, unix.SIGKILL
 	runtime.LockOSThread() // Pdeathsig watches the thread
 	defer runtime.UnlockOSThread()
 	if err := start(cmd); err != nil {
@@ -75,6 +75,9 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	closeAll(orders) // should runsc have been killed, this ends the sandbox
 	if !<-ran {
 		text, _ := os.ReadFile(log.Name())
+		if bytes.Contains(text, []byte("flag provided but not defined")) {
+			return 0, fmt.Errorf("%s is older than this command: install both from one release, or build it with 'make runsc'", cmd.Path)
+		}
 		return 0, fmt.Errorf("the sandbox did not start (%w): %s", err, bytes.TrimSpace(text))
 	}
 	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {

@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -23,6 +24,8 @@ import (
 // and Docker have it.
 const ExitFailure = 125
 
+const exitUsage = 2
+
 // Config describes a run.
 type Config struct {
 	// Command is the program and its arguments.
@@ -33,10 +36,18 @@ type Config struct {
 	Netns    string
 	Control  string
 	Writable []string
+	// Sockets are the host's Unix sockets that the program may connect to.
+	Sockets []string
+	// User is USER[:GROUP]. If empty, the program runs as root.
+	User string
 	// Watch reports the moves of the launcher's network namespace to the sandbox.
 	Watch bool
 	// Metrics, unless nil, is where Prometheus scrapes the sandbox.
 	Metrics net.Listener
+
+	// account is nil if User is empty.
+	account *account
+	sockets hostSockets
 }
 
 // Run runs the program on the process's own streams and signals, and returns
@@ -49,14 +60,29 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 	if config.Writable, err = resolveWritable(config.Writable); err != nil {
 		return ExitFailure, err
 	}
+	if config.User != "" {
+		if config.account, err = findAccount(config.User); err != nil {
+			return ExitFailure, err
+		}
+		program.Env = config.account.environment(program.Env)
+		program.InDir = canStartIn(program.Dir)
+	}
 	if os.Geteuid() != 0 {
 		return ExitFailure, errors.New("a sandbox needs root for its network namespace: run this with sudo")
+	}
+	defer config.sockets.close()
+	for _, path := range config.Sockets {
+		if err := config.sockets.add(path); err != nil {
+			return ExitFailure, err
+		}
 	}
 	binary, err := runsc.Find(ctx, say)
 	if err != nil {
 		return ExitFailure, err
 	}
-	if exitCode, err = config.run(binary, program, say); err != nil {
+	if exitCode, err = config.run(binary, program, say); errors.As(err, new(usageError)) {
+		return exitUsage, err
+	} else if err != nil {
 		return ExitFailure, err
 	}
 	return exitCode, nil
@@ -89,6 +115,9 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	}); err != nil {
 		return 0, err
 	}
+	if err := checkInterfaceLimits(c.TCP, n.path); err != nil {
+		return 0, err
+	}
 
 	container := runsc.Container{Binary: binary, Root: r.path("runsc"), ID: r.id()}
 	stopObserving, err := c.observe(container)
@@ -107,13 +136,24 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		return 0, err
 	}
 	defer func() { err = errors.Join(err, s.close()) }()
-	if err := writeSpec(r.path("config.json"), &n, c.Writable, s.terminal != nil); err != nil {
+	if err := c.writeSpec(r.path("config.json"), &n, program, s.terminal != nil); err != nil {
 		return 0, err
 	}
 	program.OnTerminal = s.onTerminal
+	return launch(c.runtimeCommand(container), n.start, r, program, s, signals)
+}
+
+func (c Config) runtimeCommand(container runsc.Container) *exec.Cmd {
 	// Without a cgroup of its own, the sandbox stays within the launcher's limits.
-	cmd := exec.Command(binary, "--root="+container.Root, "--uto-stack="+c.TCP, "--overlay2=root:memory", "--ignore-cgroups")
-	return launch(cmd, n.start, r, program, s, signals)
+	cmd := exec.Command(container.Binary, "--root="+container.Root, "--uto-stack="+c.TCP,
+		"--overlay2=root:memory", "--ignore-cgroups", "--directfs", "--uto-confine")
+	cmd.Args = append(cmd.Args, c.sockets.flags()...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{}
+	if c.account != nil {
+		// runsc connects to a socket with the program's user and group, but with its own supplementary groups.
+		cmd.SysProcAttr.Credential = &syscall.Credential{Groups: c.account.groups}
+	}
+	return cmd
 }
 
 func (c Config) prepare(r *record, n *network, say func(string)) (err error) {

@@ -7,8 +7,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/opencontainers/runtime-spec/specs-go"
+
+	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
 )
 
 // GuestCommand is the argument with which the running program must call guest.Main.
@@ -24,7 +28,11 @@ var capabilities = []string{
 // kernelDirs are provided by gVisor itself.
 var kernelDirs = []string{"/dev", "/proc", "/sys"}
 
-func writeSpec(path string, n *network, writable []string, terminal bool) error {
+func inKernelDir(path string) bool {
+	return slices.ContainsFunc(kernelDirs, func(dir string) bool { return strings.HasPrefix(path, dir+"/") })
+}
+
+func (c Config) writeSpec(path string, n *network, program guest.Program, terminal bool) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -33,25 +41,49 @@ func writeSpec(path string, n *network, writable []string, terminal bool) error 
 	if err != nil {
 		return err
 	}
-	mounts, err := hostMounts(writable, n.etc)
+	mounts, err := hostMounts(c.Writable, n.etc)
 	if err != nil {
 		return err
+	}
+	process := firstProcess(c.account)
+	process.Args, process.Cwd, process.Terminal = []string{self, GuestCommand}, "/", terminal
+	if program.InDir {
+		process.Cwd = program.Dir
 	}
 	text, err := json.Marshal(specs.Spec{
 		Version:  specs.Version,
 		Hostname: hostname,
 		Root:     &specs.Root{Path: "/"},
 		Mounts:   mounts,
-		Process: &specs.Process{
-			Args: []string{self, GuestCommand}, Cwd: "/", Terminal: terminal,
-			Capabilities: &specs.LinuxCapabilities{Bounding: capabilities, Effective: capabilities, Permitted: capabilities},
-		},
-		Linux: &specs.Linux{Namespaces: []specs.LinuxNamespace{{Type: specs.NetworkNamespace, Path: n.path}}},
+		Process:  process,
+		Linux:    &specs.Linux{Namespaces: []specs.LinuxNamespace{{Type: specs.NetworkNamespace, Path: n.path}}},
 	})
 	if err != nil {
 		return err
 	}
 	return os.WriteFile(path, text, 0o600)
+}
+
+// canStartIn reports whether a spec can name dir as the working directory. JSON
+// holds only UTF-8, and runsc would create a directory that the sandbox lacks.
+func canStartIn(dir string) bool { return utf8.ValidString(dir) && !inKernelDir(dir) }
+
+// firstProcess has the program's own rights, so there are none to gain from it.
+func firstProcess(a *account) *specs.Process {
+	process := &specs.Process{
+		Capabilities: &specs.LinuxCapabilities{Bounding: capabilities, Effective: capabilities, Permitted: capabilities},
+	}
+	if a != nil {
+		process.User = specs.User{UID: a.uid, GID: a.gid, AdditionalGids: a.groups}
+	}
+	if process.User.UID != 0 {
+		// This lasts until execve. As under sudo -u, the user need not be able
+		// to reach the launcher's file or its working directory.
+		untilExec := []string{"CAP_DAC_OVERRIDE"}
+		process.Capabilities = &specs.LinuxCapabilities{Effective: untilExec, Permitted: untilExec}
+		process.NoNewPrivileges = true
+	}
+	return process
 }
 
 // hostMounts covers the root, whose changes runsc keeps in memory, with

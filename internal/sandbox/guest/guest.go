@@ -47,6 +47,8 @@ type Program struct {
 	Args, Env []string
 	Dir       string
 	Umask     int
+	// InDir is set if the first process starts in Dir, and need not enter it.
+	InDir bool
 	// OnTerminal tells which of the three streams are the terminal.
 	OnTerminal [3]bool
 }
@@ -96,8 +98,11 @@ func (p Program) start(streams []uintptr) (int, error) {
 	}
 	unix.Umask(p.Umask)
 	attr := &syscall.ProcAttr{
-		Dir: p.Dir, Env: p.Env, Files: streams,
+		Env: p.Env, Files: streams,
 		Sys: &syscall.SysProcAttr{Setpgid: true, Foreground: p.hasTerminal()},
+	}
+	if !p.InDir {
+		attr.Dir = p.Dir
 	}
 	pid, err := syscall.ForkExec(p.Path, p.Args, attr)
 	if errors.Is(err, unix.ENOEXEC) && isText(p.Path) { // a script without #!
