@@ -185,6 +185,10 @@ func TestContainerHasEventsAndMetrics(t *testing.T) {
 	exporter := b.command("sh", append([]string{"-c", `exec "$@" 2>&1`, "sh", binary}, o.args("metrics", "--listen", "9477")...)...)
 	b.host.launch(exporter)
 
+	interrupted := o.follow()
+	check(t, interrupted.cmd.Process.Signal(syscall.SIGTERM))
+	interrupted.rest()
+
 	// This connection is in a network namespace of its own, which then ends.
 	events := o.follow()
 	b.call("exec", bundleID, "unshare", "-n", "sh", "-c", `ip link set lo up; ip address replace 127.0.0.1/8 dev lo; exec "$0" -c "$1"`, hostPython,
@@ -226,7 +230,7 @@ func TestContainerWaitsForNoReader(t *testing.T) {
 	for e := (event{}); e.Event != "local_move"; missed += e.Missed {
 		check(t, slow.lines.Decode(&e))
 	}
-	if dropped := o.metric("events_dropped_total"); missed == 0 || missed > dropped {
+	if dropped := o.metric("events_dropped_total"); missed == 0 || missed != dropped {
 		t.Errorf("the reader was told of %d missed events, and %d were dropped", missed, dropped)
 	}
 
