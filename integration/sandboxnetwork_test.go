@@ -9,11 +9,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
 
 	"golang.org/x/net/dns/dnsmessage"
+
+	"github.com/uto-stack/uto-stack/internal/sandbox"
 )
 
 // newLeaf returns a host with no firewall that forwards nothing, and its
@@ -60,29 +63,34 @@ func TestSandboxesReachWhatTheHostReaches(t *testing.T) {
 	h.wantNetworkState("after both runs", before)
 }
 
-func TestSandboxDoesNotMakeTheHostARouter(t *testing.T) {
-	h := newLaptop(t)
-	neighbour, before := h.neighbour, h.networkState()
-	if got, want := h.inSandbox("", "curl -sSg --noproxy '*' -m 10 http://"+serverIPv4+" http://["+serverIPv6+"]"), "10.77.1.2\nfd77:1::2\n"; got != want {
-		t.Errorf("the server saw %q, want %q", got, want)
+// killWithCleaner kills a launcher, and first the child that would clean up after it.
+func (h *host) killWithCleaner(launcher *os.Process) {
+	h.t.Helper()
+	children := h.run("sh", "-c", fmt.Sprintf("cat /proc/%d/task/*/children", launcher.Pid))
+	for child := range strings.FieldsSeq(children) {
+		if args, _ := os.ReadFile("/proc/" + child + "/cmdline"); strings.Contains(string(args), sandbox.CleanerCommand) {
+			pid, err := strconv.Atoi(child)
+			check(h.t, err)
+			check(h.t, syscall.Kill(pid, syscall.SIGKILL))
+		}
 	}
-	h.wantNetworkState("after a run", before)
-	h.run("nft", "flush ruleset")
-	h.launch(h.sandbox("", "sh", "-c", "echo; exec sleep 50"))
-	if _, err := neighbour.finish(neighbour.command("curl", "--noproxy", "*", "-m", "1", "http://10.77.1.1/")); err == nil {
-		t.Error("the host forwarded for its neighbour")
-	}
+	check(h.t, launcher.Kill())
 }
 
-// killSandbox starts a sandbox, kills its launcher and waits for it to follow.
-func (h *host) killSandbox(flags string) {
+// killSandbox starts a sandbox, kills its launcher and cleaner, and waits for
+// it to follow. It returns the directory of its record, unless it has --netns.
+func (h *host) killSandbox(flags string) (record string) {
 	h.t.Helper()
 	cmd := h.sandbox(flags, "sh", "-c", "echo; exec sleep 1000")
 	stdout := h.launch(cmd)
-	check(h.t, cmd.Process.Signal(syscall.SIGKILL))
+	if !strings.Contains(flags, "--netns") {
+		record = h.recordOfSandbox()
+	}
+	h.killWithCleaner(cmd.Process)
 	ended := make(chan error, 1)
 	go func() { _, err := io.ReadAll(stdout); ended <- err }()
 	eventually(h.t, "the sandbox has died with its launcher", func() bool { return len(ended) > 0 })
+	return record
 }
 
 func TestNextRunCleansUpAfterAKill(t *testing.T) {

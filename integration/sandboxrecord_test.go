@@ -33,8 +33,7 @@ func exists(path string) bool {
 
 func TestRecordGoesWithItsNamespace(t *testing.T) {
 	doomed, other := newHost(t), newHost(t)
-	doomed.killSandbox("")
-	record := doomed.recordOfSandbox()
+	record := doomed.killSandbox("")
 	_, _, err := unix.NameToHandleAt(unix.AT_FDCWD, doomed.path(), unix.AT_SYMLINK_FOLLOW)
 	kernelCanTell := err == nil
 	doomed.namespace.Close()
@@ -47,8 +46,7 @@ func TestRecordGoesWithItsNamespace(t *testing.T) {
 func TestRecordStaysWhileItsNamespaceExists(t *testing.T) {
 	h, other := newHost(t), newHost(t)
 	before := h.networkState()
-	h.killSandbox("")
-	record, path := h.recordOfSandbox(), h.path()
+	record, path := h.killSandbox(""), h.path()
 	// No process is in the namespace, and it has no name.
 	held, err := os.Open(path)
 	check(t, err)

@@ -63,9 +63,12 @@ type exitError int
 
 func (s exitError) Error() string { return "exit status " + strconv.Itoa(int(s)) }
 
-// becomeGuest returns unless this is the first process of a sandbox.
+// becomeGuest returns unless this is the first process of a sandbox, or its cleaner.
 func becomeGuest() {
 	if len(os.Args) == 2 && os.Args[1] == sandbox.GuestCommand {
 		os.Exit(guest.Main())
+	}
+	if len(os.Args) == 3 && os.Args[1] == sandbox.CleanerCommand {
+		os.Exit(sandbox.CleanAfter(os.Args[2]))
 	}
 }

@@ -111,12 +111,21 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		if r, err = newRecord(); err != nil {
 			return err
 		}
+		if err := r.startCleaner(); err != nil {
+			return err
+		}
 		return c.prepare(r, &n, say)
 	}); err != nil {
 		return 0, err
 	}
 	if err := checkInterfaceLimits(c.TCP, n.path); err != nil {
 		return 0, err
+	}
+	if r.Uplink != nil {
+		for _, warning := range r.Uplink.Warnings {
+			say("warning: " + warning)
+		}
+		defer r.Uplink.FollowFirewall(func(err error) { say(fmt.Sprintf("warning: following the host's firewall: %v", err)) })()
 	}
 
 	container := runsc.Container{Binary: binary, Root: r.path("runsc"), ID: r.id()}
@@ -169,7 +178,7 @@ func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
 		return n.borrow(r, c.Netns)
 	}
 	if err := n.connect(r, say); err != nil {
-		return fmt.Errorf("%w: prepare a namespace yourself, and name it with --netns", err)
+		return fmt.Errorf("%w; you can also prepare a namespace yourself, and name it with --netns", err)
 	}
 	return nil
 }

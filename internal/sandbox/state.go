@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 
@@ -32,8 +33,9 @@ type record struct {
 	Borrowed *borrowed        `json:",omitempty"`
 	Control  string           `json:",omitempty"`
 
-	dir  string
-	lock *os.File
+	dir     string
+	lock    *os.File
+	cleaner *exec.Cmd
 }
 
 func (r *record) id() string              { return filepath.Base(r.dir) }
@@ -126,7 +128,7 @@ func sweep() error {
 
 // undo reverts the run's changes, and releases its record.
 func (r *record) undo() (err error) {
-	defer func() { _ = r.lock.Close() }()
+	defer func() { r.stopCleaner(); _ = r.lock.Close() }()
 	if r.Control != "" {
 		_ = control.Vacate(r.Control) // which spares whatever else has taken the path
 	}

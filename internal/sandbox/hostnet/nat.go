@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -184,19 +183,4 @@ func protocolOf(address netip.Addr) byte {
 
 func carries(protocol byte) clause { return match(meta(expr.MetaKeyL4PROTO), expr.CmpOpEq, protocol) }
 
-func destinedFor(prefix netip.Prefix) clause {
-	address := prefix.Addr()
-	family := match(meta(expr.MetaKeyNFPROTO), expr.CmpOpEq, protocolOf(address))
-	if prefix.Bits() == 0 {
-		return family
-	}
-	destination := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: 16, Len: 4}
-	if address.Is6() {
-		destination.Offset, destination.Len = 24, 16
-	}
-	mask := &expr.Bitwise{
-		SourceRegister: 1, DestRegister: 1, Len: destination.Len,
-		Mask: net.CIDRMask(prefix.Bits(), address.BitLen()), Xor: make([]byte, destination.Len),
-	}
-	return slices.Concat(family, clause{destination}, match(mask, expr.CmpOpEq, address.AsSlice()...))
-}
+func destinedFor(prefix netip.Prefix) clause { return inPrefix(destinationAddress, prefix) }

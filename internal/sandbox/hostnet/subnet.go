@@ -16,6 +16,23 @@ const (
 	ipv6 Family = "ipv6"
 )
 
+func (f Family) number() int {
+	if f == ipv4 {
+		return netlink.FAMILY_V4
+	}
+	return netlink.FAMILY_V6
+}
+
+// subnet is invalid if the uplink lacks the family.
+func (u *Uplink) subnet(f Family) netip.Prefix {
+	for _, subnet := range u.Subnets {
+		if subnet.Addr().Is4() == (f == ipv4) {
+			return subnet
+		}
+	}
+	return netip.Prefix{}
+}
+
 func hostFamilies() []Family {
 	addrs, _ := netlink.AddrList(nil, netlink.FAMILY_V6) // a kernel without IPv6 has none
 	if slices.ContainsFunc(addrs, func(a netlink.Addr) bool { return a.IP.IsGlobalUnicast() }) {

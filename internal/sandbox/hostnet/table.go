@@ -3,6 +3,7 @@ package hostnet
 import (
 	"encoding/binary"
 	"errors"
+	"net/netip"
 	"slices"
 
 	"github.com/google/nftables"
@@ -32,31 +33,83 @@ func (u *Uplink) table() *nftables.Table {
 	return &nftables.Table{Family: nftables.TableFamilyINet, Name: u.Name}
 }
 
-// addTable masquerades what leaves the namespace, and lets only answers in.
-func (u *Uplink) addTable(dns *DNSRelay) error {
-	var conn nftables.Conn
-	table := conn.AddTable(u.table())
-	chain := func(name string, kind nftables.ChainType, hook *nftables.ChainHook, priority *nftables.ChainPriority) func(...clause) {
-		c := conn.AddChain(&nftables.Chain{Table: table, Name: name, Type: kind, Hooknum: hook, Priority: priority})
+// addTable keeps the namespace to its own address, and lets only answers in.
+func (u *Uplink) addTable() (err error) {
+	table := u.table()
+	if u.owner, err = addOwnedTable(table); err != nil {
+		return err
+	}
+	conn := u.owner
+	chain := func(name string, hook *nftables.ChainHook, priority *nftables.ChainPriority) func(...clause) {
+		c := conn.AddChain(&nftables.Chain{Table: table, Name: name, Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: priority})
 		return func(clauses ...clause) {
 			conn.AddRule(&nftables.Rule{Table: table, Chain: c, Exprs: slices.Concat(clauses...)})
 		}
 	}
+	u.checkAddresses(chain("addresses", nftables.ChainHookPrerouting, nftables.ChainPriorityRaw))
+	u.limitForwarding(chain("forward", nftables.ChainHookForward, nftables.ChainPriorityFilter))
+	return conn.Flush()
+}
 
-	forward := chain("forward", nftables.ChainTypeFilter, nftables.ChainHookForward, nftables.ChainPriorityFilter)
-	forward(u.to(), inState(expr.CtStateBitNEW|expr.CtStateBitINVALID|expr.CtStateBitUNTRACKED), drop)
-	// An invalid packet is not masqueraded, and would leak the private address.
-	forward(u.from(), inState(expr.CtStateBitINVALID), drop)
+// checkAddresses lets the namespace use its own address only, and nobody else
+// use its subnet. Answers are not yet translated, so they bear the host's address.
+func (u *Uplink) checkAddresses(rule func(...clause)) {
+	rule(match(meta(expr.MetaKeyIIFNAME), expr.CmpOpEq, []byte("lo\x00")...), accept)
+	for _, subnet := range u.Subnets {
+		own := subnet.Addr().Next().Next()
+		rule(u.from(), inPrefix(sourceAddress, netip.PrefixFrom(own, own.BitLen())), accept)
+		rule(inPrefix(sourceAddress, subnet), drop)
+		rule(match(meta(expr.MetaKeyIIFNAME), expr.CmpOpNeq, u.cName()...), destinedFor(subnet), drop)
+	}
+	neighbourDiscovery := carries(unix.IPPROTO_ICMPV6)
+	rule(u.from(), inPrefix(sourceAddress, netip.MustParsePrefix("fe80::/64")), neighbourDiscovery, accept)
+	rule(u.from(), drop)
+}
+
+func (u *Uplink) limitForwarding(rule func(...clause)) {
+	rule(u.to(), inState(expr.CtStateBitNEW|expr.CtStateBitINVALID|expr.CtStateBitUNTRACKED), drop)
+	// These are not translated, and would leak the private address.
+	rule(u.from(), inState(expr.CtStateBitINVALID|expr.CtStateBitUNTRACKED), drop)
+
+	// The rest repeats the routing rules, as a VPN may put its own before those.
+	const iifKind, oifKind = 26, 27 // NFT_META_IIFKIND and NFT_META_OIFKIND
+	bridge := []byte("bridge\x00")
+	rule(match(meta(iifKind), expr.CmpOpEq, bridge...), match(meta(oifKind), expr.CmpOpEq, bridge...), accept) // br_netfilter shows bridged frames here
 	for _, f := range u.Forwarding {
+		others := slices.Concat(f.Family.only(),
+			match(meta(expr.MetaKeyIIFNAME), expr.CmpOpNeq, []byte(namePrefix)...),
+			match(meta(expr.MetaKeyOIFNAME), expr.CmpOpNeq, []byte(namePrefix)...))
+		for _, name := range f.Except {
+			rule(others, match(meta(expr.MetaKeyIIFNAME), expr.CmpOpEq, []byte(name+"\x00")...), map[bool]clause{true: accept, false: drop}[f.Exclusive])
+		}
 		if f.Exclusive {
-			protocol := map[Family]byte{ipv4: unix.NFPROTO_IPV4, ipv6: unix.NFPROTO_IPV6}[f.Family]
-			forward(match(meta(expr.MetaKeyNFPROTO), expr.CmpOpEq, protocol),
-				match(meta(expr.MetaKeyIIFNAME), expr.CmpOpNeq, []byte(namePrefix)...),
-				match(meta(expr.MetaKeyOIFNAME), expr.CmpOpNeq, []byte(namePrefix)...), drop)
+			rule(others, drop)
 		}
 	}
+}
 
-	return conn.Flush()
+func (f Family) only() clause {
+	return match(meta(expr.MetaKeyNFPROTO), expr.CmpOpEq, byte(f.number()))
+}
+
+// The offsets of the addresses in each family's header.
+var (
+	sourceAddress      = map[Family]uint32{ipv4: 12, ipv6: 8}
+	destinationAddress = map[Family]uint32{ipv4: 16, ipv6: 24}
+)
+
+func inPrefix(offsets map[Family]uint32, prefix netip.Prefix) clause {
+	family, network := ipv6, ipNet(prefix)
+	if prefix.Addr().Is4() {
+		family = ipv4
+	}
+	if prefix.Bits() == 0 {
+		return family.only()
+	}
+	size := uint32(len(network.IP))
+	load := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: offsets[family], Len: size}
+	mask := &expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: size, Mask: network.Mask, Xor: make([]byte, size)}
+	return slices.Concat(family.only(), clause{load}, match(mask, expr.CmpOpEq, network.IP...))
 }
 
 func inState(states uint32) clause {
@@ -66,9 +119,14 @@ func inState(states uint32) clause {
 }
 
 func (u *Uplink) deleteTable() error {
+	if u.owner != nil {
+		return u.owner.CloseLasting()
+	}
+	// A killed run's table goes with its socket, and is refused to others until
+	// then. Earlier releases made tables without an owner.
 	var conn nftables.Conn
 	conn.DelTable(u.table())
-	if err := conn.Flush(); !errors.Is(err, unix.ENOENT) {
+	if err := conn.Flush(); !errors.Is(err, unix.ENOENT) && !errors.Is(err, unix.EPERM) {
 		return err
 	}
 	return nil

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
@@ -26,6 +27,12 @@ type Uplink struct {
 	// the namespace the second.
 	Subnets    []netip.Prefix
 	Forwarding []Forwarding
+	// Warnings tell of the host's firewall rules that may surprise the user.
+	Warnings []string `json:"-"`
+
+	// owner is the only connection that can change the uplink's table.
+	owner      *nftables.Conn
+	relayPorts map[byte]uint16
 }
 
 // Plan chooses an uplink that fits beside the host's others. The id has at
@@ -56,14 +63,21 @@ func Plan(id string, others []*Uplink) (*Uplink, error) {
 		// Only the first uplink saw the host's own settings.
 		if i := slices.IndexFunc(inherited, func(f Forwarding) bool { return f.Family == family }); i >= 0 {
 			u.Forwarding = append(u.Forwarding, inherited[i])
-		} else {
-			u.Forwarding = append(u.Forwarding, planForwarding(family))
+			continue
 		}
+		forwarding, err := planForwarding(family)
+		if err != nil {
+			return nil, err
+		}
+		u.Forwarding = append(u.Forwarding, forwarding)
 	}
 	for _, f := range inherited { // of a family that the host has lost since
 		if !slices.ContainsFunc(u.Forwarding, func(own Forwarding) bool { return own.Family == f.Family }) {
 			u.Forwarding = append(u.Forwarding, f)
 		}
+	}
+	if err := u.checkFirewall(); err != nil {
+		return nil, err
 	}
 	return u, nil
 }
@@ -90,8 +104,12 @@ func (u *Uplink) Connect(inside *netns.Namespace, descriptor int, dns *DNSRelay)
 		if err := dns.listen(u.Gateway()); err != nil {
 			return fmt.Errorf("cannot relay DNS: %w", err)
 		}
+		u.relayPorts = dns.ports
 	}
-	if err := errors.Join(u.addTable(dns), u.openFirewall()); err != nil {
+	if err := u.addTable(); err != nil {
+		return fmt.Errorf("cannot add an nftables table: %w", err)
+	}
+	if err := u.openFirewall(); err != nil {
 		return fmt.Errorf("cannot add firewall rules: %w", err)
 	}
 	for _, forwarding := range u.Forwarding {
@@ -99,7 +117,7 @@ func (u *Uplink) Connect(inside *netns.Namespace, descriptor int, dns *DNSRelay)
 			return fmt.Errorf("cannot turn on forwarding: %w", err)
 		}
 	}
-	return nil
+	return addRules(u.ownRules())
 }
 
 func (u *Uplink) configureHost(link netlink.Link) error {
@@ -115,7 +133,7 @@ func (u *Uplink) configureHost(link netlink.Link) error {
 			return err
 		}
 	}
-	return netlink.LinkSetUp(link)
+	return errors.Join(write(Setting{ipv4.parameter(u.Name, "forwarding"), "1"}), netlink.LinkSetUp(link))
 }
 
 func (u *Uplink) configureInside(name string) error {
@@ -142,7 +160,7 @@ func (u *Uplink) configureInside(name string) error {
 // puts forwarding back as it was.
 func (u *Uplink) Remove(last bool) error {
 	var errs []error
-	if last { // before the table goes, which keeps the host from routing for others
+	if last {
 		for _, forwarding := range u.Forwarding {
 			errs = append(errs, forwarding.restore())
 		}
@@ -152,5 +170,5 @@ func (u *Uplink) Remove(last bool) error {
 			errs = append(errs, err)
 		}
 	}
-	return errors.Join(append(errs, u.forgetConnections(), u.deleteSourceRules(), u.closeFirewall(), u.deleteTable())...)
+	return errors.Join(append(errs, u.forgetConnections(), u.deleteSourceRules(), deleteRules(u.ownRules()), u.closeFirewall(), u.deleteTable())...)
 }

@@ -1,0 +1,48 @@
+package sandbox
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// CleanerCommand is the argument with which the binary must call CleanAfter.
+const CleanerCommand = "sandbox-cleaner"
+
+// startCleaner starts the process that undoes the record if the launcher is
+// killed. In a session of its own, it outlives a kill of the launcher's group.
+func (r *record) startCleaner() error {
+	cmd := exec.Command("/proc/self/exe", CleanerCommand, r.id())
+	cmd.Args[0], cmd.Dir, cmd.SysProcAttr = os.Args[0], "/", &unix.SysProcAttr{Setsid: true}
+	if err := cmd.Start(); err != nil {
+		return fmt.Errorf("cannot start the process that cleans up after a kill: %w", err)
+	}
+	r.cleaner = cmd
+	return nil
+}
+
+func (r *record) stopCleaner() {
+	if r.cleaner != nil {
+		_ = r.cleaner.Process.Kill()
+		_ = r.cleaner.Wait()
+	}
+}
+
+// CleanAfter waits until the run with that id has ended, undoes what it has
+// left, and returns an exit code.
+func CleanAfter(id string) int {
+	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGTERM) // which may be sent to all the run's processes
+	lock, err := lockDir(filepath.Join(stateDir, id), 0)
+	if err == nil {
+		_ = lock.Close()
+		err = withState(sweep)
+	}
+	if err != nil {
+		return ExitFailure
+	}
+	return 0
+}
