@@ -70,17 +70,22 @@ func TestCtlEventsEndsWithItsReader(t *testing.T) {
 	}
 }
 
+func scrape(t *testing.T, address string) string {
+	t.Helper()
+	response, err := http.Get("http://" + address + "/metrics")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	return string(must.Get(io.ReadAll(response.Body)))
+}
+
 func TestMetricsOutliveTheConnection(t *testing.T) {
 	tn := newTunnel(t, "--metrics 0")
 	client, server := tn.connect(t)
 	wantMetrics := func(lines ...string) {
 		t.Helper()
-		response, err := http.Get("http://" + tn.metrics + "/metrics")
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer func() { _ = response.Body.Close() }()
-		got := string(must.Get(io.ReadAll(response.Body)))
+		got := scrape(t, tn.metrics)
 		for _, line := range lines {
 			if !strings.Contains(got, "\n"+line+"\n") {
 				t.Errorf("no %q in:\n%s", line, got)
@@ -100,9 +105,7 @@ func TestMetricsOutliveTheConnection(t *testing.T) {
 
 func TestCtlMetricsPrintsWhatServeServes(t *testing.T) {
 	tn := newTunnel(t, "--metrics 0")
-	response := must.Get(http.Get("http://" + tn.metrics + "/metrics"))
-	defer func() { _ = response.Body.Close() }()
-	want := string(must.Get(io.ReadAll(response.Body)))
+	want := scrape(t, tn.metrics)
 	if got, stderr, _ := invoke("ctl", "metrics", "--control", "near"); got != want {
 		t.Errorf("got\n%s%swant\n%s", got, stderr, want)
 	}
