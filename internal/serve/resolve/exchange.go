@@ -61,6 +61,9 @@ func answerTo(query dnsmessage.Message, packed []byte) (answer dnsmessage.Messag
 		return answer, false
 	}
 	questions, err := parser.AllQuestions()
+	if err == nil && len(questions) == 0 && header.RCode != dnsmessage.RCodeSuccess && header.RCode != dnsmessage.RCodeNameError {
+		return dnsmessage.Message{Header: header}, true // Some servers refuse without repeating the question.
+	}
 	if err != nil || len(questions) != 1 {
 		return answer, false
 	}

@@ -27,9 +27,10 @@ const (
 )
 
 var (
-	errBadName   = errors.New("that is no valid DNS name: check its spelling")
-	errNoName    = errors.New("DNS knows no such name: give it in full, with its domain")
-	errNoAddress = errors.New("the name has no address of the stack's family: add an --addr of the other")
+	errBadName      = errors.New("that is no valid DNS name: check its spelling")
+	errNotRecursive = errors.New("it has no address for the name, and does not recurse")
+	errNoName       = errors.New("DNS knows no such name: give it in full, with its domain")
+	errNoAddress    = errors.New("the name has no address of the stack's family: add an --addr of the other")
 )
 
 // Resolver is a stub resolver with no cache.
@@ -81,8 +82,12 @@ func (r Resolver) Lookup(ctx context.Context, name string) ([]netip.Addr, error)
 // ask puts the question to each server until one gives a verdict.
 func (r Resolver) ask(ctx context.Context, question dnsmessage.Question) ([]netip.Addr, error) {
 	var failure error
+	notRecursive := make(map[netip.AddrPort]bool)
 	for round := range rounds {
 		for _, server := range r.Servers {
+			if notRecursive[server] {
+				continue
+			}
 			answer, err := r.exchange(ctx, "udp", server, question, firstTimeout<<round)
 			if err == nil && answer.Truncated { // RFC 7766, 5
 				answer, err = r.exchange(ctx, "tcp", server, question, 2*firstTimeout<<round)
@@ -93,6 +98,8 @@ func (r Resolver) ask(ctx context.Context, question dnsmessage.Question) ([]neti
 			case ctx.Err() != nil:
 				return nil, ctx.Err()
 			case err != nil:
+			case needsRecursion(answer, question.Type):
+				notRecursive[server], err = true, errNotRecursive
 			case answer.RCode == dnsmessage.RCodeSuccess:
 				return addresses(answer, question.Type), nil
 			case answer.RCode == dnsmessage.RCodeNameError:
@@ -104,6 +111,15 @@ func (r Resolver) ask(ctx context.Context, question dnsmessage.Question) ([]neti
 		}
 	}
 	return nil, failure
+}
+
+// needsRecursion reports whether an answer only shows that the server did not
+// look further: a referral, or an alias that it did not follow (RFC 1034, 4.3.1).
+func needsRecursion(answer dnsmessage.Message, kind dnsmessage.Type) bool {
+	if answer.RecursionAvailable || answer.RCode != dnsmessage.RCodeSuccess {
+		return false
+	}
+	return len(addresses(answer, kind)) == 0 && (!answer.Authoritative || len(answer.Answers) > 0)
 }
 
 // addresses skips aliases, which a recursive server has followed already.

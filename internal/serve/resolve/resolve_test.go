@@ -32,6 +32,26 @@ func working(m dnsmessage.Message) []dnsmessage.Message {
 	return []dnsmessage.Message{m}
 }
 
+func refusingTersely(m dnsmessage.Message) []dnsmessage.Message {
+	m.Questions = nil
+	return failing(dnsmessage.RCodeRefused)(m)
+}
+
+func aliasOnly(m dnsmessage.Message) []dnsmessage.Message {
+	m.Authoritative, m.Answers = true, []dnsmessage.Resource{{
+		Header: dnsmessage.ResourceHeader{Name: m.Questions[0].Name, Class: dnsmessage.ClassINET},
+		Body:   &dnsmessage.CNAMEResource{CNAME: dnsmessage.MustNewName("elsewhere.test.")},
+	}}
+	return []dnsmessage.Message{m}
+}
+
+func empty(recursive, authoritative bool) server {
+	return func(m dnsmessage.Message) []dnsmessage.Message {
+		m.RecursionAvailable, m.Authoritative = recursive, authoritative
+		return []dnsmessage.Message{m}
+	}
+}
+
 func deafToIPv6(m dnsmessage.Message) []dnsmessage.Message {
 	if m.Questions[0].Type == dnsmessage.TypeAAAA {
 		return nil
@@ -67,14 +87,19 @@ func TestLookup(t *testing.T) {
 		want    string
 		after   time.Duration
 	}{
-		"families alternate":         {"web.test", []server{working}, all, 0},
-		"strays are ignored":         {"web.test.", []server{afterStrays}, all, 0},
-		"bad servers are passed":     {"web.test", []server{silent, failing(dnsmessage.RCodeRefused), working}, all, 2 * time.Second},
-		"one family is enough":       {"web.test", []server{deafToIPv6}, "[10.0.0.1 10.0.0.2]", time.Second},
-		"no such name is final":      {"web.test", []server{failing(dnsmessage.RCodeNameError), working}, "no such name", 0},
-		"an empty answer is no luck": {"web.test", []server{failing(dnsmessage.RCodeSuccess)}, "has no address", 0},
-		"silence ends":               {"web.test", []server{silent}, "check --dns", 14 * time.Second},
-		"a bad name is not sent":     {"web..test", []server{silent}, "no valid DNS name", 0},
+		"families alternate":        {"web.test", []server{working}, all, 0},
+		"strays are ignored":        {"web.test.", []server{afterStrays}, all, 0},
+		"bad servers are passed":    {"web.test", []server{silent, failing(dnsmessage.RCodeRefused), working}, all, 2 * time.Second},
+		"one family is enough":      {"web.test", []server{deafToIPv6}, "[10.0.0.1 10.0.0.2]", time.Second},
+		"no such name is final":     {"web.test", []server{failing(dnsmessage.RCodeNameError), working}, "no such name", 0},
+		"an empty answer is final":  {"web.test", []server{empty(true, false), working}, "has no address", 0},
+		"so is the zone's own":      {"web.test", []server{empty(false, true), working}, "has no address", 0},
+		"a referral is passed":      {"web.test", []server{empty(false, false), working}, all, 0},
+		"so is an unfollowed alias": {"web.test", []server{aliasOnly, working}, all, 0},
+		"so is a bare refusal":      {"web.test", []server{refusingTersely, working}, all, 0},
+		"a referral is explained":   {"web.test", []server{empty(false, false)}, "does not recurse", 0},
+		"silence ends":              {"web.test", []server{silent}, "check --dns", 14 * time.Second},
+		"a bad name is not sent":    {"web..test", []server{silent}, "no valid DNS name", 0},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r := Resolver{IPv4: true, IPv6: true, Dial: func(_ context.Context, _ string, to netip.AddrPort) (net.Conn, error) {
