@@ -2,6 +2,7 @@ package link
 
 import (
 	"fmt"
+	"net/netip"
 	"sync"
 
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -23,6 +24,7 @@ type device interface {
 // Link is an open link.
 type Link struct {
 	spec     Spec
+	addrs    []netip.Prefix
 	device   device
 	capture  *capture // nil if there is none
 	endpoint *endpoint
@@ -42,7 +44,7 @@ func Open(spec Spec, options Options) (*Link, error) {
 	if err := options.validate(spec); err != nil {
 		return nil, err
 	}
-	l := &Link{spec: spec, done: make(chan struct{})}
+	l := &Link{spec: spec, addrs: options.Addrs, done: make(chan struct{})}
 	l.endpoint = &endpoint{link: l}
 	l.release = sync.OnceValue(l.free)
 	if err := l.openDevice(options); err != nil {
@@ -119,7 +121,9 @@ func (l *Link) receive() {
 			l.stop(err)
 			return
 		}
-		l.capture.record(packet)
+		if l.capture != nil && (l.spec.Kind != Packet || l.forStack(packet)) {
+			l.capture.record(packet)
+		}
 		l.endpoint.deliver(packet)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"net/netip"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -29,6 +30,9 @@ func openPacket(name string, options Options) (port, error) {
 	if options.MTU > host.MTU {
 		return port{}, fmt.Errorf("the interface's MTU is %d: give --mtu at most that", host.MTU)
 	}
+	if err := checkNotKernels(options.Addrs, host.Index); err != nil {
+		return port{}, err
+	}
 	// Protocol zero receives nothing until bind has chosen the interface.
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -39,6 +43,27 @@ func openPacket(name string, options Options) (port, error) {
 		return port{}, fmt.Errorf("cannot set up the packet socket: %w: it needs Linux 4.20 or later", err)
 	}
 	return port{fd: fd, mtu: cmp.Or(options.MTU, min(host.MTU, maxMTU)), address: tcpip.LinkAddress(host.HardwareAddr), offloads: true}, nil
+}
+
+// checkNotKernels refuses an address for which both stacks would answer. Linux
+// answers for the addresses of all its interfaces, but for IPv6's link-local ones.
+func checkNotKernels(addrs []netip.Prefix, index int) error {
+	held, err := netlink.AddrList(nil, netlink.FAMILY_ALL)
+	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
+		return fmt.Errorf("cannot list the kernel's addresses: %w", err)
+	}
+	for _, kernels := range held {
+		addr, _ := netip.AddrFromSlice(kernels.IP)
+		if addr = addr.Unmap(); addr.Is6() && addr.IsLinkLocalUnicast() && kernels.LinkIndex != index {
+			continue
+		}
+		for _, own := range addrs {
+			if own.Addr() == addr {
+				return fmt.Errorf("%v is the kernel's own address, so both stacks would answer: give --addr a free address of the subnet", addr)
+			}
+		}
+	}
+	return nil
 }
 
 func bindPacket(fd, index int) error {

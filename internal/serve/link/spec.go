@@ -82,6 +82,9 @@ type Options struct {
 	// MTU is the size of the largest IP packet. Zero means the interface's
 	// own, which is 1500 for a new device and for a descriptor.
 	MTU int
+	// Addrs are the stack's. A packet link refuses one that the kernel has, and
+	// captures only what arrives for them.
+	Addrs []netip.Prefix
 	// HostAddrs are given to the kernel's side of a TAP or TUN device.
 	HostAddrs []netip.Prefix
 	// Pcap, unless empty, is a file to which every packet is written.
