@@ -2,8 +2,11 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/signal"
+	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -33,6 +36,7 @@ func serveCommand() *cobra.Command {
 	flags.Var(repeated(&config.Exposes, "RULE", serve.ParseExpose), "expose", "[IP:]PORT=[HOST:]PORT: listen in the stack, dial on the host (repeats)")
 	flags.Var(single(&config.SOCKS, "ADDRESS", serve.ParseListen), "socks", "[HOST:]PORT: serve SOCKS5 on the host, dial through the stack")
 	flags.Var(repeated(&config.DNS, "SERVER", parseDNSServer), "dns", "IP[:PORT]: resolve the names of --socks there, through the stack (repeats)")
+	flags.Var(single(&config.MaxMemory, "SIZE", parseMemory), "max-memory", "the relays' memory, such as 512M or 2G (default half of the machine's)")
 	tcp := addTCPFlags(flags)
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the host's default route changes")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
@@ -64,4 +68,15 @@ func serveCommand() *cobra.Command {
 		return serve.Run(ctx, config, func(line string) { say(cmd, "%s", line) })
 	}
 	return cmd
+}
+
+func parseMemory(text string) (int64, error) {
+	const least = 64 << 20
+	digits := strings.TrimRight(text, "MGiBmgb")
+	shift := map[string]int{"m": 20, "mb": 20, "mib": 20, "g": 30, "gb": 30, "gib": 30}[strings.ToLower(text[len(digits):])]
+	n, err := strconv.ParseUint(digits, 10, 32)
+	if err != nil || shift == 0 || n<<shift < least {
+		return 0, errors.New("give a whole number of M or G, at least 64M, such as 512M or 2G")
+	}
+	return int64(n << shift), nil
 }

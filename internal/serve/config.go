@@ -28,6 +28,8 @@ type Config struct {
 	// KeepAlive is the idle time and the interval of the relayed connections'
 	// probes in the stack, or zero for none.
 	KeepAlive time.Duration
+	// MaxMemory is in bytes. Zero means half of the machine's.
+	MaxMemory int64
 	// Control is the path of the control socket, or empty for none.
 	Control string
 	// Metrics is the host's address for Prometheus, or empty for none.

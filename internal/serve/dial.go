@@ -9,6 +9,8 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
+	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
@@ -21,7 +23,7 @@ func (rs *relays) dialStack(ctx context.Context, remote netip.AddrPort) (relay.C
 		if err != nil {
 			return nil, err
 		}
-		return newStackConn(c, rs.config.KeepAlive), nil
+		return rs.newStackConn(c), nil
 	})
 }
 
@@ -47,9 +49,17 @@ func (rs *relays) dialDNS(ctx context.Context, network string, server netip.Addr
 		return rs.stack.DialContext(ctx, network, server.String())
 	}
 	remote := tcpip.FullAddress{Addr: tcpip.AddrFromSlice(server.Addr().AsSlice()), Port: server.Port()}
-	c, err := gonet.DialUDP(rs.stack.GVisor(), nil, &remote, basestack.Protocol(server.Addr()))
+	// gonet's Read waits for data alone, and would miss that the port is closed.
+	var events, reader waiter.Queue
+	wake := waiter.NewFunctionEntry(waiter.ReadableEvents|waiter.EventErr, func(waiter.EventMask) { reader.Notify(waiter.ReadableEvents) })
+	events.EventRegister(&wake)
+	endpoint, err := rs.stack.GVisor().NewEndpoint(udp.ProtocolNumber, basestack.Protocol(server.Addr()), &events)
 	if err != nil {
-		return nil, err
+		return nil, errors.New(err.String())
 	}
-	return c, nil
+	if err := endpoint.Connect(remote); err != nil {
+		endpoint.Close()
+		return nil, errors.New(err.String())
+	}
+	return gonet.NewUDPConn(&reader, endpoint), nil
 }

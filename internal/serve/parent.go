@@ -41,6 +41,9 @@ func (c Config) checkParent() error {
 			return fmt.Errorf("%s %d %w", d.flag, *d.fd, err)
 		}
 	}
+	if c.Link.Kind == link.FD && !inherited(c.Link.FD) {
+		return fmt.Errorf("--link %v is not open: have the parent process pass it on", c.Link)
+	}
 	return nil
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"slices"
 	"strconv"
 	"sync"
@@ -31,10 +32,22 @@ func (r route) name() string {
 	return string(r.kind) + " " + r.String()
 }
 
+// descriptors returns how many the listener needs, and how many each relay does.
+func (r route) descriptors() (listening, relaying int64) {
+	if r.kind != control.Expose {
+		return 1, 1
+	}
+	if _, err := netip.ParseAddrPort(r.Dial); err != nil {
+		return 0, 2 // A name is looked up, and dialed, in both families at once.
+	}
+	return 0, 1
+}
+
 // relays is the routes of a stack. It implements [control.Relays].
 type relays struct {
 	config  Config
 	stack   *stack.Stack
+	limits  *limits
 	log     func(line string)
 	ctx     context.Context
 	cancel  func()
@@ -45,9 +58,9 @@ type relays struct {
 	routes []route
 }
 
-func newRelays(ctx context.Context, config Config, s *stack.Stack, log func(line string)) *relays {
+func newRelays(ctx context.Context, config Config, s *stack.Stack, limits *limits, log func(line string)) *relays {
 	ctx, cancel := context.WithCancel(ctx)
-	return &relays{config: config, stack: s, log: log, ctx: ctx, cancel: cancel, started: make(chan struct{})}
+	return &relays{config: config, stack: s, limits: limits, log: log, ctx: ctx, cancel: cancel, started: make(chan struct{})}
 }
 
 // start lets connections in. Until then they wait in the listeners' queues.
@@ -65,13 +78,13 @@ func (rs *relays) forward(f Forward) (control.Rule, error) {
 	if err := rs.checkFree(control.Forward, f.Listen); err != nil {
 		return control.Rule{}, err
 	}
-	l, err := relay.ListenHost(rs.ctx, f.Listen)
+	l, err := relay.ListenHost(rs.ctx, f.Listen, rs.limits.memory.reserves)
 	if err != nil {
 		return control.Rule{}, explainListen(control.Forward, f.Listen, err)
 	}
 	rule := control.Rule{Listen: l.Addr().String(), Dial: f.Dial.String()}
 	dial := func(ctx context.Context) (relay.Conn, error) { return rs.dialStack(ctx, f.Dial) }
-	return rule, rs.serve(route{control.Forward, rule, withPort(f.Listen, l.Addr()), l}, relay.To(dial))
+	return rule, rs.serve(route{control.Forward, rule, withPort(f.Listen, l.Addr()), l}, relay.Service{Handle: relay.To(dial)})
 }
 
 func (rs *relays) expose(e Expose) (control.Rule, error) {
@@ -83,22 +96,33 @@ func (rs *relays) expose(e Expose) (control.Rule, error) {
 		return control.Rule{}, explainListen(control.Expose, e.listenAddress(), err)
 	}
 	rule := control.Rule{Listen: withPort(e.listenAddress(), l.Addr()), Dial: e.Dial}
-	dial := func(ctx context.Context) (relay.Conn, error) { return rs.bounded(ctx, relay.DialHost(e.Dial)) }
-	return rule, rs.serve(route{control.Expose, rule, rule.Listen, stackListener{l, rs.config.KeepAlive}}, relay.To(dial))
+	dial := func(ctx context.Context) (relay.Conn, error) {
+		return rs.bounded(ctx, relay.DialHost(e.Dial, rs.limits.memory.reserves))
+	}
+	return rule, rs.serve(route{control.Expose, rule, rule.Listen, stackListener{l, rs}}, relay.Service{Handle: relay.To(dial)})
 }
 
-func (rs *relays) serve(r route, handle relay.Handler) error {
+func (rs *relays) serve(r route, service relay.Service) error {
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	if rs.ctx.Err() != nil {
 		_ = r.listener.Close()
 		return errors.New("serve is shutting down: start it again")
 	}
+	listening, relaying := r.descriptors()
+	release, err := rs.limits.takeDescriptors(listening)
+	if err != nil {
+		_ = r.listener.Close()
+		return err
+	}
+	service.Admit = rs.limits.admit(r.name(), relaying)
+	service.Report = func(err error) { rs.log(r.name() + ": " + err.Error()) }
 	rs.routes = append(rs.routes, r)
 	rs.serving.Go(func() {
+		defer release()
 		select {
 		case <-rs.started:
-			relay.Serve(rs.ctx, r.listener, handle, func(err error) { rs.log(r.name() + ": " + err.Error()) })
+			relay.Serve(rs.ctx, r.listener, service)
 		case <-rs.ctx.Done():
 		}
 		_ = r.listener.Close() // closed already, unless it never started

@@ -9,6 +9,8 @@ import (
 	"net/netip"
 	"strings"
 
+	"golang.org/x/net/netutil"
+
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/control/metrics"
 	"github.com/uto-stack/uto-stack/internal/serve/link"
@@ -20,6 +22,7 @@ type server struct {
 	stack   *stack.Stack
 	link    *link.Link
 	control *control.Server
+	limits  *limits
 	relays  *relays
 	unwatch func()
 	// metrics listens on metricsAddr.
@@ -60,8 +63,8 @@ func Run(ctx context.Context, config Config, log func(line string)) (err error) 
 // started twice fails before it overwrites the first one's capture. The
 // control socket comes last: once it exists, everything is ready.
 func (s *server) open(ctx context.Context, log func(line string)) (err error) {
-	if s.Link.Kind == link.FD && !inherited(s.Link.FD) {
-		return fmt.Errorf("link %v: the descriptor is not open: have the parent process pass it on", s.Link)
+	if s.limits, err = newLimits(s.MaxMemory, log); err != nil {
+		return err
 	}
 	if s.Control != "" {
 		if err := control.Vacate(s.Control); err != nil {
@@ -77,7 +80,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 			log(fmt.Sprintf("--watch has stopped (%v): report moves with 'ctl moved', or start serve again", err))
 		})
 	}
-	s.relays = newRelays(ctx, s.Config, s.stack, log)
+	s.relays = newRelays(ctx, s.Config, s.stack, s.limits, log)
 	if err := s.listenOnHost(false); err != nil {
 		return err
 	}
@@ -127,7 +130,7 @@ func (s *server) listenOnHost(onDevice bool) error {
 		if err != nil {
 			return err
 		}
-		s.metrics, s.metricsAddr = metrics.Serve(l, countedStack{s.stack}.metrics), l.Addr()
+		s.metrics, s.metricsAddr = metrics.Serve(netutil.LimitListener(l, s.limits.spareShare()), countedStack{s.stack}.metrics), l.Addr()
 	}
 	if s.SOCKS != "" && due(s.SOCKS) {
 		return s.relays.socks(s.SOCKS)
@@ -146,6 +149,7 @@ func (s *server) attach() (err error) {
 			return err
 		}
 	}
+	s.LinkOptions.Addrs = s.Addrs
 	if s.link, err = link.Open(s.Link, s.LinkOptions); err != nil {
 		return err
 	}
@@ -188,6 +192,9 @@ func (s *server) close() (err error) {
 	}
 	if s.link != nil {
 		err = errors.Join(err, s.link.Close())
+	}
+	if s.limits != nil {
+		s.limits.close()
 	}
 	return err
 }

@@ -15,7 +15,7 @@ import (
 const kindSOCKS control.Kind = "socks"
 
 func (rs *relays) socks(address string) error {
-	l, err := relay.ListenHost(rs.ctx, address)
+	l, err := relay.ListenHost(rs.ctx, address, rs.limits.memory.reserves)
 	if err != nil {
 		return explainListen(kindSOCKS, address, err)
 	}
@@ -31,5 +31,6 @@ func (rs *relays) socks(address string) error {
 			Dial:    rs.dialDNS,
 		}.Lookup
 	}
-	return rs.serve(route{kind: kindSOCKS, Rule: control.Rule{Listen: l.Addr().String()}, listener: l}, proxy.Handle)
+	return rs.serve(route{kind: kindSOCKS, Rule: control.Rule{Listen: l.Addr().String()}, listener: l},
+		relay.Service{Handle: proxy.Handle, Refuse: socks.Refuse, MaxRefusals: rs.limits.spareShare()})
 }

@@ -2,9 +2,11 @@ package serve
 
 import (
 	"context"
+	"errors"
+	"io"
 	"net"
 	"sync/atomic"
-	"time"
+	"syscall"
 
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
@@ -12,21 +14,54 @@ import (
 	"github.com/uto-stack/uto-stack/stack"
 )
 
+// scarceSendBuffer keeps a relay going while memory is scarce.
+const scarceSendBuffer = 64 << 10
+
 // stackConn is a connection of the stack as one side of a relay.
 type stackConn struct {
 	*stack.Conn
 	writeClosed atomic.Bool
+	// finished is set if the peer's whole stream arrived before ours ended. A
+	// peer that has forgotten the connection resets it then, which must not cost
+	// the data that is still to be read.
+	finished atomic.Bool
+	memory   *memory
+	// formerSendBuffer is the send buffer's size before memory became scarce, or zero.
+	formerSendBuffer int64
 }
 
-func newStackConn(c *stack.Conn, keepAlive time.Duration) *stackConn {
-	if keepAlive > 0 {
+func (rs *relays) newStackConn(c *stack.Conn) *stackConn {
+	if keepAlive := rs.config.KeepAlive; keepAlive > 0 {
 		// It fails only on a closed connection, which the relay reports.
 		_ = c.SetKeepAlive(net.KeepAliveConfig{Enable: true, Idle: keepAlive, Interval: keepAlive})
 	}
-	return &stackConn{Conn: c}
+	return &stackConn{Conn: c, memory: rs.limits.memory}
+}
+
+func (c *stackConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if errors.Is(err, syscall.ECONNRESET) && c.finished.Load() {
+		err = io.EOF
+	}
+	return n, err
+}
+
+// Write keeps the send buffer small while memory is scarce.
+func (c *stackConn) Write(p []byte) (int, error) {
+	options := c.Endpoint().SocketOptions()
+	switch scarce := c.memory.scarce(); {
+	case scarce && c.formerSendBuffer == 0:
+		c.formerSendBuffer = options.GetSendBufferSize()
+		options.SetSendBufferSize(scarceSendBuffer, true)
+	case !scarce && c.formerSendBuffer != 0:
+		options.SetSendBufferSize(c.formerSendBuffer, true)
+		c.formerSendBuffer = 0
+	}
+	return c.Conn.Write(p)
 }
 
 func (c *stackConn) CloseWrite() error {
+	c.finished.Store(c.state() == tcp.StateCloseWait)
 	c.writeClosed.Store(true)
 	return c.Conn.CloseWrite()
 }
@@ -35,19 +70,19 @@ func (c *stackConn) CloseWrite() error {
 // leads to CLOSED, which a clean end reaches only after our own FIN.
 func (c *stackConn) Broken() bool {
 	state := c.state()
-	return state == tcp.StateError || state == tcp.StateClose && !c.writeClosed.Load()
+	return state == tcp.StateError && !c.finished.Load() || state == tcp.StateClose && !c.writeClosed.Load()
 }
 
 func (c *stackConn) Delivered() bool {
 	state := c.state()
-	return state == tcp.StateFinWait2 || state == tcp.StateTimeWait || state == tcp.StateClose
+	return state == tcp.StateFinWait2 || state == tcp.StateTimeWait || state == tcp.StateClose || state == tcp.StateError
 }
 
 func (c *stackConn) state() tcp.EndpointState { return tcp.EndpointState(c.Endpoint().State()) }
 
 type stackListener struct {
 	*stack.Listener
-	keepAlive time.Duration
+	relays *relays
 }
 
 func (l stackListener) Accept() (relay.Conn, error) {
@@ -55,5 +90,5 @@ func (l stackListener) Accept() (relay.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newStackConn(c, l.keepAlive), nil
+	return l.relays.newStackConn(c), nil
 }

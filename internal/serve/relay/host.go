@@ -3,7 +3,9 @@ package relay
 import (
 	"context"
 	"net"
+	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -12,17 +14,21 @@ import (
 // minutes, whatever timeout the stack's side has agreed on.
 const noKeepAlive = -1
 
-// ListenHost listens on the host's own TCP.
-func ListenHost(ctx context.Context, address string) (*HostListener, error) {
+// ListenHost listens on the host's own TCP. The connections' reserves take their
+// bytes from reserves.
+func ListenHost(ctx context.Context, address string, reserves *Limit) (*HostListener, error) {
 	l, err := (&net.ListenConfig{KeepAlive: noKeepAlive}).Listen(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	return &HostListener{l.(*net.TCPListener)}, nil
+	return &HostListener{l.(*net.TCPListener), reserves}, nil
 }
 
 // HostListener is a [Listener] on the host's own TCP.
-type HostListener struct{ *net.TCPListener }
+type HostListener struct {
+	*net.TCPListener
+	reserves *Limit
+}
 
 // Accept waits for the next connection.
 func (l *HostListener) Accept() (Conn, error) {
@@ -30,47 +36,108 @@ func (l *HostListener) Accept() (Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newHostConn(c), nil
+	return newHostConn(c, l.reserves), nil
 }
 
 // DialHost returns a [Dialer] that reaches address by the host's own TCP.
-func DialHost(address string) Dialer {
+func DialHost(address string, reserves *Limit) Dialer {
 	return func(ctx context.Context) (Conn, error) {
 		c, err := (&net.Dialer{KeepAlive: noKeepAlive}).DialContext(ctx, "tcp", address)
 		if err != nil {
 			return nil, err
 		}
-		return newHostConn(c.(*net.TCPConn)), nil
+		return newHostConn(c.(*net.TCPConn), reserves), nil
 	}
 }
 
 type hostConn struct {
 	*net.TCPConn
 	writeClosed atomic.Bool
+	// finished is set if the peer's whole stream arrived before ours ended.
+	finished atomic.Bool
+
+	// reading keeps the reserve and the socket's data in order.
+	reading sync.Mutex
+	reserve reserve
+	// unread fires while nobody reads the socket.
+	unread *time.Timer
 }
 
 // newHostConn makes a reset the way that c ends unless Close says otherwise,
 // so that a killed process does not pass for a finished stream either.
-func newHostConn(c *net.TCPConn) *hostConn {
+func newHostConn(c *net.TCPConn, reserves *Limit) *hostConn {
 	_ = c.SetLinger(0) // fails only on a dead socket, which the first Read reports
-	return &hostConn{TCPConn: c}
+	h := &hostConn{TCPConn: c, reserve: reserve{shared: reserves}}
+	h.reading.Lock()
+	defer h.reading.Unlock()
+	h.unread = time.AfterFunc(checkInterval, h.fillReserve)
+	return h
 }
 
-func (c *hostConn) Abort() { _ = c.TCPConn.Close() }
+func (c *hostConn) Read(p []byte) (int, error) {
+	c.reading.Lock()
+	defer c.reading.Unlock()
+	if len(c.reserve.chunks) > 0 {
+		return c.reserve.read(p), nil
+	}
+	c.unread.Stop()
+	n, err := c.TCPConn.Read(p)
+	if err == nil {
+		c.unread.Reset(checkInterval)
+	}
+	return n, err
+}
+
+// fillReserve reads only data that has arrived, so that an error or the end of
+// the stream is left for Read.
+func (c *hostConn) fillReserve() {
+	c.reading.Lock()
+	defer c.reading.Unlock()
+	peer := sync.OnceValue(func() peerState { return findPeer(c.TCPConn) })
+	c.inspect(func(fd int) {
+		read := func(p []byte) int { n, _ := unix.Read(fd, p); return n }
+		for moved := 0; moved < readAhead(readSocketInfo(fd), peer, orphanPatience()); {
+			n := c.reserve.fill(read)
+			if n == 0 {
+				break
+			}
+			moved += n
+		}
+		c.unread.Reset(checkInterval)
+	})
+}
+
+func (c *hostConn) Abort() { _ = c.release() }
+
+func (c *hostConn) release() error {
+	err := c.TCPConn.Close() // This ends a Read, which holds the lock.
+	c.reading.Lock()
+	defer c.reading.Unlock()
+	c.unread.Stop()
+	c.reserve.discard()
+	return err
+}
 
 func (c *hostConn) Close() error {
 	_ = c.SetLinger(-1)
-	return c.TCPConn.Close()
+	return c.release()
 }
 
 func (c *hostConn) CloseWrite() error {
+	c.finished.Store(c.info().finReceived)
 	c.writeClosed.Store(true)
 	return c.TCPConn.CloseWrite()
 }
 
 // Broken uses poll, which leaves a pending error in place. Once the error is
 // taken a hang-up remains, and that is clean only if we had closed our half.
+//
+// A peer that has closed is forgotten after a minute, and then answers our FIN
+// with a reset. That must not cost the data which is still to be read.
 func (c *hostConn) Broken() bool {
+	if c.finished.Load() {
+		return false
+	}
 	var events int16
 	open := c.inspect(func(fd int) {
 		fds := []unix.PollFd{{Fd: int32(fd)}}
@@ -87,7 +154,21 @@ func (c *hostConn) Broken() bool {
 func (c *hostConn) Delivered() bool {
 	var unacknowledged int
 	c.inspect(func(fd int) { unacknowledged, _ = unix.IoctlGetInt(fd, unix.TIOCOUTQ) })
-	return unacknowledged == 0
+	return unacknowledged == 0 || c.info().closed
+}
+
+// abandoned reports whether the peer's program has closed its socket, and has
+// left nothing to pass on.
+func (c *hostConn) abandoned() bool {
+	c.reading.Lock()
+	defer c.reading.Unlock()
+	own := c.info()
+	return own.finReceived && own.unread == 0 && len(c.reserve.chunks) == 0 && findPeer(c.TCPConn) == peerOrphan
+}
+
+func (c *hostConn) info() (own socketInfo) {
+	c.inspect(func(fd int) { own = readSocketInfo(fd) })
+	return own
 }
 
 // inspect runs f on the descriptor, and reports whether there still is one.

@@ -9,9 +9,9 @@ import (
 )
 
 func TestHostSocketsHaveNoKeepAlive(t *testing.T) {
-	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0"))
+	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0", NewLimit(maxReserve)))
 	defer func() { _ = l.Close() }()
-	dialed := must.Get(DialHost(l.Addr().String())(t.Context()))
+	dialed := must.Get(DialHost(l.Addr().String(), NewLimit(0))(t.Context()))
 	for name, c := range map[string]Conn{"dialed": dialed, "accepted": must.Get(l.Accept())} {
 		on := -1
 		c.(*hostConn).inspect(func(fd int) { on = must.Get(unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_KEEPALIVE)) })

@@ -28,6 +28,8 @@ type Conn interface {
 	io.ReadWriteCloser
 	// LocalAddr is this end's address.
 	LocalAddr() net.Addr
+	// RemoteAddr is the peer's address.
+	RemoteAddr() net.Addr
 	// CloseWrite ends the outgoing stream cleanly.
 	CloseWrite() error
 	// Abort closes the connection with a reset.
@@ -36,7 +38,7 @@ type Conn interface {
 	// Write has taken the error already. It does not wait for either.
 	Broken() bool
 	// Delivered reports, after CloseWrite, whether the peer has acknowledged
-	// the whole outgoing stream.
+	// the whole outgoing stream, or never will.
 	Delivered() bool
 }
 

@@ -18,7 +18,7 @@ const patience = 20 * time.Second
 
 // hostPair returns a peer's end of a loopback connection, and the relay's.
 func hostPair(t *testing.T) (*net.TCPConn, Conn) {
-	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0"))
+	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0", NewLimit(maxReserve)))
 	defer func() { _ = l.Close() }()
 	return dialPeer(t, l.Addr()), must.Get(l.Accept())
 }

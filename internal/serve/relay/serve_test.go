@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"errors"
+	"net"
 	"syscall"
 	"testing"
 	"testing/synctest"
@@ -11,12 +12,14 @@ import (
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
+func admitAll(Conn) (func(), bool) { return func() {}, true }
+
 func TestFailedDialResetsTheClient(t *testing.T) {
-	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0"))
+	l := must.Get(ListenHost(t.Context(), "127.0.0.1:0", NewLimit(maxReserve)))
 	peer := dialPeer(t, l.Addr())
 	reports := make(chan error, 1)
 	refuse := func(context.Context) (Conn, error) { return nil, syscall.ECONNREFUSED }
-	go Serve(t.Context(), l, To(refuse), func(err error) { reports <- err })
+	go Serve(t.Context(), l, Service{Admit: admitAll, Handle: To(refuse), Report: func(err error) { reports <- err }})
 
 	must.EndInReset(t, peer)
 	if err := <-reports; !errors.Is(err, syscall.ECONNREFUSED) {
@@ -35,9 +38,38 @@ func TestAcceptErrorsBackOffAndAreReportedOnce(t *testing.T) {
 		defer cancel()
 		var l exhaustedListener
 		reports := 0
-		Serve(ctx, &l, nil, func(error) { reports++ })
+		Serve(ctx, &l, Service{Report: func(error) { reports++ }})
 		if l.accepts < 60 || l.accepts > 80 || reports != 1 {
 			t.Errorf("%d accepts and %d reports in a minute, want about one a second and one", l.accepts, reports)
 		}
 	})
+}
+
+func TestDialEndsOnlyWhenItsClientHasGone(t *testing.T) {
+	for name, c := range map[string]struct {
+		leave func(*net.TCPConn)
+		gone  bool
+	}{
+		"a reset":            {reset, true},
+		"a close":            {func(c *net.TCPConn) { _ = c.Close() }, true},
+		"a half-close":       {func(c *net.TCPConn) { _ = c.CloseWrite() }, false},
+		"data, then a close": {func(c *net.TCPConn) { _, _ = c.Write([]byte("x")); _ = c.Close() }, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			peer, near := hostPair(t)
+			defer near.Abort()
+			c.leave(peer)
+			wait := 3 * checkInterval
+			if c.gone {
+				wait = patience
+			}
+			ctx, cancel := context.WithTimeout(t.Context(), wait)
+			defer cancel()
+			_, err := DialFor(ctx, near, func(ctx context.Context) (Conn, error) { <-ctx.Done(); return nil, ctx.Err() })
+			if errors.Is(err, errClientGone) != c.gone {
+				t.Errorf("the dial ended with %v", err)
+			}
+		})
+	}
 }

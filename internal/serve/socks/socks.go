@@ -3,6 +3,7 @@
 package socks
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,7 @@ var (
 	errSilent    = errors.New("the client left without a word")
 	errSlow      = fmt.Errorf("the client sent no request within %v", handshakeTimeout)
 	errNotSOCKS5 = errors.New("the client does not speak SOCKS5: give it the proxy as socks5h://HOST:PORT")
+	errNoRoom    = errors.New("there is no room for another relay")
 	errNoDNS     = errors.New("names need a DNS server: add --dns IP to serve, or have the client send an address")
 )
 
@@ -58,8 +60,17 @@ func (p Proxy) Handle(ctx context.Context, client relay.Conn) error {
 	return nil
 }
 
+// Refuse answers a client for which there is no room with a general failure.
+func Refuse(ctx context.Context, client relay.Conn) {
+	disarm := abortAfter(ctx, refusalGrace, client)
+	_, err := handshake(client)
+	if disarm() {
+		dismiss(ctx, client, cmp.Or(err, refuse(replyFailure, errNoRoom)))
+	}
+}
+
 func (p Proxy) connect(ctx context.Context, client relay.Conn, to target) error {
-	far, err := p.reach(ctx, to)
+	far, err := relay.DialFor(ctx, client, func(ctx context.Context) (relay.Conn, error) { return p.reach(ctx, to) })
 	if err != nil {
 		dismiss(ctx, client, err)
 		return err

@@ -1,0 +1,86 @@
+package serve
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/serve/relay"
+)
+
+const (
+	// spareDescriptors are kept from the relays. A quarter is for clients that
+	// are being refused, a quarter for metrics, and the rest for ctl and the link.
+	spareDescriptors = 64
+	// refusalLogInterval is the least time between two lines about refusals.
+	refusalLogInterval = 10 * time.Second
+)
+
+// limits is what all relays share.
+type limits struct {
+	descriptors *relay.Limit
+	// spare is the number of descriptors kept from the relays.
+	spare  int
+	memory *memory
+	log    func(line string)
+
+	mu         sync.Mutex
+	refused    int
+	lastLogged time.Time
+}
+
+// newLimits sets the process's memory limit, until close.
+func newLimits(maxMemory int64, log func(line string)) (*limits, error) {
+	var files unix.Rlimit
+	if err := unix.Getrlimit(unix.RLIMIT_NOFILE, &files); err != nil {
+		return nil, fmt.Errorf("cannot read the limit on open files: %w", err)
+	}
+	open, _ := os.ReadDir("/dev/fd") // Without /proc, the spare ones must do.
+	free := int(min(files.Cur, 1<<30)) - len(open)
+	spare := min(spareDescriptors, free/2)
+	return &limits{
+		descriptors: relay.NewLimit(int64(free - spare)),
+		spare:       spare,
+		memory:      newMemory(cmp.Or(maxMemory, machineMemory(os.DirFS("/"))/2)),
+		log:         log,
+	}, nil
+}
+
+func (l *limits) close() { l.memory.close() }
+
+// spareShare is how many spare descriptors one kind of client may hold.
+func (l *limits) spareShare() int { return max(l.spare/4, 1) }
+
+func (l *limits) takeDescriptors(n int64) (release func(), err error) {
+	if !l.descriptors.Take(n) {
+		return nil, fmt.Errorf("all %d descriptors for relays are in use: raise the limit on open files (ulimit -n)", l.descriptors.Size())
+	}
+	return func() { l.descriptors.Release(n) }, nil
+}
+
+// admit lets in the relays of a route, each of which needs that many descriptors.
+func (l *limits) admit(route string, descriptors int64) relay.Admitter {
+	return func(relay.Conn) (release func(), ok bool) {
+		var err error
+		if l.memory.scarce() {
+			err = fmt.Errorf("the relays' buffers fill their part of %d MiB: raise --max-memory", l.memory.size>>20)
+		} else if release, err = l.takeDescriptors(descriptors); err == nil {
+			return release, true
+		}
+		l.logRefusal(route, err)
+		return nil, false
+	}
+}
+
+func (l *limits) logRefusal(route string, why error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.refused++; time.Since(l.lastLogged) >= refusalLogInterval {
+		l.lastLogged = time.Now()
+		l.log(fmt.Sprintf("%s: refused a client (%d so far): %v", route, l.refused, why))
+	}
+}

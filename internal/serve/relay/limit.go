@@ -1,0 +1,31 @@
+package relay
+
+import "sync/atomic"
+
+// Limit counts something that relays share, such as descriptors or bytes.
+type Limit struct {
+	size int64
+	used atomic.Int64
+}
+
+// NewLimit returns a Limit of which size can be in use at once.
+func NewLimit(size int64) *Limit { return &Limit{size: size} }
+
+// Size is how much can be in use at once.
+func (l *Limit) Size() int64 { return l.size }
+
+// Take puts n to use if that much is left, and reports whether it was.
+func (l *Limit) Take(n int64) bool {
+	for {
+		used := l.used.Load()
+		if used+n > l.size {
+			return false
+		}
+		if l.used.CompareAndSwap(used, used+n) {
+			return true
+		}
+	}
+}
+
+// Release gives back n of what was taken.
+func (l *Limit) Release(n int64) { l.used.Add(-n) }
