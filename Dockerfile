@@ -10,9 +10,11 @@ FROM ${BUILDER_IMAGE} AS build
 ARG GOPROXY
 ARG GOSUMDB
 ARG GONOSUMDB
+# Unless given, this is what git describes.
+ARG VERSION
 WORKDIR /src
 COPY . .
-RUN GOFLAGS=-ldflags=-s make build && install -D bin/uto-stack /out/usr/local/bin/uto-stack
+RUN GOFLAGS=-buildvcs=false make build GO_LDFLAGS=-s && install -D bin/uto-stack /out/usr/local/bin/uto-stack
 
 # The licences of everything in the binary go with it.
 RUN set -eu; \

@@ -7,6 +7,7 @@ PKGS ?= ./...
 TESTFLAGS ?=
 # For example: make dist VERSION=v1.2.3 ARCHS=arm64
 VERSION ?= $(shell git describe --always 2>/dev/null)
+GO_LDFLAGS ?=
 ARCHS ?= amd64 arm64
 DIST ?= dist
 
@@ -17,19 +18,22 @@ export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK &&
 
 # The packages of gVisor that hold glue.
-GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/specutils runsc/version \
+GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils runsc/version \
 	runsc/config pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/syscalls/linux)
 
 .PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-sandbox mutate lint clean
 
+# Through the environment, as a tag's name may hold what the shell would run.
+build dist: export VERSION := $(VERSION)
+VERSION_VARIABLE = github.com/uto-stack/uto-stack/internal/toolchain/rebuild.originalVersion
+
 build:
-	export CGO_ENABLED=0 && $(FORKED) $(GO) build -o bin/uto-stack ./cmd/uto-stack
+	export CGO_ENABLED=0 && $(FORKED) $(GO) build -ldflags "$(GO_LDFLAGS) -X $(VERSION_VARIABLE)=$$VERSION" -o bin/uto-stack ./cmd/uto-stack
 
 runsc:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -tags runsc -o bin/uto-runsc ./cmd/uto-runsc
+	CGO_ENABLED=0 GOWORK=off $(GO) build -C cmd/containerd-shim-runsc-v1 -o ../../bin/containerd-shim-runsc-v1 gvisor.dev/gvisor/shim
 
-# Through the environment, as a tag's name may hold what the shell would run.
-dist: export VERSION := $(VERSION)
 dist:
 	GOWORK=off $(GO) run ./internal/cmd/mkdist -version "$$VERSION" -out '$(DIST)' $(ARCHS)
 

@@ -54,7 +54,7 @@ func TestDist(t *testing.T) {
 
 	t.Run("is static and carries its licences", func(t *testing.T) {
 		wanted := []string{"README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "third-party/go/LICENSE", "third-party/gvisor.dev/gvisor/AUTHORS"}
-		for _, program := range []string{"uto-stack", "uto-runsc"} {
+		for _, program := range []string{"uto-stack", "uto-runsc", "containerd-shim-runsc-v1"} {
 			content, err := os.ReadFile(filepath.Join(root, program))
 			check(t, err)
 			image, err := elf.NewFile(bytes.NewReader(content))
@@ -84,6 +84,7 @@ func TestDist(t *testing.T) {
 		}
 		wantText(t, "the version", bare("uto-stack", "version"), "uto-stack v1.2.3-test ", "(patched)")
 		wantText(t, "runsc's version", bare("uto-runsc", "--version"), "patched-by-uto-stack")
+		wantText(t, "the shim's version", bare("containerd-shim-runsc-v1", "-v"), "Go version")
 		wantText(t, "the demo", bare("uto-stack", "demo"), demoWords...)
 		wantText(t, "the sandbox's kernel log", bare("uto-stack", "run", "--", "/bin/dmesg"), "gVisor")
 	})

@@ -18,14 +18,20 @@ func TestDockerImage(t *testing.T) {
 	lender, env := lendingRuntime(t)
 	e := newEngine(t, map[string]dockerRuntime{"lender": lender}, "lender")
 	e.docker("import", "--change", "ENV "+env, e.path("base.tar"), "builder")
+	checkout := copyOfCheckout(t)
+	runIn(t, checkout, []string{"GIT_CONFIG_GLOBAL=/dev/null", "GIT_CONFIG_NOSYSTEM=1"}, "sh", "-ec", `
+		chmod -R +x examples/compose
+		git init
+		git config user.name test
+		git config user.email test@example.com
+		git commit --allow-empty -m Release
+		git tag -m Release v1.2.3-test`)
 	e.output(e.clientWithin(buildPatience, "docker", "build", "--tag", "uto-stack",
-		"--build-arg", "BUILDER_IMAGE=builder", "--build-arg", "GOPROXY=off", ".."))
+		"--build-arg", "BUILDER_IMAGE=builder", "--build-arg", "GOPROXY=off", checkout))
 
 	t.Run("runs patched, with nothing else in it", func(t *testing.T) {
-		for command, want := range map[string]string{"version": "(patched)", "demo": "LMDR"} {
-			if got := e.in(t).docker("run", "--rm", "--network", "none", "--read-only", "uto-stack", command); !strings.Contains(got, want) {
-				t.Errorf("%s printed %q, want %q in it", command, got, want)
-			}
+		for command, want := range map[string][]string{"version": {"uto-stack v1.2.3-test ", "(patched)"}, "demo": {"LMDR"}} {
+			wantText(t, command, e.in(t).docker("run", "--rm", "--network", "none", "--read-only", "uto-stack", command), want...)
 		}
 	})
 
@@ -43,12 +49,12 @@ func TestDockerImage(t *testing.T) {
 
 	// One after the other, as they use the same subnet.
 	t.Run("the Compose example outlives a cut", func(t *testing.T) {
-		if log, err := composeThroughCut(e.in(t), ""); err != nil || !strings.Contains(log, "all 10 lines arrived") {
+		if log, err := composeThroughCut(e.in(t), checkout, ""); err != nil || !strings.Contains(log, "all 10 lines arrived") {
 			t.Errorf("it ended with %v\n%s", err, log)
 		}
 	})
 	t.Run("the Compose example fails without the option", func(t *testing.T) {
-		if log, err := composeThroughCut(e.in(t), "0"); err == nil || !strings.Contains(log, "the download is lost") {
+		if log, err := composeThroughCut(e.in(t), checkout, "0"); err == nil || !strings.Contains(log, "the download is lost") {
 			t.Errorf("it ended with %v\n%s", err, log)
 		}
 	})
@@ -56,11 +62,11 @@ func TestDockerImage(t *testing.T) {
 
 // composeThroughCut follows the example's instructions. It returns what the
 // example printed after the first line of the download, and how it ended.
-func composeThroughCut(e *engine, clientUTO string) (string, error) {
+func composeThroughCut(e *engine, checkout, clientUTO string) (string, error) {
 	t := e.t
 	compose := func(args string) *exec.Cmd {
 		cmd := e.client("docker-compose", strings.Fields(args)...)
-		cmd.Dir = "../examples/compose"
+		cmd.Dir = checkout + "/examples/compose"
 		cmd.Env = append(cmd.Env, "BUILDER_IMAGE=builder", "BASE_IMAGE=base", "GOPROXY=off", "DOWNLOAD_LINES=10", "CLIENT_UTO="+clientUTO)
 		return cmd
 	}

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"golang.org/x/mod/modfile"
 )
 
 func TestBadArgumentsNameTheVariableToSet(t *testing.T) {
@@ -19,6 +21,30 @@ func TestBadArgumentsNameTheVariableToSet(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("version %q for %q gave %v, want a word on %s", c.version, c.archs, err, c.want)
 		}
+	}
+}
+
+func TestShimIsOfTheRuntimesGVisor(t *testing.T) {
+	gvisorOf := func(module string) string {
+		path := filepath.Join("../../..", module, "go.mod")
+		text, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		file, err := modfile.Parse(path, text, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, required := range file.Require {
+			if required.Mod.Path == "gvisor.dev/gvisor" {
+				return required.Mod.Version
+			}
+		}
+		t.Fatalf("%s does not require gVisor", path)
+		return ""
+	}
+	if shim, runtime := gvisorOf(shimModule), gvisorOf("."); shim != runtime {
+		t.Errorf("the shim has gVisor %s: go get %s in %s", shim, runtime, shimModule)
 	}
 }
 

@@ -16,8 +16,17 @@ import (
 
 const versionVariable = "github.com/uto-stack/uto-stack/internal/toolchain/rebuild.originalVersion"
 
-// programs maps each command to its build tags.
-var programs = map[string]string{"uto-stack": "", "uto-runsc": "runsc"}
+// shimModule is the module that builds gVisor's containerd shim, unpatched.
+const shimModule = "cmd/containerd-shim-runsc-v1"
+
+// A program is a package, built with tags in the module at dir.
+type program struct{ dir, pkg, tags string }
+
+var programs = map[string]program{
+	"uto-stack":                {".", "./cmd/uto-stack", ""},
+	"uto-runsc":                {".", "./cmd/uto-runsc", "runsc"},
+	"containerd-shim-runsc-v1": {shimModule, "gvisor.dev/gvisor/shim", ""},
+}
 
 var (
 	licenceName = regexp.MustCompile(`(?i)^(licen[cs]e|copying)`)
@@ -46,9 +55,13 @@ func writeWorkspace(ctx context.Context, dir string) (string, error) {
 type target struct{ workspace, version, arch string }
 
 // goCommand overrides the builder's own settings, which would change the result.
-func (t target) goCommand(ctx context.Context, args ...string) (string, error) {
-	return gotool.Run(ctx, ".", []string{
-		"GOWORK=" + t.workspace, "GOFLAGS=-trimpath -buildvcs=false", "CGO_ENABLED=0",
+func (t target) goCommand(ctx context.Context, dir string, args ...string) (string, error) {
+	workspace := t.workspace
+	if dir == shimModule {
+		workspace = "off"
+	}
+	return gotool.Run(ctx, dir, []string{
+		"GOWORK=" + workspace, "GOFLAGS=-trimpath -buildvcs=false", "CGO_ENABLED=0",
 		"GOOS=linux", "GOARCH=" + t.arch, "GOAMD64=v1", "GOARM64=v8.0",
 	}, args...)
 }
@@ -63,22 +76,22 @@ func (t target) contents(ctx context.Context, scratch string) (manifest, error) 
 	for _, name := range append(pages, "README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "wireshark/lmdr.lua", "docs/images/handover.svg") {
 		files[name] = file{source: name}
 	}
-	root, err := t.goCommand(ctx, "env", "GOROOT")
+	root, err := t.goCommand(ctx, ".", "env", "GOROOT")
 	if err != nil {
 		return nil, err
 	}
 	if err := files.addLicences("go", root); err != nil {
 		return nil, err
 	}
-	for name, tags := range programs {
-		pkg, output := "./cmd/"+name, filepath.Join(scratch, name)
+	for name, p := range programs {
+		output := filepath.Join(scratch, name)
 		ldflags := fmt.Sprintf("-ldflags=-s -X %s=%s", versionVariable, t.version)
-		if _, err := t.goCommand(ctx, "build", "-tags="+tags, ldflags, "-o", output, pkg); err != nil {
+		if _, err := t.goCommand(ctx, p.dir, "build", "-tags="+p.tags, ldflags, "-o", output, p.pkg); err != nil {
 			return nil, err
 		}
 		files[name] = file{source: output, executable: true}
-		modules, err := t.goCommand(ctx, "list", "-tags="+tags, "-deps", "-f",
-			"{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}", pkg)
+		modules, err := t.goCommand(ctx, p.dir, "list", "-tags="+p.tags, "-deps", "-f",
+			"{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}", p.pkg)
 		if err != nil {
 			return nil, err
 		}
