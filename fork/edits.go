@@ -7,6 +7,7 @@ const (
 	socketPackage   = "pkg/sentry/socket/netstack"
 	bootPackage     = "runsc/boot"
 	configPackage   = "runsc/config"
+	sandboxPackage  = "runsc/sandbox"
 	specPackage     = "runsc/specutils"
 	versionPackage  = "runsc/version"
 	commandPackage  = "runsc/cmd"
@@ -115,6 +116,10 @@ var edits = []edit{
 	{"runtime's settings", configPackage, field("Config"), "UTOStack string `flag:\"uto-stack\"`"},
 	{"runtime's flag", configPackage, atStart("RegisterFlags"), `flagSet.String("uto-stack", "", "TCP settings, such as uto=1h,lmdr.")`},
 	{"check settings", specPackage, afterCall("ReadSpecFromFile", "fixSpec"), "if _, err := TCPConfig(&spec, conf); err != nil { return nil, err }"},
+	{"check network", sandboxPackage, atStart("New"), "if err := CheckNetwork(args.Spec, conf); err != nil { return nil, err }"},
+	{"addresses taken", sandboxPackage, afterCall("createInterfacesAndRoutesFromNS", "conn.Call"), "if err := OnAddressesTaken(conn); err != nil { return err }"},
+	{"stack's service", bootPackage, atStart("controller.registerHandlers"), "c.attachService()"},
+	{"checkpoint's start", bootPackage, atStart("Loader.saveWithOpts"), "if StackService != nil { defer StackService.Suspend()() }"},
 	{"sandbox's settings", bootPackage, atStart("New"), "if err := extendedStacks.configure(args.Spec, args.Conf); err != nil { return nil, err }"},
 	{"new stack", bootPackage, afterCall("sandboxNetstackCreator.newEmptySandboxNetworkStack", "netstack.NewStack"), "if err := extendedStacks.extend(s.Stack); err != nil { return nil, err }"},
 	{"control calls", bootPackage, atStart("controller.registerHandlers"), "c.registerUTO()"},

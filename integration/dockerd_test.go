@@ -20,7 +20,7 @@ import (
 // buildPatience bounds an image's build, which may find Go's cache cold.
 const buildPatience = 10 * time.Minute
 
-// engine is a Docker daemon of the test's own. Its network and mount
+// engine is a Docker daemon, or a containerd, of the test's own. Its network and mount
 // namespaces keep its bridges, rules and mounts from the machine.
 type engine struct {
 	*host
@@ -44,16 +44,26 @@ func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime s
 	})
 	check(t, err)
 	check(t, os.WriteFile(e.path("daemon.json"), config, 0o600))
+
+	// Finding no containerd in /run, the daemon starts and stops one of its own.
+	e.startDaemon(unix.SysProcAttr{}, `[ ! -d /etc/docker ] || mount -t tmpfs none /etc/docker
+		exec dockerd --config-file "$0"`, e.path("daemon.json"))
+	eventually(t, "dockerd answers", func() bool { return e.client("docker", "version").Run() == nil })
+	e.writeBase()
+	e.docker("import", e.path("base.tar"), "base")
+	return e
+}
+
+// startDaemon runs a script, which has an empty /run, until the test ends.
+func (e *engine) startDaemon(attributes unix.SysProcAttr, script string, args ...string) {
+	t := e.t
+	t.Helper()
 	log, err := os.Create(e.path("log"))
 	check(t, err)
 	defer func() { _ = log.Close() }()
-
-	// Finding no containerd in /run, the daemon starts and stops one of its own.
-	daemon := exec.Command("sh", "-ec", `
-		mount -t tmpfs none /run
-		[ ! -d /etc/docker ] || mount -t tmpfs none /etc/docker
-		exec dockerd --config-file "$0"`, e.path("daemon.json"))
-	daemon.SysProcAttr = &unix.SysProcAttr{Unshareflags: unix.CLONE_NEWNS, Pdeathsig: unix.SIGTERM}
+	daemon := exec.Command("sh", append([]string{"-ec", "mount -t tmpfs none /run\n" + script}, args...)...)
+	attributes.Unshareflags, attributes.Pdeathsig = unix.CLONE_NEWNS, unix.SIGTERM
+	daemon.SysProcAttr = &attributes
 	daemon.Stdout, daemon.Stderr = log, log
 	check(t, e.do(daemon.Start))
 	e.pid = daemon.Process.Pid
@@ -62,11 +72,14 @@ func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime s
 		defer time.AfterFunc(patience, func() { _ = daemon.Process.Kill() }).Stop()
 		if err := daemon.Wait(); err != nil {
 			text, _ := os.ReadFile(log.Name())
-			t.Errorf("dockerd ended with %v\n%s", err, text)
+			t.Errorf("the daemon ended with %v\n%s", err, text)
 		}
 	})
-	eventually(t, "dockerd answers", func() bool { return e.client("docker", "version").Run() == nil })
+}
 
+// writeBase makes a root file system of BusyBox, as the directory "base" and as "base.tar".
+func (e *engine) writeBase() {
+	e.t.Helper()
 	e.run("sh", "-ec", `
 		mkdir -p "$0/usr/bin" "$0/tmp"
 		cd "$0"
@@ -74,8 +87,6 @@ func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime s
 		cp "$(command -v busybox)" usr/bin
 		chroot . /bin/busybox --install -s /bin
 		tar -cf ../base.tar .`, e.path("base"))
-	e.docker("import", e.path("base.tar"), "base")
-	return e
 }
 
 // in returns the same daemon, for a subtest.

@@ -28,11 +28,10 @@ func TestDockerRuntime(t *testing.T) {
 		"uto-runsc-plain": sandbox("plain"),
 	}, "runc")
 	check(t, os.Mkdir(e.path("www"), 0o755))
-	file, err := os.Create(e.path("www/file"))
-	check(t, err)
-	_, err = io.Copy(file, payload(downloadSize))
-	check(t, err)
-	check(t, file.Close())
+	writeDownload(t, e.path("www/file"))
+
+	t.Run("a namespace that others use is refused", func(t *testing.T) { testSharedNamespaces(e.in(t)) })
+	t.Run("names resolve", func(t *testing.T) { testNames(e.in(t)) })
 
 	t.Run("a download outlives a cut", func(t *testing.T) {
 		t.Parallel()
@@ -79,6 +78,15 @@ func TestDockerRuntime(t *testing.T) {
 			t.Errorf("the container has %+v, want 1800 s and LMDR", got)
 		}
 	})
+}
+
+func writeDownload(t *testing.T, path string) {
+	t.Helper()
+	file, err := os.Create(path)
+	check(t, err)
+	_, err = io.Copy(file, payload(downloadSize))
+	check(t, err)
+	check(t, file.Close())
 }
 
 // established waits for a container to have an open connection, and returns it.

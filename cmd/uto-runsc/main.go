@@ -12,8 +12,12 @@ import (
 	"strings"
 
 	"github.com/google/subcommands"
+	"gvisor.dev/gvisor/runsc/boot"
 	"gvisor.dev/gvisor/runsc/cli/maincli"
+	"gvisor.dev/gvisor/runsc/sandbox"
 	"gvisor.dev/gvisor/runsc/version"
+
+	"github.com/uto-stack/uto-stack/internal/sandbox/dockerdns"
 )
 
 func main() {
@@ -21,6 +25,10 @@ func main() {
 		fmt.Fprintln(os.Stderr, "uto-runsc: this build is linked with unpatched gVisor: build it with `make runsc`")
 		os.Exit(1)
 	}
+	sandbox.CheckNetwork = checkNetwork
+	sandbox.OnAddressesTaken = startDNSRelay
+	boot.StackService = new(dockerdns.Service)
+	subcommands.Register(dnsRelayCommand{}, "internal use only")
 	subcommands.Register(utoCommand{}, "")
 	maincli.Main()
 }

@@ -1,0 +1,21 @@
+package boot
+
+import (
+	"gvisor.dev/gvisor/pkg/sentry/socket/netstack"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+// StackService has sockets of its own in the sandbox's first stack. uto-runsc sets it.
+var StackService interface {
+	// Attach is called at the start, and after a restore has replaced the stack.
+	// It returns the receiver of the service's control calls.
+	Attach(*stack.Stack) (calls any)
+	// Suspend closes the sockets for a checkpoint, which cannot hold their goroutines.
+	Suspend() (resume func())
+}
+
+func (c *controller) attachService() {
+	if root, ok := c.manager.l.k.RootNetworkNamespace().Stack().(*netstack.Stack); ok && StackService != nil {
+		c.srv.Register(StackService.Attach(root.Stack))
+	}
+}

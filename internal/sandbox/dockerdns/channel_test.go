@@ -1,0 +1,65 @@
+package dockerdns
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// connect returns a channel whose other end answers with resolve.
+func connect(t *testing.T, resolve resolver) *channel {
+	near, far := net.Pipe()
+	t.Cleanup(func() { _ = near.Close() })
+	c := newChannel(near)
+	go c.receive(resolve)
+	go newChannel(far).receive(resolve)
+	return c
+}
+
+func TestAnswersFindTheirQueriesAndTheExcessIsDropped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The answers come in another order than the queries.
+		c := connect(t, func(_ context.Context, q query) []byte {
+			n, _ := strconv.Atoi(string(q.message))
+			time.Sleep(time.Second - time.Duration(n))
+			return q.message
+		})
+		var askers sync.WaitGroup
+		var answered atomic.Int32
+		for n := range maxQueries + 10 {
+			askers.Go(func() {
+				switch got := string(c.ask(t.Context(), query{server: dockerServer, message: []byte(strconv.Itoa(n))})); got {
+				case strconv.Itoa(n):
+					answered.Add(1)
+				case "":
+				default:
+					t.Errorf("query %d got the answer to %s", n, got)
+				}
+			})
+		}
+		askers.Wait()
+		if answered.Load() != maxQueries || len(c.waiting) != 0 {
+			t.Errorf("%d were answered and %d still wait, want %d and none", answered.Load(), len(c.waiting), maxQueries)
+		}
+	})
+}
+
+func TestChannelOutlastsMalformedPackets(t *testing.T) {
+	c := connect(t, func(_ context.Context, q query) []byte {
+		return []byte(q.server.String() + " " + strconv.FormatBool(q.tcp))
+	})
+	for _, packet := range [][]byte{{1}, {byte(answer), 9, 9, 9, 9, 0, 0, 0, 0}, {255, 9, 9, 9, 9, 0, 0, 0, 0}} {
+		if _, err := c.socket.Write(packet); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if got := string(c.ask(t.Context(), query{tcp: true, server: netip.MustParseAddr("192.0.2.1")})); got != "192.0.2.1 true" {
+		t.Errorf("the other end saw %q, want the query's server and TCP", got)
+	}
+}

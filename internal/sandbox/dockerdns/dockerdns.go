@@ -1,0 +1,39 @@
+// Package dockerdns lets a sandbox use Docker's name server.
+//
+// That server listens on 127.0.0.11 in the kernel's network namespace, and the
+// sandbox has a loopback of its own. So a [Service] listens on that address in the
+// sandbox's stack, and a [Relay] process in the namespace asks the server for it.
+//
+// The server forwards other names from that namespace, whose addresses the sandbox
+// has taken. Those queries go the other way: the relay receives them, and the
+// service sends them from the sandbox's stack.
+//
+// Only whole DNS messages pass between the two, and the relay has one destination.
+package dockerdns
+
+import (
+	"context"
+	"net/netip"
+	"time"
+)
+
+const (
+	dnsPort    = 53
+	maxMessage = 1<<16 - 1
+	// timeout is twice what resolvers wait by default.
+	timeout = 10 * time.Second
+	// maxQueries bounds those in progress, in each direction.
+	maxQueries = 256
+)
+
+var dockerServer = netip.AddrFrom4([4]byte{127, 0, 0, 11})
+
+// A query is a DNS message, with how and where it was sent.
+type query struct {
+	tcp     bool
+	server  netip.Addr
+	message []byte
+}
+
+// A resolver returns the answer to a query, or nothing.
+type resolver func(context.Context, query) []byte

@@ -1,0 +1,132 @@
+package dockerdns
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/urpc"
+)
+
+// The relay's descriptors.
+const (
+	channelFD = 3 + iota
+	udpFD
+	tcpFD
+)
+
+const nobody = 65534
+
+// Start joins a sandbox to Docker's name server, if the calling thread's network
+// namespace has one. It starts relay there, a command that must call [Relay].
+func Start(sandbox *urpc.Client, relay *exec.Cmd) error {
+	if found, err := hasDockerServer(); !found {
+		return err
+	}
+	if err := routeAllToLoopback(); err != nil {
+		return err
+	}
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return os.NewSyscallError("socketpair", err)
+	}
+	inside, outside := os.NewFile(uintptr(pair[0]), "channel"), os.NewFile(uintptr(pair[1]), "channel")
+	defer inside.Close()
+	defer outside.Close()
+	if err := startRelay(relay, outside); err != nil {
+		return err
+	}
+	return sandbox.Call("DockerDNS.Connect", &urpc.FilePayload{Files: []*os.File{inside}}, nil)
+}
+
+// hasDockerServer looks among the sockets of the calling thread's namespace.
+func hasDockerServer() (bool, error) {
+	sockets, err := os.ReadFile("/proc/thread-self/net/udp")
+	local := fmt.Sprintf(": %08X:", binary.NativeEndian.Uint32(dockerServer.AsSlice()))
+	return strings.Contains(string(sockets), local), err
+}
+
+// routeAllToLoopback makes every IPv4 address local to the kernel, for its own
+// packets alone. What Docker's server forwards then arrives at the relay, with its
+// destination as its source too.
+func routeAllToLoopback() error {
+	// Linux answers a probe for a duplicate address without asking the rules. 8 is "never".
+	if err := os.WriteFile("/proc/sys/net/ipv4/conf/all/arp_ignore", []byte("8"), 0); err != nil {
+		return err
+	}
+	lo, err := netlink.LinkByName("lo")
+	if err != nil {
+		return err
+	}
+	all, own := netlink.NewRule(), netlink.NewRule()
+	all.Table, all.Priority = unix.RT_TABLE_LOCAL, 0
+	own.Table, own.Priority, own.IifName = unix.RT_TABLE_LOCAL, 1, "lo"
+	if err := errors.Join(netlink.RuleAdd(own), netlink.RuleDel(all)); err != nil {
+		return fmt.Errorf("changing the routing rules (%w): use a kernel with CONFIG_IP_MULTIPLE_TABLES", err)
+	}
+	return netlink.RouteAdd(&netlink.Route{
+		Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_LOCAL, Scope: netlink.SCOPE_HOST, LinkIndex: lo.Attrs().Index,
+		Dst: &net.IPNet{IP: net.IPv4zero, Mask: net.CIDRMask(0, 32)},
+	})
+}
+
+// startRelay opens the relay's sockets itself, so that no query comes too early.
+func startRelay(relay *exec.Cmd, channel *os.File) error {
+	udp, err := net.ListenUDP("udp4", &net.UDPAddr{Port: dnsPort})
+	if err != nil {
+		return err
+	}
+	defer udp.Close()
+	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{Port: dnsPort})
+	if err != nil {
+		return err
+	}
+	defer tcp.Close()
+	udpFile, udpErr := udp.File()
+	defer udpFile.Close()
+	tcpFile, tcpErr := tcp.File()
+	defer tcpFile.Close()
+	if err := errors.Join(udpErr, tcpErr); err != nil {
+		return err
+	}
+	relay.ExtraFiles = []*os.File{channel, udpFile, tcpFile}
+	relay.Dir, relay.SysProcAttr = "/", &syscall.SysProcAttr{Setsid: true}
+	return relay.Start()
+}
+
+// Relay is the process that [Start] starts. It returns when the sandbox has ended.
+func Relay() error {
+	udp, udpErr := net.FilePacketConn(os.NewFile(udpFD, "udp"))
+	tcp, tcpErr := net.FileListener(os.NewFile(tcpFD, "tcp"))
+	if err := errors.Join(udpErr, tcpErr); err != nil {
+		return err
+	}
+	// It reads what the sandbox writes, and needs no privilege. Linux refuses
+	// only inside a user namespace, whose root is not the machine's.
+	_, _, _ = syscall.Setgroups(nil), syscall.Setgid(nobody), syscall.Setuid(nobody)
+
+	sandbox := newChannel(os.NewFile(channelFD, "channel"))
+	go serve(context.Background(), udp, tcp, sandbox.ask)
+	sandbox.receive(askDocker)
+	return nil
+}
+
+// askDocker ignores the server that the sandbox names.
+func askDocker(ctx context.Context, q query) []byte {
+	return exchange(ctx, q, func(ctx context.Context) (net.Conn, error) {
+		network := "udp4"
+		if q.tcp {
+			network = "tcp4"
+		}
+		return new(net.Dialer).DialContext(ctx, network, netip.AddrPortFrom(dockerServer, dnsPort).String())
+	})
+}
