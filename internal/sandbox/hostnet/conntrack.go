@@ -1,7 +1,6 @@
 package hostnet
 
 import (
-	"encoding/binary"
 	"errors"
 	"net/netip"
 	"slices"
@@ -57,11 +56,7 @@ func (n *NAT) addProtection() {
 	}
 }
 
-func hasStatus(bit uint32) clause {
-	none := make([]byte, 4)
-	mask := &expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: binary.NativeEndian.AppendUint32(nil, bit), Xor: none}
-	return append(clause{&expr.Ct{Key: expr.CtKeySTATUS, Register: 1}}, match(mask, expr.CmpOpNeq, none...)...)
-}
+func hasStatus(bit uint32) clause { return hasAny(expr.CtKeySTATUS, bit) }
 
 // forgetConnections deletes the namespace's conntrack entries. They would stay
 // for weeks, and let their peers reach the next namespace with that address.

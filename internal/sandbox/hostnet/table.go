@@ -112,10 +112,12 @@ func inPrefix(offsets map[Family]uint32, prefix netip.Prefix) clause {
 	return slices.Concat(family.only(), clause{load}, match(mask, expr.CmpOpEq, network.IP...))
 }
 
-func inState(states uint32) clause {
+func inState(states uint32) clause { return hasAny(expr.CtKeySTATE, states) }
+
+func hasAny(key expr.CtKey, bits uint32) clause {
 	none := make([]byte, 4)
-	mask := &expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: binary.NativeEndian.AppendUint32(nil, states), Xor: none}
-	return append(clause{&expr.Ct{Key: expr.CtKeySTATE, Register: 1}}, match(mask, expr.CmpOpNeq, none...)...)
+	mask := &expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: binary.NativeEndian.AppendUint32(nil, bits), Xor: none}
+	return append(clause{&expr.Ct{Key: key, Register: 1}}, match(mask, expr.CmpOpNeq, none...)...)
 }
 
 func (u *Uplink) deleteTable() error {

@@ -1,5 +1,5 @@
 // Package hostnet connects a network namespace to all that the host reaches.
-// Packets are routed and masqueraded, never relayed, so the options of a TCP
+// Packets are routed and translated, never relayed, so the options of a TCP
 // segment arrive at the far end.
 package hostnet
 
