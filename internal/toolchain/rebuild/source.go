@@ -22,23 +22,33 @@ import (
 var errNoSource = errors.New("its source is not to be found: run it from a checkout of uto-stack")
 
 // findSource returns the root of the module that the program was built from.
-func findSource(ctx context.Context, module debug.Module) (string, error) {
-	if _, file, _, _ := runtime.Caller(0); filepath.IsAbs(file) {
-		if root, ok := checkoutAround(filepath.Dir(file)); ok {
-			return root, nil
-		}
-	}
-	// A checksum means that go install fetched the module.
-	if module.Sum != "" {
-		return gotool.Download(ctx, module.Path, module.Version)
-	}
+// Nothing ties that to the program but a path and a name, and it will be run,
+// so it must not be another user's to change.
+func findSource(ctx context.Context, module debug.Module) (root string, err error) {
 	// With -trimpath the program does not know where it was built.
-	self, _ := os.Executable()
-	return searchCheckout(filepath.Dir(self), ".")
+	err = errNoSource
+	if _, file, _, _ := runtime.Caller(0); filepath.IsAbs(file) {
+		root, err = searchCheckout(filepath.Dir(file))
+	}
+	switch {
+	case err == nil:
+		return root, nil
+	case module.Sum != "": // go install fetched the module, perhaps for another user
+		if root, err = gotool.Download(ctx, module.Path, module.Version); err == nil {
+			root, err = filepath.EvalSymlinks(root)
+		}
+		if err != nil {
+			return "", err
+		}
+		return root, checkSource(root)
+	case errors.Is(err, errNoSource):
+		self, _ := os.Executable()
+		return searchCheckout(filepath.Dir(self), ".")
+	}
+	return "", err
 }
 
-// searchCheckout returns the first checkout around one of dirs. Nothing ties
-// it to the program but its name, so it must not be another user's to change.
+// searchCheckout returns the first checkout around one of dirs.
 func searchCheckout(dirs ...string) (string, error) {
 	for _, dir := range dirs {
 		dir, err := filepath.Abs(dir)
@@ -49,13 +59,17 @@ func searchCheckout(dirs ...string) (string, error) {
 			continue
 		}
 		if root, ok := checkoutAround(dir); ok {
-			if err := cache.CheckPrivate(root); err != nil {
-				return "", fmt.Errorf("will not build from %s: %w: build without -trimpath", root, err)
-			}
-			return root, nil
+			return root, checkSource(root)
 		}
 	}
 	return "", errNoSource
+}
+
+func checkSource(root string) error {
+	if err := cache.CheckSource(root); err != nil {
+		return fmt.Errorf("will not build from %s: %w: use a checkout that only you and root can change", root, err)
+	}
+	return nil
 }
 
 func checkoutAround(dir string) (root string, ok bool) {

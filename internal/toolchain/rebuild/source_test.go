@@ -31,6 +31,32 @@ func TestSearchFindsOnlyAPrivateCheckout(t *testing.T) {
 	}
 }
 
+func TestSearchRefusesSourceThatOthersCanChange(t *testing.T) {
+	for name, c := range map[string]struct {
+		change  func(root *os.Root) error
+		refusal string
+	}{
+		"open file":       {func(r *os.Root) error { return r.Chmod("fork/fork.go", 0o666) }, "other users can write"},
+		"sticky folder":   {func(r *os.Root) error { return r.Chmod("fork", os.ModeSticky|0o777) }, "other users can write"},
+		"link out":        {func(r *os.Root) error { return r.Symlink("/tmp", "fork/more") }, "leads out"},
+		"link to nothing": {func(r *os.Root) error { return r.Symlink("../../later.go", "fork/more.go") }, "leads out"},
+		"link into .git":  {func(r *os.Root) error { return r.Symlink("../.git/HEAD", "fork/more.go") }, "leads out"},
+		"link within":     {func(r *os.Root) error { return r.Symlink("fork.go", "fork/more.go") }, ""},
+		"open .git":       {func(r *os.Root) error { return r.Chmod(".git", 0o777) }, ""},
+	} {
+		checkout := cachetest.PrivateDir(t)
+		for _, file := range []string{"go.mod", "fork/fork.go", ".git/HEAD"} {
+			must.WriteFile(t, checkout, file, "module "+modulePath+"\n")
+		}
+		root, err := os.OpenRoot(checkout)
+		must.Succeed(t, err)
+		must.Succeed(t, errors.Join(c.change(root), root.Close()))
+		if _, err := searchCheckout(checkout); (err == nil) != (c.refusal == "") || err != nil && !strings.Contains(err.Error(), c.refusal) {
+			t.Errorf("%s: got %v, want the refusal %q", name, err, c.refusal)
+		}
+	}
+}
+
 func TestSourceHashFollowsTheCode(t *testing.T) {
 	root := t.TempDir()
 	last, err := hashSource(root)
