@@ -2,6 +2,7 @@ package gofer
 
 import (
 	"encoding/binary"
+	"errors"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -32,19 +33,34 @@ func (d *dentry) CheckACL(creds *auth.Credentials, access vfs.AccessTypes) (judg
 	}
 	mode := host.mode.Load()
 	mask, others := vfs.AccessTypes(mode>>3&7), vfs.AccessTypes(mode&7)
-	size, err := unix.Fgetxattr(host.controlFD, aclAttribute, nil)
-	if err != nil || size < aclHeaderLen || mask == 0 { // Linux too ignores an ACL with an empty mask
+	if mask == 0 { // Linux too ignores the ACL then
 		return false, nil
 	}
-	acl := make([]byte, size)
-	if n, err := unix.Fgetxattr(host.controlFD, aclAttribute, acl); err != nil || n != size {
-		return true, linuxerr.EACCES // it has just changed
+	acl, err := host.readACL()
+	if len(acl) <= aclHeaderLen {
+		return err != nil, err
 	}
 	if access&others == access && !anyEntry(acl, creds, auth.KGID(host.gid.Load()), 0) ||
 		access&mask == access && anyEntry(acl, creds, auth.KGID(host.gid.Load()), access) {
 		return true, nil
 	}
 	return true, linuxerr.EACCES
+}
+
+// readACL returns nothing for a file that has none.
+func (i *directfsInode) readACL() ([]byte, error) {
+	size, err := unix.Fgetxattr(i.controlFD, aclAttribute, nil)
+	// EBADF is for a link or a socket. The host itself checks a connection.
+	if errors.Is(err, unix.ENODATA) || errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.EBADF) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	acl := make([]byte, size)
+	if size, err = unix.Fgetxattr(i.controlFD, aclAttribute, acl); err != nil {
+		return nil, err
+	}
+	return acl[:min(size, len(acl))], nil
 }
 
 // anyEntry reports whether the user's entry allows the access or, if there is
