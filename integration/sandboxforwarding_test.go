@@ -65,6 +65,7 @@ func TestHostForwardsForSandboxesAlone(t *testing.T) {
 		routes bool
 	}{
 		"nothing forwards":           {},
+		"strict reverse paths":       {sysctls: []string{"ipv4/conf/all/rp_filter=1"}},
 		"another interface forwards": {sysctls: []string{"ipv4/conf/eth1/forwarding=1", "ipv6/conf/eth1/forwarding=1"}},
 		"all but two forward":        {sysctls: []string{"ipv4/ip_forward=1", "ipv4/conf/port3/forwarding=0", "ipv4/conf/eth0/forwarding=0"}},
 		"the neighbour's forwards":   {sysctls: []string{"ipv4/conf/port3/forwarding=1"}, routes: true},
@@ -199,6 +200,20 @@ func TestInterfacesKeepTheirSettingsAndAdvertisedRoutes(t *testing.T) {
 		if !slices.Contains(want, line) {
 			t.Errorf("the runs left %s", line)
 		}
+	}
+}
+
+func TestLROIsPutBack(t *testing.T) {
+	l := newLaptop(t)
+	// No virtual device can do it, but a macvlan remembers that it was asked to.
+	l.run("sh", "-c", "ip link add name virtual link eth1 type macvlan; ethtool --features virtual lro on; true")
+	asked := func() bool {
+		return strings.Contains(l.run("ethtool", "--show-features", "virtual"), "large-receive-offload: off [requested on]")
+	}
+	s := l.startShell()
+	during := asked()
+	if s.exit(); during || !asked() {
+		t.Errorf("LRO is asked for during the run: %v, and after it: %v; want only after", during, asked())
 	}
 }
 

@@ -23,6 +23,8 @@ type Forwarding struct {
 	All Setting
 	// Wanted and Original are written in their order.
 	Wanted, Original []Setting
+	// LRO names the interfaces that had large receive offload.
+	LRO []string
 }
 
 // Setting is a kernel parameter and its value.
@@ -52,6 +54,7 @@ func planForwarding(family Family) (f Forwarding, err error) {
 		f.planIPv6()
 	}
 	if len(f.Wanted) > 0 {
+		f.LRO = withLRO(family.devices()[1:])
 		f.Priority, err = family.freePriorities()
 	}
 	return f, err
@@ -138,7 +141,7 @@ func (f Forwarding) restore() error {
 	if err := write(settings...); err != nil {
 		return err
 	}
-	return deleteRules(f.sharedRules())
+	return errors.Join(deleteRules(f.sharedRules()), enableLRO(f.LRO))
 }
 
 // allowIPv6 also keeps the host from taking routes from the namespace.

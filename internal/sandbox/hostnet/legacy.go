@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 )
 
@@ -38,6 +39,7 @@ func (c legacyCommand) run(args ...string) (string, error) {
 	var stderr bytes.Buffer
 	cmd := exec.Command(string(c), append([]string{"-w"}, args...)...)
 	cmd.Stderr = &stderr
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // the terminal's signals are for the program
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("%s: %w: %s", c, err, bytes.TrimSpace(stderr.Bytes()))
