@@ -10,8 +10,10 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"testing"
 
 	"golang.org/x/net/dns/dnsmessage"
+	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/netns"
 )
@@ -24,7 +26,7 @@ func testNames(e *engine) {
 	const upstream = "10.78.3.53"
 	e.docker(strings.Fields("network create --internal --subnet 10.78.3.0/24 --opt com.docker.network.bridge.name=names names")...)
 	e.ip("address add " + upstream + "/24 dev names")
-	e.serveNames(upstream)
+	e.serveNames(upstream + ":53")
 	e.docker(strings.Fields("run --detach --name db --network names --ip 10.78.3.10 base sleep 600")...)
 	defer e.docker("rm", "--force", "db")
 	id := strings.TrimSpace(e.docker(strings.Fields("run --detach --name asker --network names --runtime uto-runsc " +
@@ -68,6 +70,27 @@ print(socket.gethostbyname("db"))`); got != "ECONNREFUSED ECONNREFUSED\n10.78.3.
 	eventually(t, "nothing runs in the container's namespace", func() bool { return len(processesIn(identity)) == 0 })
 }
 
+// The test acts as the engine, as Docker's own checkpoints are experimental.
+func TestNamesResolveAfterARestore(t *testing.T) {
+	t.Setenv("TTRPC_ADDRESS", "as from a shim")
+	b := newBundle(t, "", "", "sh", "-c", "while sleep 0.1; do busybox nslookup -type=a db.test 127.0.0.11; done")
+	resolveAfter := func(args ...string) {
+		container := newHost(t)
+		container.serveNames("127.0.0.11:5353")
+		container.run("nft", "table ip docker { chain out { type nat hook output priority -100; ip daddr 127.0.0.11 udp dport 53 dnat to 127.0.0.11:5353; }; }")
+		var thread int
+		check(t, container.do(func() error { thread = unix.Gettid(); return nil }))
+		b.useNamespace(fmt.Sprintf("/proc/%d/task/%d/ns/net", os.Getpid(), thread))
+		printed := b.launch(args...)
+		eventually(t, "names resolve after "+args[0], func() bool { return strings.Count(printed(), "192.0.2.17") > 1 })
+	}
+	resolveAfter("run")
+	image := t.TempDir()
+	b.call("checkpoint", "--image-path", image, bundleID)
+	b.call("delete", "--force", bundleID)
+	resolveAfter("restore", "--image-path", image)
+}
+
 // processesIn returns the command lines of those in a network namespace.
 func processesIn(namespace os.FileInfo) (found []string) {
 	processes, _ := filepath.Glob("/proc/[0-9]*")
@@ -82,7 +105,7 @@ func processesIn(namespace os.FileInfo) (found []string) {
 
 // serveNames answers every question with 192.0.2.N, where N is the number of the
 // IP protocol that brought it.
-func (e *engine) serveNames(address string) {
+func (h *host) serveNames(address string) {
 	answer := func(query []byte, protocol byte) []byte {
 		var m dnsmessage.Message
 		if m.Unpack(query) != nil || len(m.Questions) != 1 {
@@ -96,10 +119,9 @@ func (e *engine) serveNames(address string) {
 		packed, _ := m.Pack()
 		return packed
 	}
-	address = fmt.Sprint(address, ":53")
 	var udp net.PacketConn
-	check(e.t, e.do(func() (err error) { udp, err = net.ListenPacket("udp", address); return err }))
-	e.t.Cleanup(func() { _ = udp.Close() })
+	check(h.t, h.do(func() (err error) { udp, err = net.ListenPacket("udp", address); return err }))
+	h.t.Cleanup(func() { _ = udp.Close() })
 	go func() {
 		for query := make([]byte, 512); ; {
 			n, client, err := udp.ReadFrom(query)
@@ -109,7 +131,7 @@ func (e *engine) serveNames(address string) {
 			_, _ = udp.WriteTo(answer(query[:n], 17), client)
 		}
 	}()
-	tcp := e.listen(address)
+	tcp := h.listen(address)
 	go func() {
 		for {
 			client, err := tcp.Accept()

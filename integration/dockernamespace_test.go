@@ -43,18 +43,24 @@ func testSharedNamespaces(e *engine) {
 
 func TestRuntimeRefusesItsOwnNamespace(t *testing.T) {
 	b := newBundle(t, "", "", "true")
-	b.flags = append(b.flags, "--network=sandbox")
 	b.ip("link add one up type veth peer name other")
 	b.ip("address add 10.78.5.1/24 dev one")
+	b.useNamespace("/proc/self/ns/net")
+	b.wantNamespaceRefused(b.runtime("run", bundleID), b.addresses)
+}
 
+// useNamespace gives the container the network namespace at path.
+func (b *bundle) useNamespace(path string) {
+	t := b.t
+	t.Helper()
+	b.flags = append(b.flags, "--network=sandbox")
 	config := filepath.Join(b.dir, "config.json")
 	text, err := os.ReadFile(config)
 	check(t, err)
 	var spec specs.Spec
 	check(t, json.Unmarshal(text, &spec))
-	spec.Linux = &specs.Linux{Namespaces: []specs.LinuxNamespace{{Type: specs.NetworkNamespace, Path: "/proc/self/ns/net"}}}
+	spec.Linux = &specs.Linux{Namespaces: []specs.LinuxNamespace{{Type: specs.NetworkNamespace, Path: path}}}
 	text, err = json.Marshal(spec)
 	check(t, err)
 	check(t, os.WriteFile(config, text, 0o600))
-	b.wantNamespaceRefused(b.runtime("run", bundleID), b.addresses)
 }
