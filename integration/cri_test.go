@@ -63,7 +63,7 @@ func TestPodsUnderCRI(t *testing.T) {
 	t.Run("hostNetwork is refused", func(t *testing.T) {
 		n := node{n.in(t)}
 		config := podConfig("host", nil)
-		config["linux"] = object{"securityContext": object{"namespaceOptions": object{"network": "NODE"}}}
+		config["linux"].(object)["securityContext"] = object{"namespaceOptions": object{"network": "NODE"}}
 		n.wantNamespaceRefused(n.request("RuntimeService/RunPodSandbox", object{"config": config, "runtimeHandler": "uto-runsc"}), n.addresses)
 	})
 }
@@ -131,6 +131,13 @@ disabled_plugins = ["io.containerd.internal.v1.opt"]
 	t.Cleanup(namespace.Close)
 	n.host = &host{t: t, namespace: namespace}
 	eventually(t, "containerd answers", func() bool { return n.request("RuntimeService/Version", object{}).Run() == nil })
+	// Pods outlive containerd.
+	t.Cleanup(func() {
+		for _, p := range n.call("ListPodSandbox", object{}).Items {
+			n.call("StopPodSandbox", object{"podSandboxId": p.ID})
+			n.call("RemovePodSandbox", object{"podSandboxId": p.ID})
+		}
+	})
 	n.importImage()
 	return n
 }
@@ -162,6 +169,7 @@ func (n node) request(method string, request object) *exec.Cmd {
 // criAnswer has what the tests read of any answer.
 type criAnswer struct {
 	PodSandboxID, ContainerID string
+	Items                     []struct{ ID string }
 	Status                    struct{ Network struct{ IP string } }
 }
 
@@ -174,7 +182,9 @@ func (n node) call(method string, request object) (answer criAnswer) {
 type pod struct{ id, address string }
 
 func podConfig(name string, annotations map[string]string) object {
-	return object{"metadata": object{"name": name, "uid": name, "namespace": "test"}, "annotations": annotations, "linux": object{}}
+	// Any other parent would stay behind on the machine.
+	linux := object{"cgroupParent": "/"}
+	return object{"metadata": object{"name": name, "uid": name, "namespace": "test"}, "annotations": annotations, "linux": linux}
 }
 
 // runPod starts a pod whose one container runs a script, and sees the directory "shared".
@@ -182,10 +192,6 @@ func (n node) runPod(name, handler string, annotations map[string]string, script
 	n.t.Helper()
 	config := podConfig(name, annotations)
 	id := n.call("RunPodSandbox", object{"config": config, "runtimeHandler": handler}).PodSandboxID
-	n.t.Cleanup(func() {
-		n.call("StopPodSandbox", object{"podSandboxId": id})
-		n.call("RemovePodSandbox", object{"podSandboxId": id})
-	})
 	container := n.call("CreateContainer", object{"podSandboxId": id, "sandboxConfig": config, "config": object{
 		"metadata": object{"name": name}, "image": object{"image": podImage}, "command": []string{"sh", "-c", script},
 		"mounts": []object{{"hostPath": n.path("shared"), "containerPath": "/shared"}}, "linux": object{},

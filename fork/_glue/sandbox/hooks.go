@@ -13,5 +13,5 @@ var (
 
 	// OnAddressesTaken is called once the sandbox has the addresses of its network
 	// namespace, and before its first program starts. The thread is in that namespace.
-	OnAddressesTaken = func(sandbox *urpc.Client) error { return nil }
+	OnAddressesTaken = func(*urpc.Client) error { return nil }
 )

@@ -91,14 +91,15 @@ func startRelay(relay *exec.Cmd, channel *os.File) error {
 		return err
 	}
 	defer tcp.Close()
-	udpFile, udpErr := udp.File()
-	defer udpFile.Close()
-	tcpFile, tcpErr := tcp.File()
-	defer tcpFile.Close()
-	if err := errors.Join(udpErr, tcpErr); err != nil {
-		return err
+	relay.ExtraFiles = []*os.File{channel}
+	for _, socket := range []interface{ File() (*os.File, error) }{udp, tcp} {
+		file, err := socket.File()
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		relay.ExtraFiles = append(relay.ExtraFiles, file)
 	}
-	relay.ExtraFiles = []*os.File{channel, udpFile, tcpFile}
 	relay.Dir, relay.SysProcAttr = "/", &syscall.SysProcAttr{Setsid: true}
 	return relay.Start()
 }
