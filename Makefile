@@ -19,7 +19,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 
 # The packages of gVisor that hold glue.
 GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils runsc/version \
-	runsc/config pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/syscalls/linux)
+	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/syscalls/linux)
 
 .PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-sandbox mutate lint clean
 

@@ -1,20 +1,21 @@
 package fork
 
 const (
-	netstackPackage = "pkg/tcpip"
-	tcpPackage      = "pkg/tcpip/transport/tcp"
-	stackPackage    = "pkg/tcpip/stack"
-	socketPackage   = "pkg/sentry/socket/netstack"
-	bootPackage     = "runsc/boot"
-	configPackage   = "runsc/config"
-	sandboxPackage  = "runsc/sandbox"
-	specPackage     = "runsc/specutils"
-	versionPackage  = "runsc/version"
-	commandPackage  = "runsc/cmd"
-	goferPackage    = "runsc/fsgofer"
-	filesPackage    = "pkg/sentry/fsimpl/gofer"
-	overlayPackage  = "pkg/sentry/fsimpl/overlay"
-	syscallPackage  = "pkg/sentry/syscalls/linux"
+	netstackPackage  = "pkg/tcpip"
+	tcpPackage       = "pkg/tcpip/transport/tcp"
+	stackPackage     = "pkg/tcpip/stack"
+	socketPackage    = "pkg/sentry/socket/netstack"
+	bootPackage      = "runsc/boot"
+	configPackage    = "runsc/config"
+	containerPackage = "runsc/container"
+	sandboxPackage   = "runsc/sandbox"
+	specPackage      = "runsc/specutils"
+	versionPackage   = "runsc/version"
+	commandPackage   = "runsc/cmd"
+	goferPackage     = "runsc/fsgofer"
+	filesPackage     = "pkg/sentry/fsimpl/gofer"
+	overlayPackage   = "pkg/sentry/fsimpl/overlay"
+	syscallPackage   = "pkg/sentry/syscalls/linux"
 )
 
 // movedPackages says where a later gVisor has a package. One that moves can have
@@ -116,7 +117,7 @@ var edits = []edit{
 	{"runtime's settings", configPackage, field("Config"), "UTOStack string `flag:\"uto-stack\"`"},
 	{"runtime's flag", configPackage, atStart("RegisterFlags"), `flagSet.String("uto-stack", "", "TCP settings, such as uto=1h,lmdr.")`},
 	{"check settings", specPackage, afterCall("ReadSpecFromFile", "fixSpec"), "if _, err := TCPConfig(&spec, conf); err != nil { return nil, err }"},
-	{"check network", sandboxPackage, atStart("New"), "if err := CheckNetwork(args.Spec, conf); err != nil { return nil, err }"},
+	{"check network", containerPackage, atStart("New"), "if isRoot(args.Spec) { if err := CheckNetwork(args.Spec, conf); err != nil { return nil, err } }"},
 	{"addresses taken", sandboxPackage, afterCall("createInterfacesAndRoutesFromNS", "conn.Call"), "if err := OnAddressesTaken(conn); err != nil { return err }"},
 	{"stack's service", bootPackage, atStart("controller.registerHandlers"), "c.attachService()"},
 	{"checkpoint's start", bootPackage, atStart("Loader.saveWithOpts"), "if StackService != nil { defer StackService.Suspend()() }"},

@@ -14,6 +14,7 @@ import (
 	"github.com/google/subcommands"
 	"gvisor.dev/gvisor/runsc/boot"
 	"gvisor.dev/gvisor/runsc/cli/maincli"
+	"gvisor.dev/gvisor/runsc/container"
 	"gvisor.dev/gvisor/runsc/sandbox"
 	"gvisor.dev/gvisor/runsc/version"
 
@@ -25,7 +26,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "uto-runsc: this build is linked with unpatched gVisor: build it with `make runsc`")
 		os.Exit(1)
 	}
-	sandbox.CheckNetwork = checkNetwork
+	container.CheckNetwork = checkNetwork
 	sandbox.OnAddressesTaken = startDNSRelay
 	boot.StackService = new(dockerdns.Service)
 	subcommands.Register(dnsRelayCommand{}, "internal use only")
