@@ -68,6 +68,8 @@ func (l *limits) admit(route string, descriptors int64) relay.Admitter {
 		var err error
 		if l.memory.scarce() {
 			err = fmt.Errorf("the relays' buffers fill their part of %d MiB: raise --max-memory", l.memory.size>>20)
+		} else if reserves := l.memory.reserves; reserves.Used() > reserves.Size()/2 { // the rest is for the relays that are open
+			err = fmt.Errorf("stalled relays hold over half of the %d MiB of reserves: raise --max-memory", reserves.Size()>>20)
 		} else if release, err = l.takeDescriptors(descriptors); err == nil {
 			return release, true
 		}

@@ -14,6 +14,9 @@ func NewLimit(size int64) *Limit { return &Limit{size: size} }
 // Size is how much can be in use at once.
 func (l *Limit) Size() int64 { return l.size }
 
+// Used is how much is in use now.
+func (l *Limit) Used() int64 { return l.used.Load() }
+
 // Take puts n to use if that much is left, and reports whether it was.
 func (l *Limit) Take(n int64) bool {
 	for {
