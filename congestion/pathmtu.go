@@ -104,6 +104,11 @@ func (s *Sender) detectBlackHole(now time.Duration) {
 	if min(size, s.board.packets.front().size()) <= s.sizes.base || s.timers.timeouts < blackHoleTimeouts && !untried {
 		return
 	}
+	// A small packet that passed may have shown the large ones as lost. That was no congestion.
+	if cwnd, ssthresh := s.controller.window(); untried && ssthresh != unbounded {
+		s.controller = controllers[s.config.Algorithm].create(cwnd, unbounded)
+		s.undo.abandon()
+	}
 	s.path.mtu = &mtuSearch{
 		low: s.sizes.base, high: s.sizes.ceiling, next: size,
 		probeAt: now, raiseInterval: minRaiseInterval, loweredAt: s.board.serial,

@@ -64,11 +64,11 @@ func (x *extension) SendNew(packets int) congestion.Burst {
 	return congestion.Burst{Length: int(start.Size(snd.SndNxt)), MSS: mss, Stamp: x.stamp, FIN: seg.flags.Contains(header.TCPFlagFin)}
 }
 
-// joinTail appends the next write to what is left of a large one. gVisor would
-// send that rest alone, which on an offloading link costs as much as a full burst.
+// joinTail appends a large write to the little that is unsent before it. gVisor would
+// send that alone, which on an offloading link costs as much as a full burst.
 func (x *extension) joinTail(seg *segment) {
 	e, next := x.ep, seg.Next()
-	if next == nil || !e.gso.NeedsCsum || !e.snd.isAssignedSequenceNumber(seg) {
+	if next == nil || !e.gso.NeedsCsum {
 		return
 	}
 	if half := int(e.gso.MaxSize / 2); seg.payloadSize() < half && next.payloadSize() >= half {

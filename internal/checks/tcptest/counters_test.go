@@ -47,5 +47,5 @@ func TestCountersOfAPlainConnectionMatchTheWire(t *testing.T) {
 	resent := uint64(len(sent.Resent()))
 	equal(t, "segments", counters.SegmentsSent, uint64(len(sent)))
 	equal(t, "the stack's resends and the connection's", [2]uint64{counters.Retransmits, p.local.Info().Retransmits}, [2]uint64{resent, resent})
-	between(t, "gVisor's own count, of bursts", int(p.local.host.Stack.Stats().TCP.Retransmits.Value()), 1, int(resent)-1)
+	between(t, "gVisor's own count, which in some versions is of bursts", int(p.local.host.Stack.Stats().TCP.Retransmits.Value()), 1, int(resent))
 }

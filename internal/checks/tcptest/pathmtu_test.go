@@ -50,6 +50,20 @@ func TestMoveOntoASilentSmallMTUFindsItsSize(t *testing.T) {
 	})
 }
 
+func TestSmallPacketThatPassesABlackHoleCostsNoRate(t *testing.T) {
+	eachAlgorithm(t, func(t *testing.T, cc string) {
+		p := setup{cc: cc}.connect(t, access(10*emulator.Mbit), withLMDR, withLMDR)
+		p.handOver(tunnel(10*emulator.Mbit, 1280), 0, emulator.Drop)
+		p.local.host.Moved()
+		// The SACK of this write's short last packet shows the others to be lost.
+		p.local.Send(5000)
+		p.Run(200 * ms)
+		p.local.Send(sim.Endless)
+		p.Run(3 * time.Second)
+		between(t, "goodput", p.goodputOver(2*time.Second), 8.5, 10.5)
+	})
+}
+
 func TestBlackHoleIsFoundUnannounced(t *testing.T) {
 	for _, mtu := range []int{576, 1000, 1420, 1492} {
 		for _, noSACK := range []bool{false, true} {

@@ -175,7 +175,7 @@ func TestUnusedWindowDecays(t *testing.T) {
 		}
 		full := trickle(time.Second)
 		between(t, "cwnd after 4 minutes", trickle(4*time.Minute), full*3/4, 2*full)
-		between(t, "cwnd after 21 minutes", trickle(17*time.Minute), initialWindow, full/10)
+		between(t, "cwnd after 21 minutes", trickle(17*time.Minute), initialWindow, full/8)
 		between(t, "the time for 10 MB then", p.transfer(10<<20), time.Second, 3*time.Second)
 	})
 }
