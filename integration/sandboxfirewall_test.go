@@ -163,8 +163,8 @@ func TestRunSaysWhatOnlyTheAdministratorCanDecide(t *testing.T) {
 	}{
 		"ufw's defaults":       {withIptables("nft", ufwRules), 0, `^$`},
 		"output policy":        {"nft '" + fmt.Sprintf(output, "drop") + "'", 125, `chain output of table admin .*"uto-sb\*"`},
-		"output rule":          {"nft '" + fmt.Sprintf(output, "accept") + "'", 0, `warning: .* chain output of table admin .*"uto-sb\*"`},
-		"output, decided":      {"nft '" + fmt.Sprintf(output, "drop") + "'; iptables-nft -A FORWARD -i uto-sb+ -j DROP", 0, `^$`},
+		"output rule":          {"nft '" + fmt.Sprintf(output, "accept") + "'", 125, `chain output of table admin .*"uto-sb\*"`},
+		"output, decided":      {"nft '" + fmt.Sprintf(output, "drop") + "'; for t in iptables-nft ip6tables-legacy; do $t -A FORWARD -i uto-sb+ -j DROP; done", 0, `^$`},
 		"only a reject":        {"iptables-nft -A FORWARD -j REJECT", 125, `chain FORWARD of table filter .*"uto-sb\+"`},
 		"only a legacy reject": {"iptables-legacy -A FORWARD -j REJECT", 125, `chain FORWARD of iptables-legacy .*"uto-sb\+"`},
 		"a final reject":       {"nft add rule inet admin forward counter reject", 0, `warning: chain forward of table admin .*"uto-sb\*"`},

@@ -88,14 +88,22 @@ func TestHostForwardsForSandboxesAlone(t *testing.T) {
 			s.wantReach(openPort, serverIPv4, serverIPv6)
 			asBefore()
 
-			// Nothing cleans up after this kill, and the run's tables go with it.
+			// Nothing cleans up after this kill, and the tables that the run owns go with it.
 			l.killWithCleaner(s.cmd.Process)
-			eventually(t, "the tables have gone", func() bool { return l.run("nft", "list tables") == "" })
+			l.awaitOwnedTablesGone()
+			l.run("nft", "flush ruleset")
 			asBefore()
 			l.inSandbox("", "true")
 			l.wantNetworkState("after the next run", before)
 		})
 	}
+}
+
+func (h *host) awaitOwnedTablesGone() {
+	h.t.Helper()
+	eventually(h.t, "the run's own tables have gone", func() bool {
+		return !regexp.MustCompile(`(?m)uto-sb\w+(-nat)?$`).MatchString(h.run("nft", "list tables"))
+	})
 }
 
 func TestHostsOwnRoutingWorksDuringARun(t *testing.T) {
@@ -105,7 +113,7 @@ func TestHostsOwnRoutingWorksDuringARun(t *testing.T) {
 	l.ipBatch("link set port4 master br0", "link set port5 master br0")
 	right.ip("addr add 10.77.4.3/24 dev eth0")
 	l.run("nft", "flush ruleset")
-	l.startShell()
+	s := l.startShell()
 	left.wantDelivery(true, right, "10.77.4.3")
 
 	// A VPN starts, and its rules come before the run's.
@@ -113,6 +121,25 @@ func TestHostsOwnRoutingWorksDuringARun(t *testing.T) {
 		for ip in 'ip -4' 'ip -6'; do $ip rule add lookup 7; $ip rule add lookup main suppress_prefixlength 0; done`)
 	l.wantDelivery(true, l.neighbour, "10.77.3.2", "fd77:3::2")
 	l.neighbour.wantDelivery(false, l.server, serverIPv4, serverIPv6)
+
+	l.run("nft", "flush ruleset")
+	eventually(t, "the table without an owner is back", func() bool { return strings.Contains(l.run("nft", "list tables"), "-guard") })
+	l.killWithCleaner(s.cmd.Process)
+	l.awaitOwnedTablesGone()
+	l.neighbour.wantDelivery(false, l.server, serverIPv4, serverIPv6)
+	left.wantDelivery(true, right, "10.77.4.3")
+	l.inSandbox("", "true")
+}
+
+func TestSandboxKeepsSettingsChangedDuringTheRun(t *testing.T) {
+	l := newLaptop(t)
+	s := l.startShell()
+	l.sysctl("ipv6/conf/eth0/accept_ra=0", "ipv6/conf/eth1/accept_ra=2", "ipv6/conf/port3/forwarding=1")
+	s.exit()
+	got := l.run("sh", "-c", "cd /proc/sys/net/ipv6/conf; cat eth0/accept_ra eth1/accept_ra port3/forwarding all/forwarding")
+	if want := "0\n2\n1\n0\n"; got != want {
+		t.Errorf("the settings are %q, want %q", got, want)
+	}
 }
 
 func TestNeighbourCannotEnterASandboxsSubnet(t *testing.T) {

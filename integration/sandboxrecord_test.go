@@ -5,8 +5,10 @@ package integration
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -29,6 +31,25 @@ func (h *host) recordOfSandbox() string {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
+}
+
+func TestSandboxCleanUpThatFailsIsRetried(t *testing.T) {
+	l := newLaptop(t)
+	l.run("iptables-legacy", "-P", "FORWARD", "DROP")
+	before := l.networkState()
+	// This run's iptables cannot delete.
+	dir := tempDirIn(t, filepath.Dir(binary))
+	tool, err := exec.LookPath("iptables-legacy")
+	check(t, err)
+	script := fmt.Sprintf("#!/bin/sh\ncase \"$*\" in *' -D '*) exit 1; esac\nexec %s \"$@\"\n", tool)
+	check(t, os.WriteFile(filepath.Join(dir, "iptables-legacy"), []byte(script), 0o700))
+	cmd := l.sandbox("", "true")
+	cmd.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"))
+	if stderr, err := l.finish(cmd); err != nil || !strings.Contains(stderr, "warning: cleaning up") {
+		t.Fatalf("got %v with %q, want a warning about the clean-up", err, stderr)
+	}
+	l.inSandbox("", "true")
+	l.wantNetworkState("after the next run", before)
 }
 
 func TestRecordGoesWithItsNamespace(t *testing.T) {

@@ -126,11 +126,13 @@ func sweep() error {
 	return errors.Join(errs...)
 }
 
-// undo reverts the run's changes, and releases its record.
+// undo reverts the run's changes, and releases its record. If that fails, the
+// record stays for the next sweep.
 func (r *record) undo() (err error) {
 	defer func() { r.stopCleaner(); _ = r.lock.Close() }()
 	if r.Control != "" {
 		_ = control.Vacate(r.Control) // which spares whatever else has taken the path
+		r.Control = ""
 	}
 	switch {
 	case r.Borrowed != nil:
@@ -139,7 +141,10 @@ func (r *record) undo() (err error) {
 		if here, err := namespaceCookie(); err != nil || here != r.Namespace {
 			return err // it is left to a run in that namespace
 		}
-		err = r.Uplink.Remove(len(r.otherUplinks()) == 0)
+		err = r.Uplink.Remove(r.otherUplinks())
 	}
-	return errors.Join(err, os.RemoveAll(r.dir))
+	if err != nil {
+		return errors.Join(fmt.Errorf("%w (the next run tries again, unless you remove %s)", err, r.dir), r.save())
+	}
+	return os.RemoveAll(r.dir)
 }

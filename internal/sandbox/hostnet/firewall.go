@@ -3,7 +3,7 @@ package hostnet
 import (
 	"errors"
 	"fmt"
-	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -14,19 +14,22 @@ import (
 type hook string
 
 const (
-	input   hook = "INPUT"
-	forward hook = "FORWARD"
-	output  hook = "OUTPUT"
+	prerouting hook = "PREROUTING"
+	input      hook = "INPUT"
+	forward    hook = "FORWARD"
+	output     hook = "OUTPUT"
 )
 
 // hostChain is a base chain of the host's own firewall, in nftables or in
 // legacy iptables.
 type hostChain struct {
-	name       string
-	hook       hook
-	families   []Family
-	policyDrop bool
-	rules      []hostRule
+	name, table string
+	hook        hook
+	families    []Family
+	policyDrop  bool
+	rules       []hostRule
+	// sibling returns the rules of another chain of the table.
+	sibling func(name string) ([]hostRule, error)
 	// replace appends the accept rules, and deletes the old ones.
 	replace func(accepts []acceptRule, old []hostRule) error
 }
@@ -40,19 +43,39 @@ type hostRule struct {
 	accepts, drops bool
 	// conditional is set unless the rule matches every packet.
 	conditional bool
+	// jumps are the chains that the rule may jump or go to.
+	jumps []string
+	// leaves is set if a packet that matches never meets the next rule.
+	leaves bool
+	// family is set if the rule matches only that one.
+	family Family
+	// destination is set if it matches by destination address, port or outgoing
+	// interface, and inbound if it matches only some incoming interfaces.
+	destination, inbound bool
+	// ignored is set if it matches only what a sandbox cannot send through the
+	// host: packets for loopback, invalid ones and those with a routing header.
+	ignored bool
+	// namesUplinks is set if it has the wildcard for all uplinks, and dns if it has port 53.
+	namesUplinks, dns bool
 }
 
 // acceptRule matches packets from or to an uplink. Zero fields match anything.
 type acceptRule struct {
 	toUplink bool
 	protocol byte
-	port     uint16
+	// to is an IPv4 address and port.
+	to netip.AddrPort
 }
 
 // eachHostChain visits the host's base chains. A visit is repeated if another
 // program changes the firewall before the visit does.
 func (u *Uplink) eachHostChain(visit func(hostChain) error) error {
-	return errors.Join(u.eachNftablesChain(visit), u.eachLegacyChain(visit))
+	r, err := openRuleset()
+	if err != nil {
+		return err
+	}
+	defer r.close()
+	return errors.Join(u.eachChainOf(r, visit), u.eachLegacyChain(visit))
 }
 
 // acceptsFor returns what the uplink needs from a chain whose policy is to
@@ -63,9 +86,9 @@ func (u *Uplink) acceptsFor(c hostChain) (accepts []acceptRule) {
 	case c.hook == forward:
 		accepts = []acceptRule{{}, {toUplink: true}}
 	case c.hook == input: // where the host's closed ports stay closed
-		if slices.Contains(c.families, ipv4) {
-			for _, protocol := range slices.Sorted(maps.Keys(u.relayPorts)) {
-				accepts = append(accepts, acceptRule{protocol: protocol, port: u.relayPorts[protocol]})
+		if slices.Contains(c.families, ipv4) && u.relay != nil {
+			for _, protocol := range []byte{unix.IPPROTO_TCP, unix.IPPROTO_UDP} {
+				accepts = append(accepts, acceptRule{protocol: protocol, to: netip.AddrPortFrom(u.Gateway(), dnsPort)})
 			}
 		}
 		if slices.Contains(c.families, ipv6) { // for neighbour discovery
@@ -103,7 +126,8 @@ func (u *Uplink) setAccepts(wanted func(hostChain) []acceptRule) error {
 }
 
 // FollowFirewall keeps the accept rules in place, and last, while the
-// administrator changes or reloads the firewall.
+// administrator changes or reloads the firewall. It suspends forwarding for as
+// long as Plan would refuse the firewall.
 func (u *Uplink) FollowFirewall(warn func(error)) (stop func()) {
 	changes, err := watchRuleset()
 	if err != nil {
@@ -114,7 +138,7 @@ func (u *Uplink) FollowFirewall(warn func(error)) (stop func()) {
 	go func() {
 		defer close(stopped)
 		for failed, open := false, true; open; open = changes.wait(legacyPollInterval) {
-			err := u.openFirewall()
+			err := errors.Join(u.recheckFirewall(warn), u.keepGuard(), u.openFirewall())
 			if err != nil && !failed {
 				warn(err)
 			}
@@ -124,29 +148,25 @@ func (u *Uplink) FollowFirewall(warn func(error)) (stop func()) {
 	return func() { changes.close(); <-stopped }
 }
 
-// checkFirewall finds what only the administrator can decide: rules for the
-// host's own programs, which a routed packet does not meet, and a chain that
-// drops everything by a rule. A rule for all uplinks shows that it is decided.
-func (u *Uplink) checkFirewall() error {
-	if nftablesNamesUplinks() || legacyNamesUplinks() {
-		return nil
+func (u *Uplink) recheckFirewall(warn func(error)) error {
+	found, err := u.checkFirewall()
+	refused := found.refusal != nil
+	if err != nil && !refused {
+		return err // what could not be read lifts no suspension
 	}
-	const fix = `add rules for the interfaces "` + namePrefix + `*" (in iptables, "` + namePrefix + `+") to a forward chain`
-	return u.eachHostChain(func(c hostChain) error {
-		if !slices.ContainsFunc(c.families, func(f Family) bool { return u.subnet(f).IsValid() }) {
-			return nil
+	if refused != u.suspended {
+		if err := u.suspend(refused); err != nil {
+			return fmt.Errorf("cannot change table %s: %w", u.Name, err)
 		}
-		dropsAll := slices.IndexFunc(c.rules, func(r hostRule) bool { return r.drops && !r.conditional })
-		switch {
-		case c.hook == output && (c.policyDrop || dropsAll >= 0):
-			return fmt.Errorf("%s limits the host's programs to what it lists, and a sandbox would bypass it: %s, with the same limits", c.name, fix)
-		case c.hook == output && slices.ContainsFunc(c.rules, func(r hostRule) bool { return r.drops }):
-			u.Warnings = append(u.Warnings, fmt.Sprintf("the drop rules of %s do not apply to a sandbox: %s, with the same limits", c.name, fix))
-		case c.hook == forward && dropsAll == 0:
-			return fmt.Errorf("%s drops every packet by a rule: %s, before that rule", c.name, fix)
-		case c.hook == forward && dropsAll > 0:
-			u.Warnings = append(u.Warnings, fmt.Sprintf("%s ends in a rule that drops every packet: if the program reaches nothing, %s, before that rule", c.name, fix))
+		if refused {
+			warn(fmt.Errorf("the sandbox's packets are dropped for now, as %w", found.refusal))
 		}
-		return nil
-	})
+	}
+	for _, warning := range found.warnings {
+		if !slices.Contains(u.Warnings, warning) {
+			u.Warnings = append(u.Warnings, warning)
+			warn(errors.New(warning))
+		}
+	}
+	return err
 }

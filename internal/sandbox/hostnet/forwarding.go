@@ -84,16 +84,23 @@ func (f *Forwarding) planIPv4() {
 // once, so that old and new interfaces still take router advertisements.
 func (f *Forwarding) planIPv6() {
 	f.Exclusive = true
-	var switches []Setting
+	switches, forced := ipv6Switches()
+	raised, usual := acceptRA()
+	f.Except = forced
+	f.Wanted = slices.Concat(raised, []Setting{{f.All.Path, "1"}}, switches, usual)
+	f.Original = slices.Concat([]Setting{f.All}, switches)
+}
+
+// ipv6Switches returns what the switch for all overwrites, and the interfaces
+// that forward without it.
+func ipv6Switches() (switches []Setting, forced []string) {
 	for _, device := range ipv6.devices() {
 		switches = append(switches, readSetting(ipv6.parameter(device, "forwarding")))
-		if forced := readSetting(ipv6.parameter(device, "force_forwarding")); forced.Value == "1" {
-			f.Except, switches = append(f.Except, device), append(switches, forced)
+		if force := readSetting(ipv6.parameter(device, "force_forwarding")); force.Value == "1" {
+			switches, forced = append(switches, force), append(forced, device)
 		}
 	}
-	raised, usual := acceptRA()
-	f.Wanted = slices.Concat(raised, []Setting{{f.All.Path, "1"}}, switches, usual)
-	f.Original = slices.Concat([]Setting{f.All}, switches, usual)
+	return switches, forced
 }
 
 // acceptRA returns what to write before and after an IPv6 switch is turned on,
@@ -123,6 +130,12 @@ func (f Forwarding) restore() error {
 	switch {
 	case len(settings) == 0:
 	case f.Family == ipv6:
+		// Unless the switch for all has overwritten them since, the interfaces'
+		// switches are as the administrator wants them now.
+		if slices.Contains(settings, readSetting(ipv6.parameter("default", "forwarding"))) {
+			switches, _ := ipv6Switches()
+			settings = append([]Setting{f.All}, switches...)
+		}
 		raised, usual := acceptRA()
 		settings = slices.Concat(raised, settings, usual)
 	case f.switchChanged():

@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,75 +19,99 @@ import (
 const legacyPollInterval = time.Second
 
 // legacyCommand is the only interface to the kernel's older firewall.
-type legacyCommand string
+type legacyCommand struct{ name, table string }
 
 var legacyPrefixes = map[Family]string{ipv4: "ip", ipv6: "ip6"}
 
-// listLegacy returns the family's filter table, or nothing if it is not in use.
-func listLegacy(family Family) (command legacyCommand, listing string, err error) {
-	// Listing a table that is not in use would create it.
+// legacyTables returns those in use that can drop. Listing another would create it.
+func legacyTables(family Family) (commands []legacyCommand) {
 	tables, _ := os.ReadFile("/proc/net/" + legacyPrefixes[family] + "_tables_names")
-	if !slices.Contains(strings.Fields(string(tables)), "filter") {
-		return "", "", nil
+	for table := range strings.FieldsSeq(string(tables)) {
+		if table != "nat" {
+			commands = append(commands, legacyCommand{legacyPrefixes[family] + "tables-legacy", table})
+		}
 	}
-	command = legacyCommand(legacyPrefixes[family] + "tables-legacy")
-	if listing, err = command.run("-S"); errors.Is(err, exec.ErrNotFound) {
-		return "", "", nil // the table still applies, with its policy
-	}
-	return command, listing, err
+	return commands
 }
 
 func (c legacyCommand) run(args ...string) (string, error) {
 	var stderr bytes.Buffer
-	cmd := exec.Command(string(c), append([]string{"-w"}, args...)...)
+	cmd := exec.Command(c.name, append([]string{"-w", "-t", c.table}, args...)...)
 	cmd.Stderr = &stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // the terminal's signals are for the program
 	out, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("%s: %w: %s", c, err, bytes.TrimSpace(stderr.Bytes()))
+		return "", fmt.Errorf("%s: %w: %s", c.name, err, bytes.TrimSpace(stderr.Bytes()))
 	}
 	return string(out), nil
-}
-
-func legacyNamesUplinks() bool {
-	return slices.ContainsFunc([]Family{ipv4, ipv6}, func(family Family) bool {
-		_, listing, _ := listLegacy(family)
-		return strings.Contains(listing, " "+namePrefix+"+")
-	})
 }
 
 func (u *Uplink) eachLegacyChain(visit func(hostChain) error) error {
 	var errs []error
 	for _, family := range []Family{ipv4, ipv6} {
-		command, listing, err := listLegacy(family)
-		if errs = append(errs, err); listing == "" {
-			continue
-		}
-		for _, hook := range []hook{input, forward, output} {
-			c := hostChain{
-				name: fmt.Sprintf("chain %s of %s", hook, command), hook: hook, families: []Family{family},
-				policyDrop: strings.Contains(listing, "-P "+string(hook)+" DROP"),
-				replace:    func(accepts []acceptRule, old []hostRule) error { return command.replace(hook, u.Name, accepts, old) },
+		for _, command := range legacyTables(family) {
+			listing, err := command.run("-S")
+			if errors.Is(err, exec.ErrNotFound) {
+				continue // the table still applies, with its policy
 			}
-			for line := range strings.Lines(listing) {
-				if text, ok := strings.CutPrefix(strings.TrimSpace(line), "-A "+string(hook)+" "); ok {
-					c.rules = append(c.rules, parseLegacyRule(text))
-				}
+			errs = append(errs, err)
+			chains, table := parseLegacyTable(listing), command.name+" -t "+command.table
+			for _, hook := range []hook{prerouting, input, forward, output} {
+				errs = append(errs, visit(hostChain{
+					name: fmt.Sprintf("chain %s of %s", hook, table), table: table, hook: hook, families: []Family{family},
+					policyDrop: strings.Contains(listing, "-P "+string(hook)+" DROP"),
+					rules:      chains[string(hook)],
+					sibling:    func(name string) ([]hostRule, error) { return chains[name], nil },
+					replace:    func(accepts []acceptRule, old []hostRule) error { return command.replace(hook, u.Name, accepts, old) },
+				}))
 			}
-			errs = append(errs, visit(c))
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func parseLegacyRule(text string) hostRule {
-	words := strings.Fields(text)
-	jump := slices.Index(words, "-j")
-	if jump < 0 || jump == len(words)-1 {
-		return hostRule{text: text, conditional: true}
+func parseLegacyTable(listing string) map[string][]hostRule {
+	chains := map[string][]hostRule{}
+	for line := range strings.Lines(listing) {
+		if rest, ok := strings.CutPrefix(strings.TrimSpace(line), "-A "); ok {
+			chain, text, _ := strings.Cut(rest, " ")
+			chains[chain] = append(chains[chain], parseLegacyRule(text))
+		}
 	}
-	target := words[jump+1]
-	return hostRule{text: text, accepts: target == "ACCEPT", drops: target == "DROP" || target == "REJECT", conditional: jump > 0}
+	return chains
+}
+
+// legacyText matches a comment, and any other text in quotes.
+var legacyText = regexp.MustCompile(`(-m comment --comment )?"(\\.|[^"\\])*"|-m comment --comment \S+`)
+
+func parseLegacyRule(text string) hostRule {
+	rule := hostRule{text: text}
+	words := strings.Fields(legacyText.ReplaceAllString(text, ""))
+	for i := 0; i+1 < len(words); i++ {
+		value, equal := words[i+1], i == 0 || words[i-1] != "!"
+		switch words[i] {
+		case "-j", "-g":
+			rule.accepts, rule.drops, rule.jumps = value == "ACCEPT", value == "DROP" || value == "REJECT", []string{value}
+			rule.leaves = value == "RETURN" || words[i] == "-g"
+			return rule
+		case "-i":
+			rule.inbound = equal
+		case "-o":
+			rule.destination, rule.ignored = true, rule.ignored || equal && value == "lo"
+		case "-d":
+			prefix, _ := netip.ParsePrefix(value)
+			rule.destination, rule.ignored = true, rule.ignored || equal && prefix.Addr().IsLoopback()
+		case "--dport", "--dports", "--ports", "--dst-range", "--dst-type", "--match-set", "--ctorigdst", "--ctorigdstport":
+			rule.destination, rule.dns = true, equal && slices.Contains(strings.Split(value, ","), strconv.Itoa(dnsPort))
+		case "--ctstate", "--state":
+			rule.ignored = rule.ignored || equal && value == "INVALID"
+		case "--rt-type":
+			rule.ignored = true
+		}
+		rule.conditional = true
+		rule.namesUplinks = rule.namesUplinks || (words[i] == "-i" || words[i] == "-o") && value == namePrefix+"+"
+	}
+	return rule
 }
 
 // replace appends first, so that no packet meets the policy. Of two equal
@@ -96,8 +122,8 @@ func (c legacyCommand) replace(chain hook, uplink string, accepts []acceptRule, 
 		if a.protocol != 0 {
 			args = append(args, "-p", strconv.Itoa(int(a.protocol)))
 		}
-		if a.port != 0 {
-			args = append(args, "--dport", strconv.Itoa(int(a.port)))
+		if a.to.IsValid() {
+			args = append(args, "-d", a.to.Addr().String(), "--dport", strconv.Itoa(int(a.to.Port())))
 		}
 		if _, err := c.run(args...); err != nil {
 			return err

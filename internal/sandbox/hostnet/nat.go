@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"slices"
 	"sync"
@@ -50,7 +51,8 @@ func (u *Uplink) Translate(dns *DNSRelay, warn func(error)) (_ *NAT, err error) 
 		_ = n.changes.Close()
 		return nil, fmt.Errorf("cannot add table %s: %w", n.table.Name, err)
 	}
-	n.addTranslation(dns)
+	n.addTranslation()
+	n.addRelay(dns)
 	n.addProtection()
 	if err = n.conn.Flush(); err == nil {
 		err = n.update()
@@ -83,7 +85,7 @@ func (n *NAT) addRule(chain *nftables.Chain, clauses ...clause) {
 	n.conn.AddRule(&nftables.Rule{Table: n.table, Chain: chain, Exprs: slices.Concat(clauses...)})
 }
 
-func (n *NAT) addTranslation(dns *DNSRelay) {
+func (n *NAT) addTranslation() {
 	u := n.uplink
 	n.sources = n.conn.AddChain(&nftables.Chain{Table: n.table, Name: "sources"})
 	snat := n.hook("srcnat", nftables.ChainTypeNAT, nftables.ChainHookPostrouting, *nftables.ChainPriorityNATSource)
@@ -99,13 +101,27 @@ func (n *NAT) addTranslation(dns *DNSRelay) {
 	n.marks = n.conn.AddChain(&nftables.Chain{Table: n.table, Name: "marks"})
 	mangle := n.hook("mangle", nftables.ChainTypeFilter, nftables.ChainHookPrerouting, *nftables.ChainPriorityMangle)
 	mangle(u.from(), clause{&expr.Verdict{Kind: expr.VerdictJump, Chain: n.marks.Name}})
+}
 
-	// The relay cannot take port 53, as the host's resolver may hold it on every address.
-	dnat := n.hook("dstnat", nftables.ChainTypeNAT, nftables.ChainHookPrerouting, *nftables.ChainPriorityNATDest)
-	destinationPort := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2}
+// addRelay stands in for port 53, which the host's resolver may hold on every
+// address. It changes a query's port after the host's chains and an answer's
+// before them, so that they and conntrack see port 53.
+func (n *NAT) addRelay(dns *DNSRelay) {
+	u := n.uplink
+	queries := n.hook("queries", nftables.ChainTypeFilter, nftables.ChainHookInput, math.MaxInt32-1)
+	answers := n.hook("answers", nftables.ChainTypeFilter, nftables.ChainHookOutput, math.MinInt32+1)
+	gateway := netip.PrefixFrom(u.Gateway(), 32)
 	for protocol, port := range dns.ports {
-		dnat(u.from(), destinedFor(netip.PrefixFrom(u.Gateway(), 32)), carries(protocol), match(destinationPort, expr.CmpOpEq, 0, dnsPort),
-			clause{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, &expr.Redir{RegisterProtoMin: 1}})
+		setPort := func(offset uint32, port uint16) clause {
+			return clause{&expr.Immediate{Register: 1, Data: binary.BigEndian.AppendUint16(nil, port)}, &expr.Payload{
+				OperationType: expr.PayloadWrite, SourceRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: 2,
+				CsumType: expr.CsumTypeInet, CsumOffset: map[byte]uint32{unix.IPPROTO_TCP: 16, unix.IPPROTO_UDP: 6}[protocol],
+			}}
+		}
+		query := slices.Concat(u.from(), destinedFor(gateway), carries(protocol))
+		queries(query, hasPort(destinationPort, port), drop) // which has passed no rule for port 53
+		queries(query, hasPort(destinationPort, dnsPort), setPort(destinationPort, port))
+		answers(u.to(), inPrefix(sourceAddress, gateway), carries(protocol), hasPort(sourcePort, port), setPort(sourcePort, dnsPort))
 	}
 }
 

@@ -1,11 +1,9 @@
 package hostnet
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/google/nftables"
@@ -15,18 +13,16 @@ import (
 )
 
 var (
-	nftablesHooks    = map[nftables.ChainHook]hook{unix.NF_INET_LOCAL_IN: input, unix.NF_INET_FORWARD: forward, unix.NF_INET_LOCAL_OUT: output}
+	nftablesHooks = map[nftables.ChainHook]hook{
+		unix.NF_INET_PRE_ROUTING: prerouting, unix.NF_INET_LOCAL_IN: input, unix.NF_INET_FORWARD: forward, unix.NF_INET_LOCAL_OUT: output,
+	}
 	nftablesFamilies = map[nftables.TableFamily][]Family{
 		nftables.TableFamilyIPv4: {ipv4}, nftables.TableFamilyIPv6: {ipv6}, nftables.TableFamilyINet: {ipv4, ipv6},
 	}
 )
 
-func (u *Uplink) eachNftablesChain(visit func(hostChain) error) error {
-	r, err := openRuleset()
-	if err != nil {
-		return err
-	}
-	defer r.close()
+// eachChainOf visits chains whose siblings can be read until r is closed.
+func (u *Uplink) eachChainOf(r *ruleset, visit func(hostChain) error) error {
 	chains, err := r.ListChains()
 	errs := []error{err}
 	for _, chain := range chains {
@@ -34,7 +30,14 @@ func (u *Uplink) eachNftablesChain(visit func(hostChain) error) error {
 			continue
 		}
 		c := hostChain{
-			name: fmt.Sprintf("chain %s of table %s", chain.Name, chain.Table.Name),
+			name:  fmt.Sprintf("chain %s of table %s", chain.Name, chain.Table.Name),
+			table: fmt.Sprint(chain.Table.Family, " ", chain.Table.Name),
+			sibling: func(name string) ([]hostRule, error) {
+				if chain.Type == nftables.ChainTypeNAT {
+					return nil, nil // kube-proxy has thousands, and they are not for filtering
+				}
+				return r.rules(&nftables.Chain{Table: chain.Table, Name: name})
+			},
 			hook: nftablesHooks[*chain.Hooknum], families: nftablesFamilies[chain.Table.Family],
 			policyDrop: chain.Policy != nil && *chain.Policy == nftables.ChainPolicyDrop,
 		}
@@ -75,7 +78,7 @@ func (u *Uplink) replaceRules(chain *nftables.Chain, generation uint32, accepts 
 	}
 	for _, a := range accepts {
 		var list []netlink.Attribute
-		for _, e := range u.expressions(a) {
+		for _, e := range u.expressions(a, chain.Table.Family) {
 			data, err := expr.Marshal(byte(chain.Table.Family), e)
 			if err != nil {
 				return err
@@ -97,7 +100,7 @@ func (u *Uplink) replaceRules(chain *nftables.Chain, generation uint32, accepts 
 }
 
 // expressions uses only those that iptables can read back from its chains.
-func (u *Uplink) expressions(a acceptRule) clause {
+func (u *Uplink) expressions(a acceptRule, family nftables.TableFamily) clause {
 	rule := u.from()
 	if a.toUplink {
 		rule = u.to()
@@ -105,9 +108,13 @@ func (u *Uplink) expressions(a acceptRule) clause {
 	if a.protocol != 0 {
 		rule = append(rule, carries(a.protocol)...)
 	}
-	if a.port != 0 {
-		port := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: 2, Len: 2}
-		rule = append(rule, match(port, expr.CmpOpEq, binary.BigEndian.AppendUint16(nil, a.port)...)...)
+	if a.to.IsValid() {
+		if family == nftables.TableFamilyINet {
+			rule = append(rule, ipv4.only()...)
+		}
+		address := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: destinationAddress[ipv4], Len: 4}
+		rule = append(rule, match(address, expr.CmpOpEq, a.to.Addr().AsSlice()...)...)
+		rule = append(rule, hasPort(destinationPort, a.to.Port())...)
 	}
 	return append(rule, accept...)
 }
@@ -119,47 +126,28 @@ func ruleMessage(kind int, flags netlink.HeaderFlags, chain *nftables.Chain, mor
 
 func (r *ruleset) rules(chain *nftables.Chain) (rules []hostRule, err error) {
 	answers, err := r.socket.Execute(ruleMessage(unix.NFT_MSG_GETRULE, netlink.Dump, chain))
+	elements := func(set string) [][]byte {
+		list, failure := r.elements(chain.Table, set)
+		err = errors.Join(err, failure)
+		return list
+	}
 	for _, answer := range answers {
-		rules = append(rules, parseRule(body(answer)))
+		rules = append(rules, parseRule(body(answer), chain.Table.Family, elements))
 	}
 	return rules, err
 }
 
-func parseRule(data []byte) hostRule {
-	expressions := attribute(data, unix.NFTA_RULE_EXPRESSIONS)
-	rule := hostRule{text: string(expressions)}
-	_, _ = binary.Decode(attribute(data, unix.NFTA_RULE_HANDLE), binary.BigEndian, &rule.handle) // every rule has one
-	list, _ := netlink.UnmarshalAttributes(expressions)
-	for _, e := range list {
-		name, data := attribute(e.Data, unix.NFTA_EXPR_NAME), attribute(e.Data, unix.NFTA_EXPR_DATA)
-		if string(name) == "target\x00" || string(name) == "match\x00" { // an extension of iptables
-			name = attribute(data, unix.NFTA_TARGET_NAME)
-		}
-		switch strings.TrimRight(string(name), "\x00") {
-		case "immediate":
-			code := attribute(data, unix.NFTA_IMMEDIATE_DATA, unix.NFTA_DATA_VERDICT, unix.NFTA_VERDICT_CODE)
-			rule.accepts = bytes.Equal(code, binary.BigEndian.AppendUint32(nil, uint32(expr.VerdictAccept)))
-			rule.drops = bytes.Equal(code, binary.BigEndian.AppendUint32(nil, uint32(expr.VerdictDrop)))
-		case "reject", "REJECT":
-			rule.drops = true
-		case "counter", "log", "comment":
-		default:
-			rule.conditional = true
+func (r *ruleset) elements(table *nftables.Table, set string) (elements [][]byte, err error) {
+	answers, err := r.socket.Execute(message(unix.NFT_MSG_GETSETELEM, netlink.Dump, table.Family,
+		text(unix.NFTA_SET_ELEM_LIST_TABLE, table.Name), text(unix.NFTA_SET_ELEM_LIST_SET, set)))
+	if errors.Is(err, unix.ENOENT) {
+		return nil, nil // it has just gone, with its rule
+	}
+	for _, answer := range answers {
+		list, _ := netlink.UnmarshalAttributes(attribute(body(answer), unix.NFTA_SET_ELEM_LIST_ELEMENTS))
+		for _, element := range list {
+			elements = append(elements, element.Data)
 		}
 	}
-	return rule
-}
-
-func nftablesNamesUplinks() bool {
-	r, err := openRuleset()
-	if err != nil {
-		return false
-	}
-	defer r.close()
-	all, _ := r.socket.Execute(message(unix.NFT_MSG_GETRULE, netlink.Dump, nftables.TableFamilyUnspecified))
-	return slices.ContainsFunc(all, func(m netlink.Message) bool {
-		// A wildcard is the prefix alone, which netlink pads with zeros.
-		return !bytes.HasPrefix(attribute(body(m), unix.NFTA_RULE_TABLE), []byte(namePrefix)) &&
-			bytes.Contains(attribute(body(m), unix.NFTA_RULE_EXPRESSIONS), []byte(namePrefix+"\x00"))
-	})
+	return elements, err
 }

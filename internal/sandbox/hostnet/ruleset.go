@@ -31,6 +31,12 @@ func openRuleset() (r *ruleset, err error) {
 
 func (r *ruleset) close() { _ = r.CloseLasting() }
 
+// growBuffers makes room for a transaction and all its acknowledgments.
+func (r *ruleset) growBuffers() error {
+	const size = 8 << 20
+	return errors.Join(r.socket.SetReadBuffer(size), r.socket.SetWriteBuffer(size))
+}
+
 // generation returns the number that each change of the ruleset raises.
 func (r *ruleset) generation() (generation uint32, err error) {
 	answers, err := r.socket.Execute(message(unix.NFT_MSG_GETGEN, 0, nftables.TableFamilyUnspecified))
@@ -62,17 +68,13 @@ func (r *ruleset) commit(generation uint32, changes ...netlink.Message) error {
 // addOwnedTable adds a table that only the returned connection can change. It
 // outlasts "nft flush ruleset", and goes when the connection is closed.
 func addOwnedTable(table *nftables.Table) (*nftables.Conn, error) {
-	const (
-		flagOwner = 2 // NFT_TABLE_F_OWNER
-		// A transaction and all its acknowledgments must fit in the socket's buffers.
-		bufferSize = 8 << 20
-	)
+	const flagOwner = 2 // NFT_TABLE_F_OWNER
 	r, err := openRuleset()
 	if err != nil {
 		return nil, err
 	}
 	add := message(unix.NFT_MSG_NEWTABLE, netlink.Create, table.Family, text(unix.NFTA_TABLE_NAME, table.Name), number(unix.NFTA_TABLE_FLAGS, flagOwner))
-	if err := errors.Join(r.socket.SetReadBuffer(bufferSize), r.socket.SetWriteBuffer(bufferSize), r.commit(anyGeneration, add)); err != nil {
+	if err := errors.Join(r.growBuffers(), r.commit(anyGeneration, add)); err != nil {
 		r.close()
 		return nil, err
 	}

@@ -48,6 +48,7 @@ func (u *Uplink) addTable() (err error) {
 	}
 	u.checkAddresses(chain("addresses", nftables.ChainHookPrerouting, nftables.ChainPriorityRaw))
 	u.limitForwarding(chain("forward", nftables.ChainHookForward, nftables.ChainPriorityFilter))
+	chain(suspensionChain, nftables.ChainHookForward, nftables.ChainPriorityFilter)
 	return conn.Flush()
 }
 
@@ -70,22 +71,27 @@ func (u *Uplink) limitForwarding(rule func(...clause)) {
 	rule(u.to(), inState(expr.CtStateBitNEW|expr.CtStateBitINVALID|expr.CtStateBitUNTRACKED), drop)
 	// These are not translated, and would leak the private address.
 	rule(u.from(), inState(expr.CtStateBitINVALID|expr.CtStateBitUNTRACKED), drop)
+	u.dropOthers(rule)
+}
 
-	// The rest repeats the routing rules, as a VPN may put its own before those.
-	const iifKind, oifKind = 26, 27 // NFT_META_IIFKIND and NFT_META_OIFKIND
-	bridge := []byte("bridge\x00")
-	rule(match(meta(iifKind), expr.CmpOpEq, bridge...), match(meta(oifKind), expr.CmpOpEq, bridge...), accept) // br_netfilter shows bridged frames here
-	for _, f := range u.Forwarding {
-		others := slices.Concat(f.Family.only(),
-			match(meta(expr.MetaKeyIIFNAME), expr.CmpOpNeq, []byte(namePrefix)...),
-			match(meta(expr.MetaKeyOIFNAME), expr.CmpOpNeq, []byte(namePrefix)...))
-		for _, name := range f.Except {
-			rule(others, match(meta(expr.MetaKeyIIFNAME), expr.CmpOpEq, []byte(name+"\x00")...), map[bool]clause{true: accept, false: drop}[f.Exclusive])
-		}
-		if f.Exclusive {
-			rule(others, drop)
+// suspensionChain is empty unless the uplink is suspended.
+const suspensionChain = "suspension"
+
+// suspend starts or stops dropping the uplink's forwarded packets. Its
+// connections wait, as in any outage.
+func (u *Uplink) suspend(on bool) error {
+	chain := &nftables.Chain{Table: u.table(), Name: suspensionChain}
+	u.owner.FlushChain(chain)
+	if on {
+		for _, direction := range []clause{u.from(), u.to()} {
+			u.owner.AddRule(&nftables.Rule{Table: chain.Table, Chain: chain, Exprs: slices.Concat(direction, drop)})
 		}
 	}
+	if err := u.owner.Flush(); err != nil {
+		return err
+	}
+	u.suspended = on
+	return nil
 }
 
 func (f Family) only() clause {
@@ -97,6 +103,14 @@ var (
 	sourceAddress      = map[Family]uint32{ipv4: 12, ipv6: 8}
 	destinationAddress = map[Family]uint32{ipv4: 16, ipv6: 24}
 )
+
+// The offsets of the ports in a TCP or UDP header.
+const sourcePort, destinationPort = 0, 2
+
+func hasPort(offset uint32, port uint16) clause {
+	load := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: 2}
+	return match(load, expr.CmpOpEq, binary.BigEndian.AppendUint16(nil, port)...)
+}
 
 func inPrefix(offsets map[Family]uint32, prefix netip.Prefix) clause {
 	family, network := ipv6, ipNet(prefix)

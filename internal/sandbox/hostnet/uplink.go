@@ -31,8 +31,9 @@ type Uplink struct {
 	Warnings []string `json:"-"`
 
 	// owner is the only connection that can change the uplink's table.
-	owner      *nftables.Conn
-	relayPorts map[byte]uint16
+	owner     *nftables.Conn
+	relay     *DNSRelay
+	suspended bool
 }
 
 // Plan chooses an uplink that fits beside the host's others. The id has at
@@ -72,13 +73,15 @@ func Plan(id string, others []*Uplink) (*Uplink, error) {
 		u.Forwarding = append(u.Forwarding, forwarding)
 	}
 	for _, f := range inherited { // of a family that the host has lost since
-		if !slices.ContainsFunc(u.Forwarding, func(own Forwarding) bool { return own.Family == f.Family }) {
+		if !u.forwards(f.Family) {
 			u.Forwarding = append(u.Forwarding, f)
 		}
 	}
-	if err := u.checkFirewall(); err != nil {
+	found, err := u.checkFirewall()
+	if err := errors.Join(found.refusal, err); err != nil {
 		return nil, err
 	}
+	u.Warnings = found.warnings
 	return u, nil
 }
 
@@ -104,9 +107,9 @@ func (u *Uplink) Connect(inside *netns.Namespace, descriptor int, dns *DNSRelay)
 		if err := dns.listen(u.Gateway()); err != nil {
 			return fmt.Errorf("cannot relay DNS: %w", err)
 		}
-		u.relayPorts = dns.ports
+		u.relay = dns
 	}
-	if err := u.addTable(); err != nil {
+	if err := errors.Join(u.addTable(), u.keepGuard()); err != nil {
 		return fmt.Errorf("cannot add an nftables table: %w", err)
 	}
 	if err := u.openFirewall(); err != nil {
@@ -156,19 +159,29 @@ func (u *Uplink) configureInside(name string) error {
 	return nil
 }
 
-// Remove undoes as much of Connect as was done. The host's last uplink also
-// puts forwarding back as it was.
-func (u *Uplink) Remove(last bool) error {
+// Remove undoes as much of Connect as was done, and puts back the forwarding
+// that none of the others needs. After a failure, u holds what is left to undo.
+func (u *Uplink) Remove(others []*Uplink) error {
 	var errs []error
-	if last {
-		for _, forwarding := range u.Forwarding {
+	for _, forwarding := range u.Forwarding {
+		if !slices.ContainsFunc(others, func(other *Uplink) bool { return other.forwards(forwarding.Family) }) {
 			errs = append(errs, forwarding.restore())
 		}
+	}
+	if errors.Join(errs...) == nil { // else forwarding may be on still
+		errs = append(errs, u.deleteGuard())
 	}
 	if link, err := netlink.LinkByName(u.Name); err == nil {
 		if err := netlink.LinkDel(link); !errors.Is(err, unix.ENODEV) { // it also goes with its namespace
 			errs = append(errs, err)
 		}
 	}
-	return errors.Join(append(errs, u.forgetConnections(), u.deleteSourceRules(), deleteRules(u.ownRules()), u.closeFirewall(), u.deleteTable())...)
+	if errs = append(errs, u.deleteSourceRules(), deleteRules(u.ownRules())); errors.Join(errs...) == nil {
+		u.Forwarding = nil
+	}
+	return errors.Join(append(errs, u.forgetConnections(), u.closeFirewall(), u.deleteTable())...)
+}
+
+func (u *Uplink) forwards(family Family) bool {
+	return slices.ContainsFunc(u.Forwarding, func(f Forwarding) bool { return f.Family == family })
 }
