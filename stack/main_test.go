@@ -149,7 +149,7 @@ func writeError(conn net.Conn) error {
 // awaitEnd waits until the connection has ended, and leaves its error untaken.
 func awaitEnd(t *testing.T, conn *stack.Conn) {
 	t.Helper()
-	for ctx := patient(t); conn.Endpoint().Readiness(waiter.EventHUp) == 0; time.Sleep(time.Millisecond) {
+	for ctx := patient(t); conn.Endpoint().Readiness(waiter.EventHUp)&waiter.EventHUp == 0; time.Sleep(time.Millisecond) {
 		check(t, ctx.Err())
 	}
 }
