@@ -4,7 +4,6 @@ package integration
 
 import (
 	"io"
-	"net"
 	"testing"
 
 	"golang.org/x/net/dns/dnsmessage"
@@ -12,21 +11,15 @@ import (
 
 // serveNoNames answers every query with code, and offers no recursion.
 func (h *host) serveNoNames(address string, code dnsmessage.RCode) {
-	var udp net.PacketConn
-	check(h.t, h.do(func() (err error) { udp, err = net.ListenPacket("udp", address); return err }))
-	h.t.Cleanup(func() { _ = udp.Close() })
-	go func() {
-		for query := make([]byte, 512); ; {
-			var m dnsmessage.Message
-			n, from, err := udp.ReadFrom(query)
-			if err != nil || m.Unpack(query[:n]) != nil {
-				return
-			}
-			m.Response, m.RCode = true, code
-			answer, _ := m.Pack()
-			_, _ = udp.WriteTo(answer, from)
+	h.answerUDP("udp", address, func(query []byte) []byte {
+		var m dnsmessage.Message
+		if m.Unpack(query) != nil {
+			return nil
 		}
-	}()
+		m.Response, m.RCode = true, code
+		answer, _ := m.Pack()
+		return answer
+	})
 }
 
 func TestNextDNSServerIsAskedWhenOneRefusesOrDoesNotRecurse(t *testing.T) {

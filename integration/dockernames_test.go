@@ -5,7 +5,6 @@ package integration
 import (
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -119,18 +118,7 @@ func (h *host) serveNames(address string) {
 		packed, _ := m.Pack()
 		return packed
 	}
-	var udp net.PacketConn
-	check(h.t, h.do(func() (err error) { udp, err = net.ListenPacket("udp", address); return err }))
-	h.t.Cleanup(func() { _ = udp.Close() })
-	go func() {
-		for query := make([]byte, 512); ; {
-			n, client, err := udp.ReadFrom(query)
-			if err != nil {
-				return
-			}
-			_, _ = udp.WriteTo(answer(query[:n], 17), client)
-		}
-	}()
+	h.answerUDP("udp", address, func(query []byte) []byte { return answer(query, 17) })
 	tcp := h.listen(address)
 	go func() {
 		for {

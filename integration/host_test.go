@@ -75,6 +75,23 @@ func (h *host) listen(address string) (l net.Listener) {
 	return l
 }
 
+// answerUDP replies to each datagram until the test ends.
+func (h *host) answerUDP(network, address string, answer func(query []byte) []byte) {
+	h.t.Helper()
+	var server net.PacketConn
+	check(h.t, h.do(func() (err error) { server, err = net.ListenPacket(network, address); return err }))
+	h.t.Cleanup(func() { _ = server.Close() })
+	go func() {
+		for query := make([]byte, 512); ; {
+			n, client, err := server.ReadFrom(query)
+			if err != nil {
+				return
+			}
+			_, _ = server.WriteTo(answer(query[:n]), client)
+		}
+	}()
+}
+
 // connect dials address, and returns that end and the one that arrives at l.
 func (h *host) connect(address string, l net.Listener) (client, server net.Conn) {
 	h.t.Helper()

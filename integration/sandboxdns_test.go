@@ -14,18 +14,7 @@ import (
 
 // serveDNS says over UDP that far.example is 192.0.2.last.
 func (h *host) serveDNS(address string, last byte) {
-	var server net.PacketConn
-	check(h.t, h.do(func() (err error) { server, err = net.ListenPacket("udp", net.JoinHostPort(address, "53")); return err }))
-	h.t.Cleanup(func() { _ = server.Close() })
-	go func() {
-		for query := make([]byte, 512); ; {
-			n, client, err := server.ReadFrom(query)
-			if err != nil {
-				return
-			}
-			_, _ = server.WriteTo(answerDNS(query[:n], last), client)
-		}
-	}()
+	h.answerUDP("udp", net.JoinHostPort(address, "53"), func(query []byte) []byte { return answerDNS(query, last) })
 }
 
 // lookUpFar resolves a short name for each line of input, all in one process.

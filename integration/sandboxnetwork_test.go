@@ -5,7 +5,6 @@ package integration
 import (
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -135,18 +134,7 @@ func TestBorrowedNamespaceIsGivenBack(t *testing.T) {
 func TestSandboxResolvesThroughTheHostsLoopback(t *testing.T) {
 	h, _ := newLeaf(t)
 	h.run("sh", "-ec", "iptables-nft -P INPUT DROP; iptables-nft -A INPUT -i lo -j ACCEPT")
-	var server net.PacketConn
-	check(t, h.do(func() (err error) { server, err = net.ListenPacket("udp4", ":53"); return err }))
-	defer func() { _ = server.Close() }()
-	go func() {
-		for query := make([]byte, 512); ; {
-			n, client, err := server.ReadFrom(query)
-			if err != nil {
-				return
-			}
-			_, _ = server.WriteTo(answerDNS(query[:n], 1), client)
-		}
-	}()
+	h.answerUDP("udp4", ":53", func(query []byte) []byte { return answerDNS(query, 1) })
 	l := h.listen(":53")
 	go func() {
 		if c, err := l.Accept(); err == nil {

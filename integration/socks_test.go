@@ -5,7 +5,6 @@ package integration
 import (
 	wire "encoding/binary"
 	"io"
-	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -49,18 +48,7 @@ func answerFromZone(query []byte, overUDP bool) []byte {
 }
 
 func (h *host) serveZone(address string) {
-	var udp net.PacketConn
-	check(h.t, h.do(func() (err error) { udp, err = net.ListenPacket("udp", address); return err }))
-	h.t.Cleanup(func() { _ = udp.Close() })
-	go func() {
-		for query := make([]byte, 512); ; {
-			n, from, err := udp.ReadFrom(query)
-			if err != nil {
-				return
-			}
-			_, _ = udp.WriteTo(answerFromZone(query[:n], true), from)
-		}
-	}()
+	h.answerUDP("udp", address, func(query []byte) []byte { return answerFromZone(query, true) })
 	tcp := h.listen(address)
 	go func() {
 		for {
