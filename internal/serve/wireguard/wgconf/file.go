@@ -1,0 +1,45 @@
+// Package wgconf reads and writes the configuration files of wg-quick(8).
+package wgconf
+
+import (
+	"fmt"
+	"io"
+	"net/netip"
+)
+
+// File is one end of a tunnel, and its peers.
+type File struct {
+	PrivateKey Key
+	// ListenPort is zero for any.
+	ListenPort uint16
+	FwMark     uint32
+	// Addrs are this end's addresses inside the tunnel.
+	Addrs []netip.Prefix
+	// DNS are the name servers to use, and Search the domains to try with them.
+	DNS    []netip.Addr
+	Search []string
+	// MTU is zero if the file gives none.
+	MTU   int
+	Peers []Peer
+	// Warnings name the lines that have no effect, such as PostUp.
+	Warnings []string
+}
+
+// Peer is another end of the tunnel.
+type Peer struct {
+	PublicKey Key
+	// PresharedKey is zero for none.
+	PresharedKey Key
+	// AllowedIPs are the addresses that the peer may send from, and that are sent to it.
+	AllowedIPs []netip.Prefix
+	// Endpoint is HOST:PORT, or empty for a peer that must send first.
+	Endpoint string
+	// PersistentKeepalive is in seconds, or zero for none.
+	PersistentKeepalive uint16
+}
+
+// Key is a private, public or preshared key.
+type Key [32]byte
+
+// Format hides the key under every verb, so that none reaches a log by accident.
+func (Key) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "(hidden)") }
