@@ -21,7 +21,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils runsc/version \
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/syscalls/linux)
 
-.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-sandbox mutate lint clean
+.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean
 
 # Through the environment, as a tag's name may hold what the shell would run.
 build dist: export VERSION := $(VERSION)
@@ -82,6 +82,11 @@ bench-pairs: bench-binaries
 # Needs root. For example: make bench-paths BENCHFLAGS='-rows spike -runs 1'
 bench-paths:
 	@$(FORKED) $(GO) run ./internal/cmd/benchpaths $(BENCHFLAGS)
+
+# Needs root. The rivals run on stock gVisor. For example: make bench-roam BENCHFLAGS='-rows resume,bulk -runs 1'
+bench-roam: build runsc
+	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/benchroam ./internal/cmd/benchroam
+	@bin/benchroam $(BENCHFLAGS)
 
 # Needs root and iperf3. Stock runsc comes from the same gVisor, unpatched.
 bench-sandbox: runsc

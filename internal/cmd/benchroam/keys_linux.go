@@ -1,0 +1,67 @@
+package main
+
+import (
+	"crypto/ecdh"
+	"crypto/rand"
+	"encoding/base64"
+	"fmt"
+	"net/netip"
+	"os"
+	"strconv"
+)
+
+const (
+	tunnelMTU  = 1420
+	tunnelPort = 51820
+	// These number the ends of a tunnel. Further peers follow the laptop.
+	gatewayEnd, laptopEnd = 1, 2
+)
+
+func innerAddress(end int) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, 0, byte(end)}) }
+
+// writeKeys gives the gateway and each peer two files that say the same:
+// N.conf for uto-stack, and N.uapi in wireguard-go's own format.
+func (s *site) writeKeys(peers int) (err error) {
+	keys := make([]*ecdh.PrivateKey, laptopEnd+peers)
+	for end := range keys {
+		if keys[end], err = ecdh.X25519().GenerateKey(rand.Reader); err != nil {
+			return err
+		}
+	}
+	for end := gatewayEnd; end < len(keys); end++ {
+		var conf, uapi []byte
+		set := func(confName, uapiName string, value any) {
+			conf, uapi = fmt.Appendf(conf, "%s = %v\n", confName, value), fmt.Appendf(uapi, "%s=%v\n", uapiName, value)
+		}
+		section := func(confStart, uapiName string, key []byte) {
+			conf = fmt.Appendf(conf, "%s = %s\n", confStart, base64.StdEncoding.EncodeToString(key))
+			uapi = fmt.Appendf(uapi, "%s=%x\n", uapiName, key)
+		}
+		peer := func(end int, allowed string) {
+			section("[Peer]\nPublicKey", "public_key", keys[end].PublicKey().Bytes())
+			set("AllowedIPs", "allowed_ip", allowed)
+		}
+		section("[Interface]\nPrivateKey", "private_key", keys[end].Bytes())
+		conf = fmt.Appendf(conf, "Address = %s/24\nMTU = %d\n", innerAddress(end), tunnelMTU)
+		if end == gatewayEnd {
+			set("ListenPort", "listen_port", tunnelPort)
+			for other := laptopEnd; other < len(keys); other++ {
+				peer(other, innerAddress(other).String()+"/32")
+			}
+		} else {
+			peer(gatewayEnd, "0.0.0.0/0")
+			set("Endpoint", "endpoint", fmt.Sprint(endpointIP, ":", tunnelPort))
+		}
+		if err := os.WriteFile(s.conf(end), conf, 0o600); err != nil {
+			return err
+		}
+		if err := os.WriteFile(uapiFile(s.dir, end), uapi, 0o600); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *site) conf(end int) string { return s.file(strconv.Itoa(end) + ".conf") }
+
+func uapiFile(dir string, end int) string { return fmt.Sprintf("%s/%d.uapi", dir, end) }
