@@ -5,6 +5,7 @@ package conns
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -23,7 +24,7 @@ const listening = "LISTEN"
 func List(stacks ...*stack.Stack) []bridge.Info {
 	infos := []bridge.Info{}
 	for _, s := range stacks {
-		for _, conn := range snapshot(s) {
+		for _, conn := range snapshot(s, nil) {
 			infos = append(infos, conn.info)
 		}
 	}
@@ -35,13 +36,13 @@ func List(stacks ...*stack.Stack) []bridge.Info {
 func Moved(stacks ...*stack.Stack) {
 	for _, s := range stacks {
 		acceptRouters(s)
-		report(s, bridge.Endpoint.Moved)
+		report(s, nil, bridge.Endpoint.Moved)
 	}
 }
 
 // MovedIf reports a move to the connections that it concerns.
 func MovedIf(s *stack.Stack, concerns func(bridge.Endpoint) bool) {
-	report(s, func(endpoint bridge.Endpoint) {
+	report(s, nil, func(endpoint bridge.Endpoint) {
 		if concerns(endpoint) {
 			endpoint.Moved()
 		}
@@ -54,11 +55,22 @@ func MovedIf(s *stack.Stack, concerns func(bridge.Endpoint) bool) {
 func LinkUp(stacks ...*stack.Stack) {
 	for _, s := range stacks {
 		if acceptRouters(s) {
-			report(s, bridge.Endpoint.Moved)
+			report(s, nil, bridge.Endpoint.Moved)
 		} else {
-			report(s, bridge.Endpoint.LinkUp)
+			report(s, nil, bridge.Endpoint.LinkUp)
 		}
 	}
+}
+
+// MovedTo reports a move to the connections whose remote address it concerns,
+// or to all if concerns is nil.
+func MovedTo(s *stack.Stack, concerns func(remote netip.Addr) bool) {
+	report(s, concerns, bridge.Endpoint.Moved)
+}
+
+// LinkUpTo is [MovedTo] for a path that works again.
+func LinkUpTo(s *stack.Stack, concerns func(remote netip.Addr) bool) {
+	report(s, concerns, bridge.Endpoint.LinkUp)
 }
 
 // acceptRouters cancels the stack's pending report of a new router, and returns
@@ -68,9 +80,9 @@ func acceptRouters(s *stack.Stack) (changed bool) {
 	return ok && protocol.AcceptRouters()
 }
 
-func report(s *stack.Stack, event func(bridge.Endpoint)) {
+func report(s *stack.Stack, concerns func(netip.Addr) bool, event func(bridge.Endpoint)) {
 	forgetNeighbors(s)
-	conns := snapshot(s)
+	conns := snapshot(s, concerns)
 	// Connections resume in the order in which they are told. The most recently active
 	// goes first, because its peer is the likeliest to be waiting with data.
 	for _, conn := range conns {
@@ -91,13 +103,13 @@ type connSnapshot struct {
 }
 
 // snapshot lists the connections in a fixed order, so that a simulation of a
-// move repeats exactly.
-func snapshot(s *stack.Stack) []*connSnapshot {
+// move repeats exactly. A nil concerns takes every remote address.
+func snapshot(s *stack.Stack, concerns func(netip.Addr) bool) []*connSnapshot {
 	registered := s.RegisteredEndpoints()
 	conns := make([]*connSnapshot, 0, len(registered))
 	for _, r := range registered {
 		if endpoint, ok := r.(bridge.Endpoint); ok {
-			if info := endpoint.ExtensionInfo(); info.State != listening {
+			if info := endpoint.ExtensionInfo(); info.State != listening && (concerns == nil || concerns(info.Remote.Addr().Unmap())) {
 				conns = append(conns, &connSnapshot{endpoint: endpoint, info: info})
 			}
 		}

@@ -1,0 +1,235 @@
+package wireguard
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/uto-stack/uto-stack/watch"
+)
+
+const (
+	// checkInterval is how often the routes to the peers and the peers' silence are checked.
+	checkInterval = 250 * time.Millisecond
+	// sleepGap is the lateness of a check which shows that the host has slept, or the process was stopped.
+	sleepGap = 2 * time.Second
+	// sameChange is the time within which the watcher and a check may both report one change.
+	sameChange = time.Second
+
+	// wireguard-go authenticates a datagram a little after it arrives, and tells nobody.
+	// So its status is read after firstReading, and at doubling intervals up to lastReading.
+	firstReading = time.Millisecond
+	lastReading  = 256 * time.Millisecond
+	// readingShare keeps forged datagrams from making the readings take over a tenth of a core.
+	readingShare = 10
+)
+
+// follow keeps track of the paths to the peers, until the tunnel closes.
+func (t *Tunnel) follow() {
+	var (
+		checkAt, readAt, earliestReadAt time.Time
+		interval                        time.Duration
+	)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		unexpected := t.bind.unexpected
+		if interval == firstReading {
+			unexpected = nil // a reading is about to come
+		}
+		waitedSince := time.Now()
+		select {
+		case <-t.ctx.Done():
+			return
+		case f := <-t.calls:
+			f()
+		case <-unexpected:
+			interval = firstReading
+			readAt = time.Now().Add(max(interval, time.Until(earliestReadAt)))
+		case <-timer.C:
+		}
+		now := time.Now()
+		// The monotonic clock stands still while the host sleeps, and the wall clock does not.
+		if max(now.Sub(waitedSince), now.Round(0).Sub(waitedSince.Round(0))) > sleepGap {
+			t.onWake()
+		}
+		if isDue(readAt, now) {
+			t.readStatus()
+			earliestReadAt = now.Add(readingShare * time.Since(now))
+			if interval, readAt = 2*interval, now.Add(2*interval); interval > lastReading {
+				interval, readAt = 0, time.Time{}
+			}
+		}
+		if !now.Before(checkAt) {
+			t.check()
+			checkAt = now.Add(checkInterval)
+		}
+		next := earlier(checkAt, readAt)
+		for _, p := range *t.peers.Load() {
+			if isDue(p.attemptAt, now) {
+				t.attempt(p)
+			}
+			next = earlier(next, p.attemptAt)
+		}
+		timer.Reset(time.Until(next))
+	}
+}
+
+func isDue(at, now time.Time) bool { return !at.IsZero() && !now.Before(at) }
+
+// earlier takes a zero b as never.
+func earlier(a, b time.Time) time.Time {
+	if !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func (t *Tunnel) watchHost() {
+	err := t.host.watch(t.ctx, func(event watch.Event) {
+		t.call(func() {
+			var peers []*peer
+			for _, p := range *t.peers.Load() {
+				if event > p.handled || time.Since(p.handledAt) > sameChange || t.routeChange(p) != noEvent {
+					peers = append(peers, p)
+				}
+			}
+			t.onHostChange(peers, event)
+		})
+	})
+	if t.ctx.Err() == nil {
+		t.config.Log(fmt.Sprintf("warning: the tunnel cannot %v; it still notices when its own address changes", err))
+	}
+}
+
+func (t *Tunnel) onWake() {
+	peers := *t.peers.Load()
+	for _, p := range peers {
+		// wireguard-go ages its keys by the monotonic clock, so the peer may reject keys that it takes for young.
+		p.keysExpired = p.isDialed()
+	}
+	t.onHostChange(peers, watch.LinkUp)
+}
+
+// check notices what the watcher does not: another address in the same subnet, a change
+// of a route that is not the default one, and an outage beyond the host's own link.
+func (t *Tunnel) check() {
+	if t.unbound {
+		t.rebind()
+	}
+	var changed, silent []*peer
+	event := noEvent
+	for _, p := range *t.peers.Load() {
+		if change := t.routeChange(p); change != noEvent {
+			changed, event = append(changed, p), max(event, change)
+		} else if p.traffic.awaited.Load() {
+			p.dropStalePackets()
+		} else if p.traffic.isUnanswered() {
+			silent = append(silent, p)
+		}
+	}
+	t.onHostChange(changed, event)
+	if silent == nil {
+		return
+	}
+	t.readStatus() // so that only what comes from now on counts as an answer
+	for _, p := range silent {
+		if !p.traffic.isUnanswered() {
+			continue
+		}
+		p.traffic.awaited.Store(true)
+		if p.unreported = max(p.unreported, watch.LinkUp); p.isDialed() {
+			p.attempts, p.attemptAt = 1, time.Now().Add(firstRetry)
+		}
+	}
+}
+
+// routeChange compares the host's address toward a dialed peer with the last one.
+func (t *Tunnel) routeChange(p *peer) watch.Event {
+	if !p.isDialed() {
+		return noEvent
+	}
+	switch source := t.host.source(p.endpoint); {
+	case !source.IsValid():
+		p.unrouted = true
+		if _, ok := t.nextAddress(p); ok {
+			return watch.Moved
+		}
+	case source != p.source:
+		return watch.Moved
+	case p.unrouted:
+		return watch.LinkUp
+	}
+	return noEvent
+}
+
+// onHostChange handles a change of the host's path to some peers.
+func (t *Tunnel) onHostChange(peers []*peer, event watch.Event) {
+	if len(peers) == 0 {
+		return
+	}
+	t.rebind()
+	for _, p := range peers {
+		p.traffic.awaited.Store(false) // what came by the old path is no answer
+	}
+	t.readStatus()
+	for _, p := range peers {
+		p.handled, p.handledAt = event, time.Now()
+		if p.isDialed() {
+			p.unreported = max(p.unreported, t.routeChange(p))
+			t.findRoute(p)
+			t.reach(p, event)
+		} else if p.endpoint.IsValid() {
+			p.unreported = max(p.unreported, event)
+			p.device.SendKeepalive()
+			t.report(p)
+		}
+	}
+}
+
+// rebind opens the socket anew. Packets that wait for the old link no longer fill
+// its buffer, and replies no longer leave from an address that has gone.
+func (t *Tunnel) rebind() {
+	var err error
+	if t.unbound {
+		// wireguard-go has forgotten the port.
+		err = t.device.IpcSet(fmt.Sprintf("listen_port=%d\n", t.config.File.ListenPort))
+	} else if err = t.device.BindUpdate(); err != nil {
+		t.config.Log(fmt.Sprintf("warning: %v; still trying", explainBind(t.config.File, err)))
+	}
+	t.unbound = err != nil
+}
+
+// readStatus tells TCP of the peers that have another endpoint, or have been heard after a silence.
+func (t *Tunnel) readStatus() {
+	text, _ := t.device.IpcGet() // It fails only if a string cannot be written to.
+	statuses, peers := parseStatus(text), *t.peers.Load()
+	var heard []*peer
+	for _, p := range peers {
+		was, is := p.status, statuses[p.PublicKey]
+		p.status = *is
+		switch {
+		case is.endpoint != was.endpoint && was.endpoint.IsValid():
+			p.unreported = watch.Moved
+		case is.endpoint != was.endpoint:
+			p.unreported = max(p.unreported, watch.LinkUp) // connections may have waited for the peer to appear
+		case is.received == was.received || !p.traffic.awaited.Load():
+			continue
+		}
+		heard = append(heard, p)
+	}
+	if heard != nil {
+		t.bind.setPeers(peers)
+	}
+	for _, p := range heard {
+		t.onHeard(p)
+	}
+}
+
+func (t *Tunnel) onHeard(p *peer) {
+	if p.isDialed() {
+		p.source = t.host.source(p.endpoint)
+	}
+	p.attempts, p.attemptAt, p.keysExpired = 1, time.Time{}, false
+	p.traffic.answered()
+	t.report(p)
+}

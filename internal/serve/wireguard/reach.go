@@ -1,0 +1,164 @@
+package wireguard
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"golang.zx2c4.com/wireguard/device"
+
+	"github.com/uto-stack/uto-stack/watch"
+)
+
+const (
+	// lookupPatience is how long a lookup may delay the first attempt after a move.
+	// A later answer still counts.
+	lookupPatience = 100 * time.Millisecond
+	lookupTimeout  = 10 * time.Second
+	// firstRetry doubles with each attempt, up to the paper's Rekey-Timeout (6.1).
+	firstRetry = time.Second
+	// attemptsBeforeWarning take about 7 s.
+	attemptsBeforeWarning = 4
+)
+
+// reach starts over to reach a dialed peer. TCP is told of the event once the
+// tunnel can carry its packets.
+func (t *Tunnel) reach(p *peer, event watch.Event) {
+	p.unreported = max(p.unreported, event)
+	p.attempts, p.attemptAt = 0, time.Now().Add(lookupPatience)
+	p.traffic.awaited.Store(true)
+	p.stopLookups() // They asked the old network's servers.
+	p.lookups, p.stopLookups = context.WithCancel(t.ctx)
+	t.lookUp(p)
+}
+
+// lookUp resolves the peer's endpoint in the background.
+func (t *Tunnel) lookUp(p *peer) {
+	ctx := p.lookups
+	t.running.Go(func() {
+		limited, stop := context.WithTimeout(ctx, lookupTimeout)
+		defer stop()
+		addrs, err := t.host.resolve(limited, p.Endpoint)
+		t.call(func() {
+			if ctx.Err() == nil {
+				t.onLookup(p, addrs, err)
+			}
+		})
+	})
+}
+
+func (t *Tunnel) onLookup(p *peer, addrs []netip.AddrPort, err error) {
+	if err != nil {
+		return
+	}
+	// An endpoint that the name never had is one that the peer has roamed to, and stays.
+	outdated := (p.addrs == nil || slices.Contains(p.addrs, p.endpoint)) && !slices.Contains(addrs, p.endpoint)
+	p.addrs = addrs
+	before := p.endpoint
+	if outdated {
+		t.useNextAddress(p)
+	}
+	if t.findRoute(p) && (p.attempts == 0 || p.endpoint != before) {
+		p.attempts, p.attemptAt = 0, time.Now()
+		p.traffic.awaited.Store(true)
+	}
+}
+
+// nextAddress returns the first address after the one in use that the host has a route to.
+func (t *Tunnel) nextAddress(p *peer) (netip.AddrPort, bool) {
+	current := slices.Index(p.addrs, p.endpoint)
+	for i := range p.addrs {
+		if addr := p.addrs[(current+1+i)%len(p.addrs)]; t.host.source(addr).IsValid() {
+			return addr, true
+		}
+	}
+	return netip.AddrPort{}, false
+}
+
+func (t *Tunnel) useNextAddress(p *peer) {
+	addr, ok := t.nextAddress(p)
+	if !ok || addr == p.endpoint || t.device.IpcSet(endpointSetting(p.PublicKey, addr)) != nil {
+		return
+	}
+	if !p.handshakeAt.IsZero() {
+		p.unreported = watch.Moved
+	}
+	p.endpoint, p.source = addr, t.host.source(addr)
+	t.bind.setPeers(*t.peers.Load())
+}
+
+// findRoute leaves an address that the host has no route to, as after a change of
+// family, and reports whether there is a route now.
+func (t *Tunnel) findRoute(p *peer) bool {
+	if !t.host.source(p.endpoint).IsValid() {
+		t.useNextAddress(p)
+	}
+	source := t.host.source(p.endpoint)
+	if p.unrouted = !source.IsValid(); !p.unrouted {
+		p.source = source
+	}
+	return !p.unrouted
+}
+
+// attempt sends the peer a message that shows it this end's address (2.1).
+func (t *Tunnel) attempt(p *peer) {
+	first := p.attempts == 0
+	if !first {
+		p.unreported = max(p.unreported, watch.LinkUp)
+		t.lookUp(p)
+		t.useNextAddress(p)
+	}
+	p.attemptAt = time.Now().Add(min(firstRetry<<min(p.attempts, 3), device.RekeyTimeout))
+	p.attempts++
+	t.warnOfSilence(p)
+	if !t.findRoute(p) {
+		return
+	}
+	if p.mustHandshake() {
+		// This also lifts the limit of one initiation in 5 s, which a packet that
+		// met no route may have used up.
+		p.device.ExpireCurrentKeypairs()
+		_ = p.device.SendHandshakeInitiation(false)
+		p.keysExpired = true
+		return
+	}
+	p.device.SendKeepalive()
+	if first {
+		t.report(p)
+	} else {
+		// Unlike a keepalive it gets an answer. wireguard-go sends one in 5 s at most.
+		_ = p.device.SendHandshakeInitiation(false)
+	}
+}
+
+// mustHandshake reports whether the keys are past Rekey-After-Time (6.2), and so may
+// reach Reject-After-Time before the peer gets a packet.
+func (p *peer) mustHandshake() bool {
+	return p.keysExpired || time.Since(p.handshakeAt) >= device.RekeyAfterTime
+}
+
+// dropStalePackets drops what waits for new keys during an outage. It would all leave
+// in one burst, and TCP will resend it at the new path's pace.
+func (p *peer) dropStalePackets() {
+	if !p.handshakeAt.IsZero() && p.unreported != noEvent {
+		p.device.FlushStagedPackets()
+	}
+}
+
+// warnOfSilence warns once of a peer that has never answered, as a mistake in the
+// file looks the same. Later outages are the tunnel's daily work.
+func (t *Tunnel) warnOfSilence(p *peer) {
+	if p.warned || p.attempts < attemptsBeforeWarning || !p.handshakeAt.IsZero() {
+		return
+	}
+	p.warned = true
+	why := "check that it runs, that UDP reaches its port, and that the two files have each other's keys"
+	if p.addrs == nil {
+		why = "its name has no address: check the name, and the host's network"
+	} else if !p.endpoint.IsValid() {
+		why = "the host has no route to it: check the host's network"
+	}
+	t.config.Log(fmt.Sprintf("warning: the WireGuard peer %s has not answered, and is still being tried: %s", p.Endpoint, why))
+}
