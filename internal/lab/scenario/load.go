@@ -14,10 +14,9 @@ import (
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/textfile"
 )
 
 // File is a scenario's YAML, parsed but not yet understood.
@@ -47,7 +46,7 @@ func Open(nameOrFile string) (*File, error) {
 		switch text, err = readText(nameOrFile, mostFileBytes); {
 		case errors.Is(err, fs.ErrNotExist):
 			return nil, fmt.Errorf("%q is neither a file nor a built-in scenario: give a path, or one of %s", nameOrFile, strings.Join(Names(), ", "))
-		case errors.Is(err, errTooLarge):
+		case errors.Is(err, textfile.ErrTooLarge):
 			return nil, fmt.Errorf("%s: the file is above the limit of %d MB: shorten it", nameOrFile, mostFileBytes/megabyte)
 		case err != nil:
 			return nil, fmt.Errorf("%w: give a scenario file that you can read", err)
@@ -57,24 +56,18 @@ func Open(nameOrFile string) (*File, error) {
 	return f, f.parse(text)
 }
 
-var errTooLarge = errors.New("too large")
-
-// readText returns a file as UTF-8, if a byte-order mark says that it is UTF-16.
+// readText returns a file as UTF-8.
 func readText(path string, limit int) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	raw, err := io.ReadAll(io.LimitReader(file, int64(limit)+1))
+	raw, err := textfile.ReadAll(file, limit)
 	if err != nil {
 		return nil, err
 	}
-	if len(raw) > limit {
-		return nil, errTooLarge
-	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), raw)
-	return text, err
+	return textfile.Decode(raw)
 }
 
 // mistake is an error at a line of a file.

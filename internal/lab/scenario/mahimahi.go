@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/textfile"
 )
 
 // trace reads a Mahimahi trace, whose path counts from the scenario's folder.
@@ -20,7 +21,7 @@ func (f *File) trace(path string) (*emulator.Trace, error) {
 		return t, nil
 	}
 	text, err := readText(path, mostTraceBytes-f.traceBytes)
-	if errors.Is(err, errTooLarge) {
+	if errors.Is(err, textfile.ErrTooLarge) {
 		return nil, fmt.Errorf("the traces are above the limit of %d MB: shorten them, as they loop", mostTraceBytes/megabyte)
 	} else if err != nil {
 		return nil, fmt.Errorf("%w: give its path from the scenario's folder", err)

@@ -1,0 +1,57 @@
+package wgconf
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/uto-stack/uto-stack/internal/textfile"
+)
+
+// maxFileBytes has room for the 65,536 peers that wireguard-go allows.
+const maxFileBytes = 16 << 20
+
+// Read reads a wg-quick file, which may be a pipe. No error or warning quotes
+// the file, because any part of it may be a misplaced key.
+func Read(path string) (*File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, explainOpen(path, err)
+	}
+	defer file.Close()
+	raw, err := readAll(path, file)
+	if err != nil {
+		return nil, err
+	}
+	f, err := parse(path, raw)
+	if err != nil {
+		return nil, err
+	}
+	if info, err := file.Stat(); err == nil && info.Mode().IsRegular() && info.Mode()&0o004 != 0 {
+		f.Warnings = append(f.Warnings, path+": other users can read its private key: give the file mode 600 with chmod")
+	}
+	return f, nil
+}
+
+func explainOpen(path string, err error) error {
+	if strings.Contains(path, "\n") || strings.Contains(path, "=") && keyText.MatchString(path) {
+		return errors.New("the WireGuard file's name looks like a key or a file's text: give the file's path")
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s: %w: give a wg-quick file, or make one with 'uto-stack wireguard new'", path, errors.Unwrap(err))
+	}
+	return fmt.Errorf("%s: %w: give a wg-quick file that you have access to", path, errors.Unwrap(err))
+}
+
+func readAll(path string, file *os.File) ([]byte, error) {
+	raw, err := textfile.ReadAll(file, maxFileBytes)
+	switch {
+	case errors.Is(err, textfile.ErrTooLarge):
+		return nil, fmt.Errorf("%s: the file is above the limit of %d MiB: give a wg-quick file", path, maxFileBytes>>20)
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w: give a wg-quick file", path, errors.Unwrap(err))
+	}
+	return raw, nil
+}

@@ -1,0 +1,161 @@
+package wgconf
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+const (
+	// minMTU is the datagram that every IPv4 host accepts (RFC 791, section 3.1).
+	minMTU = 576
+	// minMTU6 is IPv6's least MTU (RFC 8200, section 5).
+	minMTU6 = 1280
+	// maxMTU leaves room for the IPv6, UDP and WireGuard headers.
+	maxMTU = 65535 - 80
+)
+
+// repetition says what a setting's second line in one section does.
+type repetition int
+
+const (
+	replaces repetition = iota
+	appends
+	refused
+)
+
+type setting struct {
+	section, name string
+	repeat        repetition
+	// parse is nil for a setting that is ignored. Its error follows the
+	// setting's name in a sentence, and must not quote the value.
+	parse func(p *parser, value string) error
+}
+
+// settings are those of wg(8) and wg-quick(8).
+var settings = []setting{
+	{interfaceSection, "PrivateKey", refused, func(p *parser, value string) (err error) {
+		p.PrivateKey, err = parseKey(value)
+		return err
+	}},
+	{interfaceSection, "Address", appends, func(p *parser, value string) error { return eachItem(value, p.addAddress) }},
+	{interfaceSection, "DNS", appends, func(p *parser, value string) error { return eachItem(value, p.addDNS) }},
+	{interfaceSection, "MTU", replaces, (*parser).setMTU},
+	{interfaceSection, "ListenPort", replaces, (*parser).setListenPort},
+	{interfaceSection, "FwMark", replaces, (*parser).setFwMark},
+	{section: interfaceSection, name: "PreUp"},
+	{section: interfaceSection, name: "PostUp"},
+	{section: interfaceSection, name: "PreDown"},
+	{section: interfaceSection, name: "PostDown"},
+	{section: interfaceSection, name: "Table"},
+	{section: interfaceSection, name: "SaveConfig"},
+	{peerSection, "PublicKey", refused, func(p *parser, value string) (err error) {
+		p.peer().PublicKey, err = parseKey(value)
+		return err
+	}},
+	{peerSection, "PresharedKey", replaces, func(p *parser, value string) (err error) {
+		p.peer().PresharedKey, err = parseKey(value)
+		return err
+	}},
+	{peerSection, "AllowedIPs", appends, func(p *parser, value string) error { return eachItem(value, p.addAllowedIP) }},
+	{peerSection, "Endpoint", replaces, func(p *parser, value string) (err error) {
+		p.peer().Endpoint, err = parseEndpoint(withoutSpaces(value))
+		return err
+	}},
+	{peerSection, "PersistentKeepalive", replaces, (*parser).setKeepalive},
+}
+
+func findSetting(name string) (setting, bool) {
+	for _, s := range settings {
+		if strings.EqualFold(s.name, name) {
+			return s, true
+		}
+	}
+	return setting{}, false
+}
+
+func settingNames(section string) string {
+	var names []string
+	for _, s := range settings {
+		if s.section == section && s.parse != nil {
+			names = append(names, s.name)
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+func (p *parser) addAddress(item string) error {
+	prefix, err := parsePrefix(item)
+	if err != nil {
+		return err
+	}
+	if addr := prefix.Addr(); addr.IsUnspecified() || addr.IsMulticast() {
+		return errors.New("cannot be a host's address: give this end's address inside the tunnel, such as 10.0.0.2/24")
+	}
+	if !slices.Contains(p.Addrs, prefix) {
+		p.Addrs = append(p.Addrs, prefix)
+	}
+	return nil
+}
+
+func (p *parser) addDNS(item string) error {
+	switch addr, err := netip.ParseAddr(item); {
+	case err == nil:
+		// A zone can only name the tunnel, which is the one link.
+		p.DNS = append(p.DNS, addr.WithZone("").Unmap())
+	case isDomain(strings.TrimPrefix(item, "~")):
+		p.Search = append(p.Search, strings.TrimPrefix(item, "~"))
+	case item != "~.": // This sends all of systemd-resolved's queries to the tunnel, as ours go anyway.
+		return errors.New("is neither an IP address nor a search domain: write it like 10.0.0.1 or corp.example")
+	}
+	return nil
+}
+
+func (p *parser) addAllowedIP(item string) error {
+	prefix, err := parsePrefix(item)
+	if err == nil {
+		p.peer().AllowedIPs = append(p.peer().AllowedIPs, prefix.Masked())
+	}
+	return err
+}
+
+func (p *parser) setMTU(value string) (err error) {
+	if p.MTU, err = strconv.Atoi(value); err != nil || p.MTU < minMTU || p.MTU > maxMTU {
+		return fmt.Errorf("is not a number from %d to %d: give one, such as 1420, or remove the line", minMTU, maxMTU)
+	}
+	return nil
+}
+
+func (p *parser) setListenPort(value string) error {
+	port, err := strconv.ParseUint(value, 10, 16)
+	if err != nil {
+		return errors.New("is not a port: give a number up to 65535, or remove the line for any port")
+	}
+	p.ListenPort = uint16(port)
+	return nil
+}
+
+func (p *parser) setFwMark(value string) error {
+	base := 10
+	if digits, isHex := strings.CutPrefix(strings.ToLower(value), "0x"); isHex {
+		value, base = digits, 16
+	}
+	mark, err := parseNumberOrOff(value, base, 32)
+	if err != nil {
+		return errors.New("is not a 32-bit number: write it like 51820 or 0xca6c, or write off")
+	}
+	p.FwMark = uint32(mark)
+	return nil
+}
+
+func (p *parser) setKeepalive(value string) error {
+	seconds, err := parseNumberOrOff(value, 10, 16)
+	if err != nil {
+		return errors.New("is not a number of seconds up to 65535: write it like 25, or write off")
+	}
+	p.peer().PersistentKeepalive = uint16(seconds)
+	return nil
+}
