@@ -27,10 +27,10 @@ func serveCommand() *cobra.Command {
 	var config serve.Config
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.Var(single(&config.Link, "LINK", link.Parse), "link", "fd:N[,ethernet], tap:NAME, tun:NAME or packet:IFACE")
+	flags.Var(single(&config.Link, "LINK", link.Parse), "link", "fd:N[,ethernet], tap:NAME, tun:NAME, packet:IFACE or wireguard:FILE")
 	flags.Var(repeated(&config.Addrs, "CIDR", parsePrefix), "addr", "an address of the stack (repeats)")
 	flags.Var(repeated(&config.Gateways, "IP", parseAddress), "gateway", "the default route of its family (repeats)")
-	flags.Var(single(&config.LinkOptions.MTU, "N", parseMTU), "mtu", "the largest IP packet (default 1500, or an existing interface's own)")
+	flags.Var(single(&config.LinkOptions.MTU, "N", parseMTU), "mtu", "the largest IP packet (default 1500, or the interface's or the tunnel's own)")
 	flags.Var(repeated(&config.LinkOptions.HostAddrs, "CIDR", parsePrefix), "host-addr", "an address for the kernel's side of a tap or tun (repeats)")
 	flags.Var(repeated(&config.Forwards, "RULE", serve.ParseForward), "forward", "[HOST:]PORT=IP:PORT: listen on the host, dial through the stack (repeats)")
 	flags.Var(repeated(&config.Exposes, "RULE", serve.ParseExpose), "expose", "[IP:]PORT=[HOST:]PORT: listen in the stack, dial on the host (repeats)")
@@ -50,11 +50,19 @@ func serveCommand() *cobra.Command {
 			return err
 		}
 		config.KeepAlive = tcp.keepAlive
-		if err := config.Validate(); err != nil {
+		isTunnel := config.Link.Kind == link.WireGuard
+		if isTunnel {
+			rebuild.Main() // The file may be a pipe, which can be read once.
+		}
+		warnings, err := config.ReadTunnel()
+		if err == nil {
+			err = config.Validate()
+		}
+		if err != nil {
 			return usageError{err}
 		}
 		rebuild.Main() // starts the process again, so nothing is opened or printed before it
-		for _, warning := range tcp.warnings() {
+		for _, warning := range append(warnings, tcp.warnings()...) {
 			say(cmd, "warning: %s", warning)
 		}
 		if len(config.DNS) > 0 && config.SOCKS == "" {
@@ -65,6 +73,12 @@ func serveCommand() *cobra.Command {
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
 		defer stop()
 		context.AfterFunc(ctx, stop) // a second signal kills
+		if isTunnel {
+			hangUps := make(chan os.Signal, 1)
+			signal.Notify(hangUps, syscall.SIGHUP)
+			defer signal.Stop(hangUps)
+			config.Reload = hangUps
+		}
 		return serve.Run(ctx, config, func(line string) { say(cmd, "%s", line) })
 	}
 	return cmd

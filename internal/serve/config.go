@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -36,14 +39,19 @@ type Config struct {
 	Metrics string
 	// Watch has the stack follow the host's moves.
 	Watch bool
+	// Reload, unless nil, signals that a tunnel is to read its peers again.
+	Reload <-chan os.Signal
 	// ReadyFD and ExitFD are descriptors from the parent, or nil for none.
 	ReadyFD, ExitFD *int
+
+	// peers are those of a WireGuard link, which every copy of the config sees replaced on a reload.
+	peers *atomic.Pointer[[]wgconf.Peer]
 }
 
 // Validate reports the first thing that could never work.
 func (c Config) Validate() error {
 	if c.Link.Kind == "" {
-		return errors.New("no link is named: add --link fd:N, tap:NAME, tun:NAME or packet:IFACE")
+		return errors.New("no link is named: add --link fd:N, tap:NAME, tun:NAME, packet:IFACE or wireguard:FILE")
 	}
 	if len(c.Addrs) == 0 {
 		return errors.New("the stack has no address: add --addr, such as --addr 10.77.0.1/24")
@@ -85,6 +93,9 @@ func (c Config) checkExpose(subject string, e Expose) error {
 
 // linkName is the link's name in the stack, where "lo" is taken.
 func (c Config) linkName() string {
+	if c.Link.Kind == link.WireGuard {
+		return string(link.WireGuard)
+	}
 	if c.Link.Name == "lo" {
 		return c.Link.String()
 	}
@@ -95,6 +106,8 @@ func (c Config) checkRoute(subject string, to netip.Addr) error {
 	sameFamily := func(a netip.Addr) bool { return a.Is4() == to.Is4() }
 	switch {
 	case !to.IsGlobalUnicast():
+	case c.Link.Kind == link.WireGuard:
+		return c.checkTunnelRoute(subject, to)
 	case !c.hasFamilyOf(to):
 		return fmt.Errorf("%s has no route to %v: add an --addr of its family", subject, to)
 	case !c.Link.Ethernet: // everything goes to the link's one peer

@@ -50,13 +50,18 @@ func Run(ctx context.Context, config Config, log func(line string)) (err error) 
 	if s.ExitFD != nil {
 		parentGone = HangUp(*s.ExitFD)
 	}
-	select {
-	case <-ctx.Done():
-	case <-parentGone:
-	case <-s.link.Done():
-		return s.link.Err()
+	for {
+		select {
+		case <-s.Reload:
+			log(s.reloadPeers())
+		case <-ctx.Done():
+			return nil
+		case <-parentGone:
+			return nil
+		case <-s.link.Done():
+			return s.link.Err()
+		}
 	}
-	return nil
 }
 
 // open claims the host's ports before the link, so that a command that is
@@ -74,7 +79,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 	if s.stack, err = stack.New(s.Stack); err != nil {
 		return err
 	}
-	if s.Watch {
+	if s.Watch && s.Link.Kind != link.WireGuard { // A tunnel watches by itself.
 		// First, since nothing tells when the watcher has read the routes.
 		s.unwatch = inBackground(ctx, s.stack.Watch, func(err error) {
 			log(fmt.Sprintf("--watch has stopped (%v): report moves with 'ctl moved', or start serve again", err))
@@ -150,6 +155,7 @@ func (s *server) attach() (err error) {
 		}
 	}
 	s.LinkOptions.Addrs = s.Addrs
+	s.LinkOptions.WireGuard.Report, s.LinkOptions.WireGuard.Log = s.reportChange, s.relays.log
 	if s.link, err = link.Open(s.Link, s.LinkOptions); err != nil {
 		return err
 	}

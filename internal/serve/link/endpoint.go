@@ -19,6 +19,8 @@ type endpoint struct {
 	mtu     atomic.Uint32
 	started sync.Once
 	gso     stack.SupportedGSO
+	// checked marks a link whose packets need no checksum verified.
+	checked bool
 
 	mu         sync.RWMutex
 	address    tcpip.LinkAddress
@@ -34,20 +36,23 @@ func randomAddress() tcpip.LinkAddress {
 
 // deliver hands the stack a copy of a packet, if the packet is meant for it.
 func (e *endpoint) deliver(packet []byte) {
-	e.mu.RLock()
-	dispatcher, address := e.dispatcher, e.address
-	e.mu.RUnlock()
-
 	protocol, ok := ipProtocol(packet)
 	if e.link.spec.Ethernet {
-		protocol, ok = frameProtocol(packet, address)
+		protocol, ok = frameProtocol(packet, e.LinkAddress())
 	}
-	if !ok || dispatcher == nil {
-		return
+	if ok {
+		e.deliverBuffer(protocol, buffer.MakeWithData(packet))
 	}
-	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: buffer.MakeWithData(packet)})
+}
+
+func (e *endpoint) deliverBuffer(protocol tcpip.NetworkProtocolNumber, packet buffer.Buffer) {
+	e.mu.RLock()
+	dispatcher := e.dispatcher
+	e.mu.RUnlock()
+
+	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: packet})
 	defer pkt.DecRef()
-	if e.ParseHeader(pkt) {
+	if dispatcher != nil && e.ParseHeader(pkt) {
 		dispatcher.DeliverNetworkPacket(protocol, pkt)
 	}
 }
@@ -120,6 +125,9 @@ func (e *endpoint) MaxHeaderLength() uint16 {
 func (e *endpoint) Capabilities() stack.LinkEndpointCapabilities {
 	if e.link.spec.Ethernet {
 		return stack.CapabilityResolutionRequired
+	}
+	if e.checked {
+		return stack.CapabilityRXChecksumOffload
 	}
 	return stack.CapabilityNone
 }

@@ -44,8 +44,10 @@ func (l *Link) openDevice(options Options) error {
 		p, err = openTunTap(l.spec, options)
 	case Packet:
 		p, err = openPacket(l.spec.Name, options)
+	case WireGuard:
+		return l.openTunnel(options)
 	default:
-		err = errors.New("unknown kind: choose fd, tap, tun or packet")
+		err = errors.New("unknown kind: choose fd, tap, tun, packet or wireguard")
 	}
 	if err != nil {
 		return err

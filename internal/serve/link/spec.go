@@ -1,5 +1,5 @@
 // Package link opens the links of `uto-stack serve`: an inherited descriptor, a
-// TAP or TUN device, or a packet socket. Opening one needs Linux.
+// TAP or TUN device, a packet socket, or a WireGuard tunnel. Opening one needs Linux.
 package link
 
 import (
@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
 )
 
 // Kind is the part of a link's description before the colon.
@@ -19,6 +21,7 @@ const (
 	TAP    Kind = "tap"
 	TUN    Kind = "tun"
 	Packet Kind = "packet"
+	WireGuard Kind = "wireguard"
 )
 
 const (
@@ -31,7 +34,7 @@ const (
 // Spec names a link.
 type Spec struct {
 	Kind Kind
-	// Name is the interface, for every kind but FD.
+	// Name is the interface, or the file for the kind WireGuard. It is empty for the kind FD.
 	Name string
 	// FD is the descriptor, for the kind FD.
 	FD int
@@ -39,7 +42,7 @@ type Spec struct {
 	Ethernet bool
 }
 
-// Parse reads fd:N, fd:N,ethernet, tap:NAME, tun:NAME or packet:IFACE.
+// Parse reads fd:N, fd:N,ethernet, tap:NAME, tun:NAME, packet:IFACE or wireguard:FILE.
 func Parse(text string) (Spec, error) {
 	prefix, rest, _ := strings.Cut(text, ":")
 	switch kind := Kind(prefix); kind {
@@ -55,8 +58,13 @@ func Parse(text string) (Spec, error) {
 			return Spec{}, fmt.Errorf("%q names no interface: give 1 to %d bytes without space, slash, colon or percent sign, as in %s:uto0", text, maxNameLen, kind)
 		}
 		return Spec{Kind: kind, Name: rest, Ethernet: kind != TUN}, nil
+	case WireGuard:
+		if rest == "" {
+			return Spec{}, fmt.Errorf("%q names no file: give a wg-quick file, as in wireguard:gateway.conf", text)
+		}
+		return Spec{Kind: kind, Name: rest}, nil
 	default:
-		return Spec{}, fmt.Errorf("%q is no link: choose fd:N[,ethernet], tap:NAME, tun:NAME or packet:IFACE", text)
+		return Spec{}, fmt.Errorf("%q is no link: choose fd:N[,ethernet], tap:NAME, tun:NAME, packet:IFACE or wireguard:FILE", text)
 	}
 }
 
@@ -80,7 +88,7 @@ func (s Spec) String() string {
 // Options set up a link.
 type Options struct {
 	// MTU is the size of the largest IP packet. Zero means the interface's
-	// own, which is 1500 for a new device and for a descriptor.
+	// own, which is 1500 for a new device and for a descriptor, and the file's for a tunnel.
 	MTU int
 	// Addrs are the stack's. A packet link refuses one that the kernel has, and
 	// captures only what arrives for them.
@@ -89,6 +97,8 @@ type Options struct {
 	HostAddrs []netip.Prefix
 	// Pcap, unless empty, is a file to which every packet is written.
 	Pcap string
+	// WireGuard sets up a link of that kind, which supplies the MTU and the inside itself.
+	WireGuard wireguard.Config
 }
 
 func (o Options) validate(spec Spec) error {
