@@ -17,10 +17,10 @@ type Kind string
 
 // The kinds of link.
 const (
-	FD     Kind = "fd"
-	TAP    Kind = "tap"
-	TUN    Kind = "tun"
-	Packet Kind = "packet"
+	FD        Kind = "fd"
+	TAP       Kind = "tap"
+	TUN       Kind = "tun"
+	Packet    Kind = "packet"
 	WireGuard Kind = "wireguard"
 )
 
