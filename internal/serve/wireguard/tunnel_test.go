@@ -92,7 +92,8 @@ func TestMoveIsReportedOnceTheTunnelCanCarryIt(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			roam(t, func(t *testing.T, laptop, gateway *machine) {
 				laptop.setAddrs()
-				keepSending(c.gap, laptop, gateway)
+				keepSending(c.gap-12*time.Second, laptop, gateway)
+				keepSending(12*time.Second, laptop, gateway)
 				expectNoChange(t, laptop, gateway)
 				binds, delivered := laptop.count(func() int { return laptop.binds }), laptop.packets()+gateway.packets()
 
