@@ -24,7 +24,7 @@ func main() {
 
 func execute(args []string, stdout, stderr io.Writer) (exitCode int) {
 	root := group("uto-stack", "gVisor's TCP with UTO, Eifel and LMDR",
-		serveCommand(), ctlCommand(), runCommand(), demoCommand(), labCommand(), forkCommand(), versionCommand())
+		serveCommand(), ctlCommand(), runCommand(), wireguardCommand(), demoCommand(), labCommand(), forkCommand(), versionCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlagError)
 	root.SetArgs(args)

@@ -2,10 +2,26 @@ package wgconf
 
 import (
 	"crypto/ecdh"
+	"crypto/rand"
 	"encoding/base64"
 	"errors"
 	"regexp"
 )
+
+func randomKey() (k Key) {
+	_, _ = rand.Read(k[:]) // It never fails.
+	return k
+}
+
+// newPrivateKey clamps the key as wg genkey does (RFC 7748, section 5).
+func newPrivateKey() Key {
+	k := randomKey()
+	k[0] &= 0xf8
+	k[31] = k[31]&0x7f | 0x40
+	return k
+}
+
+func (k Key) base64() string { return base64.StdEncoding.EncodeToString(k[:]) }
 
 // Public returns the public key of a private key.
 func (k Key) Public() Key {

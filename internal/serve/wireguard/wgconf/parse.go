@@ -31,13 +31,23 @@ type parser struct {
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-func parse(path string, raw []byte) (*File, error) {
+func lines(text string) []string { return strings.Split(lineEnds.Replace(text), "\n") }
+
+func decode(path string, raw []byte) (string, error) {
 	text, err := textfile.Decode(raw)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w: save the file as UTF-8", path, err)
+		return "", fmt.Errorf("%s: %w: save the file as UTF-8", path, err)
+	}
+	return string(text), nil
+}
+
+func parse(path string, raw []byte) (*File, error) {
+	text, err := decode(path, raw)
+	if err != nil {
+		return nil, err
 	}
 	p := &parser{path: path}
-	for line := range strings.SplitSeq(lineEnds.Replace(string(text)), "\n") {
+	for _, line := range lines(text) {
 		p.line++
 		if err := p.parseLine(line); err != nil {
 			return nil, err

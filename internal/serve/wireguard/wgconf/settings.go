@@ -61,8 +61,9 @@ var settings = []setting{
 		return err
 	}},
 	{peerSection, "AllowedIPs", appends, func(p *parser, value string) error { return eachItem(value, p.addAllowedIP) }},
-	{peerSection, "Endpoint", replaces, func(p *parser, value string) (err error) {
-		p.peer().Endpoint, err = parseEndpoint(withoutSpaces(value))
+	{peerSection, "Endpoint", replaces, func(p *parser, value string) error {
+		endpoint, err := parseEndpoint(withoutSpaces(value))
+		p.peer().Endpoint = endpoint.String()
 		return err
 	}},
 	{peerSection, "PersistentKeepalive", replaces, (*parser).setKeepalive},

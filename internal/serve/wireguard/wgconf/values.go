@@ -3,7 +3,6 @@ package wgconf
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"regexp"
 	"strconv"
@@ -49,50 +48,4 @@ func parsePrefix(text string) (netip.Prefix, error) {
 		return netip.Prefix{}, fmt.Errorf("has a bad prefix length: give a number from 0 to %d after the slash", addr.BitLen())
 	}
 	return prefix, nil
-}
-
-// parseEndpoint returns HOST:PORT as net.SplitHostPort takes it. As in wg, the
-// port follows the last colon, even if an IPv6 address has no brackets.
-func parseEndpoint(text string) (string, error) {
-	colon := strings.LastIndexByte(text, ':')
-	if colon < 0 || strings.HasSuffix(text, "]") {
-		return "", errors.New("has no port: write it like gateway.example:51820 or [2001:db8::1]:51820")
-	}
-	host := text[:colon]
-	if strings.HasPrefix(host, "[") && strings.HasSuffix(host, "]") {
-		host = host[1 : len(host)-1]
-	}
-	if !isHost(host) {
-		return "", errors.New("is not a host and a port: write it like gateway.example:51820 or [2001:db8::1]:51820")
-	}
-	port, err := strconv.ParseUint(text[colon+1:], 10, 16)
-	if err != nil || port == 0 {
-		return "", errors.New("has a bad port: give a number from 1 to 65535 after the colon")
-	}
-	return net.JoinHostPort(host, strconv.FormatUint(port, 10)), nil
-}
-
-var (
-	// zone is empty, or an interface's name or index. Linux allows 15 bytes.
-	zone = regexp.MustCompile(`^[\w.@-]{0,15}$`)
-	// domain's last label is not a number, so a mistyped IPv4 address is no name (RFC 1123, section 2.1).
-	domain = regexp.MustCompile(`^([\w-]{1,63}\.)*[\w-]{0,62}[A-Za-z][\w-]{0,62}\.?$`)
-)
-
-func isHost(text string) bool {
-	if addr, err := netip.ParseAddr(text); err == nil {
-		return zone.MatchString(addr.Zone())
-	}
-	return isDomain(text)
-}
-
-// isDomain refuses a key without its padding, and a key in hex, which is too
-// long for a label. Either would reach a name server and the log.
-func isDomain(text string) bool {
-	for label := range strings.SplitSeq(text, ".") {
-		if len(label) > 63 || keyText.MatchString(label) && label != strings.ToLower(label) {
-			return false
-		}
-	}
-	return len(text) <= 254 && domain.MatchString(text)
 }
