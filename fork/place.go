@@ -63,6 +63,11 @@ func atStart(function string) place {
 	}}
 }
 
+// either is for a place that has another name in another version of gVisor.
+func either(a, b place) place {
+	return place{a.description + " or " + b.description, func(file *ast.File) []anchor { return append(a.find(file), b.find(file)...) }}
+}
+
 // endOfList is the end of the one composite literal in a function.
 func endOfList(function string) place {
 	return place{"the list in func " + function, func(file *ast.File) (found []anchor) {

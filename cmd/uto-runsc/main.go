@@ -19,6 +19,7 @@ import (
 	"gvisor.dev/gvisor/runsc/version"
 
 	"github.com/uto-stack/uto-stack/internal/sandbox/dockerdns"
+	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 )
 
 func main() {
@@ -27,8 +28,9 @@ func main() {
 		os.Exit(1)
 	}
 	container.CheckNetwork = checkNetwork
-	sandbox.OnAddressesTaken = startDNSRelay
+	sandbox.OnAddressesTaken = addLinkFlag(startDNSRelay)
 	boot.StackService = new(dockerdns.Service)
+	boot.StackCalls = stackcalls.On
 	subcommands.Register(dnsRelayCommand{}, "internal use only")
 	subcommands.Register(utoCommand{}, "")
 	maincli.Main()

@@ -5,7 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
-	"path/filepath"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -16,7 +16,7 @@ const CleanerCommand = "sandbox-cleaner"
 // startCleaner starts the process that undoes the record if the launcher is
 // killed. In a session of its own, it outlives a kill of the launcher's group.
 func (r *record) startCleaner() error {
-	cmd := exec.Command("/proc/self/exe", CleanerCommand, r.id())
+	cmd := exec.Command("/proc/self/exe", CleanerCommand, r.dir)
 	cmd.Args[0], cmd.Dir, cmd.SysProcAttr = os.Args[0], "/", &unix.SysProcAttr{Setsid: true}
 	if err := cmd.Start(); err != nil {
 		return fmt.Errorf("cannot start the process that cleans up after a kill: %w", err)
@@ -32,12 +32,14 @@ func (r *record) stopCleaner() {
 	}
 }
 
-// CleanAfter waits until the run with that id has ended, undoes what it has
+// CleanAfter waits until the run with that directory has ended, undoes what it has
 // left, and returns an exit code.
-func CleanAfter(id string) int {
+func CleanAfter(dir string) int {
 	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGTERM) // which may be sent to all the run's processes
-	lock, err := lockDir(filepath.Join(stateDir, id), 0)
-	if err == nil {
+	lock, err := lockDir(dir, 0)
+	if r := (&record{dir: dir, lock: lock}); err == nil && strings.HasPrefix(r.id(), privatePrefix) && r.load() {
+		err = r.undo()
+	} else if err == nil {
 		_ = lock.Close()
 		err = withState(sweep)
 	}

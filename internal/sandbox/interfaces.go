@@ -21,20 +21,9 @@ func checkInterfaceLimits(settings, path string) error {
 	if err != nil || len(config.UTOPolicy.InterfaceMax) == 0 {
 		return err
 	}
-	inside, err := netns.Enter(path)
+	names, err := interfacesIn(path)
 	if err != nil {
 		return err
-	}
-	defer inside.Close()
-	var interfaces []net.Interface
-	if err := inside.Do(func() (err error) { interfaces, err = net.Interfaces(); return err }); err != nil {
-		return err
-	}
-	var names []string
-	for _, i := range interfaces {
-		if i.Flags&net.FlagUp != 0 && i.Flags&net.FlagLoopback == 0 { // runsc skips one that is down
-			names = append(names, i.Name)
-		}
 	}
 	names = append(names, "lo")
 	for _, name := range slices.Sorted(maps.Keys(config.UTOPolicy.InterfaceMax)) {
@@ -44,4 +33,26 @@ func checkInterfaceLimits(settings, path string) error {
 		}
 	}
 	return nil
+}
+
+// interfacesIn leaves out the loopback. Only a sandbox behind a tunnel has no path.
+func interfacesIn(path string) (names []string, err error) {
+	if path == "" {
+		return []string{tunnelInterface}, nil
+	}
+	inside, err := netns.Enter(path)
+	if err != nil {
+		return nil, err
+	}
+	defer inside.Close()
+	var interfaces []net.Interface
+	if err := inside.Do(func() (err error) { interfaces, err = net.Interfaces(); return err }); err != nil {
+		return nil, err
+	}
+	for _, i := range interfaces {
+		if i.Flags&net.FlagUp != 0 && i.Flags&net.FlagLoopback == 0 { // runsc skips one that is down
+			names = append(names, i.Name)
+		}
+	}
+	return names, nil
 }

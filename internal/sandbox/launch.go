@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"runtime"
+	"slices"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -52,9 +53,10 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	if s.terminal != nil {
 		cmd.Stdin = s.terminal
 	}
-	cmd.ExtraFiles = append([]*os.File{guestOrders, guestEvents}, s.files[:]...)
+	binary, passed := cmd.Path, append([]*os.File{guestOrders, guestEvents}, s.files[:]...)
+	cmd.ExtraFiles = slices.Concat(passed, cmd.ExtraFiles) // the others are the runtime's own
 	cmd.Args = append(cmd.Args, "run", "--bundle="+r.dir)
-	for i := range cmd.ExtraFiles {
+	for i := range passed {
 		cmd.Args = append(cmd.Args, fmt.Sprintf("--pass-fd=%d:%[1]d", guest.OrdersFD+i))
 	}
 	cmd.Args = append(cmd.Args, r.id())
@@ -76,7 +78,7 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	if !<-ran {
 		text, _ := os.ReadFile(log.Name())
 		if bytes.Contains(text, []byte("flag provided but not defined")) {
-			return 0, fmt.Errorf("%s is older than this command: install both from one release, or build it with 'make runsc'", cmd.Path)
+			return 0, fmt.Errorf("%s is older than this command: install both from one release, or build it with 'make runsc'", binary)
 		}
 		return 0, fmt.Errorf("the sandbox did not start (%w): %s", err, bytes.TrimSpace(text))
 	}

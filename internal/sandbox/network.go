@@ -16,7 +16,10 @@ import (
 
 // network is the namespace whose interfaces the sandbox takes over.
 type network struct {
+	// path is empty for a new one, with no interfaces.
 	path string
+	// hidden, unless empty, is a directory that the program must not see.
+	hidden string
 	// etc maps files of the host to the files that replace them.
 	etc map[string]string
 	// held keeps a private namespace, which has no name, alive.

@@ -67,22 +67,31 @@ func (c *resolvConf) open(path string) (err error) {
 	if err := c.file.Chmod(0o644); err != nil {
 		return err
 	}
-	if c.mounts, err = netns.Enter(ownNetwork); err != nil {
+	if c.mounts, err = newMountNamespace(); err != nil {
 		return err
 	}
-	if err := c.mounts.Do(func() error {
+	return c.update()
+}
+
+// newMountNamespace returns a thread whose mounts pass on to the runtime, and never back to the host.
+func newMountNamespace() (*netns.Namespace, error) {
+	thread, err := netns.Enter(ownNetwork)
+	if err != nil {
+		return nil, err
+	}
+	if err := thread.Do(func() error {
 		if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 			return os.NewSyscallError("unshare", err)
 		}
-		// Mounts then pass on to the runtime, and never back to the host.
 		if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_SLAVE, ""); err != nil {
 			return os.NewSyscallError("mount", err)
 		}
 		return os.NewSyscallError("mount", unix.Mount("", "/", "", unix.MS_REC|unix.MS_SHARED, ""))
 	}); err != nil {
-		return err
+		thread.Close()
+		return nil, err
 	}
-	return c.update()
+	return thread, nil
 }
 
 func (c *resolvConf) close() {

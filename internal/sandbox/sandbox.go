@@ -33,20 +33,26 @@ type Config struct {
 	// TCP is the text form of the stack's settings.
 	TCP string
 	// Netns names a network namespace. If empty, the run makes a private one.
-	Netns    string
-	Control  string
-	Writable []string
+	Netns string
+	// WireGuard names a wg-quick file. The sandbox's only network is then that
+	// tunnel, and the run needs no root.
+	WireGuard string
+	Publish   []Published
+	Control   string
+	Writable  []string
 	// Sockets are the host's Unix sockets that the program may connect to.
 	Sockets []string
-	// User is USER[:GROUP]. If empty, the program runs as root.
+	// User is USER[:GROUP]. If empty, the program runs as the launcher's.
 	User string
 	// Watch reports the moves of the launcher's network namespace to the sandbox.
 	Watch bool
 	// Metrics, unless nil, is where Prometheus scrapes the sandbox.
 	Metrics net.Listener
 
-	// account is nil if User is empty.
+	// account is nil for root, unless User names it.
 	account *account
+	// tunnel is nil if WireGuard is empty.
+	tunnel  *tunnel
 	sockets hostSockets
 }
 
@@ -65,10 +71,14 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 			return ExitFailure, err
 		}
 		program.Env = config.account.environment(program.Env)
-		program.InDir = canStartIn(program.Dir)
+		program.InDir = fitsSpec(program.Dir)
 	}
-	if os.Geteuid() != 0 {
-		return ExitFailure, errors.New("a sandbox needs root for its network namespace: run this with sudo")
+	if config.WireGuard != "" {
+		if exitCode, err := config.useTunnel(&program, say); err != nil {
+			return exitCode, err
+		}
+	} else if os.Geteuid() != 0 {
+		return ExitFailure, errors.New("a sandbox needs root to join the host's network: run this with sudo, or give it a tunnel with --wireguard FILE, which needs no root")
 	}
 	defer config.sockets.close()
 	for _, path := range config.Sockets {
@@ -88,6 +98,25 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 	return exitCode, nil
 }
 
+// useTunnel finds what stands in the way of --wireguard, before a build of the runtime takes minutes.
+func (c *Config) useTunnel(program *guest.Program, say func(string)) (exitCode int, err error) {
+	switch rootless := os.Geteuid() != 0; {
+	case c.Netns != "":
+		return exitUsage, errors.New("--netns and --wireguard each give the sandbox its network: drop one")
+	case rootless && c.User != "":
+		return exitUsage, errors.New("only root can run a program as another user: drop --user, and the program runs as you")
+	case rootless:
+		if c.account, err = ownAccount(); err != nil {
+			return ExitFailure, err
+		}
+		program.InDir = fitsSpec(program.Dir)
+	}
+	if c.tunnel, err = readTunnel(c.WireGuard, say); err == nil {
+		err = checkNamespaces(c.WireGuard)
+	}
+	return ExitFailure, err
+}
+
 func (c Config) run(binary string, program guest.Program, say func(string)) (exitCode int, err error) {
 	signals := catchSignals() // from here on there is something to clean up
 	defer signal.Stop(signals)
@@ -96,6 +125,10 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		n network
 	)
 	defer n.close()
+	withState, newRecord := withState, newSweptRecord
+	if c.tunnel != nil { // the run shares nothing with others
+		withState, newRecord = func(f func() error) error { return f() }, newPrivateRecord
+	}
 	defer func() {
 		if r == nil {
 			return
@@ -105,10 +138,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		}
 	}()
 	if err := withState(func() (err error) {
-		if err := sweep(); err != nil {
-			say(fmt.Sprintf("warning: cleaning up after an earlier run: %v", err))
-		}
-		if r, err = newRecord(); err != nil {
+		if r, err = newRecord(say); err != nil {
 			return err
 		}
 		if err := r.startCleaner(); err != nil {
@@ -134,7 +164,22 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		return 0, err
 	}
 	defer stopObserving()
-	if c.Watch {
+	stopPublishing, err := publish(c.Publish, container, say)
+	if err != nil {
+		return 0, err
+	}
+	defer stopPublishing()
+	runtime, start := c.runtimeCommand(container), n.start
+	if c.tunnel != nil {
+		defer c.tunnel.close()
+		if err := c.tunnel.open(container, runtime, say); err != nil {
+			return 0, err
+		}
+		start = func(cmd *exec.Cmd) error {
+			inNamespaces(cmd, append([]string{r.dir}, cmd.Args...)...)
+			return cmd.Start()
+		}
+	} else if c.Watch {
 		if c.Netns != "" {
 			say(fmt.Sprintf("--watch watches the network namespace that this command runs in, not %q, whose routes the sandbox takes over", c.Netns))
 		}
@@ -149,7 +194,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		return 0, err
 	}
 	program.OnTerminal = s.onTerminal
-	return launch(c.runtimeCommand(container), n.start, r, program, s, signals)
+	return launch(runtime, start, r, program, s, signals)
 }
 
 func (c Config) runtimeCommand(container runsc.Container) *exec.Cmd {
@@ -158,7 +203,9 @@ func (c Config) runtimeCommand(container runsc.Container) *exec.Cmd {
 		"--overlay2=root:memory", "--ignore-cgroups", "--directfs", "--uto-confine")
 	cmd.Args = append(cmd.Args, c.sockets.flags()...)
 	cmd.SysProcAttr = &syscall.SysProcAttr{}
-	if c.account != nil {
+	if os.Geteuid() != 0 {
+		cmd.Args = append(cmd.Args, fmt.Sprintf("--uto-owner=%d:%d", c.account.uid, c.account.gid))
+	} else if c.account != nil {
 		// runsc connects to a socket with the program's user and group, but with its own supplementary groups.
 		cmd.SysProcAttr.Credential = &syscall.Credential{Groups: c.account.groups}
 	}
@@ -173,6 +220,12 @@ func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
 		if r.Control, err = filepath.Abs(c.Control); err != nil {
 			return err
 		}
+	}
+	if c.tunnel != nil {
+		if err := r.save(); err != nil {
+			return err
+		}
+		return c.tunnel.prepare(r, n, say)
 	}
 	if c.Netns != "" {
 		return n.borrow(r, c.Netns)

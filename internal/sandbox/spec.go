@@ -45,6 +45,9 @@ func (c Config) writeSpec(path string, n *network, program guest.Program, termin
 	if err != nil {
 		return err
 	}
+	if n.hidden != "" {
+		mounts = append(mounts, specs.Mount{Type: "tmpfs", Source: "tmpfs", Destination: n.hidden, Options: []string{"ro"}})
+	}
 	process := firstProcess(c.account)
 	process.Args, process.Cwd, process.Terminal = []string{self, GuestCommand}, "/", terminal
 	if program.InDir {
@@ -64,9 +67,9 @@ func (c Config) writeSpec(path string, n *network, program guest.Program, termin
 	return os.WriteFile(path, text, 0o600)
 }
 
-// canStartIn reports whether a spec can name dir as the working directory. JSON
-// holds only UTF-8, and runsc would create a directory that the sandbox lacks.
-func canStartIn(dir string) bool { return utf8.ValidString(dir) && !inKernelDir(dir) }
+// fitsSpec reports whether a spec can name a path of the host. JSON holds only
+// UTF-8, and runsc would create a path that the sandbox lacks.
+func fitsSpec(path string) bool { return utf8.ValidString(path) && !inKernelDir(path) }
 
 // firstProcess has the program's own rights, so there are none to gain from it.
 func firstProcess(a *account) *specs.Process {

@@ -22,6 +22,13 @@ import (
 // it does not survive a reboot.
 const stateDir = "/run/uto-stack"
 
+const (
+	// privatePrefix starts the name of a run's directory outside stateDir.
+	privatePrefix = "uto-run-"
+	// maxTempDir leaves room for the runtime's socket, whose path may have 107 bytes.
+	maxTempDir = 56
+)
+
 // A record says what a run changes, and is saved before the change. The run
 // holds a lock on its directory, so a record without one is a dead run's.
 type record struct {
@@ -49,6 +56,12 @@ func (r *record) save() error {
 	return renameio.WriteFile(r.path("record.json"), text, 0o600, renameio.WithTempDir(r.dir))
 }
 
+// load reports whether the record is understood. A run that saved none has changed nothing.
+func (r *record) load() bool {
+	text, err := os.ReadFile(r.path("record.json"))
+	return err != nil || json.Unmarshal(text, r) == nil
+}
+
 // withState runs f while no other run starts or ends.
 func withState(f func() error) error {
 	if err := os.MkdirAll(stateDir, 0o700); err != nil {
@@ -74,8 +87,30 @@ func lockDir(path string, flags int) (*os.File, error) {
 	return dir, nil
 }
 
-func newRecord() (r *record, err error) {
-	r = &record{dir: filepath.Join(stateDir, strings.ToLower(rand.Text()[:8]))}
+// newSweptRecord needs withState.
+func newSweptRecord(say func(string)) (*record, error) {
+	if err := sweep(); err != nil {
+		say(fmt.Sprintf("warning: cleaning up after an earlier run: %v", err))
+	}
+	return newRecord(stateDir + "/")
+}
+
+// newPrivateRecord is for a run that changes no network of the host, and so needs no root.
+func newPrivateRecord(func(string)) (*record, error) {
+	// A relative path would not do in the cleaner, nor a long one for the runtime's socket.
+	dir := os.TempDir()
+	if !filepath.IsAbs(dir) || len(dir) > maxTempDir || !fitsSpec(dir+"/") {
+		dir = "/tmp"
+	}
+	r, err := newRecord(filepath.Join(dir, privatePrefix))
+	if err != nil {
+		return nil, fmt.Errorf("%w: set TMPDIR to a directory that you can write to", err)
+	}
+	return r, nil
+}
+
+func newRecord(prefix string) (r *record, err error) {
+	r = &record{dir: prefix + strings.ToLower(rand.Text()[:8])}
 	if err := os.Mkdir(r.dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -87,8 +122,7 @@ func allRecords() (records []*record) {
 	entries, _ := os.ReadDir(stateDir) // withState has opened it
 	for _, entry := range entries {
 		r := &record{dir: filepath.Join(stateDir, entry.Name())}
-		// A run that saved no record has changed nothing.
-		if text, err := os.ReadFile(r.path("record.json")); entry.IsDir() && (err != nil || json.Unmarshal(text, r) == nil) {
+		if entry.IsDir() && r.load() {
 			records = append(records, r)
 		}
 	}

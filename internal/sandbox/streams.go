@@ -15,7 +15,8 @@ type streams struct {
 	files      [3]*os.File
 	onTerminal [3]bool
 	// terminal is opened anew, so that the shell's copy stays blocking.
-	terminal *os.File
+	terminal     *os.File
+	terminalInfo os.FileInfo
 
 	flags  [3]int
 	pipes  []*os.File
@@ -53,12 +54,21 @@ func (s *streams) joinTerminal(fd int, info os.FileInfo) bool {
 		return false
 	}
 	if s.terminal == nil {
-		if s.terminal, err = os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", fd), os.O_RDWR|unix.O_NOCTTY, 0); err != nil {
+		if s.terminal, err = reopenTerminal(fd); err != nil {
 			return false
 		}
+		s.terminalInfo = info
 	}
-	own, err := s.terminal.Stat()
-	return err == nil && os.SameFile(own, info)
+	return os.SameFile(s.terminalInfo, info)
+}
+
+// reopenTerminal falls back on /dev/tty, as after su the device is another user's.
+func reopenTerminal(fd int) (*os.File, error) {
+	terminal, err := os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", fd), os.O_RDWR|unix.O_NOCTTY, 0)
+	if _, notControlling := unix.IoctlGetInt(fd, unix.TIOCGSID); err != nil && notControlling == nil {
+		return os.OpenFile("/dev/tty", os.O_RDWR, 0)
+	}
+	return terminal, err
 }
 
 // pipe stands between the sandbox and a regular file. gVisor keeps an offset

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"os/user"
 	"slices"
 	"strconv"
@@ -34,6 +35,16 @@ func findAccount(text string) (*account, error) {
 		if taken, err := user.LookupGroupId(fmt.Sprint(a.gid)); err == nil {
 			return nil, fmt.Errorf("user %s is not in /etc/passwd, and the group of that number is %s: write --user %[1]s:GROUP", name, taken.Name)
 		}
+	}
+	return a, err
+}
+
+// ownAccount is the launcher's, as far as the spec needs it.
+func ownAccount() (*account, error) {
+	a := &account{uid: uint32(os.Geteuid()), gid: uint32(os.Getegid())}
+	groups, err := os.Getgroups()
+	for _, group := range groups {
+		a.groups = append(a.groups, uint32(group))
 	}
 	return a, err
 }

@@ -14,8 +14,15 @@ var StackService interface {
 	Suspend() (resume func())
 }
 
+// StackCalls returns the receiver of further control calls on the sandbox's first stack. uto-runsc sets it.
+var StackCalls func(*stack.Stack) any
+
 func (c *controller) attachService() {
-	if root, ok := c.manager.l.k.RootNetworkNamespace().Stack().(*netstack.Stack); ok && StackService != nil {
+	root, ok := c.manager.l.k.RootNetworkNamespace().Stack().(*netstack.Stack)
+	if ok && StackService != nil {
 		c.srv.Register(StackService.Attach(root.Stack))
+	}
+	if ok && StackCalls != nil {
+		c.srv.Register(StackCalls(root.Stack))
 	}
 }

@@ -36,6 +36,11 @@ func (d *dentry) CheckACL(creds *auth.Credentials, access vfs.AccessTypes) (judg
 	if mask == 0 { // Linux too ignores the ACL then
 		return false, nil
 	}
+	if Owner != nil {
+		// A user namespace hides the IDs of the user's other groups. The sandbox has
+		// only that user's rights, so the host refuses what these bits do not grant it.
+		return access&mask == access, nil
+	}
 	acl, err := host.readACL()
 	if len(acl) <= aclHeaderLen {
 		return err != nil, err

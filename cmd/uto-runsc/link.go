@@ -1,0 +1,61 @@
+//go:build runsc
+
+package main
+
+import (
+	"encoding/json"
+	"flag"
+	"net"
+	"os"
+
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+	"gvisor.dev/gvisor/pkg/urpc"
+	"gvisor.dev/gvisor/runsc/boot"
+	"gvisor.dev/gvisor/runsc/config"
+
+	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
+)
+
+// addLinkFlag adds --uto-link. The result sets up a new sandbox's network: with that
+// link if it is given, and else with next.
+func addLinkFlag(next func(*urpc.Client) error) func(*urpc.Client) error {
+	var link *stackcalls.Link
+	flag.Func("uto-link", "for uto-stack run: the sandbox's only interface, as JSON.", func(text string) error {
+		link = new(stackcalls.Link)
+		if err := json.Unmarshal([]byte(text), link); err != nil {
+			return err
+		}
+		unix.CloseOnExec(link.FD)
+		return nil
+	})
+	return func(sandbox *urpc.Client) error {
+		if link == nil {
+			return next(sandbox)
+		}
+		return addLink(sandbox, link)
+	}
+}
+
+// addLink adds a loopback too, as that of the sandbox's new namespace is down.
+func addLink(sandbox *urpc.Client, link *stackcalls.Link) error {
+	socket := os.NewFile(uintptr(link.FD), "link")
+	defer socket.Close()
+	device := boot.FDBasedLink{
+		Name: link.Name, MTU: link.MTU, NumChannels: 1, ProcessorsPerChannel: 1, QDisc: config.QDiscFIFO,
+		GSOMaxSize: stack.GVisorGSOMaxSize, GVisorGSOEnabled: true, GVisorGRO: true,
+	}
+	for _, prefix := range link.Addrs {
+		device.Addresses = append(device.Addresses, boot.IPWithPrefix{Address: prefix.Addr().AsSlice(), PrefixLen: prefix.Bits()})
+	}
+	for _, prefix := range link.Routes {
+		device.Routes = append(device.Routes, boot.Route{
+			Destination: net.IPNet{IP: prefix.Masked().Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())},
+		})
+	}
+	return sandbox.Call(boot.NetworkCreateLinksAndRoutes, &boot.CreateLinksAndRoutesArgs{
+		FilePayload:   urpc.FilePayload{Files: []*os.File{socket}},
+		LoopbackLinks: []boot.LoopbackLink{boot.DefaultLoopbackLink},
+		FDBasedLinks:  []boot.FDBasedLink{device},
+	}, nil)
+}

@@ -1,0 +1,12 @@
+package stackcalls
+
+import "net/netip"
+
+// Link is the value of uto-runsc's --uto-link, as JSON: the sandbox's only interface.
+type Link struct {
+	// FD is an inherited socket, which carries one IP packet in each message.
+	FD            int
+	Name          string
+	MTU           int
+	Addrs, Routes []netip.Prefix
+}

@@ -1,0 +1,128 @@
+package sandbox
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"slices"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
+	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
+	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
+	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+)
+
+const (
+	tunnelInterface = "eth0"
+	// reportTimeout keeps a sandbox that hangs from holding up the tunnel.
+	reportTimeout = 2 * time.Second
+)
+
+// tunnel is the network of a run with --wireguard. WireGuard runs in the
+// launcher, which stays on the host's network, so the key never leaves it.
+type tunnel struct {
+	path string
+	file *wgconf.File
+	// device and sandboxEnd are nil until open.
+	device     *wireguard.Tunnel
+	sandboxEnd *os.File
+}
+
+func readTunnel(path string, say func(string)) (*tunnel, error) {
+	file, err := wgconf.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	if len(file.Addrs) == 0 {
+		return nil, fmt.Errorf("%s gives the sandbox no address: add Address to its [Interface]", path)
+	}
+	for _, warning := range file.Warnings {
+		say("warning: " + warning)
+	}
+	return &tunnel{path: path, file: file}, nil
+}
+
+func (t *tunnel) mtu() int {
+	if t.file.MTU != 0 {
+		return t.file.MTU
+	}
+	return wireguard.DefaultMTU
+}
+
+// routes returns the peers' AllowedIPs, for the families in which the sandbox has an address.
+func (t *tunnel) routes() (routes []netip.Prefix) {
+	for _, peer := range t.file.Peers {
+		for _, route := range peer.AllowedIPs {
+			if slices.ContainsFunc(t.file.Addrs, func(own netip.Prefix) bool { return own.Addr().Is4() == route.Addr().Is4() }) {
+				routes = append(routes, route)
+			}
+		}
+	}
+	return routes
+}
+
+// prepare writes the files that replace the host's.
+func (t *tunnel) prepare(r *record, n *network, say func(string)) error {
+	hosts, _ := os.ReadFile(resolvConfPath) // to a resolver, a missing one is empty
+	text, servers := tunnelResolvConf(t.file, hosts)
+	if !slices.ContainsFunc(servers, t.reaches) {
+		say(fmt.Sprintf("warning: the program cannot look up names, as the tunnel leads to no name server: give %s a DNS line with a server within its AllowedIPs", t.path))
+	}
+	if err := os.WriteFile(r.path(wantedResolvConf), text, 0o600); err != nil {
+		return err
+	}
+	n.etc, n.hidden = map[string]string{}, r.dir
+	if text := passwdWithOwnUser(); text != nil {
+		n.etc[passwdPath] = r.path("passwd")
+		if err := os.WriteFile(n.etc[passwdPath], text, 0o400); err != nil {
+			return err
+		}
+	}
+	if path, ok := hideable(t.path); ok {
+		n.etc[path] = r.path("empty")
+		return os.WriteFile(n.etc[path], nil, 0o400)
+	}
+	return nil
+}
+
+func (t *tunnel) reaches(address netip.Addr) bool {
+	return slices.ContainsFunc(t.routes(), func(route netip.Prefix) bool { return route.Contains(address) })
+}
+
+// open starts WireGuard, and gives the runtime the other end of its link.
+func (t *tunnel) open(container runsc.Container, runtime *exec.Cmd, say func(string)) error {
+	inside, sandboxEnd, err := newPacketPair()
+	if err != nil {
+		return err
+	}
+	t.sandboxEnd = sandboxEnd
+	if t.device, err = wireguard.Open(wireguard.Config{
+		File: t.file, MTU: t.mtu(), Inside: inside, Log: say,
+		Report: func(change wireguard.Change) { report(container, change) },
+	}); err != nil {
+		_ = inside.Close()
+		return err
+	}
+	link, err := json.Marshal(stackcalls.Link{FD: linkFD, Name: tunnelInterface, MTU: t.mtu(), Addrs: t.file.Addrs, Routes: t.routes()})
+	runtime.Args, runtime.ExtraFiles = append(runtime.Args, "--uto-link="+string(link)), []*os.File{sandboxEnd}
+	return err
+}
+
+func (t *tunnel) close() {
+	if t.device != nil {
+		_ = t.device.Close()
+	}
+	closeAll(t.sandboxEnd)
+}
+
+// report passes a change on. It ignores a failure: a sandbox that is starting or
+// ending has no connections, and any other recovers by its timers.
+func report(container runsc.Container, change wireguard.Change) {
+	ctx, cancel := context.WithTimeout(context.Background(), reportTimeout)
+	defer cancel()
+	_ = container.Report(ctx, change.Moved, change.Concerns)
+}
