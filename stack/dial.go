@@ -58,7 +58,7 @@ func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) 
 		return nil, err
 	}
 	queue, endpoint, err := s.open(basestack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) tcpip.Error {
-		err := endpoint.Connect(full)
+		err := basestack.Connect(ctx, endpoint, full)
 		if _, started := err.(*tcpip.ErrConnectStarted); started {
 			return nil
 		}

@@ -39,6 +39,8 @@ type Options struct {
 	CC string
 	// Probe, if set, sees the state of a connection after each segment.
 	Probe tcp.TCPProbeFunc
+	// LoopbackOnLinks admits packets from links that carry loopback addresses.
+	LoopbackOnLinks bool
 }
 
 // New returns a stack with IPv4, IPv6, ARP, ICMP, UDP and TCP, and no NIC.
@@ -47,10 +49,11 @@ func New(o Options) (*stack.Stack, error) {
 	if _, err := congestion.ParseAlgorithm(string(cc)); err != nil {
 		return nil, err
 	}
-	// These factories detect no duplicate addresses, so an address works at
-	// once, and they drop packets from links that carry loopback addresses.
+	// These factories detect no duplicate addresses, so an address works at once.
+	v4 := ipv4.NewProtocolWithOptions(ipv4.Options{AllowExternalLoopbackTraffic: o.LoopbackOnLinks})
+	v6 := ipv6.NewProtocolWithOptions(ipv6.Options{AllowExternalLoopbackTraffic: o.LoopbackOnLinks})
 	opts := stack.Options{
-		NetworkProtocols:   []stack.NetworkProtocolFactory{ipv4.NewProtocol, ipv6.NewProtocol, arp.NewProtocol},
+		NetworkProtocols:   []stack.NetworkProtocolFactory{v4, v6, arp.NewProtocol},
 		TransportProtocols: []stack.TransportProtocolFactory{tcp.NewProtocolProbe(o.Probe), udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6},
 		Clock:              o.Clock,
 	}

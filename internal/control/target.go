@@ -37,7 +37,13 @@ func (d Direct) Metrics(ctx context.Context) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return metrics.Text(counters), nil
+	text := metrics.Text(counters)
+	if l, ok := d.Target.(local); ok {
+		if more, ok := l.stack.(interface{ AppendMetrics([]byte) []byte }); ok {
+			text = more.AppendMetrics(text)
+		}
+	}
+	return text, nil
 }
 
 // local is a stack in this process.

@@ -24,6 +24,8 @@ type Config struct {
 	Gateways    []netip.Addr
 	Forwards    []Forward
 	Exposes     []Expose
+	// Egress is the destinations that the host dials for the peers on the link.
+	Egress []netip.Prefix
 	// SOCKS is the host's address for a SOCKS5 proxy, or empty for none.
 	SOCKS string
 	// DNS is the servers that resolve the proxy's names.

@@ -19,7 +19,7 @@ import (
 // dialStack opens the far side of a forward or of a SOCKS client.
 func (rs *relays) dialStack(ctx context.Context, remote netip.AddrPort) (relay.Conn, error) {
 	return rs.bounded(ctx, func(ctx context.Context) (relay.Conn, error) {
-		c, err := rs.stack.DialTCP(ctx, remote, nil)
+		c, err := rs.stack.DialTCP(rs.withSource(ctx, remote.Addr()), remote, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -45,6 +45,7 @@ func (rs *relays) bounded(ctx context.Context, dial relay.Dialer) (relay.Conn, e
 
 // dialDNS reaches a DNS server through the stack.
 func (rs *relays) dialDNS(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error) {
+	ctx = rs.withSource(ctx, server.Addr())
 	if network == "tcp" {
 		return rs.stack.DialContext(ctx, network, server.String())
 	}
@@ -57,7 +58,7 @@ func (rs *relays) dialDNS(ctx context.Context, network string, server netip.Addr
 	if err != nil {
 		return nil, errors.New(err.String())
 	}
-	if err := endpoint.Connect(remote); err != nil {
+	if err := basestack.Connect(ctx, endpoint, remote); err != nil {
 		endpoint.Close()
 		return nil, errors.New(err.String())
 	}

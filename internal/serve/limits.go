@@ -28,9 +28,7 @@ type limits struct {
 	memory *memory
 	log    func(line string)
 
-	mu         sync.Mutex
-	refused    int
-	lastLogged time.Time
+	refusals throttle
 }
 
 // newLimits sets the process's memory limit, until close.
@@ -65,24 +63,41 @@ func (l *limits) takeDescriptors(n int64) (release func(), err error) {
 // admit lets in the relays of a route, each of which needs that many descriptors.
 func (l *limits) admit(route string, descriptors int64) relay.Admitter {
 	return func(relay.Conn) (release func(), ok bool) {
-		var err error
-		if l.memory.scarce() {
-			err = fmt.Errorf("the relays' buffers fill their part of %d MiB: raise --max-memory", l.memory.size>>20)
-		} else if reserves := l.memory.reserves; reserves.Used() > reserves.Size()/2 { // the rest is for the relays that are open
-			err = fmt.Errorf("stalled relays hold over half of the %d MiB of reserves: raise --max-memory", reserves.Size()>>20)
-		} else if release, err = l.takeDescriptors(descriptors); err == nil {
-			return release, true
+		release, err := l.take(descriptors)
+		if err != nil {
+			if count, due := l.refusals.count(); due {
+				l.log(fmt.Sprintf("%s: refused a client (%d so far): %v", route, count, err))
+			}
 		}
-		l.logRefusal(route, err)
-		return nil, false
+		return release, err == nil
 	}
 }
 
-func (l *limits) logRefusal(route string, why error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.refused++; time.Since(l.lastLogged) >= refusalLogInterval {
-		l.lastLogged = time.Now()
-		l.log(fmt.Sprintf("%s: refused a client (%d so far): %v", route, l.refused, why))
+// take finds room for a relay that needs that many descriptors, or names the limit in the way.
+func (l *limits) take(descriptors int64) (release func(), err error) {
+	if l.memory.scarce() {
+		return nil, fmt.Errorf("the relays' buffers fill their part of %d MiB: raise --max-memory", l.memory.size>>20)
 	}
+	if reserves := l.memory.reserves; reserves.Used() > reserves.Size()/2 { // the rest is for the relays that are open
+		return nil, fmt.Errorf("stalled relays hold over half of the %d MiB of reserves: raise --max-memory", reserves.Size()>>20)
+	}
+	return l.takeDescriptors(descriptors)
+}
+
+// throttle keeps events that clients cause from filling the log.
+type throttle struct {
+	mu         sync.Mutex
+	events     int
+	lastLogged time.Time
+}
+
+// count returns the number of events, with this one, and whether a line is due.
+func (t *throttle) count() (events int, due bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.events++
+	if due = time.Since(t.lastLogged) >= refusalLogInterval; due {
+		t.lastLogged = time.Now()
+	}
+	return t.events, due
 }

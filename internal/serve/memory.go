@@ -45,6 +45,9 @@ func newMemory(size int64) *memory {
 
 func (m *memory) close() { debug.SetMemoryLimit(m.formerGoLimit) }
 
+// buffers is the size at which buffers stop growing.
+func (m *memory) buffers() int64 { return m.size / 2 }
+
 // scarce reports whether buffers must stop growing.
 func (m *memory) scarce() bool {
 	m.mu.Lock()
@@ -60,7 +63,7 @@ func (m *memory) scarce() bool {
 	}
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	m.checked, m.wasScarce = time.Now(), int64(live[0].Value.Uint64()) >= m.size/2
+	m.checked, m.wasScarce = time.Now(), int64(live[0].Value.Uint64()) >= m.buffers()
 	return m.wasScarce
 }
 

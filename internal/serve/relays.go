@@ -12,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/serve/egress"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -53,6 +54,8 @@ type relays struct {
 	cancel  func()
 	started chan struct{}
 	serving sync.WaitGroup
+	// gateway is nil without --egress.
+	gateway *egress.Gateway
 
 	mu     sync.Mutex
 	routes []route
@@ -71,6 +74,9 @@ func (rs *relays) close() {
 	rs.mu.Lock()
 	rs.cancel()
 	rs.mu.Unlock()
+	if rs.gateway != nil {
+		rs.gateway.Close()
+	}
 	rs.serving.Wait()
 }
 
@@ -91,7 +97,7 @@ func (rs *relays) expose(e Expose) (control.Rule, error) {
 	if err := rs.checkFree(control.Expose, e.listenAddress()); err != nil {
 		return control.Rule{}, err
 	}
-	l, err := rs.stack.ListenTCP(e.Listen, nil)
+	l, err := rs.listenInStack(e.Listen)
 	if err != nil {
 		return control.Rule{}, explainListen(control.Expose, e.listenAddress(), err)
 	}
@@ -149,6 +155,9 @@ func (rs *relays) names() (names []string) {
 	defer rs.mu.Unlock()
 	for _, r := range rs.routes {
 		names = append(names, r.name())
+	}
+	if rs.gateway != nil {
+		names = append(names, rs.config.egressName())
 	}
 	return names
 }

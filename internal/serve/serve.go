@@ -76,7 +76,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 			return err
 		}
 	}
-	if s.stack, err = stack.New(s.Stack); err != nil {
+	if s.stack, err = s.newStack(); err != nil {
 		return err
 	}
 	if s.Watch && s.Link.Kind != link.WireGuard { // A tunnel watches by itself.
@@ -86,6 +86,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 		})
 	}
 	s.relays = newRelays(ctx, s.Config, s.stack, s.limits, log)
+	s.relays.openGateway(nil)
 	if err := s.listenOnHost(false); err != nil {
 		return err
 	}
@@ -96,7 +97,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 		return err
 	}
 	if s.Control != "" {
-		s.control, err = control.Listen(s.Control, countedStack{s.stack}, s.relays)
+		s.control, err = control.Listen(s.Control, s.counted(), s.relays)
 	}
 	return err
 }
@@ -135,7 +136,7 @@ func (s *server) listenOnHost(onDevice bool) error {
 		if err != nil {
 			return err
 		}
-		s.metrics, s.metricsAddr = metrics.Serve(netutil.LimitListener(l, s.limits.spareShare()), countedStack{s.stack}.metrics), l.Addr()
+		s.metrics, s.metricsAddr = metrics.Serve(netutil.LimitListener(l, s.limits.spareShare()), s.counted().metrics), l.Addr()
 	}
 	if s.SOCKS != "" && due(s.SOCKS) {
 		return s.relays.socks(s.SOCKS)
@@ -159,7 +160,7 @@ func (s *server) attach() (err error) {
 	if s.link, err = link.Open(s.Link, s.LinkOptions); err != nil {
 		return err
 	}
-	if err := s.stack.Attach(stack.Link{Name: s.linkName(), Endpoint: s.link.Endpoint(), Addrs: s.Addrs, Gateways: s.Gateways}); err != nil {
+	if err := s.relays.attach(stack.Link{Name: s.linkName(), Endpoint: s.link.Endpoint(), Addrs: s.Addrs, Gateways: s.Gateways}); err != nil {
 		return err
 	}
 	for _, e := range onAddress {

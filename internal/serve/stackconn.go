@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
+	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 	"github.com/uto-stack/uto-stack/stack"
@@ -25,9 +26,13 @@ type stackConn struct {
 	// peer that has forgotten the connection resets it then, which must not cost
 	// the data that is still to be read.
 	finished atomic.Bool
-	memory   *memory
+	// scarce reports whether the send buffer must stay small.
+	scarce func() bool
 	// formerSendBuffer is the send buffer's size before memory became scarce, or zero.
 	formerSendBuffer int64
+	// first is the byte that AwaitData has read, if hasFirst.
+	first    [1]byte
+	hasFirst bool
 }
 
 func (rs *relays) newStackConn(c *stack.Conn) *stackConn {
@@ -35,10 +40,28 @@ func (rs *relays) newStackConn(c *stack.Conn) *stackConn {
 		// It fails only on a closed connection, which the relay reports.
 		_ = c.SetKeepAlive(net.KeepAliveConfig{Enable: true, Idle: keepAlive, Interval: keepAlive})
 	}
-	return &stackConn{Conn: c, memory: rs.limits.memory}
+	return &stackConn{Conn: c, scarce: rs.limits.memory.scarce}
 }
 
+// AwaitData waits by reading one byte. The connection repeats an error to Read.
+func (c *stackConn) AwaitData() {
+	if !c.hasFirst && !c.readable() {
+		n, _ := c.Conn.Read(c.first[:])
+		c.hasFirst = n > 0
+	}
+}
+
+func (c *stackConn) readable() bool { return c.Endpoint().Readiness(waiter.ReadableEvents) != 0 }
+
 func (c *stackConn) Read(p []byte) (int, error) {
+	if c.hasFirst && len(p) > 0 {
+		p[0], c.hasFirst = c.first[0], false
+		var more int
+		if c.readable() {
+			more, _ = c.Conn.Read(p[1:])
+		}
+		return 1 + more, nil
+	}
 	n, err := c.Conn.Read(p)
 	if errors.Is(err, syscall.ECONNRESET) && c.finished.Load() {
 		err = io.EOF
@@ -49,7 +72,7 @@ func (c *stackConn) Read(p []byte) (int, error) {
 // Write keeps the send buffer small while memory is scarce.
 func (c *stackConn) Write(p []byte) (int, error) {
 	options := c.Endpoint().SocketOptions()
-	switch scarce := c.memory.scarce(); {
+	switch scarce := c.scarce(); {
 	case scarce && c.formerSendBuffer == 0:
 		c.formerSendBuffer = options.GetSendBufferSize()
 		options.SetSendBufferSize(scarceSendBuffer, true)
@@ -80,8 +103,15 @@ func (c *stackConn) Delivered() bool {
 
 func (c *stackConn) state() tcp.EndpointState { return tcp.EndpointState(c.Endpoint().State()) }
 
+// acceptor is a listener in the stack.
+type acceptor interface {
+	AcceptTCP(context.Context) (*stack.Conn, error)
+	Addr() net.Addr
+	Close() error
+}
+
 type stackListener struct {
-	*stack.Listener
+	acceptor
 	relays *relays
 }
 

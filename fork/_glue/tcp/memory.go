@@ -120,3 +120,10 @@ func (x *extension) sendBufferSize() int64 {
 	}
 	return min(wanted, int64(GetTCPSendBufferLimits(e.stack).Max))
 }
+
+// BufferedBytes is what the send and receive buffers hold now.
+func (e *Endpoint) BufferedBytes() int {
+	e.sndQueueInfo.sndQueueMu.Lock()
+	defer e.sndQueueInfo.sndQueueMu.Unlock()
+	return e.sndQueueInfo.SndBufUsed + e.receiveMemUsed()
+}

@@ -19,18 +19,20 @@ var eventHelp = [...]string{
 	bridge.EventLinkUp:                 "Times that a connection was told that its path works again.",
 }
 
+// Append adds one "counter" or "gauge" to text.
+func Append(text []byte, kind, name string, value uint64, help string) []byte {
+	return fmt.Appendf(text, "# HELP %[1]s %[2]s\n# TYPE %[1]s %[3]s\n%[1]s %[4]d\n", "uto_stack_"+name, help, kind, value)
+}
+
 // Text is the counters in Prometheus's text format. The names are a promise to dashboards.
 func Text(c bridge.Counters) (text []byte) {
-	add := func(kind, name string, value uint64, help string) {
-		text = fmt.Appendf(text, "# HELP %[1]s %[2]s\n# TYPE %[1]s %[3]s\n%[1]s %[4]d\n", "uto_stack_"+name, help, kind, value)
-	}
-	counter := func(name string, value uint64, help string) { add("counter", name+"_total", value, help) }
+	counter := func(name string, value uint64, help string) { text = Append(text, "counter", name+"_total", value, help) }
 
 	for kind := bridge.EventKind(1); int(kind) < len(eventHelp); kind++ {
 		counter(kind.String(), c.Events[kind], eventHelp[kind])
 	}
 	counter("events_dropped", c.EventsDropped, "Events that slow readers lost.")
-	add("gauge", "connections", c.Connections, "TCP connections that exist now, those in TIME-WAIT too.")
+	text = Append(text, "gauge", "connections", c.Connections, "TCP connections that exist now, those in TIME-WAIT too.")
 	counter("connections_dialed", c.Dialed, "Dials begun.")
 	counter("connections_accepted", c.Accepted, "Connections accepted.")
 	counter("segments_sent", c.SegmentsSent, "TCP segments sent, with ACKs and resent ones.")

@@ -74,6 +74,25 @@ func newHostConn(c *net.TCPConn, reserves *Limit) *hostConn {
 	return h
 }
 
+func (c *hostConn) AwaitData() {
+	c.reading.Lock()
+	defer c.reading.Unlock()
+	if raw, err := c.SyscallConn(); err == nil && len(c.reserve.chunks) == 0 {
+		c.unread.Stop()
+		_ = raw.Read(func(fd uintptr) bool { return poll(int(fd), unix.POLLIN) != 0 }) // Read meets the same error.
+	}
+}
+
+// poll returns the events that hold now.
+func poll(fd int, events int16) int16 {
+	fds := []unix.PollFd{{Fd: int32(fd), Events: events}}
+	for {
+		if _, err := unix.Poll(fds, 0); err != unix.EINTR {
+			return fds[0].Revents
+		}
+	}
+}
+
 func (c *hostConn) Read(p []byte) (int, error) {
 	c.reading.Lock()
 	defer c.reading.Unlock()
@@ -139,15 +158,7 @@ func (c *hostConn) Broken() bool {
 		return false
 	}
 	var events int16
-	open := c.inspect(func(fd int) {
-		fds := []unix.PollFd{{Fd: int32(fd)}}
-		for {
-			if _, err := unix.Poll(fds, 0); err != unix.EINTR {
-				break
-			}
-		}
-		events = fds[0].Revents
-	})
+	open := c.inspect(func(fd int) { events = poll(fd, 0) })
 	return !open || events&unix.POLLERR != 0 || events&unix.POLLHUP != 0 && !c.writeClosed.Load()
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -42,31 +43,33 @@ type Conn interface {
 	Delivered() bool
 }
 
+// idler is a [Conn] that can wait without a buffer, so that an idle relay holds none.
+type idler interface {
+	// AwaitData returns once a Read would not wait.
+	AwaitData()
+}
+
+var buffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
+
 // Join copies between a and b until both streams have ended, and closes both.
 // If either fails or ctx ends before that, it resets both and returns why.
 func Join(ctx context.Context, a, b Conn) error {
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 
-	ended := make(chan error, 2)
-	go func() { ended <- pump(b, a, newWatch(running, a, fail)) }()
-	go func() { ended <- pump(a, b, newWatch(running, b, fail)) }()
-
-	for pumps := 2; pumps > 0; {
-		select {
-		case err := <-ended:
-			pumps--
-			if err == nil {
-				continue
-			}
-			fail(err)
-		case <-running.Done():
+	aborted := make(chan struct{})
+	keep := context.AfterFunc(running, func() { a.Abort(); b.Abort(); close(aborted) })
+	carry := func(dst, src Conn) {
+		if err := pump(dst, src, newWatch(running, src, fail)); err != nil {
+			fail(err) // the first cause stands
 		}
-		a.Abort()
-		b.Abort()
-		for range pumps {
-			fail(<-ended) // the first cause stands
-		}
+	}
+	var other sync.WaitGroup
+	other.Go(func() { carry(b, a) })
+	carry(a, b)
+	other.Wait()
+	if running.Err() != nil || !keep() {
+		<-aborted
 		return context.Cause(running)
 	}
 	fail(nil)
@@ -76,16 +79,20 @@ func Join(ctx context.Context, a, b Conn) error {
 
 // pump carries one direction, up to and including its clean end.
 func pump(dst, src Conn, w *watch) error {
-	buffer := make([]byte, bufferSize)
 	for {
 		w.pause()
-		n, err := src.Read(buffer)
+		if idler, ok := src.(idler); ok {
+			idler.AwaitData()
+		}
+		buffer := buffers.Get().(*[bufferSize]byte)
+		n, err := src.Read(buffer[:])
 		w.resume()
 		if n > 0 {
 			if _, err := dst.Write(buffer[:n]); err != nil {
 				return err
 			}
 		}
+		buffers.Put(buffer)
 		switch {
 		case err == nil:
 		case !errors.Is(err, io.EOF):

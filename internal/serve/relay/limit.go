@@ -6,10 +6,15 @@ import "sync/atomic"
 type Limit struct {
 	size int64
 	used atomic.Int64
+	// whole is the Limit that this one is a part of, or nil.
+	whole *Limit
 }
 
 // NewLimit returns a Limit of which size can be in use at once.
 func NewLimit(size int64) *Limit { return &Limit{size: size} }
+
+// Part returns a Limit of the given size, whose use counts against l too.
+func (l *Limit) Part(size int64) *Limit { return &Limit{size: size, whole: l} }
 
 // Size is how much can be in use at once.
 func (l *Limit) Size() int64 { return l.size }
@@ -25,10 +30,19 @@ func (l *Limit) Take(n int64) bool {
 			return false
 		}
 		if l.used.CompareAndSwap(used, used+n) {
-			return true
+			break
 		}
 	}
+	if l.whole != nil && !l.whole.Take(n) {
+		l.used.Add(-n)
+		return false
+	}
+	return true
 }
 
 // Release gives back n of what was taken.
-func (l *Limit) Release(n int64) { l.used.Add(-n) }
+func (l *Limit) Release(n int64) {
+	for ; l != nil; l = l.whole {
+		l.used.Add(-n)
+	}
+}

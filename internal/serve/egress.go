@@ -1,0 +1,103 @@
+package serve
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"strings"
+
+	"gvisor.dev/gvisor/pkg/tcpip/link/loopback"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/serve/egress"
+	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/serve/resolve"
+	"github.com/uto-stack/uto-stack/stack"
+)
+
+const resolvConf = "/etc/resolv.conf"
+
+// newStack is [stack.New], but a gateway's stack takes packets for loopback
+// addresses from its link. The gateway refuses them, or relays them to the host.
+func (c Config) newStack() (*stack.Stack, error) {
+	if len(c.Egress) == 0 {
+		return stack.New(c.Stack)
+	}
+	cc := bridge.Config{TCP: c.Stack.TCP, CongestionControl: c.Stack.CongestionControl}.Algorithm()
+	gvisor, err := basestack.New(basestack.Options{CC: cc, LoopbackOnLinks: true})
+	if err != nil {
+		return nil, err
+	}
+	own := []netip.Prefix{netip.MustParsePrefix("127.0.0.1/8"), netip.MustParsePrefix("::1/128")}
+	for _, prefix := range c.Addrs {
+		if a := prefix.Addr(); a.IsGlobalUnicast() && !holds(own, a) {
+			own = append(own, netip.PrefixFrom(a, a.BitLen()))
+		}
+	}
+	s, err := stack.Extend(gvisor, c.Stack.TCP)
+	if err == nil {
+		err = s.SetUTOPolicy(c.Stack.UTOPolicy)
+	}
+	if err == nil {
+		err = s.Attach(stack.Link{Name: "lo", Endpoint: loopback.New(), Addrs: own})
+	}
+	if err != nil {
+		gvisor.Destroy()
+		return nil, err
+	}
+	return s, nil
+}
+
+// openGateway does nothing without --egress. It comes before any expose, and before
+// the link. peerOf may be nil: see [egress.Config].
+func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
+	if len(rs.config.Egress) == 0 {
+		return
+	}
+	memory, problems := rs.limits.memory, new(throttle)
+	rs.gateway = egress.New(rs.ctx, rs.stack, egress.Config{
+		Policy:      egress.Policy{Allowed: rs.config.Egress, Own: rs.config.Addrs},
+		Caps:        egress.DefaultCaps(rs.limits.descriptors.Size(), memory.buffers(), memory.reserves.Size()),
+		PeerOf:      peerOf,
+		NameServers: func() []netip.AddrPort { return resolve.HostServers(resolvConf) },
+		Reserves:    memory.reserves,
+		Admit:       func() (func(), error) { return rs.limits.take(1) },
+		Dial:        rs.bounded,
+		Adapt: func(c *stack.Conn, overShare func() bool) relay.Conn {
+			conn := rs.newStackConn(c)
+			conn.scarce = func() bool { return overShare() || memory.scarce() }
+			return conn
+		},
+		Report: func(err error) {
+			if count, due := problems.count(); due {
+				rs.log(fmt.Sprintf("egress: %v (%d refused or failed so far)", err, count))
+			}
+		},
+	})
+}
+
+// attach gives the stack its link.
+func (rs *relays) attach(link stack.Link) error {
+	if rs.gateway != nil {
+		return rs.gateway.Attach(link)
+	}
+	return rs.stack.Attach(link)
+}
+
+// listenInStack keeps an expose from the connections that peers send to other hosts.
+func (rs *relays) listenInStack(local netip.AddrPort) (acceptor, error) {
+	if rs.gateway != nil && (!local.Addr().IsValid() || local.Addr().IsLoopback()) {
+		return rs.gateway.Listen(local)
+	}
+	return rs.stack.ListenTCP(local, nil)
+}
+
+func (rs *relays) withSource(ctx context.Context, remote netip.Addr) context.Context {
+	if rs.gateway == nil {
+		return ctx
+	}
+	return rs.gateway.WithSource(ctx, remote)
+}
+
+func (c Config) egressName() string { return "egress " + strings.Trim(fmt.Sprint(c.Egress), "[]") }
