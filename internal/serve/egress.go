@@ -11,6 +11,7 @@ import (
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/serve/egress"
+	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 	"github.com/uto-stack/uto-stack/internal/serve/resolve"
 	"github.com/uto-stack/uto-stack/stack"
@@ -49,8 +50,15 @@ func (c Config) newStack() (*stack.Stack, error) {
 	return s, nil
 }
 
-// openGateway does nothing without --egress. It comes before any expose, and before
-// the link. peerOf may be nil: see [egress.Config].
+// peerOf names the WireGuard peer that owns an inner address, or returns "".
+func (s *server) peerOf(a netip.Addr) (name string) {
+	if s.Link.Kind == link.WireGuard {
+		name, _ = s.link.Tunnel().PeerOf(a)
+	}
+	return name
+}
+
+// openGateway does nothing without --egress. It comes before any expose, and before the link.
 func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
 	if len(rs.config.Egress) == 0 {
 		return
@@ -78,11 +86,11 @@ func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
 }
 
 // attach gives the stack its link.
-func (rs *relays) attach(link stack.Link) error {
+func (rs *relays) attach(l stack.Link) error {
 	if rs.gateway != nil {
-		return rs.gateway.Attach(link)
+		return rs.gateway.Attach(l)
 	}
-	return rs.stack.Attach(link)
+	return rs.stack.Attach(l)
 }
 
 // listenInStack keeps an expose from the connections that peers send to other hosts.

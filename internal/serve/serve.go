@@ -86,7 +86,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 		})
 	}
 	s.relays = newRelays(ctx, s.Config, s.stack, s.limits, log)
-	s.relays.openGateway(nil)
+	s.relays.openGateway(s.peerOf)
 	if err := s.listenOnHost(false); err != nil {
 		return err
 	}

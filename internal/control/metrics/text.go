@@ -26,7 +26,9 @@ func Append(text []byte, kind, name string, value uint64, help string) []byte {
 
 // Text is the counters in Prometheus's text format. The names are a promise to dashboards.
 func Text(c bridge.Counters) (text []byte) {
-	counter := func(name string, value uint64, help string) { text = Append(text, "counter", name+"_total", value, help) }
+	counter := func(name string, value uint64, help string) {
+		text = Append(text, "counter", name+"_total", value, help)
+	}
 
 	for kind := bridge.EventKind(1); int(kind) < len(eventHelp); kind++ {
 		counter(kind.String(), c.Events[kind], eventHelp[kind])
