@@ -7,6 +7,7 @@ import (
 	"crypto/ecdh"
 	"crypto/rand"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -15,6 +16,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -27,7 +29,7 @@ const plainUID, plainGID, plainOtherGroup = 54321, 54322, 54323
 // plainUser is an ordinary user with a home, which holds laptop.conf.
 type plainUser struct {
 	*host
-	home, privateKey, gatewayConf string
+	home, privateKey, publicKey, gatewayConf string
 }
 
 func newPlainUser(t *testing.T) *plainUser {
@@ -35,21 +37,31 @@ func newPlainUser(t *testing.T) *plainUser {
 	t.Parallel()
 	runscBinary(t)
 	u := &plainUser{host: newHost(t), home: tempDirIn(t, filepath.Dir(binary))}
-	keyPair := func() (private, public string) {
-		key, err := ecdh.X25519().GenerateKey(rand.Reader)
-		check(t, err)
-		return base64.StdEncoding.EncodeToString(key.Bytes()), base64.StdEncoding.EncodeToString(key.PublicKey().Bytes())
-	}
-	gatewayPrivate, gatewayPublic := keyPair()
-	private, public := keyPair()
-	u.privateKey = private
-	u.write("laptop.conf", "[Interface]\nPrivateKey = "+private+"\nAddress = 10.9.0.2/32\nDNS = 192.0.2.53, inside.example\n"+
-		"[Peer]\nPublicKey = "+gatewayPublic+"\nEndpoint = 127.0.0.1:51820\nAllowedIPs = 192.0.2.0/24, ::/0\n")
-	u.gatewayConf = u.write("gateway.conf", "[Interface]\nPrivateKey = "+gatewayPrivate+"\nAddress = 192.0.2.1/24\nListenPort = 51820\n"+
-		"[Peer]\nPublicKey = "+public+"\nAllowedIPs = 10.9.0.2/32\n")
+	u.privateKey, u.publicKey = newKeyPair(t)
+	peer, conf := u.newGateway("192.0.2.1/24", 51820)
+	u.gatewayConf = conf
+	u.describeTunnel(peer + "Endpoint = 127.0.0.1:51820\nAllowedIPs = 192.0.2.0/24, ::/0\n")
 	check(t, os.Mkdir(u.path("tmp"), 0o700))
 	u.own(".", "tmp")
 	return u
+}
+
+func newKeyPair(t *testing.T) (private, public string) {
+	t.Helper()
+	key, err := ecdh.X25519().GenerateKey(rand.Reader)
+	check(t, err)
+	return base64.StdEncoding.EncodeToString(key.Bytes()), base64.StdEncoding.EncodeToString(key.PublicKey().Bytes())
+}
+
+// newGateway returns the start of its section in laptop.conf, and the path of its own file.
+func (u *plainUser) newGateway(address string, port int) (peer, conf string) {
+	private, public := newKeyPair(u.t)
+	return "[Peer]\nPublicKey = " + public + "\n", u.write(fmt.Sprint(port, ".conf"), fmt.Sprintf(
+		"[Interface]\nPrivateKey = %s\nAddress = %s\nListenPort = %d\n[Peer]\nPublicKey = %s\nAllowedIPs = 10.9.0.2/32\n", private, address, port, u.publicKey))
+}
+
+func (u *plainUser) describeTunnel(peers string) {
+	u.write("laptop.conf", "[Interface]\nPrivateKey = "+u.privateKey+"\nAddress = 10.9.0.2/32\nDNS = 192.0.2.53, inside.example\n"+peers)
 }
 
 func (u *plainUser) path(name string) string { return filepath.Join(u.home, name) }
@@ -132,7 +144,7 @@ func TestRootlessProgramHasOnlyTheTunnel(t *testing.T) {
 				return
 			}
 			n, _ := io.Copy(io.Discard, c)
-			_, _ = fmt.Fprint(c, n)
+			_, _ = c.Write(make([]byte, n))
 			_ = c.Close()
 		}
 	}()
@@ -143,12 +155,74 @@ print(sorted(name for _, name in socket.if_nameindex()))
 for host in "192.0.2.1", "198.51.100.1", "2001:db8::1", "127.0.0.1":
     try:
         c = socket.create_connection((host, 80))
-        c.sendall(bytes(5000000)); c.shutdown(socket.SHUT_WR); print(c.getsockname()[0], c.recv(99).decode())
+        c.sendall(bytes(16000000)); c.shutdown(socket.SHUT_WR); print(c.getsockname()[0], len(c.makefile("rb").read()))
     except OSError as e:
         print(errno.errorcode[e.errno])'`
-	const want = "nameserver 192.0.2.53\nsearch inside.example\n['eth0', 'lo']\n10.9.0.2 5000000\nENETUNREACH\nENETUNREACH\nECONNREFUSED\n"
+	const want = "nameserver 192.0.2.53\nsearch inside.example\n['eth0', 'lo']\n10.9.0.2 16000000\nENETUNREACH\nENETUNREACH\nECONNREFUSED\n"
 	u.expect(u.script("", script), want, 0)
 	u.expect(u.sandbox("--wireguard "+u.path("laptop.conf"), "sh", "-ec", script), want, 0) // as root
+}
+
+func TestRootlessPeersMoveReachesOnlyItsConnections(t *testing.T) {
+	u := newPlainUser(t)
+	// The second gateway is behind a NAT, which can change the port that it sends from.
+	var nat [3]net.PacketConn
+	for i := range nat {
+		check(t, u.do(func() (err error) { nat[i], err = net.ListenPacket("udp", "127.0.0.1:0"); return err }))
+		defer func() { _ = nat[i].Close() }()
+	}
+	var (
+		outer  atomic.Int32
+		laptop atomic.Value
+	)
+	for i, socket := range nat {
+		go func() {
+			for packet := make([]byte, 2048); ; {
+				switch n, from, err := socket.ReadFrom(packet); {
+				case err != nil:
+					return
+				case i == 2:
+					_, _ = nat[outer.Load()].WriteTo(packet[:n], laptop.Load().(net.Addr))
+				default:
+					laptop.Store(from)
+					_, _ = nat[2].WriteTo(packet[:n], &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 51822})
+				}
+			}
+		}()
+	}
+	steady, steadyConf := u.newGateway("192.0.2.1/24", 51821)
+	moving, movingConf := u.newGateway("198.51.100.1/24", 51822)
+	u.describeTunnel(fmt.Sprintf("%sEndpoint = 127.0.0.1:51821\nAllowedIPs = 192.0.2.0/24\n%sEndpoint = %v\nAllowedIPs = 0.0.0.0/0\n", steady, moving, nat[0].LocalAddr()))
+	server := u.listen("127.0.0.1:80")
+	for _, conf := range []string{steadyConf, movingConf} {
+		u.serve("--lmdr --expose 80=127.0.0.1:80 --link wireguard:" + conf)
+	}
+	u.launch(u.as(u.sandbox("--wireguard laptop.conf --lmdr --control control", "bash", "-ec",
+		"exec 3<>/dev/tcp/192.0.2.1/80 4<>/dev/tcp/198.51.100.1/80; echo connected; exec sleep 30")))
+
+	outer.Store(1)
+	for range 2 {
+		c, err := server.Accept()
+		check(t, err)
+		defer func() { _ = c.Close() }()
+		_, err = c.Write([]byte("news"))
+		check(t, err)
+	}
+	moves := map[string]int{}
+	eventually(t, "the move has reached a connection", func() bool {
+		var conns []struct {
+			Remote string
+			conn
+		}
+		check(t, json.Unmarshal([]byte(u.run(binary, "ctl", "conns", "--json", "--control", u.path("control"))), &conns))
+		for _, c := range conns {
+			moves[c.Remote] = c.LMDR.LocalMoves
+		}
+		return moves["198.51.100.1:80"] > 0
+	})
+	if n, listed := moves["192.0.2.1:80"]; n != 0 || !listed {
+		t.Errorf("the connections' moves are %v, want none for the other peer's", moves)
+	}
 }
 
 func TestRootlessRunIsReachedFromTheHostAndLeavesNothingWhenKilled(t *testing.T) {

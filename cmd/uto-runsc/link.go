@@ -44,6 +44,9 @@ func addLink(sandbox *urpc.Client, link *stackcalls.Link) error {
 	device := boot.FDBasedLink{
 		Name: link.Name, MTU: link.MTU, NumChannels: 1, ProcessorsPerChannel: 1, QDisc: config.QDiscFIFO,
 		GSOMaxSize: stack.GVisorGSOMaxSize, GVisorGSOEnabled: true, GVisorGRO: true,
+		// The tunnel has authenticated each packet. Without this, the stack would drop the
+		// segments that GRO has joined, whose checksums no longer fit.
+		RXChecksumOffload: true,
 	}
 	for _, prefix := range link.Addrs {
 		device.Addresses = append(device.Addresses, boot.IPWithPrefix{Address: prefix.Addr().AsSlice(), PrefixLen: prefix.Bits()})
