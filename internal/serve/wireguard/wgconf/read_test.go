@@ -108,7 +108,7 @@ func TestMistakesGetLineCauseAndFix(t *testing.T) {
 		{"[Interface]\nPrivateKey = " + alicePrivate, "1: [Interface] has no Address"},
 		{"[Interface]\nPrivateKey = " + alicePrivate[:43], "2: PrivateKey is not a key"},
 		{interfaceText + "[Peers]", "4: unknown section"},
-		{interfaceText + "Adress = 10.0.0.3", "4: unknown setting"},
+		{interfaceText + "Addr = 10.0.0.3", "4: unknown setting"},
 		{interfaceText + "MTU 1400", "4: this is not a setting"},
 		{interfaceText + shared, "4: a key stands where a name should"},
 		{interfaceText + "PublicKey = " + bobPublic, "4: PublicKey is outside its section"},
