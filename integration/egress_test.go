@@ -13,6 +13,9 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/net/icmp"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 )
 
@@ -137,4 +140,109 @@ func TestGatewayAnswersDNSFromTheHostsResolvConf(t *testing.T) {
 	n.peer.connect("10.77.0.1:53", n.gateway.listen("127.0.0.54:53"))
 	n.serve.ctl("expose", "add", "53=5353")
 	n.peer.connect("10.77.0.1:53", n.gateway.listen("127.0.0.1:5353"))
+}
+
+func TestGatewayRefusesWhatEgressDoesNotName(t *testing.T) {
+	t.Parallel()
+	n := newEgressNetwork(t, "fd:3", "--egress 192.0.2.1 --egress 10.0.0.0/8")
+	n.gateway.ip("address add 192.0.2.2/32 dev lo")
+	n.gateway.ip("address add 10.77.0.3/32 dev lo")
+	servers := n.gateway.listen(":9000")
+	n.peer.connect("192.0.2.1:9000", servers)
+	for _, address := range []string{"192.0.2.2:9000", "[2001:db8::1]:9000", "10.77.0.3:9000"} {
+		n.gateway.answerUDP("udp", address, func(query []byte) []byte { return query })
+		if _, err := n.peer.dialOn("tcp", address); !errors.Is(err, syscall.ECONNREFUSED) {
+			t.Errorf("TCP to %s gave %v", address, err)
+		}
+		if _, err := n.peer.askUDP(address, "echo"); !errors.Is(err, syscall.ECONNREFUSED) {
+			t.Errorf("UDP to %s gave %v", address, err)
+		}
+	}
+	n.serve.wantLogged("to 192.0.2.2:9000: no --egress covers it")
+	// The gateway's host has no route to this one.
+	if _, err := n.peer.dialOn("tcp", "10.1.0.1:9000"); !errors.Is(err, syscall.ECONNREFUSED) {
+		t.Errorf("an unreachable host gave %v", err)
+	}
+	if text := n.serve.ctl("metrics"); !strings.Contains(text, "\nuto_stack_egress_refused_total 6\n") || !strings.Contains(text, "\nuto_stack_egress_dials_failed_total 1\n") {
+		t.Errorf("want 6 refusals and 1 failed dial:\n%s", text)
+	}
+}
+
+// answersPing sends one echo request of the given size.
+func (h *host) answersPing(address string, size int, wait time.Duration) bool {
+	network, request, reply := "ip4:icmp", icmp.Type(ipv4.ICMPTypeEcho), icmp.Type(ipv4.ICMPTypeEchoReply)
+	if strings.Contains(address, ":") {
+		network, request, reply = "ip6:ipv6-icmp", ipv6.ICMPTypeEchoRequest, ipv6.ICMPTypeEchoReply
+	}
+	c, err := h.dialOn(network, address)
+	check(h.t, err)
+	packet, _ := (&icmp.Message{Type: request, Body: &icmp.Echo{Data: make([]byte, size)}}).Marshal(nil)
+	_, err = c.Write(packet)
+	check(h.t, errors.Join(err, c.SetDeadline(time.Now().Add(wait))))
+	for buffer := make([]byte, 1<<16); ; {
+		n, _, err := c.(*net.IPConn).ReadFrom(buffer)
+		if err != nil {
+			return false
+		}
+		if answer, err := icmp.ParseMessage(reply.Protocol(), buffer[:n]); err == nil && answer.Type == reply {
+			return true
+		}
+	}
+}
+
+func TestGatewayOnEthernetClaimsNoOtherAddress(t *testing.T) {
+	t.Parallel()
+	n := newEgressNetwork(t, "fd:3,ethernet", egressToAll)
+	for _, size := range []int{10, 3000} {
+		for _, own := range []string{"10.77.0.1", "fd77::1"} {
+			if !n.peer.answersPing(own, size, patience) {
+				t.Errorf("%s ignores a ping of %d bytes", own, size)
+			}
+		}
+		for _, other := range []string{"192.0.2.1", "2001:db8::1", "10.77.0.9", "fd77::9"} {
+			if n.peer.answersPing(other, size, 200*time.Millisecond) {
+				t.Errorf("%s answers a ping of %d bytes", other, size)
+			}
+		}
+	}
+	// The gateway has to ask for the link addresses of these new sources.
+	servers := n.gateway.listen(":9000")
+	n.peer.ip("address add 10.77.0.4/24 dev uto0")
+	n.peer.ip("address add fd77::4/64 dev uto0 nodad")
+	n.peer.ip("route add 192.0.2.1 via 10.77.0.1 src 10.77.0.4")
+	n.peer.ip("route add 2001:db8::1 via fd77::1 src fd77::4")
+	n.peer.connect("192.0.2.1:9000", servers)
+	n.peer.connect("[2001:db8::1]:9000", servers)
+	for line := range strings.Lines(n.peer.run("ip", "neighbour")) {
+		if address := strings.Fields(line)[0]; strings.Contains(line, "lladdr") && address != "10.77.0.1" && address != "fd77::1" {
+			t.Errorf("the gateway has claimed %s", line)
+		}
+	}
+}
+
+func TestServerThatClosesWhileTheGatewaysPeerIsAwayLosesNothing(t *testing.T) {
+	t.Parallel()
+	n := newEgressNetwork(t, "fd:3", egressToAll)
+	neighbour := n.gateway.addRelayNeighbour()
+	streams := make(map[net.Conn]*verifier)
+	var clients, servers []net.Conn
+	for address, h := range map[string]*host{"192.0.2.1:9000": n.gateway, "10.88.0.2:9000": neighbour} {
+		h.run("sh", "-c", impatientKernel+" && echo 3 > tcp_retries2")
+		client, server := n.peer.connect(address, h.listen(address))
+		clients, servers = append(clients, client), append(servers, server)
+	}
+	n.peer.ip("address del 10.77.0.2/24 dev uto0")
+	for i, server := range servers {
+		streams[clients[i]] = newVerifier(writeUntilBlocked(server))
+		check(t, server.Close())
+	}
+	time.Sleep(orphansOutage)
+	n.peer.ip("address add 10.77.0.2/24 dev uto0")
+	n.peer.ip("route replace default via 10.77.0.1")
+	n.serve.ctl("link-up")
+	for client, stream := range streams {
+		_, err := io.Copy(stream, client)
+		check(t, err)
+		stream.wantAll(t)
+	}
 }

@@ -60,11 +60,14 @@ func (s *server) peerOf(a netip.Addr) (name string) {
 
 // openGateway does nothing without --egress. It comes before any expose, and before the link.
 func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
-	if len(rs.config.Egress) == 0 {
-		return
+	if len(rs.config.Egress) > 0 {
+		rs.gateway = egress.New(rs.ctx, rs.stack, rs.gatewayConfig(peerOf))
 	}
+}
+
+func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) egress.Config {
 	memory, problems := rs.limits.memory, new(throttle)
-	rs.gateway = egress.New(rs.ctx, rs.stack, egress.Config{
+	return egress.Config{
 		Policy:      egress.Policy{Allowed: rs.config.Egress, Own: rs.config.Addrs},
 		Caps:        egress.DefaultCaps(rs.limits.descriptors.Size(), memory.buffers(), memory.reserves.Size()),
 		PeerOf:      peerOf,
@@ -82,7 +85,7 @@ func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
 				rs.log(fmt.Sprintf("egress: %v (%d refused or failed so far)", err, count))
 			}
 		},
-	})
+	}
 }
 
 // attach gives the stack its link.

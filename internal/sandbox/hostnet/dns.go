@@ -7,19 +7,18 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/uto-stack/uto-stack/internal/serve/resolve"
 )
 
 const (
 	dnsPort = 53
-	// dnsTimeout is twice what resolvers wait by default.
+	// dnsTimeout bounds an exchange over TCP. It is twice what resolvers wait by default.
 	dnsTimeout = 10 * time.Second
 	// maxQueries bounds what a sandbox can make the launcher hold.
 	maxQueries = 256
@@ -44,30 +43,25 @@ func NewDNSRelay(u *Uplink) *DNSRelay {
 // Configure takes the relay's servers from the host's resolv.conf, and returns
 // the resolv.conf for the namespace.
 func (r *DNSRelay) Configure(resolvConf []byte) []byte {
-	if text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), resolvConf); err == nil {
-		resolvConf = text
-	}
 	gateway := "nameserver " + r.uplink.Gateway().String() + "\n"
 	var (
 		inside  []byte
 		relayed []netip.AddrPort
 		named   bool
 	)
-	for line := range strings.Lines(strings.ReplaceAll(string(resolvConf), "\r\n", "\n")) {
-		if words := strings.Fields(line); len(words) > 1 && words[0] == "nameserver" {
-			server, err := netip.ParseAddr(words[1])
-			if server.IsLoopback() || server.IsUnspecified() || server.Zone() != "" {
-				if relayed = append(relayed, netip.AddrPortFrom(server, dnsPort)); len(relayed) > 1 {
-					continue
-				}
-				line = gateway
+	for _, line := range resolve.ParseConf(resolvConf) {
+		server := line.Server.Addr()
+		named = named || server.IsValid()
+		if server.IsLoopback() || server.IsUnspecified() || server.Zone() != "" {
+			if relayed = append(relayed, line.Server); len(relayed) > 1 {
+				continue
 			}
-			named = named || err == nil
+			line.Text = gateway
 		}
-		inside = append(inside, line...)
+		inside = append(inside, line.Text...)
 	}
-	if !named { // resolvers then ask the local server: see resolv.conf(5)
-		relayed = []netip.AddrPort{netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), dnsPort)}
+	if !named {
+		relayed = []netip.AddrPort{resolve.LocalServer}
 		inside = append([]byte(gateway), inside...)
 	}
 	r.servers.Store(&relayed)
@@ -120,17 +114,11 @@ func (r *DNSRelay) serveUDP(socket *net.UDPConn) {
 			return
 		}
 		query := slices.Clone(buffer[:n])
-		r.ask("udp", func(server net.Conn) error {
-			if _, err := server.Write(query); err != nil {
-				return err
+		r.inBackground(func(servers []netip.AddrPort) {
+			if answer, err := resolve.Forward(context.Background(), servers, query); err == nil {
+				_, _ = socket.WriteToUDPAddrPort(answer, client)
 			}
-			answer := make([]byte, maxDatagram)
-			n, err := server.Read(answer)
-			if err == nil {
-				_, err = socket.WriteToUDPAddrPort(answer[:n], client)
-			}
-			return err
-		}, func() {})
+		})
 	}
 }
 
@@ -141,33 +129,32 @@ func (r *DNSRelay) serveTCP(l net.Listener) {
 			return
 		}
 		_ = client.SetDeadline(time.Now().Add(dnsTimeout))
-		r.ask("tcp", func(server net.Conn) error {
+		r.inBackground(func(servers []netip.AddrPort) {
+			defer client.Close()
+			var server net.Conn
+			err := resolve.InTurn(context.Background(), servers, func(ctx context.Context, address netip.AddrPort) (err error) {
+				server, err = new(net.Dialer).DialContext(ctx, "tcp", address.String())
+				return err
+			})
+			if err != nil {
+				return
+			}
+			defer server.Close()
+			_ = server.SetDeadline(time.Now().Add(dnsTimeout))
 			go func() {
 				_, _ = io.Copy(server, client)
 				_ = server.(*net.TCPConn).CloseWrite()
 			}()
 			_, _ = io.Copy(client, server)
-			return nil // the query is spent, so no other server can have it
-		}, func() { _ = client.Close() })
+		})
 	}
 }
 
-// ask tries the exchange with one server after another, in the background.
-func (r *DNSRelay) ask(network string, exchange func(server net.Conn) error, done func()) {
+// inBackground starts an exchange once fewer than maxQueries are running.
+func (r *DNSRelay) inBackground(exchange func(servers []netip.AddrPort)) {
 	r.slots <- struct{}{}
 	go func() {
-		defer func() { done(); <-r.slots }()
-		for _, address := range *r.servers.Load() {
-			dialer := net.Dialer{Timeout: dnsTimeout}
-			server, err := dialer.DialContext(context.Background(), network, address.String())
-			if err != nil {
-				continue
-			}
-			_ = server.SetDeadline(time.Now().Add(dnsTimeout))
-			err = exchange(server)
-			if _ = server.Close(); err == nil {
-				return
-			}
-		}
+		defer func() { <-r.slots }()
+		exchange(*r.servers.Load())
 	}()
 }
