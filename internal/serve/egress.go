@@ -75,9 +75,9 @@ func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) egress.Config {
 		Reserves:    memory.reserves,
 		Admit:       func() (func(), error) { return rs.limits.take(1) },
 		Dial:        rs.bounded,
-		Adapt: func(c *stack.Conn, overShare func() bool) relay.Conn {
+		Adapt: func(c *stack.Conn, peerScarce func() bool) relay.Conn {
 			conn := rs.newStackConn(c)
-			conn.scarce = func() bool { return overShare() || memory.scarce() }
+			conn.scarce = func() bool { return peerScarce() || memory.scarce() }
 			return conn
 		},
 		Report: func(err error) {

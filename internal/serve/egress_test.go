@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -279,12 +280,12 @@ func TestUDPFlowsAreCappedAndEndWhenIdle(t *testing.T) {
 }
 
 func TestDNSQueryBeyondTheCapGetsServerFailure(t *testing.T) {
-	servers := make(chan netip.AddrPort, 1)
+	var silent atomic.Value
 	g := newTestGateway(t, func(c *egress.Config) {
-		c.Caps.Queries, c.NameServers = 1, func() []netip.AddrPort { return []netip.AddrPort{<-servers} }
+		c.Caps.Queries, c.NameServers = 1, func() []netip.AddrPort { return []netip.AddrPort{silent.Load().(netip.AddrPort)} }
 	})
-	_, silent := g.listenUDP()
-	servers <- silent
+	_, address := g.listenUDP()
+	silent.Store(address)
 	query, _ := (&dnsmessage.Message{Header: dnsmessage.Header{ID: 7}}).Pack()
 	gateway, answer := netip.MustParseAddrPort("10.77.0.1:53"), make([]byte, 512)
 	g.sendUDP(1, gateway, query)
@@ -293,12 +294,34 @@ func TestDNSQueryBeyondTheCapGetsServerFailure(t *testing.T) {
 	if got, err := new(dnsmessage.Parser).Start(answer[:n]); err != nil || got.ID != 7 || got.RCode != dnsmessage.RCodeServerFailure {
 		t.Errorf("the answer is %v, %v", got, err)
 	}
+	g.wantLine("has 1 unanswered DNS queries")
 }
 
-// BenchmarkIdleGatewayConnections reports the memory of 200 peers with 50 idle
-// connections each. It includes the peers' and the server's ends, which share the process.
+func TestStalledDownloadsShareThePeersBuffers(t *testing.T) {
+	const downloads, share = 12, 16 << 20
+	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = share })
+	for range downloads {
+		client, server := g.connect(1)
+		client.Endpoint().SocketOptions().SetReceiveBufferSize(64<<10, true)
+		_ = server.SetWriteDeadline(time.Now().Add(50 * time.Millisecond))
+		_, _ = server.Write(make([]byte, 8<<20))
+	}
+	var buffered int
+	for _, e := range g.stack.GVisor().RegisteredEndpoints() {
+		if c, ok := e.(interface{ BufferedBytes() int }); ok {
+			buffered += c.BufferedBytes()
+		}
+	}
+	if buffered >= share {
+		t.Errorf("the peer holds %d bytes, and its share is %d", buffered, share)
+	}
+}
+
+// BenchmarkIdleGatewayConnections reports the memory of 200 peers with 49 idle
+// connections each, which fit a limit of 20,000 descriptors. It includes the peers'
+// and the server's ends, which share the process.
 func BenchmarkIdleGatewayConnections(b *testing.B) {
-	const peers, each = 200, 50
+	const peers, each = 200, 49
 	inUse := func() float64 {
 		var stats runtime.MemStats
 		runtime.GC()

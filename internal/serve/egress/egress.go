@@ -35,8 +35,8 @@ type Config struct {
 	// Dial runs a dial on the host, and may end it early.
 	Dial func(context.Context, relay.Dialer) (relay.Conn, error)
 	// Adapt makes a connection one side of a relay. Its send buffer must stay
-	// small while overShare reports true.
-	Adapt func(c *stack.Conn, overShare func() bool) relay.Conn
+	// small while scarce reports true.
+	Adapt func(c *stack.Conn, scarce func() bool) relay.Conn
 	// Report is told of each refusal and failure. Peers decide how often that is.
 	Report func(error)
 }

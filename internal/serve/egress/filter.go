@@ -105,7 +105,13 @@ func (f *filter) correctIPv6(pkt *gvisorstack.PacketBuffer) bool {
 		// Of ICMP's messages, only an echo is ever long enough to be fragmented.
 		return fromOwn || header.IPv6Fragment(ip[header.IPv6MinimumSize:]).TransportProtocol() != header.ICMPv6ProtocolNumber
 	}
-	if ip.TransportProtocol() != header.ICMPv6ProtocolNumber || len(icmp) < header.ICMPv6MinimumSize {
+	if ip.TransportProtocol() != header.ICMPv6ProtocolNumber {
+		return true
+	}
+	if len(icmp) == 0 { // gVisor builds a solicitation as payload.
+		icmp, _ = pkt.Data().PullUp(pkt.Data().Size())
+	}
+	if len(icmp) < header.ICMPv6MinimumSize {
 		return true
 	}
 	switch icmp.Type() {

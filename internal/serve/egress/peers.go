@@ -23,7 +23,8 @@ type Caps struct {
 	Flows, Queries int
 	// FlowIdle ends a flow that carries nothing either way.
 	FlowIdle time.Duration
-	// Buffers and Reserves are in bytes.
+	// Buffers and Reserves are in bytes. Send buffers shrink at half of Buffers, so
+	// that many downloads at once do not get the peer refused.
 	Buffers, Reserves int64
 }
 
@@ -75,7 +76,7 @@ type peer struct {
 	mu       sync.Mutex
 	conns    map[*stack.Conn]struct{}
 	measured time.Time
-	wasOver  bool
+	used     int64
 }
 
 // take gives a place to the peer that owns an address, or says which cap it has reached.
@@ -133,16 +134,19 @@ func (p *peer) remove(c *stack.Conn) {
 	delete(p.conns, c)
 }
 
-// overShare reports whether the peer's buffers in the stack must stop growing.
-func (p *peer) overShare() bool {
+// scarce reports whether the peer's send buffers must stay small.
+func (p *peer) scarce() bool { return p.buffered() >= p.share/2 }
+
+// buffered is what the peer's connections hold in the stack.
+func (p *peer) buffered() int64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if time.Since(p.measured) >= measureInterval {
-		var used int64
+		p.used = 0
 		for c := range p.conns {
-			used += int64(c.Endpoint().(interface{ BufferedBytes() int }).BufferedBytes())
+			p.used += int64(c.Endpoint().(interface{ BufferedBytes() int }).BufferedBytes())
 		}
-		p.measured, p.wasOver = time.Now(), used >= p.share
+		p.measured = time.Now()
 	}
-	return p.wasOver
+	return p.used
 }

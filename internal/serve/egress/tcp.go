@@ -79,7 +79,7 @@ func (g *Gateway) relayTCP(r *tcp.ForwarderRequest, f flow, dialer func(reserves
 		return
 	}
 	defer release()
-	if p.overShare() {
+	if p.buffered() >= p.share {
 		g.refuse(r, f, fmt.Errorf("the peer's buffers fill its share of %d MiB: raise --max-memory", p.share>>20))
 		return
 	}
@@ -97,7 +97,7 @@ func (g *Gateway) relayTCP(r *tcp.ForwarderRequest, f flow, dialer func(reserves
 	if p.add(near) > fullWindows {
 		near.Endpoint().SocketOptions().SetReceiveBufferSize(smallReceiveBuffer, false) // true would stop its growth
 	}
-	g.report(f, relay.Join(g.ctx, g.config.Adapt(near, p.overShare), far))
+	g.report(f, relay.Join(g.ctx, g.config.Adapt(near, p.scarce), far))
 }
 
 // open answers the SYN only once the dial has succeeded, so that the program's
