@@ -5,6 +5,7 @@ package integration
 import (
 	"encoding/json"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -24,16 +25,21 @@ type process struct {
 // serve starts the command and waits until it is ready. Files become
 // descriptors 3 and up.
 func (h *host) serve(flags string, files ...*os.File) *process {
+	h.t.Helper()
+	return h.serveIn(tempDirIn(h.t, filepath.Dir(binary)), h.command, flags, files...)
+}
+
+// serveIn keeps the log and the control socket in dir, and has command prepare the process.
+func (h *host) serveIn(dir string, command func(string, ...string) *exec.Cmd, flags string, files ...*os.File) *process {
 	t := h.t
 	t.Helper()
-	dir := tempDirIn(t, filepath.Dir(binary))
 	log, err := os.Create(filepath.Join(dir, "log"))
 	check(t, err)
 	defer func() { _ = log.Close() }()
 	logged := func() string { text, _ := os.ReadFile(log.Name()); return string(text) }
 
 	p := &process{host: h, control: filepath.Join(dir, "control")}
-	cmd := h.command(binary, append([]string{"serve", "--control", p.control}, strings.Fields(flags)...)...)
+	cmd := command(binary, append([]string{"serve", "--control", p.control}, strings.Fields(flags)...)...)
 	cmd.ExtraFiles, cmd.Stderr = files, log
 	check(t, h.do(cmd.Start))
 	exited := make(chan error, 1)
@@ -68,8 +74,10 @@ func (p *process) ctl(args ...string) string {
 
 // conn is the part of "ctl conns --json" that the tests read.
 type conn struct {
-	State string
-	UTO   struct {
+	State, Remote string
+	RTO           float64 `json:"rto_ms"`
+	Timeouts      int
+	UTO           struct {
 		Remote    float64 `json:"remote_s"`
 		Effective float64 `json:"effective_s"`
 	}
@@ -80,11 +88,16 @@ type conn struct {
 	}
 }
 
+func (p *process) conns() (conns []conn) {
+	p.host.t.Helper()
+	check(p.host.t, json.Unmarshal([]byte(p.ctl("conns", "--json")), &conns))
+	return conns
+}
+
 func (p *process) onlyConn() conn {
 	t := p.host.t
 	t.Helper()
-	var conns []conn
-	check(t, json.Unmarshal([]byte(p.ctl("conns", "--json")), &conns))
+	conns := p.conns()
 	if len(conns) != 1 {
 		t.Fatalf("connections = %+v, want one", conns)
 	}

@@ -31,6 +31,27 @@ func (h *host) daemon(cmd *exec.Cmd, text string) {
 	eventually(h.t, cmd.String()+" is ready", func() bool { return strings.Contains(logged(), text) })
 }
 
+// serveSSH runs sshd for the user nobody, and leaves in dir that user's key,
+// named user, and a file known_hosts.
+func (h *host) serveSSH(dir, ipv4, ipv6 string) {
+	h.t.Helper()
+	path := func(name string) string { return filepath.Join(dir, name) }
+	for _, key := range []string{"host", "user"} {
+		h.run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", path(key))
+	}
+	hostKey, err := os.ReadFile(path("host.pub"))
+	check(h.t, err)
+	check(h.t, os.WriteFile(path("known_hosts"), append([]byte("* "), hostKey...), 0o600))
+	// The server sees the account with a shell.
+	check(h.t, os.WriteFile(path("passwd"), []byte("root:*:0:0::/:/bin/sh\nsshd:*:1:1::/:/bin/false\nnobody:*:65534:65534::/:/bin/sh\n"), 0o600))
+	h.run("chmod", "a+r", path("known_hosts"), path("passwd"), path("user.pub"))
+
+	h.daemon(h.command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", `mount --bind "$0/passwd" /etc/passwd
+		mount -t tmpfs -o mode=755 tmpfs /run; mkdir /run/sshd
+		exec /usr/sbin/sshd -D -e -f /dev/null -h "$0/host" -o "AuthorizedKeysFile $0/user.pub" -o "AuthenticationMethods publickey" \
+			-o "StrictModes no" -o "PidFile none" -o "ListenAddress $1" -o "ListenAddress $2"`, dir, ipv4, ipv6), "listening on "+ipv4)
+}
+
 func TestSSHWithAnAgentKeepsItsSessionThroughALapse(t *testing.T) {
 	t.Parallel()
 	const nobody = 65534
@@ -38,20 +59,7 @@ func TestSSHWithAnAgentKeepsItsSessionThroughALapse(t *testing.T) {
 	dir := tempDirIn(t, filepath.Dir(binary))
 	check(t, os.Chown(dir, nobody, nobody))
 	path := func(name string) string { return filepath.Join(dir, name) }
-	for _, key := range []string{"host", "user"} {
-		l.run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", path(key))
-	}
-	hostKey, err := os.ReadFile(path("host.pub"))
-	check(t, err)
-	check(t, os.WriteFile(path("known_hosts"), append([]byte("* "), hostKey...), 0o600))
-	// The server sees the account with a shell.
-	check(t, os.WriteFile(path("passwd"), []byte("root:*:0:0::/:/bin/sh\nsshd:*:1:1::/:/bin/false\nnobody:*:65534:65534::/:/bin/sh\n"), 0o600))
-	l.run("chmod", "a+r", path("known_hosts"), path("passwd"), path("user.pub"))
-
-	l.server.daemon(l.server.command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", `mount --bind "$0/passwd" /etc/passwd
-		mount -t tmpfs -o mode=755 tmpfs /run; mkdir /run/sshd
-		exec /usr/sbin/sshd -D -e -f /dev/null -h "$0/host" -o "AuthorizedKeysFile $0/user.pub" -o "AuthenticationMethods publickey" \
-			-o "StrictModes no" -o "PidFile none" -o "ListenAddress $1" -o "ListenAddress $2"`, dir, serverIPv4, serverIPv6), "listening on "+serverIPv4)
+	l.server.serveSSH(dir, serverIPv4, serverIPv6)
 	agent := l.command("ssh-agent", "-D", "-a", path("agent"))
 	agent.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
 	l.daemon(agent, "Agent pid")

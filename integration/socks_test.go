@@ -22,7 +22,7 @@ var zone = map[string][]string{
 	"big.test.": {"10.77.0.2"},
 }
 
-func answerFromZone(query []byte, overUDP bool) []byte {
+func answerFromZone(zone map[string][]string, query []byte, overUDP bool) []byte {
 	var m dnsmessage.Message
 	if m.Unpack(query) != nil || len(m.Questions) != 1 {
 		return nil
@@ -48,7 +48,7 @@ func answerFromZone(query []byte, overUDP bool) []byte {
 }
 
 func (h *host) serveZone(address string) {
-	h.answerUDP("udp", address, func(query []byte) []byte { return answerFromZone(query, true) })
+	h.answerUDP("udp", address, func(query []byte) []byte { return answerFromZone(zone, query, true) })
 	tcp := h.listen(address)
 	go func() {
 		for {
@@ -59,7 +59,7 @@ func (h *host) serveZone(address string) {
 			var length uint16
 			_ = wire.Read(c, wire.BigEndian, &length)
 			query, _ := io.ReadAll(io.LimitReader(c, int64(length)))
-			answer := answerFromZone(query, false)
+			answer := answerFromZone(zone, query, false)
 			_, _ = c.Write(append(wire.BigEndian.AppendUint16(nil, uint16(len(answer))), answer...))
 			_ = c.Close()
 		}
