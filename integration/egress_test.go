@@ -89,6 +89,9 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 			n.peer.fetch(exposedSize, "http://10.77.0.1/", "http://[fd77::1]/")
 
 			servers, atPeer := n.gateway.listen(":9000"), n.peer.listen(":9000")
+			// gVisor would prefer this destination to its own address, as a forward's source.
+			n.gateway.ip("address add fd88::1/128 dev lo")
+			n.peer.connect("[fd88::1]:9000", servers)
 			for _, c := range []struct{ server, forward, own string }{
 				{"192.0.2.1", "127.0.0.1:9004", "10.77.0.1"},
 				{"[2001:db8::1]", "127.0.0.1:9006", "fd77::1"},
@@ -112,8 +115,8 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 			if conns := n.serve.ctl("conns"); !strings.Contains(conns, "192.0.2.1:9000") || !strings.Contains(conns, "[2001:db8::1]:9000") {
 				t.Errorf("ctl conns lacks the gateway's connections:\n%s", conns)
 			}
-			eventually(t, "the metrics count two connections", func() bool {
-				return strings.Contains(n.serve.ctl("metrics"), "\nuto_stack_egress_connections 2\n")
+			eventually(t, "the metrics count three connections", func() bool {
+				return strings.Contains(n.serve.ctl("metrics"), "\nuto_stack_egress_connections 3\n")
 			})
 		})
 	}
