@@ -230,7 +230,8 @@ func TestServerThatClosesWhileTheGatewaysPeerIsAwayLosesNothing(t *testing.T) {
 	streams := make(map[net.Conn]*verifier)
 	var clients, servers []net.Conn
 	for address, h := range map[string]*host{"192.0.2.1:9000": n.gateway, "10.88.0.2:9000": neighbour} {
-		h.run("sh", "-c", impatientKernel+" && echo 3 > tcp_retries2")
+		// With fewer retries, the probes would never back off far enough to end an orphan.
+		h.run("sh", "-c", impatientKernel+" && echo 4 > tcp_retries2")
 		client, server := n.peer.connect(address, h.listen(address))
 		clients, servers = append(clients, client), append(servers, server)
 	}
@@ -244,6 +245,7 @@ func TestServerThatClosesWhileTheGatewaysPeerIsAwayLosesNothing(t *testing.T) {
 	n.peer.ip("route replace default via 10.77.0.1")
 	n.serve.ctl("link-up")
 	for client, stream := range streams {
+		check(t, client.SetDeadline(time.Now().Add(patience)))
 		_, err := io.Copy(stream, client)
 		check(t, err)
 		stream.wantAll(t)
