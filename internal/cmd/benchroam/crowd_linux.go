@@ -14,8 +14,8 @@ import (
 
 const (
 	crowdPeers, connsPerPeer = 200, 50
-	echoInterval             = 5 * time.Second
-	crowdPeriod              = 2 * echoInterval
+	// echoInterval leaves two processors mostly idle, as an overload would cause retransmissions of its own.
+	echoInterval = 20 * time.Second
 )
 
 func crowdLines() []*line {
@@ -67,7 +67,7 @@ func crowd(s *site) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	time.Sleep(echoInterval)
+	time.Sleep(5 * time.Second)
 	// Listing the connections takes memory and time, so it comes after this and between the periods.
 	resident, err := residentMiB(gateway.pid)
 	if err != nil {
@@ -75,29 +75,31 @@ func crowd(s *site) ([]float64, error) {
 	}
 	var (
 		counts [3]tally
-		trips  [2][]float64
+		starts [2]time.Time
 	)
 	for period := range counts {
 		if counts[period], err = s.count(); err != nil {
 			return nil, err
 		}
-		if period == len(trips) {
+		if period == len(starts) {
 			break
 		}
 		time.Sleep(time.Second)
-		start := time.Now()
+		starts[period] = time.Now()
 		if period == 1 {
 			if _, err := s.move(oursServe, handoverGap, nil); err != nil {
 				return nil, err
 			}
 		}
-		time.Sleep(time.Until(start.Add(crowdPeriod + reportDelay)))
-		trips[period] = others.between(start, start.Add(crowdPeriod))
+		time.Sleep(time.Until(starts[period].Add(echoInterval + time.Second)))
+	}
+	trip := func(period int, q float64) float64 {
+		return quantile(others.between(starts[period], starts[period].Add(echoInterval)), q) / float64(time.Millisecond)
 	}
 	return []float64{
 		counts[2].conns, counts[2].moverMoved, counts[2].othersMoved,
 		counts[1].othersResent - counts[0].othersResent, counts[2].othersResent - counts[1].othersResent,
-		quantile(trips[0], 0.5) / 1e6, quantile(trips[1], 0.5) / 1e6, quantile(trips[0], 0.99) / 1e6, quantile(trips[1], 0.99) / 1e6,
+		trip(0, 0.5), trip(1, 0.5), trip(0, 0.99), trip(1, 0.99),
 		resident,
 	}, nil
 }

@@ -26,9 +26,9 @@
 // from a kernel socket at both ends. It runs on stock gVisor.
 //
 // crowd: a gateway has 200 peers with 50 connections each, and each connection
-// has a message echoed every 5 s. One peer is `serve`, and the others are
-// wireguard-go's netstack. After 10 s that peer changes its address as in handover,
-// and 10 s more are measured. Moves and retransmissions are the gateway's counts.
+// has a message echoed every 20 s. One peer is `serve`, and the others are
+// wireguard-go's netstack. After 20 s that peer changes its address as in handover,
+// and 20 s more are measured. Moves and retransmissions are the gateway's counts.
 package main
 
 import (
