@@ -38,7 +38,7 @@ func wireguardNewCommand() *cobra.Command {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), `Wrote %s and %s. Each holds a private key: copy it only to its own host.
 
 On the gateway:
-  uto-stack serve --link %s --egress 0.0.0.0/0 --uto 1d --lmdr
+  uto-stack serve --link %s --egress 0.0.0.0/0 --egress ::/0 --uto 1d --lmdr
 
 %s`, shellWord(gateway), shellWord(device.Path()), shellWord("wireguard:"+gateway), runAdvice(device))
 			return err

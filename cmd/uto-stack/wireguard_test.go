@@ -13,7 +13,7 @@ func TestWireGuardPrintsTheNextCommandsAndNoKey(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const run = "  uto-stack run --wireguard NAME.conf --uto 1d --lmdr -- ssh server.example\n"
 	for _, c := range []struct{ args, name, gateway string }{
-		{"new --endpoint gateway.example:51820", "laptop", "  uto-stack serve --link wireguard:gateway.conf --egress 0.0.0.0/0 --uto 1d --lmdr\n"},
+		{"new --endpoint gateway.example:51820", "laptop", "  uto-stack serve --link wireguard:gateway.conf --egress 0.0.0.0/0 --egress ::/0 --uto 1d --lmdr\n"},
 		{"add phone", "phone", "SIGHUP"},
 		{"add tablet.conf --gateway gateway.conf --endpoint 192.0.2.1", "tablet", "SIGHUP"},
 	} {
