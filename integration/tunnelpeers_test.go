@@ -85,3 +85,19 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 		}
 	}
 }
+
+func TestPeerThatIsRemovedLosesItsConnections(t *testing.T) {
+	t.Parallel()
+	n := newInternet(t)
+	gateway := n.gateway.serveAsUser(gatewayFlags)
+	l := n.addLaptop(3, "laptop.conf")
+	l.join("10.77.3.2/24")
+	l.serveAsUser("--link wireguard:laptop.conf --forward 9001=" + originIPv4 + ":80")
+	l.connect("127.0.0.1:9001", n.origin.listen(":80"))
+	eventually(t, "the gateway has the connection", func() bool { return len(gateway.conns()) == 1 })
+
+	withoutPeers, _, _ := strings.Cut(n.gateway.read("gateway.conf"), "[Peer]")
+	n.gateway.write("gateway.conf", withoutPeers)
+	check(t, syscall.Kill(int(gateway.pid()), syscall.SIGHUP))
+	eventually(t, "the gateway has ended it", func() bool { return len(gateway.conns()) == 0 })
+}

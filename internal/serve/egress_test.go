@@ -240,7 +240,8 @@ func TestHungDialsBlockNoOtherPeer(t *testing.T) {
 }
 
 func TestPeerThatFillsItsShareOfMemoryIsRefusedAlone(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = 1 << 20 })
+	// Less than a send buffer that has shrunk, so that it does not matter when it shrinks.
+	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = 32 << 10 })
 	client, server := g.connect(1)
 	var written int64
 	for chunk, err := make([]byte, 1<<20), error(nil); !errors.Is(err, os.ErrDeadlineExceeded); {
@@ -249,7 +250,7 @@ func TestPeerThatFillsItsShareOfMemoryIsRefusedAlone(t *testing.T) {
 		n, err = server.Write(chunk)
 		written += int64(n)
 	}
-	g.wantRefused(1, "its share of 1 MiB")
+	g.wantRefused(1, "its share of")
 	g.connect(2)
 
 	must.Succeed(t, server.Close())

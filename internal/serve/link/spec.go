@@ -25,10 +25,11 @@ const (
 )
 
 const (
-	defaultMTU = 1500
-	minMTU     = 576 // what every IPv4 host must take (RFC 791)
-	maxMTU     = 65535
-	maxNameLen = 15 // Linux's IFNAMSIZ, less the terminator
+	defaultMTU     = 1500
+	minMTU         = 576 // what every IPv4 host must take (RFC 791)
+	maxMTU         = 65535
+	tunnelOverhead = defaultMTU - wireguard.DefaultMTU
+	maxNameLen     = 15 // Linux's IFNAMSIZ, less the terminator
 )
 
 // Spec names a link.
@@ -104,6 +105,9 @@ type Options struct {
 func (o Options) validate(spec Spec) error {
 	if o.MTU != 0 && (o.MTU < minMTU || o.MTU > maxMTU) {
 		return fmt.Errorf("an MTU of %d is out of range: give --mtu between %d and %d", o.MTU, minMTU, maxMTU)
+	}
+	if spec.Kind == WireGuard && o.MTU > maxMTU-tunnelOverhead {
+		return fmt.Errorf("an MTU of %d leaves no room for WireGuard's headers: give --mtu at most %d", o.MTU, maxMTU-tunnelOverhead)
 	}
 	if len(o.HostAddrs) > 0 && spec.Kind != TAP && spec.Kind != TUN {
 		return fmt.Errorf("%v has no kernel side to set up: drop --host-addr, or use a tap or tun link", spec)

@@ -53,8 +53,7 @@ func (t *Tunnel) follow() {
 			t.onWake()
 		}
 		if isDue(readAt, now) {
-			t.readStatus()
-			earliestReadAt = now.Add(readingShare * time.Since(now))
+			earliestReadAt = now.Add(min(readingShare*t.readStatus(), lastReading))
 			if interval, readAt = 2*interval, now.Add(2*interval); interval > lastReading {
 				interval, readAt = 0, time.Time{}
 			}
@@ -139,6 +138,7 @@ func (t *Tunnel) check() {
 		p.traffic.awaited.Store(true)
 		if p.unreported = max(p.unreported, watch.LinkUp); p.isDialed() {
 			p.attempts, p.attemptAt = 1, time.Now().Add(firstRetry)
+			p.traffic.initiated.Store(false)
 		}
 	}
 }
@@ -172,18 +172,19 @@ func (t *Tunnel) onHostChange(peers []*peer, event watch.Event) {
 		p.traffic.awaited.Store(false) // what came by the old path is no answer
 	}
 	t.readStatus()
+	var known []*peer
 	for _, p := range peers {
 		p.handled, p.handledAt = event, time.Now()
 		if p.isDialed() {
-			p.unreported = max(p.unreported, t.routeChange(p))
 			t.findRoute(p)
 			t.reach(p, event)
 		} else if p.endpoint.IsValid() {
 			p.unreported = max(p.unreported, event)
 			p.device.SendKeepalive()
-			t.report(p)
+			known = append(known, p)
 		}
 	}
+	t.report(known...)
 }
 
 // rebind opens the socket anew. Packets that wait for the old link no longer fill
@@ -200,9 +201,12 @@ func (t *Tunnel) rebind() {
 }
 
 // readStatus tells TCP of the peers that have another endpoint, or have been heard after a silence.
-func (t *Tunnel) readStatus() {
+// It returns how long the reading itself took.
+func (t *Tunnel) readStatus() time.Duration {
+	start := time.Now()
 	text, _ := t.device.IpcGet() // It fails only if a string cannot be written to.
 	statuses, peers := parseStatus(text), *t.peers.Load()
+	took := time.Since(start)
 	var heard []*peer
 	for _, p := range peers {
 		was, is := p.status, statuses[p.PublicKey]
@@ -212,8 +216,10 @@ func (t *Tunnel) readStatus() {
 			p.unreported = watch.Moved
 		case is.endpoint != was.endpoint:
 			p.unreported = max(p.unreported, watch.LinkUp) // connections may have waited for the peer to appear
-		case is.received == was.received || !p.traffic.awaited.Load():
+		case !p.traffic.awaited.Load():
 			continue
+		case is.handshakeAt.Equal(was.handshakeAt) && (p.keysExpired || is.received == was.received):
+			continue // Keys that this end has expired still receive, but cannot send.
 		}
 		heard = append(heard, p)
 	}
@@ -223,11 +229,12 @@ func (t *Tunnel) readStatus() {
 	for _, p := range heard {
 		t.onHeard(p)
 	}
+	return took
 }
 
 func (t *Tunnel) onHeard(p *peer) {
 	if p.isDialed() {
-		p.source = t.host.source(p.endpoint)
+		t.findRoute(p)
 	}
 	p.attempts, p.attemptAt, p.keysExpired = 1, time.Time{}, false
 	p.traffic.answered()

@@ -64,7 +64,11 @@ func (t *Tunnel) setPeers(configs []wgconf.Peer) error {
 	}
 	var peers, dial []*peer
 	for _, config := range configs {
-		err := t.device.IpcSet(peerSettings(config))
+		var err error
+		// While wireguard-go replaces a peer's AllowedIPs, it drops the peer's packets.
+		if was := old[config.PublicKey]; was == nil || peerSettings(was.Peer) != peerSettings(config) {
+			err = t.device.IpcSet(peerSettings(config))
+		}
 		added := t.device.LookupPeer(device.NoisePublicKey(config.PublicKey))
 		if err != nil || added == nil {
 			// wireguard-go's error would quote the line.
@@ -96,32 +100,44 @@ func (t *Tunnel) setPeers(configs []wgconf.Peer) error {
 	return nil
 }
 
-// owner returns the peer with the longest prefix that holds addr (section 2), or nil.
-// Of equal prefixes the last counts, as in wireguard-go.
-func owner(peers []*peer, addr netip.Addr) (found *peer) {
-	longest := 0
-	for _, p := range peers {
-		for _, prefix := range p.AllowedIPs {
+// ownerIndex returns which of count peers has the longest prefix that holds addr (section 2),
+// or -1. Of equal prefixes the last counts, as in wireguard-go.
+func ownerIndex(count int, allowedIPs func(int) []netip.Prefix, addr netip.Addr) int {
+	found, longest := -1, 0
+	for i := range count {
+		for _, prefix := range allowedIPs(i) {
 			if prefix.Bits() >= longest && prefix.Contains(addr) {
-				found, longest = p, prefix.Bits()
+				found, longest = i, prefix.Bits()
 			}
 		}
 	}
 	return found
 }
 
-// report tells TCP what it has not been told of the path to p.
-func (t *Tunnel) report(p *peer) {
-	event := p.unreported
-	if p.unreported = noEvent; event == noEvent {
+func owner(peers []*peer, addr netip.Addr) *peer {
+	if i := ownerIndex(len(peers), func(i int) []netip.Prefix { return peers[i].AllowedIPs }, addr); i >= 0 {
+		return peers[i]
+	}
+	return nil
+}
+
+// report tells TCP what it has not been told of the paths to some peers.
+func (t *Tunnel) report(some ...*peer) {
+	event, concerned := noEvent, map[*session]bool{}
+	var prefixes []netip.Prefix
+	for _, p := range some {
+		event, p.unreported = max(event, p.unreported), noEvent
+		concerned[p.session], prefixes = true, append(prefixes, p.AllowedIPs...)
+	}
+	if event == noEvent {
 		return
 	}
-	change := Change{Moved: event == watch.Moved, Prefixes: p.AllowedIPs}
-	if peers := *t.peers.Load(); len(peers) > 1 {
+	change := Change{Moved: event == watch.Moved, Prefixes: prefixes}
+	if peers := *t.peers.Load(); len(peers) > len(some) {
 		change.Concerns = func(remote netip.Addr) bool {
 			// The first test spares most of a gateway's connections the search of all peers.
-			return slices.ContainsFunc(p.AllowedIPs, func(prefix netip.Prefix) bool { return prefix.Contains(remote) }) &&
-				owner(peers, remote).session == p.session
+			return slices.ContainsFunc(prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(remote) }) &&
+				concerned[owner(peers, remote).session]
 		}
 	}
 	t.config.Report(change)

@@ -56,11 +56,11 @@ func (t *Tunnel) onLookup(p *peer, addrs []netip.AddrPort, err error) {
 	// An endpoint that the name never had is one that the peer has roamed to, and stays.
 	outdated := (p.addrs == nil || slices.Contains(p.addrs, p.endpoint)) && !slices.Contains(addrs, p.endpoint)
 	p.addrs = addrs
-	before := p.endpoint
+	before, source := p.endpoint, p.source
 	if outdated {
 		t.useNextAddress(p)
 	}
-	if t.findRoute(p) && (p.attempts == 0 || p.endpoint != before) {
+	if t.findRoute(p) && (p.attempts == 0 || p.endpoint != before || p.source != source) {
 		p.attempts, p.attemptAt = 0, time.Now()
 		p.traffic.awaited.Store(true)
 	}
@@ -96,10 +96,14 @@ func (t *Tunnel) findRoute(p *peer) bool {
 		t.useNextAddress(p)
 	}
 	source := t.host.source(p.endpoint)
-	if p.unrouted = !source.IsValid(); !p.unrouted {
-		p.source = source
+	if p.unrouted = !source.IsValid(); p.unrouted {
+		return false
 	}
-	return !p.unrouted
+	if p.source.IsValid() && source != p.source {
+		p.unreported = watch.Moved
+	}
+	p.source = source
+	return true
 }
 
 // attempt sends the peer a message that shows it this end's address (2.1).
@@ -108,6 +112,9 @@ func (t *Tunnel) attempt(p *peer) {
 	if !first {
 		p.unreported = max(p.unreported, watch.LinkUp)
 		t.lookUp(p)
+	}
+	// Only an initiation must be answered, so only its loss shows that an address does not work.
+	if p.traffic.initiated.Swap(false) && !first {
 		t.useNextAddress(p)
 	}
 	p.attemptAt = time.Now().Add(min(firstRetry<<min(p.attempts, 3), device.RekeyTimeout))
@@ -127,10 +134,8 @@ func (t *Tunnel) attempt(p *peer) {
 	p.device.SendKeepalive()
 	if first {
 		t.report(p)
-	} else {
-		// Unlike a keepalive it gets an answer. wireguard-go sends one in 5 s at most.
-		_ = p.device.SendHandshakeInitiation(false)
 	}
+	_ = p.device.SendHandshakeInitiation(false) // Unlike the keepalive, it gets an answer.
 }
 
 // mustHandshake reports whether the keys are past Rekey-After-Time (6.2), and so may

@@ -21,13 +21,16 @@ const (
 	longestClose     = 500 * time.Millisecond
 )
 
-// traffic dates the datagrams to and from one peer, in nanoseconds since the bind was made.
+// traffic dates the datagrams to and from one peer.
 type traffic struct {
+	// receivedAt is in nanoseconds since the bind was made.
 	receivedAt atomic.Int64
 	// askedAt dates the first datagram since then that should get an answer, or is nil.
 	askedAt atomic.Pointer[time.Time]
 	// awaited is set while an answer would be news.
 	awaited atomic.Bool
+	// initiated is set by each handshake initiation, of which wireguard-go sends one in 5 s at most.
+	initiated atomic.Bool
 }
 
 func (t *traffic) isUnanswered() bool {
@@ -104,9 +107,15 @@ func (b *watchedBind) Send(datagrams [][]byte, to conn.Endpoint) error {
 	b.sends.Add(1)
 	// Keepalives, handshake responses and cookies get no answer (6.5).
 	last := datagrams[len(datagrams)-1]
-	asks := last[0] == device.MessageInitiationType || last[0] == device.MessageTransportType && len(last) > device.MessageKeepaliveSize
-	if t := b.trafficOf(to); asks && t != nil && t.askedAt.Load() == nil && time.Since(b.epoch)-time.Duration(t.receivedAt.Load()) > replyWindow {
-		t.askedAt.Store(new(time.Now()))
+	initiates := last[0] == device.MessageInitiationType
+	asks := initiates || last[0] == device.MessageTransportType && len(last) > device.MessageKeepaliveSize
+	if t := b.trafficOf(to); asks && t != nil {
+		if initiates {
+			t.initiated.Store(true)
+		}
+		if t.askedAt.Load() == nil && time.Since(b.epoch)-time.Duration(t.receivedAt.Load()) > replyWindow {
+			t.askedAt.Store(new(time.Now()))
+		}
 	}
 	return b.Bind.Send(datagrams, to)
 }

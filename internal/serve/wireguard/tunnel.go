@@ -8,6 +8,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/netip"
 	"os"
 	"slices"
@@ -34,14 +35,14 @@ type Inside interface {
 	Close() error
 }
 
-// Change tells TCP of the path to one peer.
+// Change tells TCP of the path to one or more peers.
 type Change struct {
 	// Moved is set for another path, and clear for the same one that works again.
 	Moved bool
-	// Concerns tells whether a remote address is behind that peer. It is nil if
+	// Concerns tells whether a remote address is behind those peers. It is nil if
 	// the tunnel has no other peer.
 	Concerns func(remote netip.Addr) bool
-	// Prefixes are the peer's AllowedIPs.
+	// Prefixes are those peers' AllowedIPs.
 	Prefixes []netip.Prefix
 }
 
@@ -61,6 +62,7 @@ type Tunnel struct {
 	host   host
 	device *device.Device
 	bind   *watchedBind
+	claim  io.Closer
 	// peers is replaced whole, by the goroutine of follow.
 	peers   atomic.Pointer[[]*peer]
 	calls   chan func()
@@ -75,7 +77,16 @@ type Tunnel struct {
 // It closes the inside if it fails.
 func Open(config Config) (*Tunnel, error) {
 	answers := slices.ContainsFunc(config.File.Peers, func(p wgconf.Peer) bool { return p.Endpoint == "" })
-	return open(config, newSocket(answers || len(config.File.Peers) == 0), realHost)
+	claim, err := claimKey(config.File.PrivateKey)
+	if err != nil {
+		return nil, errors.Join(err, config.Inside.Close())
+	}
+	t, err := open(config, newSocket(answers || len(config.File.Peers) == 0), realHost)
+	if err != nil {
+		return nil, errors.Join(err, claim.Close())
+	}
+	t.claim = claim
+	return t, nil
 }
 
 func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
@@ -133,12 +144,23 @@ func (t *Tunnel) PeerOf(addr netip.Addr) (string, bool) {
 	return "", false
 }
 
+// KeyOf returns the public key of the peer that an inner address belongs to, or zero.
+func KeyOf(peers []wgconf.Peer, addr netip.Addr) (key wgconf.Key) {
+	if i := ownerIndex(len(peers), func(i int) []netip.Prefix { return peers[i].AllowedIPs }, addr); i >= 0 {
+		return peers[i].PublicKey
+	}
+	return key
+}
+
 // Close ends the tunnel, and closes its inside.
 func (t *Tunnel) Close() error {
 	t.cancel()
 	t.running.Wait()
 	t.bind.awaitQuiet()
 	t.device.Close()
+	if t.claim != nil {
+		return t.claim.Close()
+	}
 	return nil
 }
 

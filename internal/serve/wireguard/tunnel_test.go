@@ -2,6 +2,7 @@ package wireguard
 
 import (
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -9,6 +10,7 @@ import (
 
 	"golang.zx2c4.com/wireguard/device"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/watch"
 )
 
@@ -212,7 +214,7 @@ func TestFamilyThatHasARouteButDoesNotWorkIsLeft(t *testing.T) {
 		gateway.setAddrs(gateway6)
 		laptop.setAddrs(train, "2001:db8:1::2")
 		laptop.events <- watch.Moved
-		time.Sleep(firstRetry + 4*oneWay)
+		time.Sleep(device.RekeyTimeout + 3*firstRetry)
 		expectOpen(t, laptop, gateway)
 	})
 }
@@ -269,4 +271,27 @@ func TestMoveOfOnePeerConcernsItAloneAndForgedDatagramsNone(t *testing.T) {
 		phone.sendTo(gateway)
 		expectOpen(t, laptop, gateway)
 	})
+}
+
+func TestPacketsThatGetNoAnswerMoveNothing(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		laptop.setAddrs(office, "2001:db8:1::2")
+		for range 30 {
+			laptop.sendTo(gateway)
+			time.Sleep(time.Second)
+		}
+		if slices.ContainsFunc(laptop.takeChanges(), func(c timedChange) bool { return c.Moved }) {
+			t.Error("the laptop left an address that works")
+		}
+		expectNoChange(t, gateway)
+	})
+}
+
+func TestKeyServesOneTunnelOfAHostAtATime(t *testing.T) {
+	key := new(network).add("10.0.0.2").file.PrivateKey
+	first := must.Get(claimKey(key))
+	_, err := claimKey(key)
+	must.FailWith(t, err, "wireguard add")
+	must.Succeed(t, first.Close())
+	must.Succeed(t, must.Get(claimKey(key)).Close())
 }

@@ -54,6 +54,9 @@ func parseStatus(text string) map[wgconf.Key]*status {
 			if seconds, _ := strconv.ParseInt(value, 10, 64); seconds != 0 {
 				current.handshakeAt = time.Unix(seconds, 0)
 			}
+		case "last_handshake_time_nsec":
+			nanoseconds, _ := strconv.ParseInt(value, 10, 64)
+			current.handshakeAt = current.handshakeAt.Add(time.Duration(nanoseconds))
 		case "rx_bytes":
 			current.received, _ = strconv.ParseUint(value, 10, 64)
 		}
