@@ -64,7 +64,7 @@ func TestSSHAndCurlLiveThroughChangesOfNetwork(t *testing.T) {
 	l := n.addLaptop(3, "laptop.conf")
 	l.join("10.77.3.2/24")
 
-	n.origin.sysctl("ipv4/tcp_retries2=3") // about 3 s
+	n.origin.sysctl("ipv4/tcp_retries2=3") // Its TCP then gives up within about 7 s.
 	session, direct, forwarded := newFlow(t, "ssh's session"), newFlow(t, "curl's own download"), newFlow(t, "the download through ssh's forward")
 	flows := []*flow{session, direct, forwarded}
 	n.origin.serveFlows(":80", map[string]*flow{"/direct": direct, "/forwarded": forwarded})
