@@ -75,6 +75,11 @@ func (s *Sender) leavePath(now time.Duration) {
 	} else if s.move != nil {
 		m.oldRTT = s.move.oldRTT
 	}
+	// If the last move is recent and unanswered, its resends may well be on this path too.
+	continues := s.move.isUnconfirmed() && now-s.move.at < initialRTO
+	if continues && s.move.resentAfterMove.Start.after(m.resentAfterMove.Start) {
+		m.resentAfterMove = Range{s.move.resentAfterMove.Start, s.move.resentAfterMove.Start}
+	}
 	s.move.releaseResends()
 	// The new path may share the old one's bottleneck. If that queue is full it may drop
 	// the whole burst, and only a later packet can show the loss before the timeout.
@@ -85,7 +90,7 @@ func (s *Sender) leavePath(now time.Duration) {
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
 		p := s.board.packets.at(i)
 		p.sentBeforeMove = true
-		if p.resent && p.Start == m.resentAfterMove.Start {
+		if p.resent && !continues && p.Start == m.resentAfterMove.Start {
 			m.resentAfterMove = Range{p.End, p.End}
 		}
 		switch {

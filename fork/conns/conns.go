@@ -62,10 +62,11 @@ func LinkUp(stacks ...*stack.Stack) {
 	}
 }
 
-// MovedTo reports a move to the connections whose remote address it concerns,
-// or to all if concerns is nil.
+// MovedTo reports a tunnel's move to the connections whose remote address it concerns,
+// or to all if concerns is nil. The peer's tunnel sees the same move, so a connection
+// that hears of it by LMDR too starts afresh only once.
 func MovedTo(s *stack.Stack, concerns func(remote netip.Addr) bool) {
-	report(s, concerns, bridge.Endpoint.Moved)
+	report(s, concerns, func(endpoint bridge.Endpoint) { endpoint.(interface{ TunnelMoved() }).TunnelMoved() })
 }
 
 // LinkUpTo is [MovedTo] for a path that works again.

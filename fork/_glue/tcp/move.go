@@ -7,15 +7,55 @@ import (
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
+// sameMoveWithin is the longest time between a tunnel's report of a move and the peer's
+// report of it by LMDR. They are a round trip apart at most.
+const sameMoveWithin = time.Second
+
+// moveReporter is a source of the two reports that one move through a tunnel causes.
+type moveReporter uint8
+
+const (
+	byTunnel moveReporter = iota + 1
+	byOption
+)
+
 // Moved implements bridge.Endpoint.
-func (e *Endpoint) Moved() {
-	e.onPathEvent(func(x *extension) {
-		x.localMoves++
+func (e *Endpoint) Moved() { e.onPathEvent(func(x *extension) { x.onLocalMove(false) }) }
+
+// TunnelMoved is Moved for package conns, when a tunnel has seen either of its ends move.
+func (e *Endpoint) TunnelMoved() {
+	e.onPathEvent(func(x *extension) { x.onLocalMove(x.repeatsMove(x.now(), byTunnel)) })
+}
+
+func (x *extension) onLocalMove(isRepeat bool) {
+	x.localMoves++
+	if !isRepeat {
 		x.exchange.Moved()
 		x.sender.Moved(x.now())
 		x.startNewPath()
-		x.report(bridge.EventLocalMove)
-	})
+	}
+	x.report(bridge.EventLocalMove)
+}
+
+func (x *extension) onRemoteMove(now time.Duration) {
+	x.remoteMoves++
+	if !x.repeatsMove(now, byOption) {
+		x.sender.PeerMoved(now)
+		x.startNewPath()
+		x.scheduleResume(now)
+	}
+	x.report(bridge.EventRemoteMove)
+}
+
+// repeatsMove notes a report, and returns whether the other source has just reported the
+// same move. A real second move is not lost, as both sources report that one too.
+func (x *extension) repeatsMove(now time.Duration, by moveReporter) bool {
+	if x.moveReportedBy != 0 && x.moveReportedBy != by && now-x.moveReportedAt < sameMoveWithin {
+		x.moveReportedBy = 0
+		return true
+	}
+	x.moveReportedBy, x.moveReportedAt = by, now
+	return false
 }
 
 // HeardAt returns when the peer's latest segment arrived. Package conns sorts by it.

@@ -3,7 +3,6 @@ package tcp
 import (
 	"time"
 
-	"github.com/uto-stack/uto-stack/fork/bridge"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
@@ -168,11 +167,7 @@ func (x *extension) onEndOfBatch() {
 func (x *extension) readOptions(now time.Duration, s *segment) {
 	remote := x.exchange.Remote()
 	if x.exchange.Receive(s.options) {
-		x.remoteMoves++
-		x.sender.PeerMoved(now)
-		x.startNewPath()
-		x.scheduleResume(now)
-		x.report(bridge.EventRemoteMove)
+		x.onRemoteMove(now)
 	}
 	x.notePeerTimeout(remote)
 }

@@ -57,7 +57,10 @@ type extension struct {
 	wire
 	receiving
 	localMoves, remoteMoves uint32
-	eifel                   congestion.EifelMode
+	// moveReportedAt and moveReportedBy are of the last move that only one source has reported.
+	moveReportedAt time.Duration
+	moveReportedBy moveReporter
+	eifel          congestion.EifelMode
 	// live lasts from the end of the handshake until TIME-WAIT or the end.
 	live bool
 }

@@ -16,6 +16,7 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/fork/conns"
 	"github.com/uto-stack/uto-stack/fork/process"
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/stack"
@@ -165,6 +166,12 @@ func (h *Host) Moved() {
 	if h.extended != nil {
 		h.extended.Moved()
 	}
+	h.net.settle()
+}
+
+// TunnelMoved is Moved as a tunnel reports it, which the peer's tunnel does too.
+func (h *Host) TunnelMoved() {
+	conns.MovedTo(h.Stack, nil)
 	h.net.settle()
 }
 

@@ -16,11 +16,8 @@ import (
 // Report tells of a move, or else that the path works again. It tells the connections
 // whose remote address is concerned, or all if concerns is nil.
 func (c Container) Report(ctx context.Context, moved bool, concerns func(netip.Addr) bool) error {
-	switch {
-	case concerns == nil && moved:
-		return c.callDirectly(ctx, "UTO.Moved", nil, nil)
-	case concerns == nil:
-		return c.callDirectly(ctx, "UTO.LinkUp", nil, nil)
+	if concerns == nil {
+		return c.callDirectly(ctx, "Launcher.Report", &stackcalls.Change{Moved: moved, All: true}, nil)
 	}
 	var infos []bridge.Info
 	if err := c.callDirectly(ctx, "UTO.Conns", nil, &infos); err != nil {

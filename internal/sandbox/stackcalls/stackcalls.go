@@ -37,6 +37,8 @@ type Change struct {
 	// Moved is false if the same path works again.
 	Moved   bool
 	Remotes []netip.Addr
+	// All stands for every address.
+	All bool
 }
 
 // Report tells the connections that the change concerns.
@@ -45,7 +47,7 @@ func (l *Launcher) Report(change *Change, _ *struct{}) error {
 	if change.Moved {
 		report = conns.MovedTo
 	}
-	report(l.stack, func(remote netip.Addr) bool { return slices.Contains(change.Remotes, remote.Unmap()) })
+	report(l.stack, func(remote netip.Addr) bool { return change.All || slices.Contains(change.Remotes, remote.Unmap()) })
 	return nil
 }
 
