@@ -30,7 +30,7 @@ type segment struct {
 }
 
 func parseSegment(packet []byte) segment {
-	size := 0
+	var size int
 	switch ipv4, ipv6 := header.IPv4(packet), header.IPv6(packet); {
 	case ipv4.IsValid(len(packet)) && int(ipv4.TotalLength()) == len(packet) && ipv4.HeaderLength() == header.IPv4MinimumSize &&
 		ipv4.TransportProtocol() == header.TCPProtocolNumber && !ipv4.More() && ipv4.FragmentOffset() == 0:
