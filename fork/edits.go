@@ -64,7 +64,7 @@ var netstackEdits = []edit{
 	{"stock controller", tcpPackage, atStart("sender.initCongestionControl"), "congestionControlName = stockAlgorithm(congestionControlName)"},
 	{"stack's controller", tcpPackage, atStart("protocol.SetOption"), "if p.setAlgorithm(option) { return nil }"},
 	{"list of controllers", tcpPackage, atStart("protocol.Option"), "defer p.listAlgorithms(option)"},
-	{"no scoreboard", tcpPackage, beforeCall("initSender", "NewSACKScoreboard"), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
+	{"no scoreboard", tcpPackage, forSpeed(beforeCall("initSender", "NewSACKScoreboard")), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
 	{"send buffer", tcpPackage, atStart("Endpoint.computeTCPSendBufferSize"), "if e.ext != nil { return e.ext.sendBufferSize() }"},
 	{"data written", tcpPackage, atStart("Endpoint.sendData"), "e.ext.joinSmallWrite(next)"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
@@ -80,8 +80,8 @@ var netstackEdits = []edit{
 	{"endpoint's resent bursts", tcpPackage, field("Endpoint"), "plainResends uint64"},
 
 	// These only save time: each segment adds and subtracts several monotonic times.
-	{"sum of times", netstackPackage, atStart("MonotonicTime.Add"), "if sum, ok := mt.plus(d); ok { return sum }"},
-	{"difference of times", netstackPackage, atStart("MonotonicTime.Sub"), "if d, ok := mt.minus(u); ok { return d }"},
+	{"sum of times", netstackPackage, forSpeed(atStart("MonotonicTime.Add")), "if sum, ok := mt.plus(d); ok { return sum }"},
+	{"difference of times", netstackPackage, forSpeed(atStart("MonotonicTime.Sub")), "if d, ok := mt.minus(u); ok { return d }"},
 
 	// A new default router is a move.
 	{"route added", stackPackage, atStart("Stack.addRouteLocked"), "defer s.onRoutesChangedLocked()"},

@@ -13,7 +13,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/aymanbagabas/go-udiff"
@@ -43,16 +42,27 @@ func Path(ctx context.Context, dir string) (string, error) {
 // version of gVisor, with netstack patched and runsc left alone. It lasts for hours
 // at least, as a [Workspace] does.
 func Netstack(source, version string) (string, error) {
-	p, err := wholePatch()
-	if err != nil {
-		return "", err
-	}
-	p.edits = slices.DeleteFunc(slices.Clone(p.edits), func(e edit) bool { return !strings.HasPrefix(e.pkg, netstackPackage) })
-	changes, err := p.changes(os.DirFS(source), version)
+	changes, _, err := planNetstack(source, version)
 	if err != nil {
 		return "", err
 	}
 	return writeTree(upstream{version, source}, changes)
+}
+
+// OmittedEdits names the edits that [Netstack] leaves out of this version of
+// gVisor. They do not fit it, and serve only speed.
+func OmittedEdits(source, version string) ([]string, error) {
+	_, omitted, err := planNetstack(source, version)
+	return omitted, err
+}
+
+func planNetstack(source, version string) (changes []change, omitted []string, err error) {
+	p, err := wholePatch()
+	if err != nil {
+		return nil, nil, err
+	}
+	p.edits = netstackEdits
+	return p.changes(os.DirFS(source), version)
 }
 
 // Workspace returns the path of a go.work file, for GOWORK, in which the
@@ -95,7 +105,7 @@ func plan(ctx context.Context, dir string) (upstream, []change, error) {
 	if err != nil {
 		return upstream{}, nil, err
 	}
-	changes, err := whole.changes(os.DirFS(base.dir), base.version)
+	changes, _, err := whole.changes(os.DirFS(base.dir), base.version)
 	return base, changes, err
 }
 

@@ -26,28 +26,25 @@ type patch struct {
 // A change is one file before and after the patch. Before is empty for glue.
 type change struct{ path, before, after string }
 
-// changes works out what the patch does to a gVisor tree, in order of path.
-func (p patch) changes(tree fs.FS, version string) ([]change, error) {
-	var (
-		changes []change
-		drift   []error
-	)
+// changes works out what the patch does to a gVisor tree, in order of path. It
+// also names the edits that it left out, as they do not fit and serve only speed.
+func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []string, err error) {
+	var drift []error
+	src := source{tree, map[string][]*sourceFile{}}
 	for _, pkg := range p.packages() {
-		dir := pkg
-		if _, err := fs.Stat(tree, dir); err != nil {
-			dir = cmp.Or(movedPackages[pkg], pkg)
-		}
-		files, err := parsePackage(tree, dir)
+		files, err := src.files(pkg)
 		if err != nil {
-			return nil, fmt.Errorf("reading gVisor %s: %w", version, err)
+			return nil, nil, fmt.Errorf("reading gVisor %s: %w", version, err)
 		}
 		for _, e := range p.edits {
 			if e.pkg != pkg {
 				continue
 			}
-			if err := e.apply(files); err != nil {
+			if err := e.apply(src); err != nil && e.place.optional {
+				omitted = append(omitted, e.name)
+			} else if err != nil {
 				drift = append(drift, fmt.Errorf("edit %q does not fit gVisor %s: in %s, %s %w",
-					e.name, version, dir, e.place.description, err))
+					e.name, version, src.dir(pkg), e.place.description, err))
 			}
 		}
 		for _, file := range files {
@@ -55,17 +52,17 @@ func (p patch) changes(tree fs.FS, version string) ([]change, error) {
 				changes = append(changes, change{file.path, file.text, file.patched()})
 			}
 		}
-		glue, err := p.glueFor(pkg)
+		glue, err := p.glueFor(src, pkg)
 		if err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		changes = append(changes, glue...)
 	}
 	if len(drift) > 0 {
-		return nil, fmt.Errorf("%w; use a version of gVisor that docs/fork.md lists, or adapt fork/edits.go", errors.Join(drift...))
+		return nil, nil, fmt.Errorf("%w; use a version of gVisor that docs/fork.md lists, or adapt fork/edits.go", errors.Join(drift...))
 	}
 	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.path, b.path) })
-	return changes, nil
+	return changes, omitted, nil
 }
 
 func (p patch) packages() (pkgs []string) {
@@ -88,7 +85,7 @@ func (p patch) checkGlue() error {
 	return err
 }
 
-func (p patch) glueFor(pkg string) (changes []change, err error) {
+func (p patch) glueFor(src source, pkg string) (changes []change, err error) {
 	names, err := fs.Glob(p.glue, path.Base(pkg)+"/*.go")
 	if err != nil {
 		return nil, err
@@ -98,34 +95,61 @@ func (p patch) glueFor(pkg string) (changes []change, err error) {
 		if err != nil {
 			return nil, err
 		}
-		changes = append(changes, change{path: path.Join(pkg, gluePrefix+path.Base(name)), after: string(text)})
+		if wanted, err := src.wantsGlue(pkg, string(text)); err != nil {
+			return nil, err
+		} else if wanted {
+			changes = append(changes, change{path: path.Join(src.dir(pkg), gluePrefix+path.Base(name)), after: string(text)})
+		}
 	}
 	return changes, nil
 }
 
 // apply adds the edit to the one file where its place is.
-func (e edit) apply(files []*sourceFile) error {
-	var (
-		matches int
-		target  *sourceFile
-		at      anchor
-	)
+func (e edit) apply(src source) error {
+	found, err := e.matches(src)
+	switch {
+	case err != nil:
+		return err
+	case len(found) == 0:
+		return errors.New("is missing")
+	case len(found) > 1:
+		return fmt.Errorf("occurs %d times", len(found))
+	case found[0].at.err != nil:
+		return found[0].at.err
+	}
+	found[0].file.insert(found[0].at, found[0].code)
+	return nil
+}
+
+// A match is a spot where an edit could go, with the line for it.
+type match struct {
+	file *sourceFile
+	at   anchor
+	code string
+}
+
+func (e edit) matches(src source) (found []match, err error) {
+	if holds, err := src.satisfies(e.pkg, e.place.condition); !holds {
+		return nil, err
+	}
+	code := cmp.Or(e.place.code, e.code)
+	for _, alternative := range e.place.alternatives {
+		more, err := edit{e.name, e.pkg, alternative, code}.matches(src)
+		if err != nil {
+			return nil, err
+		}
+		found = append(found, more...)
+	}
+	if e.place.find == nil {
+		return found, nil
+	}
+	files, err := src.files(e.pkg)
 	for _, file := range files {
-		for _, found := range e.place.find(file.syntax) {
-			matches++
-			target, at = file, found
+		for _, at := range e.place.find(file.syntax) {
+			found = append(found, match{file, at, code})
 		}
 	}
-	switch {
-	case matches == 0:
-		return errors.New("is missing")
-	case matches > 1:
-		return fmt.Errorf("occurs %d times", matches)
-	case at.err != nil:
-		return at.err
-	}
-	target.insert(at, e.code)
-	return nil
+	return found, err
 }
 
 // A sourceFile is a file of gVisor, with the text that edits add to it.

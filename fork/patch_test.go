@@ -62,7 +62,8 @@ func toyTree() fstest.MapFS {
 }
 
 func patchToy(tree fstest.MapFS, edits ...edit) ([]change, error) {
-	return patch{edits, fstest.MapFS{}}.changes(tree, toyVersion)
+	changes, _, err := patch{edits, fstest.MapFS{}}.changes(tree, toyVersion)
+	return changes, err
 }
 
 func TestEditAddsItsLineAndNothingElse(t *testing.T) {
@@ -167,7 +168,7 @@ func TestDriftNamesEveryEditAndTheVersion(t *testing.T) {
 
 func TestDiffShowsEditsAndGlue(t *testing.T) {
 	glue := fstest.MapFS{"toy/hook.go": {Data: []byte("package toy\n")}}
-	changes, err := patch{[]edit{{"hook", toyPackage, afterCall("boil", "heat"), "hook()"}}, glue}.changes(toyTree(), toyVersion)
+	changes, _, err := patch{[]edit{{"hook", toyPackage, afterCall("boil", "heat"), "hook()"}}, glue}.changes(toyTree(), toyVersion)
 	if err != nil {
 		t.Fatal(err)
 	}

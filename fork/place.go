@@ -22,6 +22,11 @@ type edit struct {
 type place struct {
 	description string
 	find        func(*ast.File) []anchor
+
+	// For differences between versions: see variant.go.
+	alternatives    []place // in place of find
+	code, condition string
+	optional        bool
 }
 
 // An anchor is a position that a place has matched.
@@ -35,7 +40,7 @@ type anchor struct {
 
 // field is the end of the named struct.
 func field(structName string) place {
-	return place{"struct " + structName, func(file *ast.File) (found []anchor) {
+	return place{description: "struct " + structName, find: func(file *ast.File) (found []anchor) {
 		for _, decl := range file.Decls {
 			group, ok := decl.(*ast.GenDecl)
 			if !ok {
@@ -55,7 +60,7 @@ func field(structName string) place {
 
 // atStart is the start of a function, given as "name" or "Receiver.name".
 func atStart(function string) place {
-	return place{"func " + function, func(file *ast.File) (found []anchor) {
+	return place{description: "func " + function, find: func(file *ast.File) (found []anchor) {
 		for _, body := range bodies(file, function) {
 			found = append(found, anchor{pos: body.Lbrace + 1, after: true, inside: true})
 		}
@@ -63,14 +68,9 @@ func atStart(function string) place {
 	}}
 }
 
-// either is for a place that has another name in another version of gVisor.
-func either(a, b place) place {
-	return place{a.description + " or " + b.description, func(file *ast.File) []anchor { return append(a.find(file), b.find(file)...) }}
-}
-
 // endOfList is the end of the one composite literal in a function.
 func endOfList(function string) place {
-	return place{"the list in func " + function, func(file *ast.File) (found []anchor) {
+	return place{description: "the list in func " + function, find: func(file *ast.File) (found []anchor) {
 		for _, body := range bodies(file, function) {
 			for node := range ast.Preorder(body) {
 				if list, ok := node.(*ast.CompositeLit); ok {
@@ -104,7 +104,7 @@ func afterCall(function, callee string) place {
 
 func atCall(function, callee string, anchorAt func(ast.Stmt) anchor) place {
 	description := fmt.Sprintf("the call to %s in func %s", callee, function)
-	return place{description, func(file *ast.File) (found []anchor) {
+	return place{description: description, find: func(file *ast.File) (found []anchor) {
 		for _, body := range bodies(file, function) {
 			ast.PreorderStack(body, nil, func(node ast.Node, parents []ast.Node) bool {
 				if call, ok := node.(*ast.CallExpr); ok && types.ExprString(call.Fun) == callee {

@@ -28,7 +28,7 @@ func TestEditsFitTheNewerGVisor(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	changes, err := patch{edits, glue}.changes(os.DirFS(dir), newerGVisor)
+	changes, _, err := patch{edits, glue}.changes(os.DirFS(dir), newerGVisor)
 	if err != nil {
 		t.Fatal(err)
 	}
