@@ -64,7 +64,7 @@ var netstackEdits = []edit{
 	{"stock controller", tcpPackage, atStart("sender.initCongestionControl"), "congestionControlName = stockAlgorithm(congestionControlName)"},
 	{"stack's controller", tcpPackage, atStart("protocol.SetOption"), "if p.setAlgorithm(option) { return nil }"},
 	{"list of controllers", tcpPackage, atStart("protocol.Option"), "defer p.listAlgorithms(option)"},
-	{"no scoreboard", tcpPackage, forSpeed(beforeCall("initSender", "NewSACKScoreboard")), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
+	{"no scoreboard", tcpPackage, forSpeed(either(beforeCall("initSender", "NewSACKScoreboard"), beforeCall("newSenderHelper", "NewSACKScoreboard"))), "NewSACKScoreboard := ep.ext.scoreboardMaker()"},
 	{"send buffer", tcpPackage, atStart("Endpoint.computeTCPSendBufferSize"), "if e.ext != nil { return e.ext.sendBufferSize() }"},
 	{"data written", tcpPackage, atStart("Endpoint.sendData"), "e.ext.joinSmallWrite(next)"},
 	{"data to send", tcpPackage, atStart("sender.sendData"), "if s.ep.ext != nil { s.ep.ext.transmit(); return }"},
