@@ -21,7 +21,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils runsc/version \
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/syscalls/linux)
 
-.PHONY: test-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean
+.PHONY: test-older test-newer test-gvisor test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean
 
 # Through the environment, as a tag's name may hold what the shell would run.
 build dist: export VERSION := $(VERSION)
@@ -44,17 +44,25 @@ test:
 mutate:
 	@$(FORKED) $(GO) run ./internal/cmd/mutate $(MUTATE)
 
-# The TCP tests on the second supported gVisor, with the Go that it needs.
+# The TCP tests on the other supported versions of gVisor. The older is wireguard-go's.
+OLDER_GVISOR = v0.0.0-20250503011706-39ed1f5ac29c
 NEWER_GVISOR = v0.0.0-20261203234649-79e94b173005
 NEWER_GO = 1.27.3
-test-newer:
+test-older: GVISOR = $(OLDER_GVISOR)
+test-newer: GVISOR = $(NEWER_GVISOR)
+test-newer: GVISOR_GO = $(NEWER_GO)
+# For example: make test-gvisor GVISOR=v0.0.0-20250828211149-1f30edfbb5d4
+GVISOR_GO ?= $(patsubst go%,%,$(firstword $(shell $(GO) env GOVERSION)))
+# The second workspace has the same version unpatched, for stocktrace to compare with.
+test-older test-newer test-gvisor:
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	GOWORK=off $(GO) build -o "$$scratch/mkfork" ./internal/cmd/mkfork && \
-	printf 'module newer\ngo $(NEWER_GO)\nrequire gvisor.dev/gvisor $(NEWER_GVISOR)\n' >"$$scratch/go.mod" && \
-	export GOTOOLCHAIN=go$(NEWER_GO) && \
-	GOWORK=off $(GO) mod download -modfile="$$scratch/go.mod" gvisor.dev/gvisor && \
-	GOWORK=$$(GOFLAGS=-modfile="$$scratch/go.mod" "$$scratch/mkfork") && export GOWORK && \
-	$(GO) test $(TESTFLAGS) ./internal/checks/tcptest ./internal/checks/wirescript ./stack && \
+	export GOTOOLCHAIN=go$(GVISOR_GO) GOWORK="$$scratch/fork.work" STOCK_GOWORK="$$scratch/stock.work" && \
+	patched=$$("$$scratch/mkfork" -netstack $(or $(GVISOR),$(error set GVISOR to a version of gVisor))) && \
+	workspace='go $(GVISOR_GO)\nuse "%s"\nreplace gvisor.dev/gvisor => %s\n' && \
+	printf "$$workspace" "$$PWD" "\"$$patched\"" >"$$GOWORK" && \
+	printf "$$workspace" "$$PWD" 'gvisor.dev/gvisor $(GVISOR)' >"$$STOCK_GOWORK" && \
+	$(GO) test $(TESTFLAGS) $(addprefix ./internal/checks/,tcptest wirescript stocktrace) ./stack && \
 	$(GO) test $(TESTFLAGS) ./internal/checks/chaos -seeds 60
 
 # Compiles Tailscale's tsnet on the fork, and never starts it. Needs root, as all of integration/ does.

@@ -13,7 +13,7 @@ import (
 
 func TestDialErrors(t *testing.T) {
 	s := newStack(t, stack.Config{})
-	for address, want := range map[string]error{"127.0.0.1:1": syscall.ECONNREFUSED, "[::1]:1": syscall.ECONNREFUSED, "192.0.2.1:1": syscall.ENETUNREACH} {
+	for address, want := range map[string]error{"127.0.0.1:1": syscall.ECONNREFUSED, "[::1]:1": syscall.ECONNREFUSED, "192.0.2.1:1": noRouteError(s)} {
 		conn, err := s.DialContext(patient(t), "tcp", address)
 		wantError(t, address, err, want)
 		if conn != nil {

@@ -1,8 +1,10 @@
 package stocktrace
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
+	"os"
 	"strings"
 	"testing"
 
@@ -15,7 +17,9 @@ import (
 func TestMain(m *testing.M) { rebuild.Test(m) }
 
 func TestWithEverythingOffTracesEqualUnpatchedGVisors(t *testing.T) {
-	out, err := gotool.Run(t.Context(), ".", nil, "run", "-trimpath", "-buildvcs=false", "./record")
+	// Where the fork is not made from go.mod's gVisor, the Makefile names a workspace that selects the same one.
+	env := []string{"GOWORK=" + cmp.Or(os.Getenv("STOCK_GOWORK"), "off")}
+	out, err := gotool.Run(t.Context(), ".", env, "run", "-trimpath", "-buildvcs=false", "./record")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,21 +4,46 @@
 //	GOWORK=$(go run -trimpath ./internal/cmd/mkfork) go test -trimpath ./stack
 //
 // With -trimpath, Go's build cache survives a change of the fork's directory.
+//
+// With -netstack VERSION, it patches only netstack, in that version of gVisor,
+// and prints the directory of the result.
 package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 
 	"github.com/uto-stack/uto-stack/fork"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 func main() {
-	workspace, err := fork.Workspace(context.Background(), ".")
+	version := flag.String("netstack", "", "patch only netstack, in this `version` of gVisor, and print its directory")
+	flag.Parse()
+	path, err := makeFork(context.Background(), *version)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "mkfork:", err)
 		os.Exit(1)
 	}
-	fmt.Println(workspace)
+	fmt.Println(path)
+}
+
+func makeFork(ctx context.Context, version string) (string, error) {
+	if version == "" {
+		return fork.Workspace(ctx, ".")
+	}
+	source, err := gotool.Download(ctx, "gvisor.dev/gvisor", version)
+	if err != nil {
+		return "", err
+	}
+	omitted, err := fork.OmittedEdits(source, version)
+	if err != nil {
+		return "", err
+	}
+	for _, name := range omitted {
+		fmt.Fprintf(os.Stderr, "mkfork: left out the edit %q, which does not fit and serves only speed\n", name)
+	}
+	return fork.Netstack(source, version)
 }

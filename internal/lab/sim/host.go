@@ -89,8 +89,8 @@ func newHost(n *Net, side Side, c HostConfig) (*Host, error) {
 	var link gstack.LinkEndpoint = h.nic
 	if n.config.Ethernet {
 		h.nic.address = tcpip.LinkAddress([]byte{2, 0, 0, 0, 0, 1 + byte(side)})
-		h.nic.mtu += header.EthernetMinimumSize
 		link = ethernet.New(h.nic)
+		h.nic.mtu += h.nic.mtu - link.MTU() // only newer versions of gVisor take the header from the MTU
 	}
 	if err := h.build(c, link); err != nil {
 		if h.Stack != nil {

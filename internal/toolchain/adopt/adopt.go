@@ -24,7 +24,7 @@ const (
 )
 
 // supported has the versions of gVisor that the tests run on, go.mod's first.
-var supported = []string{"v0.0.0-20260224225140-573d5e7127a8", "v0.0.0-20261203234649-79e94b173005"}
+var supported = []string{"v0.0.0-20260224225140-573d5e7127a8", "v0.0.0-20261203234649-79e94b173005", "v0.0.0-20250503011706-39ed1f5ac29c"}
 
 // Apply patches the gVisor that the module selects, and points go.mod at the result.
 func Apply(ctx context.Context, dir string) (string, error) {
