@@ -29,6 +29,9 @@ type change struct{ path, before, after string }
 // changes works out what the patch does to a gVisor tree, in order of path. It
 // also names the edits that it left out, as they do not fit and serve only speed.
 func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []string, err error) {
+	if _, err := fs.Stat(tree, netstackPackage+"/BUILD"); err == nil {
+		return nil, nil, fmt.Errorf("gVisor %s is from the master branch, which lacks the generated code and builds only with Bazel: use a commit of the go branch, such as one that docs/fork.md lists", version)
+	}
 	var drift []error
 	src := source{tree, map[string][]*sourceFile{}}
 	for _, pkg := range p.packages() {

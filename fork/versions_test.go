@@ -34,3 +34,16 @@ func TestEditsFitTheNewerGVisor(t *testing.T) {
 	}
 	checkFits(t, changes)
 }
+
+// olderGVisor is the version that wireguard-go requires. Only netstack is patched there.
+const olderGVisor = "v0.0.0-20250503011706-39ed1f5ac29c"
+
+func TestNetstackEditsFitTheOlderGVisor(t *testing.T) {
+	dir, err := gotool.Download(t.Context(), gvisorModule, olderGVisor)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if omitted, err := OmittedEdits(dir, olderGVisor); err != nil || len(omitted) > 0 {
+		t.Errorf("left out %q, error %v", omitted, err)
+	}
+}
