@@ -6,9 +6,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"os"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -27,12 +25,11 @@ import (
 // [syscall.ETIMEDOUT]. Once the connection has failed, every Write gives the
 // cause, and so does every Read after the data that had arrived: never [io.EOF].
 type Conn struct {
-	endpoint         tcpip.Endpoint
-	extensions       bridge.Endpoint
-	local, remote    netip.AddrPort
-	reading, writing *direction
-	closed           chan struct{}
-	closing          atomic.Bool
+	endpoint      tcpip.Endpoint
+	extensions    bridge.Endpoint
+	local, remote netip.AddrPort
+	calls         *calls
+	closed        chan struct{}
 
 	// gVisor tells one caller why a connection failed, and the rest that it is
 	// closed. So mu spans each call that may be told, until failure is stored.
@@ -57,8 +54,7 @@ func NewConn(queue *waiter.Queue, endpoint tcpip.Endpoint) (*Conn, error) {
 		extensions: extensions,
 		local:      addrPort(id.LocalAddress, id.LocalPort),
 		remote:     addrPort(id.RemoteAddress, id.RemotePort),
-		reading:    newDirection(queue, waiter.ReadableEvents),
-		writing:    newDirection(queue, waiter.WritableEvents),
+		calls:      newCalls(queue),
 		closed:     make(chan struct{}),
 	}, nil
 }
@@ -66,7 +62,7 @@ func NewConn(queue *waiter.Queue, endpoint tcpip.Endpoint) (*Conn, error) {
 // Read implements [net.Conn]. The receive buffer grows with the rate of reading.
 func (c *Conn) Read(p []byte) (int, error) {
 	var n int
-	err := c.retry(c.reading, func() tcpip.Error {
+	err := c.retry(c.calls.reading, func() tcpip.Error {
 		if len(p) == 0 {
 			return nil
 		}
@@ -90,7 +86,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 		written int
 		rest    bytes.Reader
 	)
-	err := c.retry(c.writing, func() tcpip.Error {
+	err := c.retry(c.calls.writing, func() tcpip.Error {
 		for {
 			rest.Reset(p[written:])
 			n, err := c.endpoint.Write(&rest, tcpip.WriteOptions{})
@@ -105,18 +101,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 
 // retry repeats a call to the endpoint for as long as that would block.
 func (c *Conn) retry(d *direction, call func() tcpip.Error) error {
-	d.turn.Lock()
-	defer d.turn.Unlock()
-	for !c.closing.Load() {
-		if d.expired() {
-			return os.ErrDeadlineExceeded
-		}
-		if done, err := c.try(call); done {
-			return err
-		}
-		d.wait()
-	}
-	return net.ErrClosed
+	return c.calls.retry(d, func() (bool, error) { return c.try(call) })
 }
 
 // try makes one call to the endpoint, and reports whether it needs no other.
@@ -129,7 +114,7 @@ func (c *Conn) try(call func() tcpip.Error) (done bool, err error) {
 		return true, nil
 	case wouldBlock(answer):
 		return false, nil
-	case c.closing.Load():
+	case c.calls.closing.Load():
 		return true, net.ErrClosed
 	}
 	err = netError(answer)
@@ -198,13 +183,11 @@ func (c *Conn) Abort() {
 
 // beginClose ends the blocked calls, and reports whether it is the first to.
 func (c *Conn) beginClose() bool {
-	if c.closing.Swap(true) {
-		return false
+	first := c.calls.close()
+	if first {
+		close(c.closed)
 	}
-	close(c.closed)
-	c.reading.wake()
-	c.writing.wake()
-	return true
+	return first
 }
 
 // CloseWrite sends a FIN after what was written. Reading goes on.
@@ -214,7 +197,7 @@ func (c *Conn) CloseWrite() error { return c.shutdown(tcpip.ShutdownWrite) }
 func (c *Conn) CloseRead() error { return c.shutdown(tcpip.ShutdownRead) }
 
 func (c *Conn) shutdown(how tcpip.ShutdownFlags) error {
-	if c.closing.Load() {
+	if c.calls.closing.Load() {
 		return c.opError("close", net.ErrClosed)
 	}
 	_, err := c.try(func() tcpip.Error { return c.endpoint.Shutdown(how) })
@@ -228,22 +211,18 @@ func (c *Conn) LocalAddr() net.Addr { return net.TCPAddrFromAddrPort(c.local) }
 func (c *Conn) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(c.remote) }
 
 // SetDeadline implements [net.Conn].
-func (c *Conn) SetDeadline(t time.Time) error { return c.setDeadline(t, c.reading, c.writing) }
+func (c *Conn) SetDeadline(t time.Time) error {
+	return c.opError("set", c.calls.setDeadline(t, c.calls.reading, c.calls.writing))
+}
 
 // SetReadDeadline implements [net.Conn].
-func (c *Conn) SetReadDeadline(t time.Time) error { return c.setDeadline(t, c.reading) }
+func (c *Conn) SetReadDeadline(t time.Time) error {
+	return c.opError("set", c.calls.setDeadline(t, c.calls.reading))
+}
 
 // SetWriteDeadline implements [net.Conn].
-func (c *Conn) SetWriteDeadline(t time.Time) error { return c.setDeadline(t, c.writing) }
-
-func (c *Conn) setDeadline(t time.Time, directions ...*direction) error {
-	if c.closing.Load() {
-		return c.opError("set", net.ErrClosed)
-	}
-	for _, d := range directions {
-		d.setDeadline(t)
-	}
-	return nil
+func (c *Conn) SetWriteDeadline(t time.Time) error {
+	return c.opError("set", c.calls.setDeadline(t, c.calls.writing))
 }
 
 // Endpoint returns gVisor's endpoint, for socket options and counters.

@@ -1,9 +1,13 @@
 package stack
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"net"
 	"net/netip"
+	"slices"
+	"syscall"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
@@ -11,24 +15,63 @@ import (
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 )
 
-// DialContext connects with the stack's settings, and fits http.Transport. The
-// network is "tcp", "tcp4" or "tcp6", and the host an IP address or
-// "localhost". The connection is a [*Conn].
+// DialContext is [net.Dialer.DialContext] on the stack, and fits the field of that
+// name in [net/http.Transport]. The networks "tcp", "tcp4" and "tcp6" give a [*Conn]
+// with the stack's settings, and "udp", "udp4" and "udp6" a [*UDPConn].
+//
+// The port is a number. The host is an IP address, or a name for [Stack.LookupHost].
+// A name's addresses are tried in turn: the next starts when one fails or has
+// been silent for 250 ms, and the first to connect wins (RFC 8305).
 func (s *Stack) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
-	remote, err := parseAddress(network, address)
+	t, err := parseTarget(network, address, "tcp", "udp")
+	var addrs []netip.Addr
+	if err == nil {
+		addrs, err = s.lookup(ctx, cmp.Or(t.host, "localhost"), t.family)
+	}
 	if err != nil {
 		return nil, &net.OpError{Op: "dial", Net: network, Err: err}
 	}
-	if !remote.Addr().IsValid() {
-		remote = netip.AddrPortFrom(loopbackAddr(network == "tcp6"), remote.Port())
-	}
-	conn, err := s.DialTCP(ctx, remote, nil)
+	conn, err := t.dialAny(ctx, s, addrs)
 	if err != nil {
-		return nil, err
+		return nil, bestFailure(network, err)
 	}
 	return conn, nil
+}
+
+func (t target) dialAny(ctx context.Context, s *Stack, addrs []netip.Addr) (net.Conn, error) {
+	if t.transport == "udp" {
+		// UDP has no handshake, so the first address that has a route wins.
+		var failures []error
+		for _, addr := range addrs {
+			conn, err := s.dialUDP(ctx, netip.AddrPort{}, netip.AddrPortFrom(addr, t.port))
+			if err == nil {
+				return conn, nil
+			}
+			failures = append(failures, err)
+		}
+		return nil, errors.Join(failures...)
+	}
+	dial := func(ctx context.Context, remote netip.AddrPort) (*Conn, error) { return s.DialTCP(ctx, remote, nil) }
+	if len(addrs) == 1 {
+		return dial(ctx, netip.AddrPortFrom(addrs[0], t.port))
+	}
+	return lookup.DialAny(ctx, addrs, t.port, dial)
+}
+
+// bestFailure returns one [*net.OpError] for a dial of several addresses. That
+// one of them has no route says the least.
+func bestFailure(network string, err error) error {
+	if joined, ok := err.(interface{ Unwrap() []error }); ok {
+		failures := joined.Unwrap()
+		err = failures[max(0, slices.IndexFunc(failures, func(err error) bool { return !errors.Is(err, syscall.ENETUNREACH) }))]
+	}
+	if failure, ok := errors.AsType[*net.OpError](err); ok {
+		return failure
+	}
+	return &net.OpError{Op: "dial", Net: network, Err: err}
 }
 
 // DialTCP connects with the given settings in place of the stack's, or with
@@ -45,19 +88,11 @@ func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) 
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	addr := remote.Addr().Unmap()
-	switch {
-	case !addr.IsValid():
-		return nil, &net.AddrError{Err: "missing address"}
-	case addr.IsUnspecified():
-		// As in package net, so that a wildcard listener's address can be dialled.
-		addr = loopbackAddr(addr.Is6())
-	}
-	full, err := s.fullAddress(netip.AddrPortFrom(addr, remote.Port()))
+	full, family, err := s.destination(remote)
 	if err != nil {
 		return nil, err
 	}
-	queue, endpoint, err := s.open(basestack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) tcpip.Error {
+	queue, endpoint, err := s.open(tcp.ProtocolNumber, family, settings, func(endpoint tcpip.Endpoint) tcpip.Error {
 		err := basestack.Connect(ctx, endpoint, full)
 		if _, started := err.(*tcpip.ErrConnectStarted); started {
 			return nil
@@ -78,15 +113,15 @@ func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) 
 	return conn, nil
 }
 
-// open makes a TCP endpoint and has start connect it or make it listen.
-func (s *Stack) open(family tcpip.NetworkProtocolNumber, settings *TCP, start func(tcpip.Endpoint) tcpip.Error) (*waiter.Queue, tcpip.Endpoint, error) {
+// open makes an endpoint and has start connect it or make it listen. Only TCP has settings.
+func (s *Stack) open(transport tcpip.TransportProtocolNumber, family tcpip.NetworkProtocolNumber, settings *TCP, start func(tcpip.Endpoint) tcpip.Error) (*waiter.Queue, tcpip.Endpoint, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
 	if s.closed {
 		return nil, nil, net.ErrClosed
 	}
 	queue := new(waiter.Queue)
-	endpoint, refusal := s.gvisor.NewEndpoint(tcp.ProtocolNumber, family, queue)
+	endpoint, refusal := s.gvisor.NewEndpoint(transport, family, queue)
 	if refusal != nil {
 		return nil, nil, netError(refusal)
 	}
@@ -113,7 +148,7 @@ func (c *Conn) awaitHandshake(ctx context.Context) error {
 			return c.checkFailure()
 		}
 		select {
-		case <-c.writing.wakeup:
+		case <-c.calls.writing.wakeup:
 		case <-ctx.Done():
 			return ctx.Err()
 		}

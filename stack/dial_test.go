@@ -21,8 +21,9 @@ func TestDialErrors(t *testing.T) {
 		}
 	}
 	for _, c := range []struct{ network, address, want string }{
-		{"udp", "127.0.0.1:1", "unknown network"},
-		{"tcp", "example.com:80", "give an IP address"},
+		{"unix", "127.0.0.1:1", "unknown network"},
+		{"tcp46", "127.0.0.1:1", "unknown network"},
+		{"tcp", "web.test:80", "give an IP address"},
 		{"tcp", "127.0.0.1", "missing port"},
 		{"tcp", "127.0.0.1:65536", "up to 65535"},
 		{"tcp6", "127.0.0.1:1", "not in the family"},

@@ -34,6 +34,12 @@ func netError(err tcpip.Error) error {
 		return syscall.EADDRINUSE
 	case *tcpip.ErrBadLocalAddress, *tcpip.ErrNoPortAvailable:
 		return syscall.EADDRNOTAVAIL
+	case *tcpip.ErrMessageTooLong:
+		return syscall.EMSGSIZE
+	case *tcpip.ErrDestinationRequired:
+		return syscall.EDESTADDRREQ
+	case *tcpip.ErrNoBufferSpace:
+		return syscall.ENOBUFS
 	default:
 		return errors.New(err.String())
 	}

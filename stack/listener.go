@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
@@ -24,13 +24,13 @@ type Listener struct {
 	closed   atomic.Bool
 }
 
-// Listen listens with the stack's settings. The network is "tcp", "tcp4" or
-// "tcp6", and on "tcp" a wildcard or empty host takes both families. The
-// listener is a [*Listener].
+// Listen is [net.Listen] on the stack. The network is "tcp", "tcp4" or "tcp6",
+// and the host an IP address, "localhost" or empty. On "tcp" a wildcard or empty
+// host takes both families. The listener is a [*Listener], with the stack's settings.
 func (s *Stack) Listen(network, address string) (net.Listener, error) {
-	local, err := parseAddress(network, address)
+	local, err := parseLocal(network, address, "tcp")
 	if err != nil {
-		return nil, &net.OpError{Op: "listen", Net: network, Err: err}
+		return nil, err
 	}
 	listener, err := s.listen(network, local, nil)
 	if err != nil {
@@ -54,14 +54,8 @@ func (s *Stack) listen(network string, local netip.AddrPort, settings *TCP) (*Li
 	if err != nil {
 		return fail(err)
 	}
-	addr := local.Addr().Unmap()
-	if isWildcard(addr) {
-		addr = netip.IPv6Unspecified()
-		if network == "tcp4" || !s.gvisor.CheckNetworkProtocol(header.IPv6ProtocolNumber) {
-			addr = netip.IPv4Unspecified()
-		}
-	}
-	queue, endpoint, err := s.open(basestack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) (err tcpip.Error) {
+	addr := s.localAddr(network, local.Addr())
+	queue, endpoint, err := s.open(tcp.ProtocolNumber, basestack.Protocol(addr), settings, func(endpoint tcpip.Endpoint) (err tcpip.Error) {
 		endpoint.SocketOptions().SetV6Only(network == "tcp6")
 		// Connections that outlive a listener must not keep the next one out.
 		endpoint.SocketOptions().SetReuseAddress(true)

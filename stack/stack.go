@@ -1,9 +1,3 @@
-// Package stack is gVisor's netstack with three TCP extensions: the User
-// Timeout Option (UTO), Eifel detection and response, and Lightweight Mobility
-// Detection and Response (LMDR).
-//
-// [New] builds a stack, and [Extend] turns the extensions on in one that the
-// program built itself. Both need the patched gVisor: see [ErrUnpatched].
 package stack
 
 import (
@@ -11,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/link/loopback"
@@ -34,13 +29,18 @@ type Config struct {
 	// CongestionControl is "bbr" (also meant by ""), "cubic" or "reno". Plain TCP has
 	// no BBR, and runs CUBIC in its place.
 	CongestionControl string
+	// NameServers are the DNS servers that the stack asks: see [Stack.SetNameServers].
+	NameServers []netip.AddrPort
 }
 
 // Link is a network interface to attach.
 type Link struct {
 	// Name may be empty. It is the zone of link-local addresses on the link.
 	Name string
-	// Endpoint carries the packets.
+	// Endpoint carries the packets. gVisor has endpoints for a file descriptor
+	// ([gvisor.dev/gvisor/pkg/tcpip/link/fdbased]), for packets that the program moves
+	// ([gvisor.dev/gvisor/pkg/tcpip/link/channel]), and between two stacks
+	// ([gvisor.dev/gvisor/pkg/tcpip/link/pipe]).
 	Endpoint gvisorstack.LinkEndpoint
 	// Addrs are the stack's addresses, each with its on-link prefix length.
 	Addrs []netip.Prefix
@@ -54,6 +54,8 @@ type Stack struct {
 	gvisor   *gvisorstack.Stack
 	protocol bridge.Protocol
 	loopback tcpip.NICID // zero in a stack that the program built
+
+	nameServers atomic.Pointer[[]netip.AddrPort]
 
 	// mu keeps Close from missing an endpoint or a link that is being added.
 	mu     sync.RWMutex
@@ -71,6 +73,9 @@ func New(config Config) (*Stack, error) {
 		err = s.SetUTOPolicy(config.UTOPolicy)
 	}
 	if err == nil {
+		err = s.SetNameServers(config.NameServers...)
+	}
+	if err == nil {
 		s.loopback, err = basestack.AddNIC(gvisor, basestack.NIC{
 			Name:     "lo",
 			Endpoint: loopback.New(),
@@ -85,9 +90,9 @@ func New(config Config) (*Stack, error) {
 }
 
 // Extend turns the extensions on in a stack that the program built itself, for
-// every TCP endpoint made from now on. The settings replace those of the
-// environment variable UTO_STACK. Unless the program has named a congestion control,
-// that becomes BBR. Extend changes nothing else, and starts no goroutine.
+// every TCP endpoint made from now on. The settings replace those of [SetDefaults]
+// and UTO_STACK. Unless the program has named a congestion control, that becomes
+// BBR. Extend changes nothing else, and starts no goroutine.
 func Extend(gvisor *gvisorstack.Stack, settings TCP) (*Stack, error) {
 	if gvisor == nil || gvisor.TransportProtocolInstance(tcp.ProtocolNumber) == nil {
 		return nil, errors.New("the stack has no TCP: build it with tcp.NewProtocol among its transport protocols")
@@ -147,11 +152,11 @@ func (s *Stack) loopsBack(addr netip.Addr) bool {
 	return false
 }
 
-// GVisor returns the stack underneath, for UDP, routes, forwarders and counters.
+// GVisor returns the stack underneath, for routes, forwarders and counters.
 func (s *Stack) GVisor() *gvisorstack.Stack { return s.gvisor }
 
-// Close resets every connection, closes the listeners and the links, and waits
-// for the stack's goroutines. Data not yet delivered is lost.
+// Close resets every connection, closes the listeners, the UDP sockets and the links,
+// and waits for the stack's goroutines. Data not yet delivered is lost.
 func (s *Stack) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -26,7 +26,7 @@ func (c *Conn) Settings() TCP { return c.extensions.Extensions() }
 // A new advertised timeout is sent to the peer. The handshake has settled
 // Plain and LMDR, and a change to either is an error.
 func (c *Conn) Configure(settings TCP) error {
-	if c.closing.Load() {
+	if c.calls.closing.Load() {
 		return c.opError("set", net.ErrClosed)
 	}
 	return c.opError("set", c.extensions.SetExtensions(settings))
@@ -35,7 +35,7 @@ func (c *Conn) Configure(settings TCP) error {
 // SetKeepAlive sets up keep-alive probes, which are off at first. As in package
 // net, a zero field means 15 seconds or 9 probes, and a negative one no change.
 func (c *Conn) SetKeepAlive(config net.KeepAliveConfig) error {
-	if c.closing.Load() {
+	if c.calls.closing.Load() {
 		return c.opError("set", net.ErrClosed)
 	}
 	var err tcpip.Error
@@ -59,7 +59,7 @@ func (c *Conn) SetKeepAlive(config net.KeepAliveConfig) error {
 // the last result from then on. It fails when the context or the connection
 // ends, and at once on a plain connection.
 func (c *Conn) WaitPeerTimeout(ctx context.Context, known time.Duration) (time.Duration, error) {
-	for !c.closing.Load() {
+	for !c.calls.closing.Load() {
 		// The channel is taken first, so no change can slip in between.
 		changed := c.extensions.PeerTimeoutChanged()
 		if remote := c.Info().UTO.Remote; remote != known {

@@ -1,10 +1,11 @@
 // Package process holds what all the patched stacks of a process share: the
-// defaults in the environment, the list of open stacks, and the watcher.
+// defaults from the environment or the program, the list of open stacks, and the watcher.
 //
 // It is exported for the patched gVisor. Programs use package stack.
 package process
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -18,6 +19,8 @@ const variable = "UTO_STACK"
 
 var (
 	ignored atomic.Bool
+	// programText is what SetDefaults was last given.
+	programText atomic.Value
 	// warned holds each bad text, so that it gets only one warning.
 	warned sync.Map
 )
@@ -25,17 +28,43 @@ var (
 // IgnoreEnvironment is for a program that has its own source of settings.
 func IgnoreEnvironment() { ignored.Store(true) }
 
-// readEnvironment reads UTO_STACK. The defaults are nil if it asks for nothing. As
-// gVisor's constructor cannot fail, bad text gets one line on standard error.
-func readEnvironment() (defaults *bridge.Config, watched bool) {
-	text := strings.TrimSpace(strings.TrimPrefix(os.Getenv(variable), "\ufeff"))
-	if text == "" || ignored.Load() {
-		return nil, false
+// SetDefaults gives the text that stands in for an unset UTO_STACK.
+func SetDefaults(text string) error {
+	_, _, err := parseDefaults(text)
+	if err == nil {
+		programText.Store(text)
+	}
+	return err
+}
+
+// readDefaults reads UTO_STACK, or else the program's text. As gVisor's
+// constructor cannot fail, a bad UTO_STACK gets one line on standard error.
+func readDefaults() (defaults *bridge.Config, watched bool) {
+	if text := trim(os.Getenv(variable)); text != "" && !ignored.Load() {
+		defaults, watched, err := parseDefaults(text)
+		if err == nil {
+			return defaults, watched
+		}
+		if _, again := warned.LoadOrStore(text, nil); !again {
+			warn("%s is ignored: %v", variable, err)
+		}
+	}
+	text, _ := programText.Load().(string)
+	defaults, watched, _ = parseDefaults(text) // SetDefaults has checked it.
+	return defaults, watched
+}
+
+// parseDefaults returns nil defaults if the text asks for nothing.
+func parseDefaults(text string) (defaults *bridge.Config, watched bool, err error) {
+	if text = trim(text); text == "" || text == "off" {
+		return nil, false, nil
 	}
 	var settings []string
 	for item := range strings.SplitSeq(text, ",") {
 		switch strings.TrimSpace(item) {
 		case "on":
+		case "off":
+			return nil, false, errors.New(`"off" allows no other word: give it alone, or drop it`)
 		case "watch":
 			watched = true
 		default:
@@ -44,13 +73,12 @@ func readEnvironment() (defaults *bridge.Config, watched bool) {
 	}
 	config, err := bridge.ParseConfig(strings.Join(settings, ","))
 	if err != nil {
-		if _, again := warned.LoadOrStore(text, nil); !again {
-			warn("%s is ignored: %v (it also takes the words on and watch)", variable, err)
-		}
-		return nil, false
+		return nil, false, fmt.Errorf("%w (it also takes the words on and watch, or off alone)", err)
 	}
-	return &config, watched
+	return &config, watched, nil
 }
+
+func trim(text string) string { return strings.TrimSpace(strings.TrimPrefix(text, "\ufeff")) }
 
 func warn(format string, args ...any) {
 	fmt.Fprintln(os.Stderr, "uto-stack:", strings.ReplaceAll(fmt.Sprintf(format, args...), "\n", "; "))

@@ -36,10 +36,10 @@ type Member struct {
 }
 
 // Join is called while s is being built, and returns the defaults that the
-// environment gives it, or nil. If that asks for the watcher, the host's events
+// environment or the program gives it, or nil. If they ask for the watcher, the host's events
 // are reported until the last stack that joined so is closed or dropped.
 func Join(s *stack.Stack) (*Member, *bridge.Config) {
-	defaults, watched := readEnvironment()
+	defaults, watched := readDefaults()
 	return open.join(s, watched), defaults
 }
 
@@ -69,7 +69,7 @@ func (r *registry) startWatcher() {
 	r.stop = stop
 	go func() {
 		if err := r.watch(ctx, r.report); err != nil && ctx.Err() == nil {
-			warn("%s asks to watch, but moves will go unnoticed: %v", variable, err)
+			warn("%s or the program asks to watch, but moves will go unnoticed: %v", variable, err)
 		}
 	}()
 }

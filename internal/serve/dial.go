@@ -7,12 +7,6 @@ import (
 	"net"
 	"net/netip"
 
-	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
-	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
-	"gvisor.dev/gvisor/pkg/waiter"
-
-	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
@@ -45,22 +39,5 @@ func (rs *relays) bounded(ctx context.Context, dial relay.Dialer) (relay.Conn, e
 
 // dialDNS reaches a DNS server through the stack.
 func (rs *relays) dialDNS(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error) {
-	ctx = rs.withSource(ctx, server.Addr())
-	if network == "tcp" {
-		return rs.stack.DialContext(ctx, network, server.String())
-	}
-	remote := tcpip.FullAddress{Addr: tcpip.AddrFromSlice(server.Addr().AsSlice()), Port: server.Port()}
-	// gonet's Read waits for data alone, and would miss that the port is closed.
-	var events, reader waiter.Queue
-	wake := waiter.NewFunctionEntry(waiter.ReadableEvents|waiter.EventErr, func(waiter.EventMask) { reader.Notify(waiter.ReadableEvents) })
-	events.EventRegister(&wake)
-	endpoint, err := rs.stack.GVisor().NewEndpoint(udp.ProtocolNumber, basestack.Protocol(server.Addr()), &events)
-	if err != nil {
-		return nil, errors.New(err.String())
-	}
-	if err := basestack.Connect(ctx, endpoint, remote); err != nil {
-		endpoint.Close()
-		return nil, errors.New(err.String())
-	}
-	return gonet.NewUDPConn(&reader, endpoint), nil
+	return rs.stack.DialContext(rs.withSource(ctx, server.Addr()), network, server.String())
 }

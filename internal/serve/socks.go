@@ -1,13 +1,15 @@
 package serve
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
 
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
-	"github.com/uto-stack/uto-stack/internal/serve/resolve"
 	"github.com/uto-stack/uto-stack/internal/serve/socks"
 )
 
@@ -24,13 +26,24 @@ func (rs *relays) socks(address string) error {
 	}
 	proxy := socks.Proxy{Dial: rs.dialStack}
 	if len(rs.config.DNS) > 0 {
-		proxy.Lookup = resolve.Resolver{
-			Servers: rs.config.DNS,
-			IPv4:    rs.config.hasFamilyOf(netip.IPv4Unspecified()),
-			IPv6:    rs.config.hasFamilyOf(netip.IPv6Unspecified()),
-			Dial:    rs.dialDNS,
-		}.Lookup
+		proxy.Lookup = rs.lookup
 	}
 	return rs.serve(route{kind: kindSOCKS, Rule: control.Rule{Listen: l.Addr().String()}, listener: l},
 		relay.Service{Handle: proxy.Handle, Refuse: socks.Refuse, MaxRefusals: rs.limits.spareShare()})
+}
+
+// lookup asks the servers of --dns, and names the flag that mends a failure.
+func (rs *relays) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
+	addrs, err := lookup.Resolver{
+		Servers: rs.config.DNS,
+		IPv4:    rs.config.hasFamilyOf(netip.IPv4Unspecified()),
+		IPv6:    rs.config.hasFamilyOf(netip.IPv6Unspecified()),
+		Dial:    rs.dialDNS,
+	}.Lookup(ctx, name)
+	if _, failed := errors.AsType[*lookup.ServerError](err); failed {
+		err = fmt.Errorf("%w: check --dns", err)
+	} else if errors.Is(err, lookup.ErrNoAddress) {
+		err = fmt.Errorf("%w: add an --addr of the other", err)
+	}
+	return addrs, err
 }

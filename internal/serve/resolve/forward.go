@@ -1,3 +1,4 @@
+// Package resolve passes the queries of other resolvers on to the host's name servers.
 package resolve
 
 import (
@@ -10,10 +11,15 @@ import (
 	"time"
 
 	"golang.org/x/net/dns/dnsmessage"
+
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 )
 
-// lastTimeout is twice what resolvers wait by default.
-const lastTimeout = 10 * time.Second
+const (
+	// firstTimeout is under half of what resolvers wait by default, and lastTimeout is twice that wait.
+	firstTimeout = 2 * time.Second
+	lastTimeout  = 10 * time.Second
+)
 
 var errDeclined = errors.New("it declined the query")
 
@@ -73,10 +79,10 @@ func largestAnswer(query []byte) int {
 	}
 	for _, record := range message.Additionals {
 		if record.Header.Type == dnsmessage.TypeOPT {
-			return max(int(record.Header.Class), maxDatagram)
+			return max(int(record.Header.Class), lookup.MaxDatagram)
 		}
 	}
-	return maxDatagram
+	return lookup.MaxDatagram
 }
 
 func declines(answer []byte) bool {

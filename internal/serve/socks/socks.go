@@ -12,6 +12,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
@@ -94,7 +95,7 @@ func (p Proxy) reach(ctx context.Context, to target) (far relay.Conn, err error)
 			return nil, refuse(replyHostUnreachable, err)
 		}
 	}
-	if far, err = p.dialAny(ctx, addrs, to.port); err != nil {
+	if far, err = lookup.DialAny(ctx, addrs, to.port, p.Dial); err != nil {
 		return nil, refuse(dialCode(err), err)
 	}
 	return far, nil

@@ -73,28 +73,3 @@ func TestASilentClientIsResetAtTheDeadline(t *testing.T) {
 		}
 	})
 }
-
-func TestEveryAddressIsTriedAndLatecomersAreReset(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		slow, closed, open := netip.MustParseAddr("fd00::1"), netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2")
-		winner, latecomer, began := new(scripted), new(scripted), time.Now()
-		proxy := Proxy{Dial: func(_ context.Context, to netip.AddrPort) (relay.Conn, error) {
-			switch to.Addr() {
-			case slow:
-				time.Sleep(time.Second)
-				return latecomer, nil
-			case closed:
-				return nil, syscall.ECONNREFUSED
-			}
-			return winner, nil
-		}}
-		got, err := proxy.dialAny(t.Context(), []netip.Addr{slow, closed, open}, 80)
-		if got != winner || time.Since(began) != headStart {
-			t.Errorf("got %v, %v after %v", got, err, time.Since(began))
-		}
-		time.Sleep(time.Second)
-		if !latecomer.aborted.Load() || winner.aborted.Load() {
-			t.Error("want only the latecomer reset")
-		}
-	})
-}

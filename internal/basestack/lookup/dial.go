@@ -1,24 +1,23 @@
-package socks
+package lookup
 
 import (
 	"context"
 	"errors"
 	"net/netip"
 	"time"
-
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
 // headStart is how long an address is tried alone (RFC 8305, 5).
 const headStart = 250 * time.Millisecond
 
-// dialAny returns the first connection that any of addrs accepts. Attempts
+// DialAny returns the first connection that any of addrs accepts. Attempts
 // overlap, so that a silent address does not hold up the rest for minutes.
-func (p Proxy) dialAny(ctx context.Context, addrs []netip.Addr, port uint16) (relay.Conn, error) {
+// A connection that comes too late is aborted. If all fail, their errors are joined.
+func DialAny[Conn interface{ Abort() }](ctx context.Context, addrs []netip.Addr, port uint16, dial func(context.Context, netip.AddrPort) (Conn, error)) (none Conn, _ error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	type attempt struct {
-		conn relay.Conn
+		conn Conn
 		err  error
 	}
 	finished := make(chan attempt)
@@ -30,7 +29,7 @@ func (p Proxy) dialAny(ctx context.Context, addrs []netip.Addr, port uint16) (re
 			started++
 			next = time.After(headStart)
 			go func() {
-				conn, err := p.Dial(ctx, to)
+				conn, err := dial(ctx, to)
 				select {
 				case finished <- attempt{conn, err}:
 				case <-ctx.Done():
@@ -48,8 +47,8 @@ func (p Proxy) dialAny(ctx context.Context, addrs []netip.Addr, port uint16) (re
 			failures = append(failures, a.err)
 		case <-next:
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return none, ctx.Err()
 		}
 	}
-	return nil, errors.Join(failures...)
+	return none, errors.Join(failures...)
 }

@@ -1,4 +1,4 @@
-package resolve
+package lookup
 
 import (
 	"context"
@@ -98,7 +98,7 @@ func TestLookup(t *testing.T) {
 		"so is an unfollowed alias": {"web.test", []server{aliasOnly, working}, all, 0},
 		"so is a bare refusal":      {"web.test", []server{refusingTersely, working}, all, 0},
 		"a referral is explained":   {"web.test", []server{empty(false, false)}, "does not recurse", 0},
-		"silence ends":              {"web.test", []server{silent}, "check --dns", 14 * time.Second},
+		"silence ends":              {"web.test", []server{silent}, "no answer in 8s", 14 * time.Second},
 		"a bad name is not sent":    {"web..test", []server{silent}, "no valid DNS name", 0},
 	} {
 		synctest.Test(t, func(t *testing.T) {
