@@ -43,7 +43,8 @@
 // [Stack.Moved] reports a move, and [Stack.Watch] notices those of a Linux host.
 // [Conn.Info] and [Stack.Events] show what the extensions do.
 //
-// The [manual] has more on each.
+// The [manual] has more on each. In the examples, ok and must stop at an error, and
+// join links two stacks as the example of HTTP does.
 //
 // [manual]: https://github.com/uto-stack/uto-stack/blob/main/docs/library.md
 package stack

@@ -7,13 +7,16 @@ import (
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
-type (
-	// Event is one thing that the extensions did to a connection.
-	Event = bridge.Event
-	// EventKind says what an [Event] reports. Later versions may add kinds.
-	EventKind = bridge.EventKind
-)
+// Event is one thing that the extensions did to a connection, from [Stack.Events]. It has
+// a Kind, a Time, the addresses Local and Remote, and the connection's window and
+// timeouts just afterwards. [bridge.Event] lists the fields.
+type Event = bridge.Event
 
+// EventKind says what an [Event] reports, such as [EventLocalMove]. It prints as a
+// name, such as local_move. Later versions may add kinds.
+type EventKind = bridge.EventKind
+
+// The values of [EventKind].
 const (
 	// EventPeerUTOChanged means that the peer advertised its first timeout, or another.
 	EventPeerUTOChanged = bridge.EventPeerUTOChanged

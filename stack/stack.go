@@ -20,7 +20,7 @@ import (
 var ErrUnpatched = errors.New("this program is linked with unpatched gVisor: " +
 	"run `uto-stack fork apply` in its module and build again")
 
-// Config sets up a stack. The zero value has BBR, SACK and Eifel.
+// Config sets up a stack for [New]. The zero value has IPv4, IPv6, BBR, SACK and Eifel.
 type Config struct {
 	// TCP is what connections and listeners start with.
 	TCP TCP
@@ -33,7 +33,7 @@ type Config struct {
 	NameServers []netip.AddrPort
 }
 
-// Link is a network interface to attach.
+// Link is a network interface, for [Stack.Attach].
 type Link struct {
 	// Name may be empty. It is the zone of link-local addresses on the link.
 	Name string
@@ -49,7 +49,7 @@ type Link struct {
 	Gateways []netip.Addr
 }
 
-// Stack is a network stack. Its methods are safe for concurrent use.
+// Stack is a network stack, from [New] or [Extend]. Its methods are safe for concurrent use.
 type Stack struct {
 	gvisor   *gvisorstack.Stack
 	protocol bridge.Protocol

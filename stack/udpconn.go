@@ -96,7 +96,7 @@ func (c *UDPConn) destination(addr net.Addr) (to tcpip.FullAddress, err error) {
 	to, family, err := c.stack.destination(remote)
 	takesBoth := own == netip.IPv6Unspecified() && !c.endpoint.SocketOptions().GetV6Only()
 	if err == nil && family != basestack.Protocol(own) && !takesBoth {
-		err = &net.AddrError{Addr: remote.String(), Err: `not in the socket's family: listen on "udp" with no host`}
+		err = &net.AddrError{Addr: addr.String(), Err: `not in the socket's family: listen on "udp" with no host`}
 	}
 	return to, err
 }
