@@ -54,7 +54,7 @@ func (f *tcpFlags) text() (string, error) {
 
 // config returns what the parsed flags ask for.
 func (f *tcpFlags) config() (stack.Config, error) {
-	config := stack.Config(f.given)
+	config := stack.Config{TCP: f.given.TCP, UTOPolicy: f.given.UTOPolicy, CongestionControl: f.given.CongestionControl}
 	tcp := &config.TCP
 
 	var extension string
