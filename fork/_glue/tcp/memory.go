@@ -125,5 +125,5 @@ func (x *extension) sendBufferSize() int64 {
 func (e *Endpoint) BufferedBytes() int {
 	e.sndQueueInfo.sndQueueMu.Lock()
 	defer e.sndQueueInfo.sndQueueMu.Unlock()
-	return e.sndQueueInfo.SndBufUsed + e.receiveMemUsed()
+	return int(int64(e.sndQueueInfo.SndBufUsed) + int64(e.receiveMemUsed())) // the second is int64 in a newer gVisor
 }
