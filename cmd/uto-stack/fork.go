@@ -23,16 +23,32 @@ func forkCommand() *cobra.Command {
 		}}
 	}
 	return group("fork", "Put the patched gVisor into a Go module, or show it",
-		moduleCommand("apply", "Make a Go module build against the patched gVisor", adopt.Apply),
+		applyCommand(),
 		moduleCommand("check", "Fail if the module needs 'fork apply' again", adopt.Check),
 		moduleCommand("remove", "Undo 'fork apply'", adopt.Remove),
 		printer("diff", "Print the whole change to gVisor", fork.Diff),
 		printer("path", "Print the patched module's directory, for a replace directive", fork.Path))
 }
 
+func applyCommand() *cobra.Command {
+	var place adopt.Place
+	cmd := moduleCommand("apply", "Make a Go module build against the patched gVisor", func(ctx context.Context, dir string) (string, error) {
+		return adopt.Apply(ctx, dir, place)
+	})
+	cmd.Flags().StringVar(&place.Into, "into", "", "write the fork under `DIR`, from the module's root, so that it can be committed")
+	cmd.Flags().BoolVar(&place.Cache, "cache", false, "keep the fork in this machine's cache, and delete a copy that --into wrote")
+	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
+		if cmd.Flags().Changed("into") && (place.Into == "" || place.Cache) {
+			return usagef("--into needs a directory, such as third_party, and does not go with --cache")
+		}
+		return nil
+	}
+	return cmd
+}
+
 // moduleCommand acts on the module around a directory, and prints the outcome.
 func moduleCommand(name, summary string, act func(ctx context.Context, dir string) (string, error)) *cobra.Command {
-	return &cobra.Command{Use: name + " [DIR]", Short: summary, RunE: func(cmd *cobra.Command, args []string) error {
+	return &cobra.Command{Use: name + " [MODULE]", Short: summary, RunE: func(cmd *cobra.Command, args []string) error {
 		dir := "."
 		if len(args) > 0 {
 			dir, args = args[0], args[1:]

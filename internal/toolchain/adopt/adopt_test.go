@@ -29,11 +29,11 @@ func TestApplyRepeatsAndRemoveRestores(t *testing.T) {
 	dir := newModule(t, "\ufeff"+crlf)
 	sum := must.ReadFile(t, dir, "go.sum")
 	must.FailWith(t, errorOf(Check(t.Context(), dir)), "does not use the patched gVisor")
-	must.Succeed(t, errorOf(Apply(t.Context(), dir)))
+	must.Succeed(t, errorOf(Apply(t.Context(), dir, Place{})))
 	applied := must.ReadFile(t, dir, "go.mod")
 
 	must.WriteFile(t, dir, "below/file", "")
-	must.Succeed(t, errorOf(Apply(t.Context(), filepath.Join(dir, "below"))))
+	must.Succeed(t, errorOf(Apply(t.Context(), filepath.Join(dir, "below"), Place{})))
 	must.Succeed(t, errorOf(Check(t.Context(), dir)))
 	if again := must.ReadFile(t, dir, "go.mod"); again != applied {
 		t.Errorf("a second apply changed %q to %q", applied, again)
@@ -46,9 +46,9 @@ func TestApplyRepeatsAndRemoveRestores(t *testing.T) {
 
 func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 	dir := newModule(t, plainModule)
-	must.Succeed(t, errorOf(Apply(t.Context(), dir)))
+	must.Succeed(t, errorOf(Apply(t.Context(), dir, Place{})))
 	applied := must.ReadFile(t, dir, "go.mod")
-	m, err := open(dir)
+	m, err := open(t.Context(), dir)
 	must.Succeed(t, err)
 	tree := replacement(m.current, gvisorModule).New.Path
 	for why, text := range map[string]string{
@@ -58,7 +58,7 @@ func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 	} {
 		must.WriteFile(t, dir, "go.mod", text)
 		must.FailWith(t, errorOf(Check(t.Context(), dir)), why)
-		must.Succeed(t, errorOf(Apply(t.Context(), dir)))
+		must.Succeed(t, errorOf(Apply(t.Context(), dir, Place{})))
 		if got := must.ReadFile(t, dir, "go.mod"); got != applied {
 			t.Errorf("%s: apply left %q", why, got)
 		}
@@ -67,7 +67,7 @@ func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 
 func TestRequireThatTidyBroughtBackIsStillOurs(t *testing.T) {
 	dir := newModule(t, plainModule)
-	must.Succeed(t, errorOf(Apply(t.Context(), dir)))
+	must.Succeed(t, errorOf(Apply(t.Context(), dir, Place{})))
 	require := "require " + libraryModule + " " + gomod.NoVersion
 	must.WriteFile(t, dir, "go.mod", strings.Replace(must.ReadFile(t, dir, "go.mod"), gomod.Mark(require, ""), require, 1))
 	must.Succeed(t, errorOf(Check(t.Context(), dir)))
@@ -82,8 +82,6 @@ func TestRefusalsChangeNothing(t *testing.T) {
 		"replaces gVisor with ../mine": {"go.mod": plainModule + "replace " + gvisorModule + " => ../mine\n"},
 		"go.mod:6":                     {"go.mod": plainModule + "nonsense\n"},
 		"no module line":               {"go.mod": ""},
-		"go mod vendor":                {"vendor/modules.txt": ""},
-		"GOWORK=off":                   {"go.work": "go 1.26\nuse .\n"},
 		"do not compile": {
 			"go.mod":     plainModule + "replace " + libraryModule + " => ./old\n",
 			"old/go.mod": "module " + libraryModule + "\n", "old/stack/stack.go": "package stack\n\nvar _ = missing\n",
@@ -94,13 +92,13 @@ func TestRefusalsChangeNothing(t *testing.T) {
 			must.WriteFile(t, dir, name, text)
 		}
 		before := must.ReadFile(t, dir, "go.mod") + must.ReadFile(t, dir, "go.sum")
-		must.FailWith(t, errorOf(Apply(t.Context(), dir)), want)
+		must.FailWith(t, errorOf(Apply(t.Context(), dir, Place{})), want)
 		if must.ReadFile(t, dir, "go.mod")+must.ReadFile(t, dir, "go.sum") != before {
 			t.Errorf("%s: the module was changed", want)
 		}
 	}
-	must.FailWith(t, errorOf(Apply(t.Context(), t.TempDir())), "no Go module")
-	must.FailWith(t, errorOf(Apply(t.Context(), "adopt.go")), "no directory")
+	must.FailWith(t, errorOf(Apply(t.Context(), t.TempDir(), Place{})), "no Go module")
+	must.FailWith(t, errorOf(Apply(t.Context(), "adopt.go", Place{})), "no directory")
 }
 
 func TestSupportedVersionsAreThoseThatAreTested(t *testing.T) {
@@ -122,11 +120,11 @@ func TestGoModOfTheFirstReleaseIsCheckedUpdatedAndRemoved(t *testing.T) {
 
 	updated := newModule(t, sample)
 	must.FailWith(t, errorOf(Check(t.Context(), updated)), "is missing")
-	for _, r := range must.Get(open(updated)).current.Replace {
+	for _, r := range must.Get(open(t.Context(), updated)).current.Replace {
 		must.Succeed(t, os.MkdirAll(r.New.Path, 0o700))
 	}
 	must.FailWith(t, errorOf(Check(t.Context(), updated)), "another version of uto-stack")
-	must.Succeed(t, errorOf(Apply(t.Context(), updated)))
+	must.Succeed(t, errorOf(Apply(t.Context(), updated, Place{})))
 	must.Succeed(t, errorOf(Check(t.Context(), updated)))
 	must.Succeed(t, errorOf(Remove(t.Context(), updated)))
 

@@ -7,13 +7,15 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
+	"slices"
 
-	"github.com/google/renameio/v2"
-
+	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
 	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
+
+type modFile = gomod.File
 
 // A module is the adopter's, as it was when it was opened.
 type module struct {
@@ -21,14 +23,16 @@ type module struct {
 	// mod and sum are the bytes of go.mod and go.sum.
 	mod, sum []byte
 	// current is go.mod, and own is go.mod without what Apply has added.
-	current, own gomod.File
+	current, own modFile
+	// copy is the fork inside the module that go.mod names, if any.
+	copy forkdir.Dir
+	// work is nil outside a workspace.
+	work *workspace
 }
 
-// open reads the module around dir.
-func open(dir string) (m module, err error) {
-	if m.dir, err = gotool.ModuleRoot(dir); err != nil {
-		return m, err
-	}
+// read reads go.mod and go.sum alone.
+func read(root string) (m module, err error) {
+	m.dir = root
 	if m.mod, err = os.ReadFile(m.path("go.mod")); err != nil {
 		return m, err
 	}
@@ -42,80 +46,102 @@ func open(dir string) (m module, err error) {
 	return m, err
 }
 
-func (m module) path(name string) string { return filepath.Join(m.dir, name) }
-
-// refuseWorkspace is needed because one module's replace holds for all of a
-// workspace, whatever version of gVisor the others select.
-func (m module) refuseWorkspace(ctx context.Context) error {
-	work, err := gotool.Run(ctx, m.dir, []string{"GOWORK=" + os.Getenv("GOWORK")}, "env", "GOWORK")
-	if err == nil && work != "" && work != "off" {
-		err = fmt.Errorf("the workspace %s can select another gVisor than the module does: set GOWORK=off, for this and for the build", work)
+// open reads the module around dir.
+func open(ctx context.Context, dir string) (m module, err error) {
+	root, err := gotool.ModuleRoot(dir)
+	if err != nil {
+		return m, err
 	}
-	return err
+	if m, err = read(root); err != nil {
+		return m, err
+	}
+	if m.copy, err = m.readCopy(); err != nil {
+		return m, err
+	}
+	m.work, err = openWorkspace(ctx, root)
+	return m, err
 }
 
-// try runs a go command as if go.mod were the draft. It returns the output and
-// what go.sum would become, and changes neither file.
-func (m module) try(ctx context.Context, draft gomod.File, args ...string) (out string, sum []byte, err error) {
-	scratch, err := os.MkdirTemp("", "uto-stack-")
+// openToChange waits for other commands on the module, and first undoes one that was killed.
+func openToChange(ctx context.Context, dir string) (m module, unlock func(), err error) {
+	if m.dir, err = gotool.ModuleRoot(dir); err != nil {
+		return m, nil, err
+	}
+	work, err := workPath(ctx, m.dir)
+	if err != nil {
+		return m, nil, err
+	}
+	if unlock, err = swap.Lock(m.dir); err != nil {
+		return m, nil, err
+	}
+	changeable := []string{resolved(m.path("go.mod")), resolved(m.path("go.sum")), resolved(m.path("vendor"))}
+	if work != "" {
+		changeable = append(changeable, resolved(work), resolved(filepath.Join(filepath.Dir(work), "vendor")))
+	}
+	err = swap.Recover(m.dir, func(path string) bool {
+		return slices.Contains(changeable, resolved(path)) || within(resolved(m.dir), resolved(path))
+	})
+	if err == nil {
+		m, err = open(ctx, m.dir)
+	}
+	if err != nil {
+		unlock()
+	}
+	return m, unlock, err
+}
+
+func (m module) path(name string) string { return filepath.Join(m.dir, name) }
+
+// goCommand runs a go command as if go.mod were the draft, and the rest of a workspace had no fork.
+func (m module) goCommand(ctx context.Context, draft modFile, args ...string) (string, error) {
+	if m.work != nil {
+		return m.work.try(ctx, draft, args...)
+	}
+	out, _, err := m.try(ctx, draft, m.sum, args...)
+	return out, err
+}
+
+// try runs a go command outside any workspace, as if go.mod and go.sum were those
+// given. It returns the output and what go.sum would become, and changes neither file.
+func (m module) try(ctx context.Context, draft modFile, sum []byte, args ...string) (out string, newSum []byte, err error) {
+	scratch, err := scratchDir(forkdir.Files{"go.mod": []byte(draft.Text), "go.sum": sum})
 	if err != nil {
 		return "", nil, err
 	}
 	defer os.RemoveAll(scratch)
-	modPath, sumPath := filepath.Join(scratch, "go.mod"), filepath.Join(scratch, "go.sum")
-	if err := errors.Join(os.WriteFile(modPath, []byte(draft.Text), 0o600), os.WriteFile(sumPath, m.sum, 0o600)); err != nil {
-		return "", nil, err
-	}
-	flags, err := gotool.Run(ctx, m.dir, nil, "env", "GOFLAGS")
-	if err != nil {
-		return "", nil, err
-	}
-	flags = fmt.Sprintf(`%s -mod=mod "-modfile=%s"`, flags, modPath)
-	if out, err = gotool.Run(ctx, m.dir, []string{"GOFLAGS=" + flags}, args...); err != nil {
+	if out, err = runGo(ctx, m.dir, "off", fmt.Sprintf(`-mod=mod "-modfile=%s/go.mod"`, scratch), args...); err != nil {
 		return out, nil, err
 	}
-	sum, err = os.ReadFile(sumPath)
-	return out, sum, err
+	newSum, err = os.ReadFile(filepath.Join(scratch, "go.sum"))
+	return out, newSum, err
 }
 
-// gvisor returns the gVisor that the module selects by itself, or else the
-// first supported one.
-func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
-	version, _, err := m.try(ctx, m.own, "list", "-m", "-e", "-f", "{{.Version}}", gvisorModule)
+// download fetches a module, and checks it against go.sum.
+func (m module) download(ctx context.Context, path, version string) (gotool.Source, error) {
+	empty, err := gomod.Parse("go.mod", []byte("module empty\n"))
 	if err != nil {
-		return found, err
+		return gotool.Source{}, err
 	}
-	if version == "" {
-		version = supported[0]
-	}
-	out, _, err := m.try(ctx, m.own, "mod", "download", "-json", gvisorModule+"@"+version)
+	out, _, err := m.try(ctx, empty, m.sum, "mod", "download", "-json", path+"@"+version)
 	return gotool.ParseDownload(out, err)
 }
 
-// save writes go.sum and then go.mod. Each is replaced whole, and as sum only
-// adds lines, the module is sound between the two.
-func (m module) save(mod gomod.File, sum []byte) error {
-	if _, err := os.Stat(m.path("vendor/modules.txt")); err == nil {
-		return fmt.Errorf("%s would no longer match go.mod: move it away, repeat this, and run `go mod vendor`", m.path("vendor"))
+// runGo adds flags to the user's own.
+func runGo(ctx context.Context, dir, gowork, flags string, args ...string) (string, error) {
+	own, err := gotool.Run(ctx, dir, nil, "env", "GOFLAGS")
+	if err != nil {
+		return "", err
 	}
-	if now, err := os.ReadFile(m.path("go.mod")); err != nil || string(now) != string(m.mod) {
-		return fmt.Errorf("%s has changed meanwhile: repeat this", m.path("go.mod"))
-	}
-	if len(strings.Fields(string(sum))) > len(strings.Fields(string(m.sum))) {
-		if err := replaceFile(m.path("go.sum"), sum); err != nil {
-			return err
-		}
-	}
-	return replaceFile(m.path("go.mod"), []byte(mod.Text))
+	return gotool.Run(ctx, dir, []string{"GOWORK=" + gowork, "GOFLAGS=" + own + " " + flags}, args...)
 }
 
-// replaceFile keeps the file's mode, and follows a symbolic link.
-func replaceFile(path string, data []byte) error {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
+func scratchDir(files forkdir.Files) (string, error) {
+	dir, err := os.MkdirTemp("", "uto-stack-")
+	if err != nil {
+		return "", err
 	}
-	if err := renameio.WriteFile(path, data, 0o644, renameio.WithTempDir(filepath.Dir(path))); err != nil {
-		return fmt.Errorf("cannot replace %s: %w", path, err)
+	if err := files.Write(dir); err != nil {
+		return "", errors.Join(err, os.RemoveAll(dir))
 	}
-	return nil
+	return dir, nil
 }

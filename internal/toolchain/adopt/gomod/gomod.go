@@ -1,4 +1,4 @@
-// Package gomod adds marked directives to a go.mod and takes them out again.
+// Package gomod adds marked directives to a go.mod or go.work, and takes them out again.
 // It splices the text and never reformats it, so the rest stays byte for byte.
 package gomod
 
@@ -21,24 +21,47 @@ const LeastGo = "1.26"
 // NoVersion is what the go command requires of a module that is only a directory.
 const NoVersion = "v0.0.0-00010101000000-000000000000"
 
-// File is a parsed go.mod. Its methods leave it as it is.
+// File is a parsed go.mod or go.work. Its methods leave it as it is.
 type File struct {
 	*modfile.File
 	Text string
+	// Work is nil for a go.mod. For a go.work, File has only its go line and its replaces.
+	Work *modfile.WorkFile
 }
 
 // Parse reads a go.mod. The go command takes neither a BOM nor UTF-16, so
 // Text is always plain UTF-8.
 func Parse(name string, data []byte) (File, error) {
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	text, err := decode(name, data)
 	if err != nil {
-		return File{}, fmt.Errorf("%s: %w: save it as UTF-8", name, err)
+		return File{}, err
 	}
 	parsed, err := modfile.Parse(name, text, nil)
 	if err == nil && parsed.Module == nil {
 		err = fmt.Errorf("%s has no module line: add one", name)
 	}
-	return File{parsed, string(text)}, err
+	return File{File: parsed, Text: string(text)}, err
+}
+
+// ParseWork reads a go.work.
+func ParseWork(name string, data []byte) (File, error) {
+	text, err := decode(name, data)
+	if err != nil {
+		return File{}, err
+	}
+	work, err := modfile.ParseWork(name, text, nil)
+	if err != nil {
+		return File{}, err
+	}
+	return File{&modfile.File{Go: work.Go, Replace: work.Replace, Syntax: work.Syntax}, string(text), work}, nil
+}
+
+func decode(name string, data []byte) ([]byte, error) {
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w: save it as UTF-8", name, err)
+	}
+	return text, nil
 }
 
 // Marked reports whether this package wrote the line, and returns its note.
@@ -173,5 +196,9 @@ func (f File) newline() string {
 }
 
 func (f File) splice(from, to int, text string) (File, error) {
-	return Parse(f.Syntax.Name, []byte(f.Text[:from]+text+f.Text[to:]))
+	parse := Parse
+	if f.Work != nil {
+		parse = ParseWork
+	}
+	return parse(f.Syntax.Name, []byte(f.Text[:from]+text+f.Text[to:]))
 }

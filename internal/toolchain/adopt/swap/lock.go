@@ -1,0 +1,19 @@
+package swap
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// Lock waits until no other process holds root. Without it, [Recover] could undo a change that is still running.
+func Lock(root string) (unlock func(), err error) {
+	dir, err := os.Open(root)
+	if err != nil {
+		return nil, err
+	}
+	// Some network file systems cannot lock a directory, which is no reason to refuse them.
+	for unix.Flock(int(dir.Fd()), unix.LOCK_EX) == unix.EINTR {
+	}
+	return func() { _ = dir.Close() }, nil
+}
