@@ -14,7 +14,7 @@ func TestTsnetCompilesOnTheFork(t *testing.T) {
 		"adopter.go": "package adopter\n\nimport _ \"tailscale.com/tsnet\"\n",
 	})
 	a.run("", "go", "get", "tailscale.com/tsnet@v1.102.5")
-	a.run("", binary, "fork", "apply")
+	a = a.shareWithTeam()
 	a.run("", "go", "build")
 	if deps := a.run("", "go", "list", "-deps"); !strings.Contains(deps, "uto-stack/congestion") {
 		t.Error("tsnet was compiled without the patched TCP")

@@ -89,7 +89,7 @@ func Check(ctx context.Context, dir string) (string, error) {
 			return "", err
 		}
 		if stale = m.staleness(want); stale == nil {
-			vendor, err := m.revendor(ctx, state{mod: m.current, sum: m.sum, into: want.into, files: want.files}, want.upstream)
+			vendor, err := m.revendor(ctx, state{mod: m.current, sum: m.sum, into: want.into, files: want.files, checking: true}, want.upstream)
 			if err != nil {
 				return "", err
 			}

@@ -11,6 +11,9 @@ import (
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/imports"
 )
 
+// alwaysCopied has what nearly every user of netstack imports, so that a module can get the fork before it has code.
+var alwaysCopied = []string{libraryModule + "/stack", gvisorModule + "/pkg/tcpip/adapters/gonet", gvisorModule + "/pkg/tcpip/link/channel"}
+
 // gvisorPackages returns the directories of gVisor that the module, its workspace
 // and the library need, on any platform and with any build tags.
 func (m module) gvisorPackages(ctx context.Context, p plan) (packages []string, err error) {
@@ -18,7 +21,7 @@ func (m module) gvisorPackages(ctx context.Context, p plan) (packages []string, 
 	if m.work != nil {
 		members = append(members, m.work.others...)
 	}
-	dirs, roots := maps.Clone(p.dirs), []string{libraryModule + "/stack"}
+	dirs, roots := maps.Clone(p.dirs), slices.Clone(alwaysCopied)
 	for _, member := range members {
 		path := member.own.Module.Mod.Path
 		own, err := imports.OfModule(path, member.dir)

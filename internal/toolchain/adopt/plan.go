@@ -107,7 +107,8 @@ func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 		var shared string
 		// The module's replace directive holds for the whole workspace.
 		if shared, err = m.goCommand(ctx, m.own, query...); err == nil && version != "" && shared != version {
-			err = fmt.Errorf("the module selects gVisor %s and its workspace %s, and one fork cannot be both: run `go work sync`, or set GOWORK=off for this and for the build", version, shared)
+			err = fmt.Errorf("the module selects gVisor %s and its workspace %s, and one fork cannot be both: "+
+				"run `go get %s@%s`, or set GOWORK=off for this and for the build", version, shared, gvisorModule, shared)
 		}
 		version = shared
 	}

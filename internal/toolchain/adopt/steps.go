@@ -19,6 +19,8 @@ type state struct {
 	// into is the directory of the copy, if there is one, and files its content.
 	into  string
 	files forkdir.Files
+	// checking is set if a workspace may go on with another module's fork.
+	checking bool
 	// vendor has the vendor directories that change.
 	vendor []vendored
 }

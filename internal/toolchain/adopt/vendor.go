@@ -81,7 +81,7 @@ func (m module) vendor(ctx context.Context, next state, ofWorkspace bool) (files
 	root, gowork := m.dir, "off"
 	texts := map[string]string{m.path("go.mod"): redirect(next.mod, m.dir), m.path("go.sum"): string(next.sum)}
 	if ofWorkspace {
-		work, err := m.work.fitted(next.mod, true)
+		work, err := m.work.fitted(next.mod, !next.checking)
 		if err != nil {
 			return nil, err
 		}

@@ -1,0 +1,47 @@
+package adopt
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
+)
+
+// wantVendored fails unless the go command would leave vendor as it is.
+func wantVendored(t *testing.T, dir, command string) {
+	t.Helper()
+	fresh := t.TempDir()
+	goIn(t, dir, command+" vendor -o "+fresh)
+	wantFiles(t, "against the go command's", filepath.Join(dir, "vendor"), snapshot(fresh))
+}
+
+func TestVendorFollowsTheFork(t *testing.T) {
+	dir := newModule(t, plainModule)
+	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
+	goIn(t, dir, "mod tidy")
+	goIn(t, dir, "mod vendor")
+	before := snapshot(dir)
+	for _, place := range []Place{{}, thirdParty} {
+		apply(t, dir, place)
+		wantPatched(t, dir, true)
+		wantVendored(t, dir, "mod")
+	}
+	goIn(t, dir, "mod tidy")
+	must.Succeed(t, errorOf(Check(t.Context(), dir)))
+	const vendoredTCP, other = "vendor/gvisor.dev/gvisor/pkg/tcpip/transport/tcp/snd.go", "vendor/golang.org/x/time/rate/rate.go"
+	must.WriteFile(t, dir, vendoredTCP, "package tcp\n")
+	must.FailWith(t, errorOf(Check(t.Context(), dir)), "vendor does not match")
+	must.Succeed(t, errorOf(Remove(t.Context(), dir)))
+	wantFiles(t, "after remove", dir, before)
+
+	must.WriteFile(t, dir, vendoredTCP, "package tcp\n")
+	must.FailWith(t, errorOf(Apply(t.Context(), dir, thirdParty)), "changed by hand")
+	must.WriteFile(t, dir, vendoredTCP, string(before[vendoredTCP]))
+	must.WriteFile(t, dir, other, "package rate\n")
+	must.WriteFile(t, dir, "vendor/README", "mine")
+	apply(t, dir, thirdParty)
+	if got := must.ReadFile(t, dir, other) + must.ReadFile(t, dir, "vendor/README"); !strings.HasSuffix(got, "rate\nmine") {
+		t.Errorf("the user's files in vendor are now %.100q", got)
+	}
+}

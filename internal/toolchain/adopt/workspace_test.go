@@ -1,0 +1,63 @@
+package adopt
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
+)
+
+// newWorkspace has the modules a and b. Module a imports b, which is not published.
+func newWorkspace(t *testing.T) (root, a, b string) {
+	t.Setenv("GOWORK", "")
+	root = t.TempDir()
+	must.WriteFile(t, root, "go.work", "go 1.25.5\n\nuse ./a\n\nuse ./b // mine\n")
+	for name, pkg := range map[string]string{"a": "tcpip/link/muxed", "b": "tcpip/link/waitable"} {
+		dir := filepath.Join(root, name)
+		must.WriteFile(t, dir, "go.mod", strings.Replace(plainModule, "module a", "module "+name, 1))
+		must.WriteFile(t, dir, "go.sum", must.ReadFile(t, "../../..", "go.sum"))
+		must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp", pkg))
+		goIn(t, dir, "mod tidy")
+	}
+	must.WriteFile(t, root, "a/b.go", "package a\nimport _ \"b\"\n")
+	return root, filepath.Join(root, "a"), filepath.Join(root, "b")
+}
+
+func TestWorkspaceBuildsAsItsModulesComeAndGo(t *testing.T) {
+	root, a, b := newWorkspace(t)
+	goIn(t, root, "work vendor")
+	before := snapshot(root)
+	for _, step := range []struct {
+		dir   string
+		place Place
+	}{{a, Place{}}, {b, thirdParty}, {a, thirdParty}} {
+		apply(t, step.dir, step.place)
+		wantPatched(t, a, true)
+		wantVendored(t, root, "work")
+		must.Succeed(t, errorOf(Check(t.Context(), a)))
+	}
+	must.Succeed(t, errorOf(Check(t.Context(), b)))
+
+	work := must.ReadFile(t, root, "go.work")
+	must.WriteFile(t, root, "go.work", string(before["go.work"]))
+	must.FailWith(t, errorOf(Check(t.Context(), a)), "go.work does not fit")
+	must.WriteFile(t, root, "go.work", work)
+	t.Setenv("GOWORK", "off")
+	must.Succeed(t, errorOf(Check(t.Context(), b)))
+	t.Setenv("GOWORK", "")
+
+	must.Succeed(t, errorOf(Remove(t.Context(), a)))
+	wantPatched(t, a, true)
+	must.Succeed(t, errorOf(Remove(t.Context(), b)))
+	wantPatched(t, a, false)
+	wantFiles(t, "after remove", root, before)
+}
+
+func TestWorkspaceWithAnotherGVisorIsRefused(t *testing.T) {
+	_, a, b := newWorkspace(t)
+	goIn(t, a, "mod edit -require "+gvisorModule+"@"+supported[2])
+	must.FailWith(t, errorOf(Apply(t.Context(), a, thirdParty)), "go get "+gvisorModule+"@"+supported[0])
+	apply(t, b, thirdParty)
+	wantPatched(t, a, true)
+}
