@@ -96,6 +96,9 @@ func Check(ctx context.Context, dir string) (string, error) {
 			if len(vendor) == 0 {
 				return want.describe(m), nil
 			}
+			if vendor[0].untidy != nil {
+				return "", vendor[0].untidy
+			}
 			stale = fmt.Errorf("%s does not match the fork", vendor[0].dir)
 		}
 	}
@@ -154,7 +157,11 @@ func (m module) change(steps []swap.Step) error {
 	if now, err := read(m.dir); err != nil || string(now.mod) != string(m.mod) || string(now.sum) != string(m.sum) {
 		return fmt.Errorf("%s or go.sum has changed meanwhile: repeat this", m.path("go.mod"))
 	}
-	return swap.Do(m.dir, steps)
+	// A file that is a link stays one, and the journal means the same by whichever path the module is reached.
+	for i := range steps {
+		steps[i].Path = resolved(steps[i].Path)
+	}
+	return swap.Do(resolved(m.dir), steps)
 }
 
 func requires(f modFile, path string) bool {

@@ -237,3 +237,13 @@ func TestCopyOfFormat1IsCheckedUpdatedAndRemoved(t *testing.T) {
 		wantFiles(t, "after remove", dir, before)
 	}
 }
+
+func TestModuleIsReachedThroughALink(t *testing.T) {
+	dir, link := newModule(t, plainModule), filepath.Join(t.TempDir(), "link")
+	before := snapshot(dir)
+	must.Succeed(t, os.Symlink(dir, link))
+	apply(t, link, thirdParty)
+	must.Succeed(t, errorOf(Check(t.Context(), dir)))
+	must.Succeed(t, errorOf(Remove(t.Context(), link)))
+	wantFiles(t, "after remove", link, before)
+}

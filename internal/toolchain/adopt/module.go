@@ -78,7 +78,7 @@ func openToChange(ctx context.Context, dir string) (m module, unlock func(), err
 	if work != "" {
 		changeable = append(changeable, resolved(work), resolved(filepath.Join(filepath.Dir(work), "vendor")))
 	}
-	err = swap.Recover(m.dir, func(path string) bool {
+	err = swap.Recover(resolved(m.dir), func(path string) bool {
 		return slices.Contains(changeable, resolved(path)) || within(resolved(m.dir), resolved(path))
 	})
 	if err == nil {

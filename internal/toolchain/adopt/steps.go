@@ -57,7 +57,11 @@ func (m module) steps(next state) (steps []swap.Step, notes string, err error) {
 	}
 	steps = append(steps, files...)
 	for _, v := range next.vendor {
-		steps = append(steps, writeDir(resolved(v.dir), v.files, v.kept))
+		if v.untidy != nil {
+			notes += "\n" + v.untidy.Error()
+			continue
+		}
+		steps = append(steps, writeDir(v.dir, v.files, v.kept))
 		notes += "\nupdated " + v.dir
 	}
 	if m.copy.Path != "" && m.copy.Path != next.into && len(m.copy.Found) > 0 {
@@ -140,11 +144,11 @@ func copyFiles(from, to string, names []string) error {
 	return nil
 }
 
-// writeFile keeps the file's mode, and follows a symbolic link.
+// writeFile keeps the file's mode.
 func writeFile(path string, content []byte) swap.Step {
 	mode := fs.FileMode(0o644)
 	if info, err := os.Stat(path); err == nil {
 		mode = info.Mode().Perm()
 	}
-	return swap.Step{Path: resolved(path), Make: func(draft string) error { return swap.WriteFile(draft, content, mode) }}
+	return swap.Step{Path: path, Make: func(draft string) error { return swap.WriteFile(draft, content, mode) }}
 }

@@ -21,6 +21,8 @@ type vendored struct {
 	dir   string
 	files forkdir.Files
 	kept  []string
+	// untidy is set in place of those if go.mod or go.sum needs changes that are the user's to make.
+	untidy error
 }
 
 // revendor returns the vendor directories, of the module and of its workspace, that must change
@@ -41,8 +43,13 @@ func (m module) revendor(ctx context.Context, next state, upstream gotool.Source
 		if err != nil {
 			return nil, err
 		}
-		if v.files, err = m.vendor(ctx, next, ofWorkspace); err != nil {
-			return nil, fmt.Errorf("cannot update %s (%w): move it away, run `uto-stack fork` again, tidy the module and vendor it", v.dir, err)
+		v.files, err = m.vendor(ctx, next, ofWorkspace)
+		if err != nil && (strings.Contains(err.Error(), "updates to go.") || strings.Contains(err.Error(), "missing go.sum entry")) {
+			v.untidy = fmt.Errorf("%s is out of date, as the module is not tidy: run `go mod tidy`, and vendor it again", v.dir)
+			changed = append(changed, v)
+			continue
+		} else if err != nil {
+			return nil, fmt.Errorf("cannot update %s (%w): move it away, repeat this, and vendor the module again", v.dir, err)
 		}
 		if maps.Equal(ourPart(old), ourPart(v.files)) {
 			continue

@@ -45,3 +45,20 @@ func TestVendorFollowsTheFork(t *testing.T) {
 		t.Errorf("the user's files in vendor are now %.100q", got)
 	}
 }
+
+// While gVisor is replaced, go get cannot see what its new version requires.
+func TestVendorWaitsForTidyAfterAnUpdateOfGVisor(t *testing.T) {
+	dir := newModule(t, strings.Replace(plainModule, supported[0], supported[2], 1))
+	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
+	apply(t, dir, thirdParty)
+	goIn(t, dir, "mod tidy")
+	goIn(t, dir, "mod vendor")
+	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+supported[0])
+	if got := apply(t, dir, Place{}); !strings.Contains(got, "run `go mod tidy`") {
+		t.Errorf("apply says %q", got)
+	}
+	must.FailWith(t, errorOf(Check(t.Context(), dir)), "run `go mod tidy`")
+	goIn(t, dir, "mod tidy")
+	goIn(t, dir, "mod vendor")
+	must.Succeed(t, errorOf(Check(t.Context(), dir)))
+}

@@ -147,24 +147,24 @@ func (w *workspace) try(ctx context.Context, draft modFile, args ...string) (str
 	if err != nil {
 		return "", err
 	}
-	text := fmt.Sprintf("go %s\nuse %q\n", raised.Go.Version, w.self)
+	text := fmt.Appendf(nil, "go %s\nuse %q\n", raised.Go.Version, w.self)
 	overlay := map[string]string{filepath.Join(w.self, "go.mod"): draft.Text}
 	for _, other := range w.others {
-		text += fmt.Sprintf("use %q\n", other.dir)
+		text = fmt.Appendf(text, "use %q\n", other.dir)
 		overlay[other.path("go.mod")] = other.own.Text
 	}
 	if toolchain := w.own.Work.Toolchain; toolchain != nil {
-		text += "toolchain " + toolchain.Name + "\n"
+		text = fmt.Appendf(text, "toolchain %s\n", toolchain.Name)
 	}
 	for _, r := range w.own.Replace {
 		to := r.New.Path
 		if r.New.Version == "" {
 			to = absolute(w.dir(), to)
 		}
-		text += fmt.Sprintf("replace %q %s => %q %s\n", r.Old.Path, r.Old.Version, to, r.New.Version)
+		text = fmt.Appendf(text, "replace %q %s => %q %s\n", r.Old.Path, r.Old.Version, to, r.New.Version)
 	}
 	sum, _ := os.ReadFile(w.path + ".sum") // it is optional
-	scratch, err := scratchDir(forkdir.Files{"go.work": []byte(text), "go.work.sum": sum})
+	scratch, err := scratchDir(forkdir.Files{"go.work": text, "go.work.sum": sum})
 	if err != nil {
 		return "", err
 	}

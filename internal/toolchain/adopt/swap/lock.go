@@ -1,6 +1,7 @@
 package swap
 
 import (
+	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -13,7 +14,8 @@ func Lock(root string) (unlock func(), err error) {
 		return nil, err
 	}
 	// Some network file systems cannot lock a directory, which is no reason to refuse them.
-	for unix.Flock(int(dir.Fd()), unix.LOCK_EX) == unix.EINTR {
+	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
+		err = unix.Flock(int(dir.Fd()), unix.LOCK_EX)
 	}
 	return func() { _ = dir.Close() }, nil
 }

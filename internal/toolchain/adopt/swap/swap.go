@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 )
 
 // Pending is the directory in which a change is prepared. The go command ignores it.
@@ -154,8 +155,8 @@ func (c change) perform() error {
 		}
 	}
 	for _, r := range c.records {
-		// Remove fails at the first directory that holds anything else.
-		for dir := filepath.Dir(filepath.Join(c.root, r.Path)); r.After == absent && os.Remove(dir) == nil; {
+		// Rmdir fails at the first directory that holds anything else, and at a link.
+		for dir := filepath.Dir(filepath.Join(c.root, r.Path)); r.After == absent && syscall.Rmdir(dir) == nil; {
 			dir = filepath.Dir(dir)
 		}
 	}
