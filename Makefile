@@ -10,6 +10,16 @@ VERSION ?= $(shell git describe --always 2>/dev/null)
 GO_LDFLAGS ?=
 ARCHS ?= amd64 arm64
 DIST ?= dist
+BIN ?= bin
+
+# The other supported versions of gVisor. The older is wireguard-go's.
+OLDER_GVISOR = v0.0.0-20250503011706-39ed1f5ac29c
+NEWER_GVISOR = v0.0.0-20261203234649-79e94b173005
+NEWER_GO = 1.27.3
+# GVISOR is a version, or "newer", or empty for the one in go.mod. GVISOR_GO is the Go that builds it.
+GVISOR =
+GVISOR_VERSION = $(patsubst newer,$(NEWER_GVISOR),$(GVISOR))
+GVISOR_GO ?= $(if $(filter $(NEWER_GVISOR),$(GVISOR_VERSION)),$(NEWER_GO),$(patsubst go%,%,$(firstword $(shell $(GO) env GOVERSION))))
 
 # With -trimpath, Go's build cache survives a change of the fork's directory.
 export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
@@ -18,10 +28,10 @@ export GOFLAGS := $(shell $(GO) env GOFLAGS) -trimpath
 FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK &&
 
 # The packages of gVisor that hold glue.
-GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils runsc/version \
+GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils \
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/syscalls/linux)
 
-.PHONY: test-older test-newer test-gvisor test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean
+.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean
 
 # Through the environment, as a tag's name may hold what the shell would run.
 build dist: export VERSION := $(VERSION)
@@ -30,12 +40,21 @@ VERSION_VARIABLE = github.com/uto-stack/uto-stack/internal/toolchain/rebuild.ori
 build:
 	export CGO_ENABLED=0 && $(FORKED) $(GO) build -ldflags "$(GO_LDFLAGS) -X $(VERSION_VARIABLE)=$$VERSION" -o bin/uto-stack ./cmd/uto-stack
 
+# For example: make runsc GVISOR=newer. The shim of another version is built in gVisor's own module.
 runsc:
-	export CGO_ENABLED=0 && $(FORKED) $(GO) build -tags runsc -o bin/uto-runsc ./cmd/uto-runsc
-	CGO_ENABLED=0 GOWORK=off $(GO) build -C cmd/containerd-shim-runsc-v1 -o ../../bin/containerd-shim-runsc-v1 gvisor.dev/gvisor/shim
+ifeq ($(GVISOR),)
+	export CGO_ENABLED=0 && $(FORKED) $(GO) build -tags runsc -o '$(BIN)/uto-runsc' ./cmd/uto-runsc
+	CGO_ENABLED=0 GOWORK=off $(GO) build -C cmd/containerd-shim-runsc-v1 -o '$(abspath $(BIN))/containerd-shim-runsc-v1' gvisor.dev/gvisor/shim
+else
+	export CGO_ENABLED=0 GOWORK=off GOTOOLCHAIN=go$(GVISOR_GO) && \
+	workspace=$$($(GO) run ./internal/cmd/mkfork -gvisor $(GVISOR_VERSION)) && \
+	GOWORK="$$workspace" $(GO) build -tags runsc -o '$(BIN)/uto-runsc' ./cmd/uto-runsc && \
+	stock=$$($(GO) list -m -f '{{.Dir}}' gvisor.dev/gvisor@$(GVISOR_VERSION)) && \
+	$(GO) build -C "$$stock" -o '$(abspath $(BIN))/containerd-shim-runsc-v1' ./shim
+endif
 
 dist:
-	GOWORK=off $(GO) run ./internal/cmd/mkdist -version "$$VERSION" -out '$(DIST)' $(ARCHS)
+	GOWORK=off $(GO) run ./internal/cmd/mkdist -version "$$VERSION" -out '$(DIST)' -newer-gvisor $(NEWER_GVISOR) -newer-go $(NEWER_GO) $(ARCHS)
 
 test:
 	$(FORKED) $(GO) test $(TESTFLAGS) $(PKGS)
@@ -44,24 +63,19 @@ test:
 mutate:
 	@$(FORKED) $(GO) run ./internal/cmd/mutate $(MUTATE)
 
-# The TCP tests on the other supported versions of gVisor. The older is wireguard-go's.
-OLDER_GVISOR = v0.0.0-20250503011706-39ed1f5ac29c
-NEWER_GVISOR = v0.0.0-20261203234649-79e94b173005
-NEWER_GO = 1.27.3
+# The TCP tests on the other supported versions of gVisor.
 test-older: GVISOR = $(OLDER_GVISOR)
 test-newer: GVISOR = $(NEWER_GVISOR)
-test-newer: GVISOR_GO = $(NEWER_GO)
 # For example: make test-gvisor GVISOR=v0.0.0-20250828211149-1f30edfbb5d4
-GVISOR_GO ?= $(patsubst go%,%,$(firstword $(shell $(GO) env GOVERSION)))
 # The second workspace has the same version unpatched, for stocktrace to compare with.
 test-older test-newer test-gvisor:
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
 	GOWORK=off $(GO) build -o "$$scratch/mkfork" ./internal/cmd/mkfork && \
 	export GOTOOLCHAIN=go$(GVISOR_GO) GOWORK="$$scratch/fork.work" STOCK_GOWORK="$$scratch/stock.work" && \
-	patched=$$("$$scratch/mkfork" -netstack $(or $(GVISOR),$(error set GVISOR to a version of gVisor))) && \
+	patched=$$("$$scratch/mkfork" -netstack $(or $(GVISOR_VERSION),$(error set GVISOR to a version of gVisor))) && \
 	workspace='go $(GVISOR_GO)\nuse "%s"\nreplace gvisor.dev/gvisor => %s\n' && \
 	printf "$$workspace" "$$PWD" "\"$$patched\"" >"$$GOWORK" && \
-	printf "$$workspace" "$$PWD" 'gvisor.dev/gvisor $(GVISOR)' >"$$STOCK_GOWORK" && \
+	printf "$$workspace" "$$PWD" 'gvisor.dev/gvisor $(GVISOR_VERSION)' >"$$STOCK_GOWORK" && \
 	$(GO) test $(TESTFLAGS) $(addprefix ./internal/checks/,tcptest wirescript stocktrace) ./stack && \
 	$(GO) test $(TESTFLAGS) ./internal/checks/chaos -seeds 60
 
@@ -69,9 +83,20 @@ test-older test-newer test-gvisor:
 test-tsnet:
 	$(FORKED) $(GO) test -tags integration,tsnet -count=1 -timeout 20m -run Tsnet $(TESTFLAGS) ./integration
 
-# Needs root. The tests make network namespaces of their own.
+# Needs root. The tests make network namespaces of their own. With GVISOR, only uto-runsc has that version.
 integration:
+ifeq ($(GVISOR),)
 	$(FORKED) $(GO) test -tags integration -count=1 -timeout 20m $(TESTFLAGS) ./integration/...
+else
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && $(MAKE) runsc BIN="$$scratch" && \
+	$(FORKED) $(GO) test -tags integration -count=1 -timeout 20m ./integration $(TESTFLAGS) -runsc "$$scratch/uto-runsc" -runsc-gvisor $(GVISOR_VERSION)
+endif
+
+# Needs root. These tests reach each of the sandbox's edits. "make integration GVISOR=newer" runs all.
+RUNSC_TESTS = Restore Checkpoint Rootless SocketOptions ^TestRuntime DockerRuntime Pods ContainerHas RunHas \
+	SandboxUser SandboxObeys SandboxConnectsOnly SandboxSocket SandboxLeaves SandboxWrites SandboxPasses SandboxRaises SandboxesReach Borrowed
+test-runsc-newer:
+	$(MAKE) integration GVISOR=newer TESTFLAGS="$(TESTFLAGS) -run '$$(echo $(RUNSC_TESTS) | tr ' ' '|')'"
 
 # Stock is the same gVisor, unpatched.
 bench-binaries:

@@ -10,6 +10,7 @@ import (
 	"context"
 	"embed"
 	"fmt"
+	"go/version"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -18,6 +19,7 @@ import (
 	"github.com/aymanbagabas/go-udiff"
 
 	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 var (
@@ -69,6 +71,12 @@ func planNetstack(source, version string) (changes []change, omitted []string, e
 // module around dir builds against the patched gVisor. It lasts for hours at
 // least: ask again for each build.
 func Workspace(ctx context.Context, dir string) (string, error) {
+	return WorkspaceOn(ctx, dir, "")
+}
+
+// WorkspaceOn is [Workspace] for the given version of gVisor, or for the
+// module's own if that is empty.
+func WorkspaceOn(ctx context.Context, dir, version string) (string, error) {
 	main, err := listModule(ctx, dir)
 	if err != nil {
 		return "", err
@@ -76,11 +84,16 @@ func Workspace(ctx context.Context, dir string) (string, error) {
 	if main.Dir == "" {
 		return "", fmt.Errorf("%s is in no Go module: run this beside a go.mod", dir)
 	}
-	tree, err := makeTree(ctx, dir)
+	tree, goVersion := "", main.GoVersion
+	if version == "" {
+		tree, err = makeTree(ctx, dir)
+	} else {
+		tree, goVersion, err = makeTreeOf(ctx, version, goVersion)
+	}
 	if err != nil {
 		return "", err
 	}
-	text := fmt.Sprintf("go %s\n\nuse %q\n\nreplace %s => %q\n", main.GoVersion, main.Dir, gvisorModule, tree)
+	text := fmt.Sprintf("go %s\n\nuse %q\n\nreplace %s => %q\n", goVersion, main.Dir, gvisorModule, tree)
 	entry, err := cache.Dir("work", cache.Key(text), func(draft string) error {
 		return os.WriteFile(filepath.Join(draft, "go.work"), []byte(text), 0o600)
 	})
@@ -124,6 +137,33 @@ func makeTree(ctx context.Context, dir string) (string, error) {
 		return "", err
 	}
 	return writeTree(base, changes)
+}
+
+// makeTreeOf also returns the later of goVersion and the Go that this gVisor needs.
+func makeTreeOf(ctx context.Context, gvisorVersion, goVersion string) (tree, laterGo string, err error) {
+	source, err := gotool.Download(ctx, gvisorModule, gvisorVersion)
+	if err != nil {
+		return "", "", err
+	}
+	// The name may have been a commit's or a branch's.
+	_, gvisorVersion, _ = strings.Cut(filepath.Base(source), "@")
+	gvisor, err := listModule(ctx, source)
+	if err != nil {
+		return "", "", err
+	}
+	if version.Compare("go"+gvisor.GoVersion, "go"+goVersion) > 0 {
+		goVersion = gvisor.GoVersion
+	}
+	whole, err := wholePatch()
+	if err != nil {
+		return "", "", err
+	}
+	changes, _, err := whole.changes(os.DirFS(source), gvisorVersion)
+	if err != nil {
+		return "", "", err
+	}
+	tree, err = writeTree(upstream{gvisorVersion, source}, changes)
+	return tree, goVersion, err
 }
 
 // writeTree returns a cached copy of base with the changes made. The key holds

@@ -47,17 +47,25 @@ func TestTreeIsAPatchedCopyNamedForItsContent(t *testing.T) {
 	}
 }
 
-// checkFits asserts that the patch adds one line for each edit and removes none.
-func checkFits(t *testing.T, changes []change) {
+// checkFits asserts that the patch adds one line for each edit that the gVisor in dir needs, and removes none.
+func checkFits(t *testing.T, dir string, changes []change) {
 	t.Helper()
-	added := 0
+	added, needed := 0, 0
+	src := source{os.DirFS(dir), map[string][]*sourceFile{}}
+	for _, e := range edits {
+		if holds, err := src.satisfies(e.pkg, e.place.neededWhen); err != nil {
+			t.Fatal(err)
+		} else if holds {
+			needed++
+		}
+	}
 	for _, c := range changes {
 		if c.before != "" {
 			added += strings.Count(c.after, "\n") - strings.Count(c.before, "\n")
 		}
 	}
-	if added != len(edits) {
-		t.Errorf("%d edits added %d lines", len(edits), added)
+	if added != needed {
+		t.Errorf("%d edits added %d lines", needed, added)
 	}
 	for line := range strings.Lines(unified(changes)) {
 		if strings.HasPrefix(line, "-") && !strings.HasPrefix(line, "--- ") {
@@ -67,11 +75,11 @@ func checkFits(t *testing.T, changes []change) {
 }
 
 func TestEditsFitTheSelectedGVisor(t *testing.T) {
-	_, changes, err := plan(t.Context(), ".")
+	base, changes, err := plan(t.Context(), ".")
 	if err != nil {
 		t.Fatal(err)
 	}
-	checkFits(t, changes)
+	checkFits(t, base.dir, changes)
 }
 
 // gVisor keeps each seccomp rule in a package or a file that is named for it.

@@ -16,6 +16,10 @@ import (
 // gluePrefix sets our files apart from gVisor's in the patched tree.
 const gluePrefix = "uto_"
 
+// versionPlaceholder, in an edit's line, stands for the version of gVisor. The build
+// information of a program has go.mod's version, even where a workspace replaces it.
+const versionPlaceholder = "GVISOR_VERSION"
+
 // A patch is the whole change to gVisor.
 type patch struct {
 	edits []edit
@@ -43,6 +47,7 @@ func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []
 			if e.pkg != pkg {
 				continue
 			}
+			e.code = strings.ReplaceAll(e.code, versionPlaceholder, version)
 			if err := e.apply(src); err != nil && e.place.optional {
 				omitted = append(omitted, e.name)
 			} else if err != nil {
@@ -109,6 +114,9 @@ func (p patch) glueFor(src source, pkg string) (changes []change, err error) {
 
 // apply adds the edit to the one file where its place is.
 func (e edit) apply(src source) error {
+	if needed, err := src.satisfies(e.pkg, e.place.neededWhen); !needed {
+		return err
+	}
 	found, err := e.matches(src)
 	switch {
 	case err != nil:

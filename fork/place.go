@@ -26,6 +26,7 @@ type place struct {
 	// For differences between versions: see variant.go.
 	alternatives    []place // in place of find
 	code, condition string
+	neededWhen      string
 	optional        bool
 }
 

@@ -35,6 +35,13 @@ func (p place) when(condition string) place {
 	return p
 }
 
+// onlyWhen marks an edit that only some versions of gVisor need. Where the
+// condition holds, it must fit.
+func onlyWhen(condition string, p place) place {
+	p.neededWhen = condition
+	return p
+}
+
 // forSpeed marks an edit that changes no behaviour, and so is left out where it does not fit.
 func forSpeed(p place) place {
 	p.optional = true

@@ -78,6 +78,19 @@ func TestOnlyAnEditForSpeedIsLeftOut(t *testing.T) {
 	}
 }
 
+func TestAnEditForSomeVersionsMustFitThose(t *testing.T) {
+	changes, err := patchToy(toyTree(),
+		edit{"needed", toyPackage, onlyWhen("lid", atStart("boil")), "HOOK " + versionPlaceholder},
+		edit{"not needed", toyPackage, onlyWhen("urn", atStart("parts")), "LOST"},
+		edit{"in no package", "pkg/none", onlyWhen("urn", atStart("brew")), "LOST"})
+	if diff := unified(changes); err != nil || !strings.Contains(diff, "HOOK "+toyVersion) || strings.Contains(diff, "LOST") {
+		t.Errorf("got %v, want only the needed edit, with the version:\n%s", err, diff)
+	}
+	if _, err := patchToy(toyTree(), edit{"needed", toyPackage, onlyWhen("lid", atStart("brew")), "HOOK"}); err == nil {
+		t.Error("an edit that is needed and does not fit was left out")
+	}
+}
+
 func TestACommitOfTheMasterBranchIsNamedAsSuch(t *testing.T) {
 	tree := toyTree()
 	tree["pkg/tcpip/BUILD"] = &fstest.MapFile{}

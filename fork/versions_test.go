@@ -32,7 +32,7 @@ func TestEditsFitTheNewerGVisor(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	checkFits(t, changes)
+	checkFits(t, dir, changes)
 }
 
 // olderGVisor is the version that wireguard-go requires. Only netstack is patched there.

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	specs "github.com/opencontainers/runtime-spec/specs-go"
+	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
@@ -49,7 +50,11 @@ func newBundle(t *testing.T, runtime, annotation string, args ...string) *bundle
 	})
 	check(t, err)
 	check(t, os.WriteFile(filepath.Join(b.dir, "config.json"), spec, 0o600))
-	t.Cleanup(func() { _ = b.runtime("delete", "--force", bundleID).Run() })
+	t.Cleanup(func() {
+		_ = b.runtime("delete", "--force", bundleID).Run()
+		// The newer gVisor keeps an empty namespace mounted in its state directory, for the next container.
+		_ = unix.Unmount(filepath.Join(b.dir, "null-netns"), unix.MNT_DETACH)
+	})
 	return b
 }
 

@@ -54,7 +54,7 @@ func TestDist(t *testing.T) {
 
 	t.Run("is static and carries its licences", func(t *testing.T) {
 		wanted := []string{"README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "third-party/go/LICENSE", "third-party/gvisor.dev/gvisor/AUTHORS"}
-		for _, program := range []string{"uto-stack", "uto-runsc", "containerd-shim-runsc-v1"} {
+		for _, program := range []string{"uto-stack", "uto-runsc", "containerd-shim-runsc-v1", "newer-gvisor/uto-runsc"} {
 			content, err := os.ReadFile(filepath.Join(root, program))
 			check(t, err)
 			image, err := elf.NewFile(bytes.NewReader(content))
@@ -67,7 +67,7 @@ func TestDist(t *testing.T) {
 			info, err := buildinfo.Read(bytes.NewReader(content))
 			check(t, err)
 			for _, module := range info.Deps {
-				wanted = append(wanted, "third-party/"+module.Path+"/[LC][IO][CP]*") // LICENSE or COPYING
+				wanted = append(wanted, filepath.Join(filepath.Dir(program), "third-party", module.Path, "[LC][IO][CP]*")) // LICENSE or COPYING
 			}
 		}
 		for _, pattern := range wanted {
@@ -83,7 +83,12 @@ func TestDist(t *testing.T) {
 			return h.run("env", append([]string{"-i", "-C", home, "PATH=", "HOME=" + home, filepath.Join(root, program)}, args...)...)
 		}
 		wantText(t, "the version", bare("uto-stack", "version"), "uto-stack v1.2.3-test ", "(patched)")
-		wantText(t, "runsc's version", bare("uto-runsc", "--version"), "patched-by-uto-stack")
+		// The runtime that users install by default restores the checkpoints of the release 603c089.
+		const released = "v0.0.0-20260224225140-573d5e7127a8+patched-by-uto-stack"
+		wantText(t, "runsc's version", bare("uto-runsc", "--version"), released)
+		if got := bare("newer-gvisor/uto-runsc", "--version"); strings.Contains(got, released) || !strings.Contains(got, "patched-by-uto-stack") {
+			t.Errorf("the newer runtime is %q", got)
+		}
 		wantText(t, "the shim's version", bare("containerd-shim-runsc-v1", "-v"), "Go version")
 		wantText(t, "the demo", bare("uto-stack", "demo"), demoWords...)
 		wantText(t, "the sandbox's kernel log", bare("uto-stack", "run", "--", "/bin/dmesg"), "gVisor")

@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"flag"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,15 +12,23 @@ import (
 	"testing"
 )
 
+var (
+	givenRunsc  = flag.String("runsc", "", "absolute `PATH` of the uto-runsc to test, in place of a new build")
+	givenGVisor = flag.String("runsc-gvisor", "", "the `VERSION` of gVisor that -runsc must have")
+)
+
 var buildRunsc = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(filepath.Dir(binary), "uto-runsc")
+	if *givenRunsc != "" {
+		return path, exec.Command("install", *givenRunsc, path).Run()
+	}
 	_, err := goCommandWith([]string{"GOWORK=" + workspace, "CGO_ENABLED=0"},
 		"build", "-trimpath", "-tags", "runsc", "-o", path, "../cmd/uto-runsc")
 	return path, err
 })
 
-// runscBinary returns the path of uto-runsc, which lies beside binary. The
-// first call builds it as "make runsc" does, so the two share Go's cache.
+// runscBinary returns the path of uto-runsc, which lies beside binary. Unless -runsc
+// gives one, the first call builds it as "make runsc" does, so the two share Go's cache.
 func runscBinary(t *testing.T) string {
 	t.Helper()
 	path, err := buildRunsc()

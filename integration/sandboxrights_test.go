@@ -60,6 +60,26 @@ acl("granted", 1, 4, 0, 0); acl("denied", 1, 0, 4, 4); acl("masked", 4243, 4, 0,
 	}
 }
 
+// The mode of a file with an ACL shows the ACL's mask as the group's rights, which gVisor would grant.
+func TestSandboxObeysAnACLInCallsThatOpenNothing(t *testing.T) {
+	const prepare = `echo text >file; chgrp 4242 file; ` + hostPython + ` -c 'import os, struct
+entries = [(1, 6, 0), (2, 6, 4243), (4, 0, 0), (16, 6, 0), (32, 0, 0)]
+os.setxattr("file", "user.note", b"kept")
+os.setxattr("file", "system.posix_acl_access", struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *e) for e in entries))'`
+	const script = `import os, sys
+os.chdir(sys.argv[1])
+for call, args in (os.getxattr, ["user.note"]), (os.setxattr, ["user.note", b"changed"]), (os.removexattr, ["user.note"]), (os.truncate, [0]):
+    try: call("file", *args); print(call.__name__, "succeeds")
+    except OSError as error: print(call.__name__, error.strerror)`
+	h := newHost(t)
+	dir := h.sharedDirIn("/var/tmp", prepare)
+	want := h.asMember("setpriv", "--reuid=daemon", "--regid=daemon", "--init-groups", hostPython, "-c", script, dir)
+	got := h.asMember(h.sandbox("--user daemon --writable "+dir, hostPython, "-c", script, dir).Args...)
+	if got != want || strings.Count(got, "Permission denied") != 4 {
+		t.Errorf("the sandbox gives\n%s\nand Linux\n%s", got, want)
+	}
+}
+
 func TestSandboxUserIsTheOneNamed(t *testing.T) {
 	h := newHost(t)
 	const script = `echo $(id -u):$(id -g) "$HOME" "${USER-none}" "${LOGNAME-none}" >/dev/stdout`

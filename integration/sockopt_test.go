@@ -3,6 +3,7 @@
 package integration
 
 import (
+	"cmp"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -69,7 +70,9 @@ func TestRuntimeRefusesBadSettingsInOneLine(t *testing.T) {
 }
 
 func TestRuntimeSaysThatItIsPatched(t *testing.T) {
-	if got := newHost(t).run(runscBinary(t), "--version"); !strings.Contains(got, "patched-by-uto-stack") {
-		t.Errorf("the version is %q", got)
-	}
+	pin, err := goCommand("off", "list", "-m", "-f", "{{.Version}}", "gvisor.dev/gvisor")
+	check(t, err)
+	// A restore compares this text with that of the runtime that saved, so its form is fixed.
+	want := cmp.Or(*givenGVisor, pin) + "+patched-by-uto-stack\n"
+	wantText(t, "the version", newHost(t).run(runscBinary(t), "--version"), "runsc version ", want)
 }

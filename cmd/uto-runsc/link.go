@@ -9,13 +9,15 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
-	"gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/urpc"
-	"gvisor.dev/gvisor/runsc/boot"
 	"gvisor.dev/gvisor/runsc/config"
+	"gvisor.dev/gvisor/runsc/sandbox"
 
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 )
+
+// gsoMaxSize is what runsc gives a link on which gVisor itself splits the segments.
+const gsoMaxSize = 1 << 16
 
 // addLinkFlag adds --uto-link. The result sets up a new sandbox's network: with that
 // link if it is given, and else with next.
@@ -29,36 +31,36 @@ func addLinkFlag(next func(*urpc.Client) error) func(*urpc.Client) error {
 		unix.CloseOnExec(link.FD)
 		return nil
 	})
-	return func(sandbox *urpc.Client) error {
+	return func(client *urpc.Client) error {
 		if link == nil {
-			return next(sandbox)
+			return next(client)
 		}
-		return addLink(sandbox, link)
+		return addLink(client, link)
 	}
 }
 
 // addLink adds a loopback too, as that of the sandbox's new namespace is down.
-func addLink(sandbox *urpc.Client, link *stackcalls.Link) error {
+func addLink(client *urpc.Client, link *stackcalls.Link) error {
 	socket := os.NewFile(uintptr(link.FD), "link")
 	defer socket.Close()
-	device := boot.FDBasedLink{
+	device := sandbox.FDBasedLink{
 		Name: link.Name, MTU: link.MTU, NumChannels: 1, ProcessorsPerChannel: 1, QDisc: config.QDiscFIFO,
-		GSOMaxSize: stack.GVisorGSOMaxSize, GVisorGSOEnabled: true, GVisorGRO: true,
+		GSOMaxSize: gsoMaxSize, GVisorGSOEnabled: true, GVisorGRO: true,
 		// The tunnel has authenticated each packet. Without this, the stack would drop the
 		// segments that GRO has joined, whose checksums no longer fit.
 		RXChecksumOffload: true,
 	}
 	for _, prefix := range link.Addrs {
-		device.Addresses = append(device.Addresses, boot.IPWithPrefix{Address: prefix.Addr().AsSlice(), PrefixLen: prefix.Bits()})
+		device.Addresses = append(device.Addresses, sandbox.IPWithPrefix{Address: prefix.Addr().AsSlice(), PrefixLen: prefix.Bits()})
 	}
 	for _, prefix := range link.Routes {
-		device.Routes = append(device.Routes, boot.Route{
+		device.Routes = append(device.Routes, sandbox.Route{
 			Destination: net.IPNet{IP: prefix.Masked().Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())},
 		})
 	}
-	return sandbox.Call(boot.NetworkCreateLinksAndRoutes, &boot.CreateLinksAndRoutesArgs{
+	return client.Call(sandbox.LinksCall, &sandbox.Links{
 		FilePayload:   urpc.FilePayload{Files: []*os.File{socket}},
-		LoopbackLinks: []boot.LoopbackLink{boot.DefaultLoopbackLink},
-		FDBasedLinks:  []boot.FDBasedLink{device},
+		LoopbackLinks: []sandbox.LoopbackLink{sandbox.DefaultLoopbackLink},
+		FDBasedLinks:  []sandbox.FDBasedLink{device},
 	}, nil)
 }

@@ -11,6 +11,7 @@ var StackService interface {
 	// It returns the receiver of the service's control calls.
 	Attach(*stack.Stack) (calls any)
 	// Suspend closes the sockets for a checkpoint, which cannot hold their goroutines.
+	// Resuming also opens those that waited for the stack's links.
 	Suspend() (resume func())
 }
 

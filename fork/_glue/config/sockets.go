@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"golang.org/x/sys/unix"
 )
 
 // allowedSockets is nil if --host-uds alone decides. It can be global, as a
@@ -28,6 +26,6 @@ func AllowSocket(fd int, path *string) bool {
 		return true
 	}
 	*path = fmt.Sprint("/proc/self/fd/", fd)
-	var stat unix.Stat_t
-	return unix.Fstat(fd, &stat) == nil && slices.Contains(allowedSockets, fmt.Sprintf("%d:%d", stat.Dev, stat.Ino))
+	device, inode, err := identify(fd)
+	return err == nil && slices.Contains(allowedSockets, fmt.Sprintf("%d:%d", device, inode))
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/abi/linux"
@@ -28,7 +29,7 @@ const (
 // gVisor knows only the mode, whose group bits are then the ACL's mask.
 func (d *dentry) CheckACL(creds *auth.Credentials, access vfs.AccessTypes) (judged bool, err error) {
 	host, direct := d.inode.impl.(*directfsInode)
-	if !Confined || !direct || creds.EffectiveKUID == auth.KUID(host.uid.Load()) || creds.HasSelfCapability(linux.CAP_DAC_OVERRIDE) {
+	if !Confined || !direct || accessUID(creds) == auth.KUID(host.uid.Load()) || creds.HasSelfCapability(linux.CAP_DAC_OVERRIDE) {
 		return false, nil
 	}
 	mode := host.mode.Load()
@@ -50,6 +51,14 @@ func (d *dentry) CheckACL(creds *auth.Credentials, access vfs.AccessTypes) (judg
 		return true, nil
 	}
 	return true, linuxerr.EACCES
+}
+
+// checkAttributeACL guards a user's extended attributes, which need the same rights as the content (xattr(7)).
+func (d *dentry) checkAttributeACL(creds *auth.Credentials, name string, access vfs.AccessTypes) (err error) {
+	if strings.HasPrefix(name, linux.XATTR_USER_PREFIX) {
+		_, err = d.CheckACL(creds, access)
+	}
+	return err
 }
 
 // readACL returns nothing for a file that has none.
@@ -75,7 +84,7 @@ func anyEntry(acl []byte, creds *auth.Credentials, owningGroup auth.KGID, access
 		tag, id := binary.LittleEndian.Uint16(entry), binary.LittleEndian.Uint32(entry[4:])
 		allows := vfs.AccessTypes(binary.LittleEndian.Uint16(entry[2:]))&access == access
 		switch {
-		case tag == aclUser && auth.KUID(id) == creds.EffectiveKUID:
+		case tag == aclUser && auth.KUID(id) == accessUID(creds):
 			return allows
 		case !allows:
 		case tag == aclOwningGroup && creds.InGroup(owningGroup), tag == aclGroup && creds.InGroup(auth.KGID(id)):

@@ -44,10 +44,9 @@ func (u *HostUser) inNamespace(uid auth.KUID, gid auth.KGID) (auth.KUID, auth.KG
 	return uid, gid
 }
 
-func (i *inode) translateOwner(impl any) {
-	if _, direct := impl.(*directfsInode); direct {
-		uid, gid := Owner.inSandbox(i.uid.Load(), i.gid.Load())
-		i.uid.Store(uid)
-		i.gid.Store(gid)
-	}
+// translateOwner is called once for a new inode, after gVisor has filled it in.
+func (i *directfsInode) translateOwner() {
+	uid, gid := Owner.inSandbox(i.uid.Load(), i.gid.Load())
+	i.uid.Store(uid)
+	i.gid.Store(gid)
 }

@@ -22,14 +22,17 @@ var validVersion = regexp.MustCompile(`^[0-9A-Za-z][0-9A-Za-z.+_~-]*$`)
 func main() {
 	version := flag.String("version", "", "what the archives are named for, and uto-stack version prints")
 	out := flag.String("out", "dist", "the directory to write")
+	var newer gvisor
+	flag.StringVar(&newer.version, "newer-gvisor", "", "the `version` of gVisor for the runtime in "+newerDir)
+	flag.StringVar(&newer.goVersion, "newer-go", "", "the `version` of Go that builds it")
 	flag.Parse()
-	if err := release(context.Background(), *version, flag.Args(), *out); err != nil {
+	if err := release(context.Background(), *version, newer, flag.Args(), *out); err != nil {
 		fmt.Fprintln(os.Stderr, "mkdist:", err)
 		os.Exit(1)
 	}
 }
 
-func release(ctx context.Context, version string, archs []string, out string) error {
+func release(ctx context.Context, version string, newer gvisor, archs []string, out string) error {
 	if !validVersion.MatchString(version) {
 		return fmt.Errorf("%q is no version: set VERSION to letters, digits and .+_~-, such as v1.2.3", version)
 	}
@@ -41,7 +44,11 @@ func release(ctx context.Context, version string, archs []string, out string) er
 		return err
 	}
 	defer func() { _ = os.RemoveAll(scratch) }()
-	workspace, err := writeWorkspace(ctx, scratch)
+	pinned, err := gvisor{}.prepare(ctx, filepath.Join(scratch, "pinned"))
+	if err != nil {
+		return err
+	}
+	later, err := newer.prepare(ctx, filepath.Join(scratch, "newer"))
 	if err != nil {
 		return err
 	}
@@ -50,7 +57,7 @@ func release(ctx context.Context, version string, archs []string, out string) er
 	}
 	var sums strings.Builder
 	for _, arch := range archs {
-		files, err := target{workspace, version, arch}.contents(ctx, scratch)
+		files, err := target{version, arch}.contents(ctx, pinned, later)
 		if err != nil {
 			return err
 		}

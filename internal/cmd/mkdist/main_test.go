@@ -17,7 +17,7 @@ func TestBadArgumentsNameTheVariableToSet(t *testing.T) {
 		{"v1", "", "ARCHS"},
 		{"v1", "amd64 riscv64", "ARCHS"},
 	} {
-		err := release(t.Context(), c.version, strings.Fields(c.archs), t.TempDir())
+		err := release(t.Context(), c.version, gvisor{}, strings.Fields(c.archs), t.TempDir())
 		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("version %q for %q gave %v, want a word on %s", c.version, c.archs, err, c.want)
 		}

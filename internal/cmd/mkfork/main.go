@@ -5,6 +5,8 @@
 //
 // With -trimpath, Go's build cache survives a change of the fork's directory.
 //
+// With -gvisor VERSION, the workspace has that version in place of go.mod's.
+//
 // With -netstack VERSION, it patches only netstack, in that version of gVisor,
 // and prints the directory of the result.
 package main
@@ -21,8 +23,9 @@ import (
 
 func main() {
 	version := flag.String("netstack", "", "patch only netstack, in this `version` of gVisor, and print its directory")
+	gvisor := flag.String("gvisor", "", "patch this `version` of gVisor in place of go.mod's")
 	flag.Parse()
-	path, err := makeFork(context.Background(), *version)
+	path, err := makeFork(context.Background(), *gvisor, *version)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "mkfork:", err)
 		os.Exit(1)
@@ -30,9 +33,9 @@ func main() {
 	fmt.Println(path)
 }
 
-func makeFork(ctx context.Context, version string) (string, error) {
+func makeFork(ctx context.Context, gvisor, version string) (string, error) {
 	if version == "" {
-		return fork.Workspace(ctx, ".")
+		return fork.WorkspaceOn(ctx, ".", gvisor)
 	}
 	source, err := gotool.Download(ctx, "gvisor.dev/gvisor", version)
 	if err != nil {

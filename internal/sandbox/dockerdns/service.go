@@ -52,6 +52,9 @@ func (d *DockerDNS) Connect(args *urpc.FilePayload, _ *struct{}) error {
 	}
 	s.relay = newChannel(socket.ReleaseToFile("channel"))
 	go s.relay.receive(s.forward)
+	if len(s.stack.NICInfo()) == 0 {
+		return nil // a later gVisor makes its links when the sandbox starts, and then resumes the service
+	}
 	return s.listen()
 }
 
