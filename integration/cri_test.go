@@ -97,6 +97,10 @@ func newNode(t *testing.T) node {
 	}
 	local := strings.NewReplacer("/etc/containerd", n.dir, "/usr/local/bin/uto-runsc", runscBinary(t))
 	entry, settings := local.Replace(blocks[0][1]), local.Replace(blocks[1][1])
+	if *givenRunsc != "" {
+		// The newer gVisor stops if it cannot limit a sandbox's devices, as in the user namespace below.
+		settings += `  ignore-cgroups = "true"` + "\n"
+	}
 	n.write("uto-runsc.toml", settings)
 	n.write("brief.toml", strings.Replace(settings, "uto=1h", fmt.Sprintf("uto=%v,uto-min=1s", serverTimeout), 1))
 	n.write("config.toml", fmt.Sprintf(`version = 2

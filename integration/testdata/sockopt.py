@@ -3,7 +3,9 @@
 import contextlib
 import ctypes
 import errno
+import fcntl
 import socket
+import struct
 import unittest
 from collections.abc import Iterator
 
@@ -12,6 +14,16 @@ from user_timeout import TCP_UTO_ADVERTISED, TCP_UTO_CHANGEABLE, TCP_UTO_EFFECTI
 
 CLONE_NEWNET = 0x40000000
 INT_MAX = 2**31 - 1
+SIOCGIFFLAGS, SIOCSIFFLAGS, IFF_UP = 0x8913, 0x8914, 1
+IFREQ = struct.Struct("16sH22x")
+
+
+def bring_loopback_up() -> None:
+    """In a new namespace it starts down on the newer gVisor, as on Linux."""
+    with socket.socket() as sock:
+        name, flags = IFREQ.unpack(fcntl.ioctl(sock, SIOCGIFFLAGS, IFREQ.pack(b"lo", 0)))
+        if not flags & IFF_UP:
+            fcntl.ioctl(sock, SIOCSIFFLAGS, IFREQ.pack(name, flags | IFF_UP))
 
 
 class Case(unittest.TestCase):
@@ -80,6 +92,7 @@ class Enabled(Case):
 
     def test_a_new_namespace_has_the_settings(self) -> None:
         self.assertEqual(ctypes.CDLL(None).unshare(CLONE_NEWNET), 0)
+        bring_loopback_up()
         self.assertEqual(state(connect(listen())[1]), [600, 1, 600, 600])
 
 
