@@ -84,7 +84,8 @@ func WorkspaceOn(ctx context.Context, dir, version string) (string, error) {
 	if main.Dir == "" {
 		return "", fmt.Errorf("%s is in no Go module: run this beside a go.mod", dir)
 	}
-	tree, goVersion := "", main.GoVersion
+	var tree string
+	goVersion := main.GoVersion
 	if version == "" {
 		tree, err = makeTree(ctx, dir)
 	} else {

@@ -80,6 +80,24 @@ for call, args in (os.getxattr, ["user.note"]), (os.setxattr, ["user.note", b"ch
 	}
 }
 
+// Where gVisor has setfsuid, root can take another user's rights on files with it, and nothing else.
+func TestSandboxObeysAnACLAfterSetfsuid(t *testing.T) {
+	const prepare = `echo text >file; ` + hostPython + ` -c 'import os, struct
+entries = [(1, 6, 0), (2, 0, 4243), (4, 4, 0), (16, 4, 0), (32, 4, 0)]
+os.setxattr("file", "system.posix_acl_access", struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *e) for e in entries))'`
+	const script = `import ctypes, os, sys
+libc = ctypes.CDLL(None)
+libc.setfsuid(4243)
+if libc.setfsuid(4243) != 4243: os.seteuid(4243)
+try: print(open(sys.argv[1]).read())
+except OSError as error: print(error.strerror)`
+	h := newHost(t)
+	file := h.sharedDirIn("/var/tmp", prepare) + "/file"
+	if got := h.run(binary, h.sandbox("", hostPython, "-c", script, file).Args[1:]...); got != "Permission denied\n" {
+		t.Errorf("a user whom the ACL shuts out gets %q", got)
+	}
+}
+
 func TestSandboxUserIsTheOneNamed(t *testing.T) {
 	h := newHost(t)
 	const script = `echo $(id -u):$(id -g) "$HOME" "${USER-none}" "${LOGNAME-none}" >/dev/stdout`

@@ -4,7 +4,7 @@ package sandbox
 
 import "gvisor.dev/gvisor/runsc/boot/sentryapi"
 
-// These describe a sandbox's links, under names that hold for every version of gVisor.
+// Links and its parts describe a sandbox's links, under names that hold for every version of gVisor.
 type (
 	Links        = sentryapi.CreateLinksAndRoutesArgs
 	FDBasedLink  = sentryapi.FDBasedLink
