@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -100,52 +99,4 @@ func newCase(s scenario.Scenario) Case {
 		c.Interruptions = append(c.Interruptions, Interruption{e.Kind.String(), seconds(e.At), seconds(min(e.End(), s.Duration))})
 	}
 	return c
-}
-
-func (r *run) outcome(result Result) Outcome {
-	o := Outcome{
-		Goodput: rounded(result.Goodput), Resent: result.Resent, Dropped: result.Dropped,
-		Flows: len(result.Flows), Series: r.history.series(),
-	}
-	var (
-		waits     []time.Duration
-		squares   float64
-		responses Responses
-	)
-	for _, f := range result.Flows {
-		o.Delivered += f.Delivered
-		o.Timeouts += int(f.Sender.Timeouts)
-		o.Undos += f.Sender.Eifel.Undos
-		squares += float64(f.Goodput * f.Goodput) // The conversion forbids fusing, which would differ by CPU.
-		responses.Count += f.Responses
-		responses.Mean += f.Waited.Seconds()
-		responses.Longest = max(responses.Longest, seconds(f.LongestWait))
-		if f.Complete {
-			o.Completed++
-		}
-		if f.TimedOut {
-			o.TimedOut++
-		}
-		if f.Resumed && len(r.scenario.Timeline) > 0 {
-			waits = append(waits, f.ResumedAfter)
-		}
-	}
-	if o.Resumed = len(waits); o.Resumed > 0 {
-		slices.Sort(waits)
-		o.ResumedAfter = new(seconds(waits[len(waits)/2]))
-	}
-	if o.Flows > 1 && squares > 0 {
-		o.Fairness = new(rounded(result.Goodput * result.Goodput / squares / float64(o.Flows)))
-	}
-	if slices.ContainsFunc(r.scenario.Flows, func(f scenario.Flow) bool { return f.Request != 0 }) {
-		responses.Mean = rounded(responses.Mean / float64(max(responses.Count, 1)))
-		o.Responses = &responses
-	}
-	if _, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
-		o.DroppedSinceHandover = &result.SinceHandover.Dropped
-	}
-	if c := r.history.climb; c != nil {
-		o.RoundTripsToHalfPath = c.roundTrips
-	}
-	return o
 }

@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/options"
@@ -81,27 +80,10 @@ type Flow struct {
 // Interval is a stretch of a run.
 type Interval struct{ From, To time.Duration }
 
-// Plain returns the scenario with every extension off at both ends.
-func (s Scenario) Plain() Scenario {
-	for _, end := range []*End{&s.Client, &s.Server} {
-		end.TCP = bridge.Settings{Plain: true, UserTimeout: end.TCP.UserTimeout}
-	}
-	return s
-}
-
-// Off returns what the scenario is compared with: [Scenario.Plain], or with
-// SoundBaseline our loss recovery alone, at ends that are told nothing.
-func (s Scenario) Off() Scenario {
-	if !s.SoundBaseline {
-		return s.Plain()
-	}
-	for _, end := range []*End{&s.Client, &s.Server} {
-		end.TCP = bridge.Settings{Eifel: congestion.EifelOff, UserTimeout: end.TCP.UserTimeout}
-	}
-	s.Timeline = slices.Clone(s.Timeline)
-	for i := range s.Timeline {
-		s.Timeline[i].Client, s.Timeline[i].Server = Untold, Untold
-	}
+// withEnds returns the scenario with a change to all the settings that it has.
+func (s Scenario) withEnds(change func(*End)) Scenario {
+	change(&s.Client)
+	change(&s.Server)
 	return s
 }
 

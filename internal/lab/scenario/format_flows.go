@@ -1,0 +1,71 @@
+package scenario
+
+import (
+	"cmp"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/uto-stack/uto-stack/fork/bridge"
+)
+
+// endField reads the text form of [bridge.Config], or its keys as a mapping.
+func endField(e *End) field {
+	return func(r *reader, side string, n *yaml.Node) {
+		var c bridge.Config
+		text := into(&c, bridge.ParseConfig)
+		if n.Kind != yaml.ScalarNode {
+			if i := find(n, "tcp"); i >= 0 {
+				text(r, "tcp", n.Content[i])
+			}
+			known := fields{"tcp": later, "send-buffer": into(&e.SendBuffer, parseBuffer)}
+			for _, key := range c.Keys() {
+				known[key.Name] = scalar(key.Set)
+			}
+			r.mapping(n, "the "+side, known)
+		} else if !isNull(n) {
+			text(r, side, n)
+		}
+		e.TCP, e.UTOPolicy, e.CC = c.TCP, c.UTOPolicy, c.CongestionControl
+		r.check(n, e.validate())
+	}
+}
+
+func (r *reader) flows(n *yaml.Node, duration time.Duration) (flows []Flow) {
+	if n == nil {
+		return []Flow{{From: Client}}
+	}
+	for _, entry := range r.list(n, "flows") {
+		f, count, every := r.flow(entry)
+		if count > MostFlows-len(flows) {
+			r.failf(entry, "the flows are above the limit of %d: lower the count", MostFlows)
+		}
+		for i := 0; i < count && r.err == nil; i++ {
+			if err := f.validate(duration); err != nil {
+				r.failf(entry, "flow %d: %w", len(flows)+1, err)
+			}
+			flows = append(flows, f)
+			f.Start += every
+		}
+	}
+	if len(flows) == 0 {
+		r.failf(n, "there is nothing to measure: add a flow, such as - {from: client}")
+	}
+	return flows
+}
+
+func (r *reader) flow(n *yaml.Node) (f Flow, count int, every time.Duration) {
+	count = 1
+	given := r.mapping(n, "a flow", fields{
+		"count": into(&count, parseCount), "start": into(&f.Start, parseTime), "every": into(&every, parseTime),
+		"from": into(&f.From, parseSide), "size": into(&f.Bytes, parseSize),
+		"request": into(&f.Request, parseSize), "requests": into(&f.Requests, parseCount), "think": into(&f.Think, parseTime),
+	})
+	if stray := cmp.Or(given["requests"], given["think"]); stray != nil && f.Request == 0 {
+		r.failf(stray, "a bulk flow has neither requests nor think: remove them, or add request: 200B")
+	}
+	if f.Request != 0 && given["from"] == nil {
+		f.From = Server
+	}
+	return f, count, every
+}
