@@ -1,4 +1,4 @@
-# Every target builds against the patched gVisor: see docs/fork.md.
+# Every target builds against the patched gVisor: see docs/develop/fork.md.
 
 GO ?= go
 GOLANGCI_LINT ?= golangci-lint

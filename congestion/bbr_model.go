@@ -17,7 +17,7 @@ const (
 	maxQuantumPackets = 44 // 64 KB
 )
 
-// Our departures from it. docs/bbr.md gives the measurements behind each.
+// Our departures from it. docs/reference/bbr.md gives the measurements behind each.
 const (
 	// Without a queue, losses are taken to be random up to this share of the packets,
 	// and randomLossSlack more, as a few packets say little of a share.

@@ -10,7 +10,7 @@ const (
 	maxProbeUpDoublings = 30
 )
 
-// Our departures from it. docs/bbr.md gives the measurements behind each.
+// Our departures from it. docs/reference/bbr.md gives the measurements behind each.
 const (
 	// After a probe that lost nothing, the next follows within so many rounds.
 	minQuickProbeRounds, maxQuickProbeRounds = 4, 7

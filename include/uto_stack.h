@@ -3,7 +3,7 @@
  *
  * All are at level IPPROTO_TCP and hold an int. On Linux itself, and where the
  * operator has turned the extensions off, they fail with ENOPROTOOPT.
- * See docs/sockets.md.
+ * See docs/reference/sockets.md.
  *
  * SPDX-License-Identifier: Apache-2.0
  */

@@ -89,7 +89,7 @@ func newNode(t *testing.T) node {
 		runIn(t, source[0], []string{"CGO_ENABLED=0"}, "go", "build", "-trimpath", "-o", n.path("bin/"+name), source[1])
 	}
 
-	manual, err := os.ReadFile("../docs/containers.md")
+	manual, err := os.ReadFile("../docs/run/containers.md")
 	check(t, err)
 	blocks := regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(string(manual), -1)
 	if len(blocks) != 2 {

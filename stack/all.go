@@ -32,7 +32,7 @@ import (
 //
 // If the text is bad, or the error is [ErrUnpatched], nothing has changed.
 //
-// [all the settings]: https://github.com/uto-stack/uto-stack/blob/main/docs/command.md#settings-as-text
+// [all the settings]: https://github.com/uto-stack/uto-stack/blob/main/docs/reference/command.md#settings-as-text
 func SetDefaults(settings string) error {
 	if _, patched := any((*tcp.Endpoint)(nil)).(bridge.Endpoint); !patched {
 		return ErrUnpatched

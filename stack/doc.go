@@ -46,5 +46,5 @@
 // The [manual] has more on each. In the examples, ok and must stop at an error, and
 // join links two stacks as the example of HTTP does.
 //
-// [manual]: https://github.com/uto-stack/uto-stack/blob/main/docs/library.md
+// [manual]: https://github.com/uto-stack/uto-stack/blob/main/docs/import/library.md
 package stack

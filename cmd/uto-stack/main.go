@@ -1,5 +1,5 @@
 // Command uto-stack runs gVisor's TCP with UTO, Eifel and LMDR over a real
-// link. See docs/command.md.
+// link. See docs/reference/command.md.
 package main
 
 import (

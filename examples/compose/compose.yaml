@@ -1,4 +1,4 @@
-# A download across a link that can be cut: see docs/containers.md.
+# A download across a link that can be cut: see docs/run/containers.md.
 #
 #   docker compose up --exit-code-from client
 #   docker compose exec client /client/cable cut

@@ -1,4 +1,4 @@
-// Package sandbox runs a program of the host in uto-runsc. See docs/sandbox.md.
+// Package sandbox runs a program of the host in uto-runsc. See docs/run/sandbox.md.
 package sandbox
 
 import (

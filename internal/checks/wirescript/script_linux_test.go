@@ -33,7 +33,7 @@ func TestWireScripts(t *testing.T) {
 }
 
 func TestDocsListExactlyTheDifferences(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/linux.md")
+	page, err := os.ReadFile("../../../docs/reference/linux.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -50,12 +50,12 @@ func TestDocsListExactlyTheDifferences(t *testing.T) {
 	}
 	for name := range differs {
 		if !listed[name] {
-			t.Errorf("%s expects a difference, which docs/linux.md does not list", name)
+			t.Errorf("%s expects a difference, which docs/reference/linux.md does not list", name)
 		}
 	}
 	for name := range listed {
 		if !differs[name] {
-			t.Errorf("docs/linux.md lists %s, which expects no difference", name)
+			t.Errorf("docs/reference/linux.md lists %s, which expects no difference", name)
 		}
 	}
 }
