@@ -147,6 +147,7 @@ func (h *history) series() Series {
 		Sent: h.fresh.flush(), Resent: h.resent.flush(), Cwnd: h.cwnd.flush(), Ssthresh: h.ssthresh.flush(),
 		RTT: h.rtt.flush(), RTO: h.rto.flush(), Marks: h.marks,
 	}
+	s.Retransmits = s.Resent
 	interval := max(1, h.duration/goodputIntervals)
 	for i, bytes := range h.goodput {
 		s.Goodput = append(s.Goodput, Point{seconds(time.Duration(i+1) * interval), rounded(megabits(bytes, interval))})

@@ -11,8 +11,11 @@ import (
 type Outcome struct {
 	Goodput   float64 `json:"goodput_mbit"`
 	Delivered int64   `json:"delivered_bytes"`
-	Resent    int     `json:"resent"`
-	// Dropped counts the packets that met a full queue.
+	// Retransmits counts the segments of data that were sent again. Resent is
+	// its older name, and has the same value.
+	Retransmits int `json:"retransmits"`
+	Resent      int `json:"resent"`
+	// Dropped counts the packets that a queue or a policer discarded.
 	Dropped int `json:"dropped"`
 	// DroppedSinceHandover counts from the start of the last handover.
 	DroppedSinceHandover *int `json:"dropped_since_handover,omitzero"`
@@ -32,7 +35,43 @@ type Outcome struct {
 	RoundTripsToHalfPath *float64 `json:"round_trips_to_half_path,omitzero"`
 	// Responses is nil without request-response flows.
 	Responses *Responses `json:"responses,omitzero"`
-	Series    Series     `json:"series"`
+	// QueueWait is how long the packets with data waited in the path's queues,
+	// stalls left out. It covers both directions, during the measured interval,
+	// and is nil if there was no such packet. Max is exact, and the percentiles
+	// are within 0.4% or 1 µs.
+	QueueWait *Percentiles `json:"queue_wait,omitzero"`
+	// Completion is the time from a flow's start, when it dials, until its last
+	// byte is read. It covers the Completed flows, and is nil without any.
+	Completion *Percentiles `json:"completion,omitzero"`
+	// PerFlow has an entry for each flow, in the scenario's order.
+	PerFlow []FlowOutcome `json:"per_flow"`
+	Series  Series        `json:"series"`
+}
+
+// Percentiles sums up times, in seconds. P95 is the least of them that 95% do
+// not exceed (the nearest rank).
+type Percentiles struct {
+	P50 float64 `json:"p50_s"`
+	P95 float64 `json:"p95_s"`
+	P99 float64 `json:"p99_s"`
+	Max float64 `json:"max_s"`
+}
+
+// FlowOutcome is one flow's part of an [Outcome].
+type FlowOutcome struct {
+	// Label is the flow's name, or else "flow" and its position from 1. Flows
+	// that share a name are numbered, as in "web 2".
+	Label string `json:"label"`
+	// Goodput is what the receiver read during the measured interval, in Mbit/s.
+	Goodput float64 `json:"goodput_mbit"`
+	// Delivered and Retransmits are totals of the whole run.
+	Delivered   int64 `json:"delivered_bytes"`
+	Retransmits int   `json:"retransmits"`
+	// CompletedAfter is the time from the flow's start until its last byte was
+	// read. It is nil unless the flow completed.
+	CompletedAfter *float64 `json:"completed_after_s,omitzero"`
+	// GoodputSeries is like [Series.Goodput]. It is nil in a run of more than 8 flows.
+	GoodputSeries []Point `json:"goodput,omitzero"`
 }
 
 // Responses sums up the waits from a request to the end of its response.
@@ -44,7 +83,7 @@ type Responses struct {
 
 func (r *run) outcome(result Result) Outcome {
 	o := Outcome{
-		Goodput: rounded(result.Goodput), Resent: result.Resent, Dropped: result.Dropped,
+		Goodput: rounded(result.Goodput), Retransmits: result.Resent, Resent: result.Resent, Dropped: result.Dropped,
 		Flows: len(result.Flows), Series: r.history.series(),
 	}
 	var (

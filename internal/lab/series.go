@@ -1,11 +1,14 @@
 package lab
 
-// Series is the history of the first flow's sender, in order of time. Each
+// Series is the history of the first flow, and of the direction of the path
+// that carries its data, in order of time. Each
 // list is thinned to a few thousand points, however long the run.
 type Series struct {
-	// Sent and Resent are the stream offsets of segments, in bytes.
-	Sent   []Point `json:"sent"`
-	Resent []Point `json:"resent"`
+	// Sent and Retransmits are the stream offsets of segments, in bytes. Resent
+	// is the older name of Retransmits, and has the same points.
+	Sent        []Point `json:"sent"`
+	Retransmits []Point `json:"retransmits"`
+	Resent      []Point `json:"resent"`
 	// Cwnd and Ssthresh are in segments. Ssthresh has no points while it is unlimited.
 	Cwnd     []Point `json:"cwnd"`
 	Ssthresh []Point `json:"ssthresh"`
@@ -14,7 +17,16 @@ type Series struct {
 	RTO []Point `json:"rto"`
 	// Goodput is in Mbit/s, over the interval that ends at the point.
 	Goodput []Point `json:"goodput"`
-	Marks   []Mark  `json:"marks"`
+	// TotalGoodput is the same for all flows that send in this direction.
+	TotalGoodput []Point `json:"total_goodput"`
+	// Capacity is what the path could have carried in each of those intervals,
+	// in Mbit/s of IP packets, so goodput stays below it by the headers' share.
+	// It follows traces, handovers and a policer's rate, and is 0 in an interruption.
+	Capacity []Point `json:"capacity"`
+	// QueueWait is how long the packets with data, of any flow, waited in this
+	// direction's queue, in seconds, stalls left out.
+	QueueWait []Point `json:"queue_wait"`
+	Marks     []Mark  `json:"marks"`
 }
 
 // Point is a value at a time.
