@@ -24,6 +24,8 @@ func (r Rate) timeToSend(size int) time.Duration {
 	return time.Duration(size) * 8 * time.Second / time.Duration(r)
 }
 
+func (r Rate) bytesIn(d time.Duration) float64 { return float64(r) / 8 * d.Seconds() }
+
 // Params describe one direction. The zero value delivers everything at once.
 type Params struct {
 	// Rate limits the direction. Zero means no limit.

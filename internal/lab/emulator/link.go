@@ -45,6 +45,10 @@ type Link struct {
 	// Queued, if set, sees each packet that joins the queue, and how long it will
 	// wait there, stalls left out. It must not keep or change the packet.
 	Queued func(packet []byte, wait time.Duration)
+	// ExtraDelay, if set, returns what a packet's flow adds to the path's delay.
+	// A flow keeps its order while that stays the same. It must not keep or
+	// change the packet.
+	ExtraDelay func(packet []byte) time.Duration
 	// Framing is the size of a link-layer header, which the MTU leaves out.
 	Framing int
 
@@ -53,6 +57,7 @@ type Link struct {
 	random    *rand.Rand
 	counters  Counters
 	bucket    bucket
+	capacity  float64 // in bytes, up to capacityAt
 
 	// The link has a clock of its own, which stands still during a stall.
 	// These times are by that clock, so a stall postpones them all at once.
@@ -64,7 +69,7 @@ type Link struct {
 	traceUsed   int64 // bytes of the trace that are booked or have passed
 
 	// These are by the scheduler's clock.
-	stalledUntil, downUntil, forwardUntil, wakeAt time.Duration
+	stalledUntil, downUntil, forwardUntil, wakeAt, capacityAt time.Duration
 
 	// stalledFor sums all stalls, up to the end of the present one.
 	stalledFor time.Duration
@@ -92,6 +97,7 @@ func (l *Link) SetParams(p Params) error {
 	if err := p.Validate(); err != nil {
 		return err
 	}
+	l.addCapacity()
 	if p.Trace != l.params.Trace {
 		l.rewindTrace(0)
 	}
@@ -120,6 +126,7 @@ func (l *Link) Send(packet []byte) bool {
 // Stall stops the link for d. The packets in it stay where they are, and new
 // ones join the queue even beyond its limit, so that none is lost.
 func (l *Link) Stall(d time.Duration) {
+	l.addCapacity()
 	now := l.scheduler.Now()
 	if more := now + d - max(now, l.stalledUntil); more > 0 {
 		l.stalledFor += more
@@ -130,6 +137,7 @@ func (l *Link) Stall(d time.Duration) {
 // Outage loses the packets in the link, and all that are sent in the next d.
 // It replaces an earlier outage, so Outage(0) ends one.
 func (l *Link) Outage(d time.Duration) {
+	l.addCapacity()
 	for _, packet := range l.takeAll() {
 		l.note(Lost, &l.counters.Lost, packet)
 	}
@@ -137,6 +145,7 @@ func (l *Link) Outage(d time.Duration) {
 }
 
 func (l *Link) handover(to Params, gap time.Duration, old Fate) {
+	l.addCapacity()
 	now := l.scheduler.Now()
 	// A stall belongs to the old path: only packets that drain still wait for it.
 	if left := l.stalledUntil - now; left > 0 {
@@ -215,6 +224,9 @@ func (l *Link) propagate(packet []byte) bool {
 	}
 	arrival = max(arrival, l.lastInOrder)
 	l.lastInOrder = arrival
+	if l.ExtraDelay != nil {
+		arrival += l.ExtraDelay(packet)
+	}
 	if l.chance(p.Reorder) {
 		arrival += p.ReorderDelay
 	}

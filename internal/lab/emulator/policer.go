@@ -32,7 +32,7 @@ func (b *bucket) take(p Policer, now time.Duration, size int) bool {
 	if p.Rate == 0 {
 		return true
 	}
-	b.missing, b.at = max(0, b.missing-float64(p.Rate)/8*(now-b.at).Seconds()), now
+	b.missing, b.at = max(0, b.missing-p.Rate.bytesIn(now-b.at)), now
 	if b.missing+float64(size) > float64(p.Burst) {
 		return false
 	}
