@@ -3,8 +3,10 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"testing/fstest"
 
 	"golang.org/x/mod/modfile"
 )
@@ -55,5 +57,12 @@ func TestModuleWithoutALicenceIsNotShipped(t *testing.T) {
 	}
 	if err := (manifest{}).addLicences("example.com/bare", dir); err == nil || !strings.Contains(err.Error(), "example.com/bare") {
 		t.Errorf("got %v, want a refusal that names the module", err)
+	}
+}
+
+func TestArchiveHasTheManualsFolders(t *testing.T) {
+	got, err := manual(fstest.MapFS{"docs/a.md": {}, "docs/docs_test.go": {}, "docs/images/b.svg": {}, "docs/roam/c.md": {}})
+	if want := []string{"docs/a.md", "docs/images/b.svg", "docs/roam/c.md"}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %v, %v; want %v", got, err, want)
 	}
 }

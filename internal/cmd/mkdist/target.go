@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -48,14 +49,25 @@ func (t target) contents(ctx context.Context, pinned, newer []program) (manifest
 	for name, f := range newerFiles {
 		files[path.Join(newerDir, name)] = f
 	}
-	pages, err := filepath.Glob("docs/*.md")
+	pages, err := manual(os.DirFS("."))
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range append(pages, "README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "wireshark/lmdr.lua", "docs/images/handover.svg") {
+	for _, name := range append(pages, "README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "wireshark/lmdr.lua") {
 		files[name] = file{source: name}
 	}
 	return files, nil
+}
+
+// manual lists the pages and their pictures.
+func manual(repository fs.FS) (names []string, _ error) {
+	err := fs.WalkDir(repository, "docs", func(name string, _ fs.DirEntry, err error) error {
+		if ext := path.Ext(name); ext == ".md" || ext == ".svg" {
+			names = append(names, name)
+		}
+		return err
+	})
+	return names, err
 }
 
 // build returns the programs, with the licences of all that is linked into them.
