@@ -80,7 +80,7 @@ func (c *Conn) WaitPeerTimeout(ctx context.Context, known time.Duration) (time.D
 
 func (c *Conn) whyNoPeerTimeout() error {
 	if c.Settings().Plain {
-		return errors.New("a plain connection never learns the peer's timeout: turn UTO on before the handshake")
+		return errors.New("a connection with stock TCP (Plain) never learns the peer's timeout: turn UTO on before the handshake")
 	}
 	if failure := c.checkFailure(); failure != nil {
 		return failure

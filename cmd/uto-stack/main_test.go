@@ -54,7 +54,7 @@ func TestMistakesGetOneLineWithCauseAndFix(t *testing.T) {
 		{serve + "--link fd:999,ethernet --forward 9001=192.0.2.1:80", "no route", "--gateway"},
 		{serve + "--expose 10.77.0.9:80=8080", "not an address of the stack", "--addr"},
 		{serve + "--plain --uto 1h", "--plain turns off", "drop --plain or --uto"},
-		{serve + "--plain --lmdr", "--plain turns off", "drop --plain or --lmdr"},
+		{serve + "--stock --lmdr", "--stock turns off", "drop --stock or --lmdr"},
 		{serve + "--plain --eifel respond", "--plain turns off", "drop --plain or --eifel"},
 	} {
 		stdout, stderr, code := invoke(strings.Fields(c.args)...)

@@ -39,6 +39,7 @@ func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 			flags.Var(v, key.Name, key.Usage)
 		}
 	}
+	flags.Lookup("plain").Hidden = true // the old name of --stock
 	flags.Var(single(&f.keepAlive, "DURATION", duration.Parse), "keepalive", "probe a connection of the stack after this long idle, and then this often")
 	return f
 }
@@ -67,7 +68,11 @@ func (f *tcpFlags) config() (stack.Config, error) {
 		extension = "--eifel"
 	}
 	if tcp.Plain && extension != "" {
-		return config, usagef("--plain turns off what %s turns on: drop --plain or %[1]s", extension)
+		stock := "--stock"
+		if f.flags.Changed("plain") {
+			stock = "--plain"
+		}
+		return config, usagef("%s turns off what %s turns on: drop %[1]s or %[2]s", stock, extension)
 	}
 	switch experimental := tcp.LMDR.Kind >= 253; {
 	case tcp.UTO.DontCare && !tcp.UTO.Draft03:

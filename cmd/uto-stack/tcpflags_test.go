@@ -28,7 +28,7 @@ func TestTCPFlagsBecomeSettings(t *testing.T) {
 	for args, want := range map[string]bridge.Settings{
 		"":                                       {},
 		"--uto 0":                                {},
-		"--plain --eifel off":                    {Plain: true, Eifel: congestion.EifelOff},
+		"--stock --eifel off":                    {Plain: true, Eifel: congestion.EifelOff},
 		"--plain --user-timeout 30s":             {Plain: true, UserTimeout: 30 * time.Second},
 		"--eifel safe --lmdr":                    {Eifel: congestion.EifelSafe, LMDR: options.LMDR{Enabled: true}},
 		"--uto dont-care --uto 1h":               {UTO: options.UTO{Enabled: true, Advertise: time.Hour}},
@@ -94,6 +94,17 @@ func TestTCPFlagsBecomeText(t *testing.T) {
 		if _, err := parseTCPFlags(t, args).text(); err == nil {
 			t.Errorf("%q has a text, want an error", args)
 		}
+	}
+}
+
+func TestStockFlagKeepsItsOldNameOutOfTheHelp(t *testing.T) {
+	for _, flag := range []string{"--stock", "--plain"} {
+		if got, err := parseTCPFlags(t, flag).text(); got != "cc=bbr,plain" || err != nil {
+			t.Errorf("%s gives uto-runsc %q, %v; want the word that every release reads", flag, got, err)
+		}
+	}
+	if help := parseTCPFlags(t, "").flags.FlagUsages(); !strings.Contains(help, "--stock") || strings.Contains(help, "plain") {
+		t.Errorf("want --stock and not --plain in:\n%s", help)
 	}
 }
 

@@ -31,7 +31,7 @@ def main() -> None:
         except OSError as error:
             if error.errno != errno.ENOPROTOOPT:
                 raise
-            sys.exit("this TCP has no User Timeout Option: start the program with `uto-stack run`, without --plain")
+            sys.exit("this TCP has no User Timeout Option: start the program with `uto-stack run`, without --stock")
         client.connect(listener.getsockname())
         with listener.accept()[0] as server:
             describe("client", client)

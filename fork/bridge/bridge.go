@@ -75,7 +75,7 @@ type Settings struct {
 // Validate reports the settings that cannot be used.
 func (s Settings) Validate() error {
 	if s.Plain && (s.UTO.Enabled || s.LMDR.Enabled) {
-		return errors.New("plain TCP has neither UTO nor LMDR: turn those off, or do not ask for plain")
+		return errors.New("stock TCP has neither UTO nor LMDR: turn those off, or do not ask for stock (Plain in Go)")
 	}
 	if s.UserTimeout < 0 {
 		return fmt.Errorf("the user timeout %v is negative: give a positive one, or zero for none", s.UserTimeout)

@@ -59,7 +59,9 @@ func (c *Config) set(text string) error {
 		case i < 0:
 			var names []string
 			for _, key := range keys {
-				names = append(names, key.Name)
+				if key.Name != oldStockName {
+					names = append(names, key.Name)
+				}
 			}
 			return fmt.Errorf("%q is no setting: choose from %s", name, strings.Join(names, ", "))
 		case !hasValue && keys[i].Placeholder != "":
@@ -80,7 +82,7 @@ func (c *Config) validate() error {
 }
 
 // Refine returns c with a tenant's text on top. It is an error for that to lift
-// one of c's limits or caps, to trust other peers, or to undo "plain".
+// one of c's limits or caps, to trust other peers, or to undo "stock".
 func (c Config) Refine(text string) (Config, error) {
 	var own Config
 	if err := own.set(text); err != nil {
@@ -115,7 +117,7 @@ func (c *Config) checkTenant(tenant Config) error {
 	maxLong, perPeer := cmp.Or(ours.MaxLong, options.DefaultMaxLong), cmp.Or(ours.MaxLongPerPeer, options.DefaultMaxLongPerPeer)
 	switch {
 	case c.TCP.Plain && (!tenant.TCP.Plain || tenant.TCP.UTO.Enabled || tenant.TCP.LMDR.Enabled):
-		return errors.New("the runtime is plain, which allows no extension: use another runtime, or drop plain from this one")
+		return errors.New("the runtime is set to stock, which allows no extension: use another runtime, or drop stock (or its old name, plain) from this one")
 	case tenant.TCP.UTO.Min > longest:
 		return above("uto-min", longest)
 	case tenantsLongest > longest:
@@ -165,7 +167,7 @@ func merged[K comparable](below, above map[K]time.Duration) map[K]time.Duration 
 	return all
 }
 
-// Algorithm is the congestion control to use. The default is BBR, or CUBIC for plain
+// Algorithm is the congestion control to use. The default is BBR, or CUBIC for stock
 // TCP, as stock gVisor has no BBR.
 func (c Config) Algorithm() string {
 	switch {

@@ -34,12 +34,24 @@ func TestEverySettingSurvivesTheTextForm(t *testing.T) {
 		}
 	}
 	for _, key := range new(Config).Keys() {
-		if !strings.Contains(strings.Join(texts, ","), key.Name) {
+		if key.Name != "stock" && !strings.Contains(strings.Join(texts, ","), key.Name) {
 			t.Errorf("%s is untested", key.Name)
 		}
 	}
 	if got := parse(t, "\ufeffuto=1d, lmdr,plain=false,\r\n").String(); got != "uto=24h0m0s,lmdr" {
 		t.Errorf("untidy text reads as %q", got)
+	}
+}
+
+// The uto-runsc of the first release reads what String writes, and knows only "plain".
+func TestStockIsReadByEitherNameAndWrittenByTheOld(t *testing.T) {
+	for text, want := range map[string]string{"stock": "plain", "plain": "plain", "stock,plain": "plain", "plain,stock=false": ""} {
+		if got := parse(t, text).String(); got != want {
+			t.Errorf("%q is written as %q, want %q", text, got, want)
+		}
+	}
+	if _, err := ParseConfig("stok"); err == nil || !strings.HasSuffix(err.Error(), "cc, stock") {
+		t.Errorf("got %v, want a list that has stock and not its old name", err)
 	}
 }
 
@@ -50,7 +62,7 @@ func TestBadTextNamesTheFix(t *testing.T) {
 		"uto":                              "write uto=DURATION",
 		"uto=5":                            "with a unit",
 		"lmdr=maybe":                       "true, false or no value",
-		"plain,lmdr":                       "do not ask for plain",
+		"plain,lmdr":                       "do not ask for stock",
 		"uto-min=2h,uto-max=1h":            "lower the one",
 		"uto=dont-care,lmdr,lmdr-kind=253": "draft -03",
 	} {
@@ -89,8 +101,9 @@ func TestTenantCannotLiftALimit(t *testing.T) {
 		{"uto-peer-max=10.0.0.0/8=1h", "uto-peer-max=10.1.0.0/16=2h", "uto-peer-max of 10.1.0.0/16 is above"},
 		{"uto-interface-max=eth0=1h", "uto-interface-max=eth0=2h", `"eth0" is above`},
 		{"uto-trust=10.1.0.0/16", "uto-trust=10.0.0.0/8", "does not trust"},
-		{"plain", "plain=false", "the runtime is plain"},
-		{"plain", "uto=1h", "the runtime is plain"},
+		{"plain", "stock=false", "the runtime is set to stock"},
+		{"stock", "plain=false", "the runtime is set to stock"},
+		{"stock", "uto=1h", "the runtime is set to stock"},
 	} {
 		_, err := parse(t, tc.runtime).Refine(tc.tenant)
 		checkOneLine(t, tc.tenant, err, tc.want)

@@ -26,7 +26,7 @@ type Key struct {
 	values func() []string
 }
 
-// Keys lists the settings, each bound to its field of c.
+// Keys lists the settings, each bound to its field of c. "plain" is the old name of "stock".
 func (c *Config) Keys() []Key {
 	uto, lmdr, policy := &c.TCP.UTO, &c.TCP.LMDR, &c.UTOPolicy
 	return []Key{
@@ -47,8 +47,19 @@ func (c *Config) Keys() []Key {
 		single("lmdr-kind", "KIND", &lmdr.Kind, parseLMDRKind, "its option kind: 25, 253 or 254 (default 25)"),
 		single("lmdr-experiment", "ID", &lmdr.ExperimentID, parseExperimentID, "the experiment ID that kinds 253 and 254 need"),
 		single("cc", "NAME", &c.CongestionControl, parseCongestionControl, "congestion control: "+strings.Join(congestion.Algorithms(), " or ")),
-		toggle("plain", &c.TCP.Plain, "turn every extension off"),
+		readOnly(toggle("stock", &c.TCP.Plain, "use stock gVisor's TCP, with none of uto-stack's changes")),
+		toggle(oldStockName, &c.TCP.Plain, "the old name of stock"),
 	}
+}
+
+// oldStockName is what [Config.String] writes for "stock", because checkpoints and
+// the uto-runsc of an earlier release know no other word.
+const oldStockName = "plain"
+
+// readOnly makes key one that [Config.String] never writes.
+func readOnly(key Key) Key {
+	key.values = func() []string { return nil }
+	return key
 }
 
 func (c *Config) setUTO(text string) (err error) {

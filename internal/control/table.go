@@ -13,7 +13,7 @@ import (
 func WriteTable(w io.Writer, conns []Conn) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	// The table holds every row back, so Flush reports any error.
-	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRESENT\tUTO-OURS\tUTO-PEER\tTIMEOUT\tSPURIOUS\tMOVES\tCC")
+	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRETRANSMITS\tUTO-ADVERTISED\tUTO-REMOTE\tUTO-EFFECTIVE\tSPURIOUS\tMOVES\tCC")
 	for _, c := range conns {
 		ssthresh := "-"
 		if c.Ssthresh < math.MaxInt32 {

@@ -25,7 +25,8 @@ func TestEveryMetricKeepsItsNameAndHasHelp(t *testing.T) {
 		counters.Events[kind] = uint64(kind)
 		want = append(want, fmt.Sprintf("%v_total counter %d", kind, kind))
 	}
-	want = append(want, "events_dropped_total counter 21", "connections gauge 22", "connections_dialed_total counter 23",
+	want = append(want, "events_missed_total counter 21", "events_dropped_total counter 21",
+		"connections gauge 22", "connections_dialed_total counter 23",
 		"connections_accepted_total counter 24", "segments_sent_total counter 25", "retransmits_total counter 9223372036854775808")
 
 	pattern := "^"

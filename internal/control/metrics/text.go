@@ -11,9 +11,9 @@ var eventHelp = [...]string{
 	bridge.EventUserTimeoutChanged:     "Times that a connection's user timeout came into force, changed or was lifted.",
 	bridge.EventUserTimeoutExpired:     "Connections that gave up, at their user timeout or their last retry.",
 	bridge.EventRetransmissionTimeout:  "Expiries of the retransmission timer.",
-	bridge.EventSpuriousTimeout:        "Retransmission timeouts that Eifel found needless.",
-	bridge.EventSpuriousFastRetransmit: "Fast retransmits that Eifel found needless.",
-	bridge.EventUndo:                   "Needless recoveries that were undone.",
+	bridge.EventSpuriousTimeout:        "Retransmission timeouts that Eifel found spurious.",
+	bridge.EventSpuriousFastRetransmit: "Fast retransmits that Eifel found spurious.",
+	bridge.EventUndo:                   "Spurious recoveries that were undone.",
 	bridge.EventLocalMove:              "Times that a connection started afresh because this end moved.",
 	bridge.EventRemoteMove:             "Times that a connection started afresh because its peer moved.",
 	bridge.EventLinkUp:                 "Times that a connection was told that its path works again.",
@@ -33,11 +33,12 @@ func Text(c bridge.Counters) (text []byte) {
 	for kind := bridge.EventKind(1); int(kind) < len(eventHelp); kind++ {
 		counter(kind.String(), c.Events[kind], eventHelp[kind])
 	}
-	counter("events_dropped", c.EventsDropped, "Events that slow readers lost.")
+	counter("events_missed", c.EventsDropped, "Events that slow readers missed.")
+	counter("events_dropped", c.EventsDropped, "The old name of uto_stack_events_missed_total.")
 	text = Append(text, "gauge", "connections", c.Connections, "TCP connections that exist now, those in TIME-WAIT too.")
 	counter("connections_dialed", c.Dialed, "Dials begun.")
 	counter("connections_accepted", c.Accepted, "Connections accepted.")
-	counter("segments_sent", c.SegmentsSent, "TCP segments sent, with ACKs and resent ones.")
-	counter("retransmits", c.Retransmits, "TCP segments resent.")
+	counter("segments_sent", c.SegmentsSent, "TCP segments sent, including ACKs and retransmits.")
+	counter("retransmits", c.Retransmits, "TCP segments retransmitted.")
 	return text
 }
