@@ -1,76 +1,118 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"runtime"
 	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 const reportVersion = 1
 
-// Experiment runs scenarios with the extensions off and on.
+// Experiment runs scenarios in each of their variants.
 type Experiment struct {
 	// Scenarios has one entry for each of Sweep's values, or one without a sweep.
 	Scenarios []scenario.Scenario
 	Sweep     scenario.Sweep
-	Seed      uint64
-	// Pcap, if set, takes a capture. Case N, from 1, has the addresses
-	// 10.N.0.x when off, and 10.N.1.x when on.
+	// Seeds counts the seeds, which follow each other from Seed. Zero means one.
+	Seed  uint64
+	Seeds int
+	// Pcap, if set, takes a capture of the first seed. Case N, from 1, has the
+	// addresses 10.N.0.x when off and 10.N.1.x when on. Other runs follow from 10.N.2.x.
 	Pcap io.Writer
 
-	// done sums the runs' progress, in millionths of a run.
-	done atomic.Int64
+	// done sums the runs' progress, and total is its end, in millionths of a run.
+	done, total atomic.Int64
 }
 
 const wholeRun = 1_000_000
 
+// sharedMemory bounds the estimated memory of the runs that play at once. A larger
+// run plays alone. The garbage collector lets the heap grow to twice as much.
+const sharedMemory = 384 << 20
+
 // Progress returns the share of virtual time that has passed. Any goroutine may ask.
 func (e *Experiment) Progress() float64 {
-	return float64(e.done.Load()) / wholeRun / float64(2*len(e.Scenarios))
+	return float64(e.done.Load()) / float64(max(e.total.Load(), 1))
 }
 
-// Run plays every case. The same experiment gives the same report.
+// Run plays every case. The same experiment gives the same report, on any number of CPUs.
 func (e *Experiment) Run(ctx context.Context) (*Report, error) {
 	report := &Report{
 		Version: reportVersion, Scenario: e.Scenarios[0].Name, Summary: e.Scenarios[0].Summary,
-		Seed: e.Seed, Sweep: e.Sweep.Key, Cases: make([]Case, len(e.Scenarios)),
+		Seed: e.Seed, Seeds: max(e.Seeds, 1), Sweep: e.Sweep.Key,
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(2) // The limit on buffers is for one run.
-	var pcap *capture
-	if e.Pcap != nil {
-		pcap = newCapture(e.Pcap)
-		group.SetLimit(1) // The runs follow each other in the file.
+	p := newPlan(e.Scenarios, report.Seeds, e.Pcap != nil)
+	if err := e.play(ctx, p.trials); err != nil {
+		return nil, err
 	}
 	for i, s := range e.Scenarios {
-		c := &report.Cases[i]
-		*c = newCase(s)
+		c, planned := newCase(s), p.cases[i]
 		if e.Sweep.Key != "" {
 			c.Value = e.Sweep.Values[i]
 		}
-		for on, outcome := range []*Outcome{&c.Off, &c.On} {
-			r := &run{scenario: [...]scenario.Scenario{s.Off(), s}[on], seed: e.Seed, capture: pcap}
-			group.Go(func() error {
-				if pcap != nil {
-					pcap.network = [3]byte{10, byte(i + 1), byte(on)}
-				}
-				return e.measure(ctx, r, outcome)
-			})
+		c.Off, c.On = planned.off.first, planned.on.first
+		for j, v := range s.Runs() {
+			t := planned.runs[j]
+			shown := Variant{Name: v.Name, Label: v.Label, Outcome: t.first, Estimates: estimates(t.first.Figures(), t.samples)}
+			if e.Pcap != nil {
+				shown.Network = fmt.Sprintf("%d.%d.%d.0/24", t.network[0], t.network[1], t.network[2])
+			}
+			c.Runs = append(c.Runs, shown)
 		}
-	}
-	if err := group.Wait(); err != nil {
-		return nil, err
+		report.Cases = append(report.Cases, c)
 	}
 	return report, nil
 }
 
-func (e *Experiment) measure(ctx context.Context, r *run, into *Outcome) error {
+// play runs each seed of each trial, as many at once as the CPUs and sharedMemory allow.
+func (e *Experiment) play(parent context.Context, trials []*trial) error {
+	for _, t := range trials {
+		e.total.Add(int64(len(t.samples)) * wholeRun)
+	}
+	group, ctx := errgroup.WithContext(parent)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	memory := semaphore.NewWeighted(sharedMemory)
+	var pcap *capture
+	if e.Pcap != nil {
+		pcap = newCapture(e.Pcap)
+	}
+	for _, t := range trials {
+		s := t.scenario()
+		estimated := min(s.Memory(), sharedMemory)
+		for i := range t.samples {
+			r, needs := &run{scenario: s, seed: e.Seed + uint64(i)}, estimated
+			if pcap != nil && i == 0 {
+				r.capture, needs = pcap, sharedMemory // The runs follow each other in the file.
+			}
+			if memory.Acquire(ctx, needs) != nil {
+				return cmp.Or(group.Wait(), context.Cause(parent))
+			}
+			group.Go(func() error {
+				defer memory.Release(needs)
+				if r.capture != nil {
+					r.capture.network = t.network
+				}
+				outcome, err := e.measure(ctx, r)
+				if err == nil {
+					t.record(i, outcome)
+				}
+				return err
+			})
+		}
+	}
+	return group.Wait()
+}
+
+func (e *Experiment) measure(ctx context.Context, r *run) (Outcome, error) {
 	var reported int64
 	r.history = newHistory(r.scenario)
 	r.progress = func(now time.Duration) {
@@ -80,14 +122,13 @@ func (e *Experiment) measure(ctx context.Context, r *run, into *Outcome) error {
 	}
 	result, err := r.play(ctx)
 	if err != nil {
-		return err
+		return Outcome{}, err
 	}
 	if r.capture != nil && r.capture.Err != nil {
-		return fmt.Errorf("the capture is incomplete: %w: make room, or give another file", r.capture.Err)
+		return Outcome{}, fmt.Errorf("the capture is incomplete: %w: make room, or give another file", r.capture.Err)
 	}
 	r.progress(r.scenario.Duration)
-	*into = r.outcome(result)
-	return nil
+	return r.outcome(result), nil
 }
 
 func newCase(s scenario.Scenario) Case {

@@ -1,67 +1,66 @@
 package lab
 
 import (
-	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"io"
-	"strconv"
+	"slices"
 	"strings"
 	"text/tabwriter"
+	"unicode"
 )
 
-// WriteText writes a table for each case, off beside on.
+// WriteText writes a table for each case, with a column for each run.
 func WriteText(w io.Writer, r *Report) error {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(table, "%s (seed %d)\n", strings.TrimSuffix(r.Scenario+": "+r.Summary, ": "), r.Seed)
+	// The writer keeps its first error for the end.
+	line := func(cells ...string) {
+		for i, cell := range cells {
+			cells[i] = printable(cell)
+		}
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	title := strings.TrimSuffix(r.Scenario+": "+r.Summary, ": ")
+	if r.Seeds > 1 {
+		line(fmt.Sprintf("%s (seeds %d to %d)", title, r.Seed, r.Seed+uint64(r.Seeds-1)))
+		line(r.Method())
+	} else {
+		line(fmt.Sprintf("%s (seed %d)", title, r.Seed))
+	}
 	for _, c := range r.Cases {
-		fmt.Fprintf(table, "\n%s\toff\ton\n", strings.TrimPrefix(r.Sweep+"="+c.Value, "="))
-		on := c.On.Figures()
-		for i, off := range c.Off.Figures() {
-			if off.Value != nil || on[i].Value != nil {
-				fmt.Fprintf(table, "  %s\t%v\t%v\n", off.Label, off, on[i])
+		head, networks := []string{strings.TrimPrefix(r.Sweep+"="+c.Value, "=")}, []string{"  in the capture"}
+		var columns [][]Figure
+		for _, v := range c.Runs {
+			head, networks, columns = append(head, v.Label), append(networks, v.Network), append(columns, v.Medians())
+		}
+		line()
+		line(head...)
+		for i, f := range columns[0] {
+			if !slices.ContainsFunc(columns, func(figures []Figure) bool { return figures[i].Measured() }) {
+				continue
 			}
+			cells := []string{"  " + f.Label}
+			for _, figures := range columns {
+				cells = append(cells, figures[i].String())
+			}
+			line(cells...)
+		}
+		if c.Runs[0].Network != "" {
+			line(networks...)
 		}
 	}
 	return table.Flush()
 }
 
+// printable replaces what a terminal would obey in a user's text.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+}
+
 // WriteJSON writes the report as one line.
 func WriteJSON(w io.Writer, r *Report) error { return json.NewEncoder(w).Encode(r) }
-
-// WriteCSV writes a row for each figure, which has no time, and for each point and mark.
-func WriteCSV(w io.Writer, r *Report) error {
-	rows := csv.NewWriter(w)
-	// The writer keeps its first error for the end.
-	_ = rows.Write([]string{"case", "run", "metric", "time_s", "value"})
-	for _, c := range r.Cases {
-		c.Off.eachRow(func(row ...string) { _ = rows.Write(append([]string{c.Value, "off"}, row...)) })
-		c.On.eachRow(func(row ...string) { _ = rows.Write(append([]string{c.Value, "on"}, row...)) })
-	}
-	rows.Flush()
-	return rows.Error()
-}
-
-func (o *Outcome) eachRow(write func(...string)) {
-	number := func(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
-	for _, f := range o.Figures() {
-		if f.Value != nil {
-			write(f.Name, "", number(*f.Value))
-		}
-	}
-	s := o.Series
-	for _, c := range []struct {
-		name   string
-		points []Point
-	}{
-		{"sent", s.Sent}, {"resent", s.Resent}, {"cwnd", s.Cwnd}, {"ssthresh", s.Ssthresh},
-		{"rtt", s.RTT}, {"rto", s.RTO}, {"goodput", s.Goodput},
-	} {
-		for _, p := range c.points {
-			write("series."+c.name, number(p.At), number(p.Value))
-		}
-	}
-	for _, m := range s.Marks {
-		write("mark."+string(m.Kind), number(m.At), "1")
-	}
-}

@@ -1,6 +1,6 @@
 package lab
 
-// Report is an experiment's outcome. Its JSON is a promise to users: see docs/experiment/lab.md.
+// Report is an experiment's outcome. Its JSON is a promise to users: see docs/experiment/results.md.
 type Report struct {
 	// Version goes up when a field changes its meaning or goes away.
 	Version  int    `json:"version"`
@@ -15,7 +15,7 @@ type Report struct {
 	Cases []Case `json:"cases"`
 }
 
-// Case is one scenario, run with the extensions off and on.
+// Case is one scenario, run in each of its variants.
 type Case struct {
 	// Value is that of the swept key, as the user wrote it.
 	Value string `json:"value,omitzero"`
@@ -38,19 +38,13 @@ type Variant struct {
 	// Name is for programs, and Label for people.
 	Name  string `json:"name"`
 	Label string `json:"label"`
+	// Network holds the run's addresses in the capture, if there is one.
+	Network string `json:"capture_network,omitzero"`
 	// Outcome is that of the report's first seed.
 	Outcome
-	// Estimates sums up the seeds, by [Figure.Name]. It is nil with one seed.
+	// Estimates sums up the seeds, by [Figure.Name]. It is nil with one seed,
+	// and lacks the figures that no seed has. [Variant.Medians] has them ready to print.
 	Estimates map[string]Estimate `json:"estimates,omitzero"`
-}
-
-// Estimate is a figure's median over the seeds, and an interval that holds the
-// true median with the probability Confidence.
-type Estimate struct {
-	Median     float64 `json:"median"`
-	Low        float64 `json:"low"`
-	High       float64 `json:"high"`
-	Confidence float64 `json:"confidence"`
 }
 
 // Interruption is a time in which the path carries nothing.

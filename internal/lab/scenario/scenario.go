@@ -30,6 +30,8 @@ type Scenario struct {
 	Measured Interval
 	// SoundBaseline makes [Scenario.Off] keep our loss recovery.
 	SoundBaseline bool
+	// Variants is nil unless the file lists its own. See [Scenario.Runs].
+	Variants []Variant
 }
 
 // Side names one end of the path.

@@ -112,3 +112,9 @@ func replace(n *yaml.Node, path []string, value string) (*yaml.Node, error) {
 	changed.Content[i], err = replace(child, path[1:], value)
 	return &changed, err
 }
+
+// Memory estimates the bytes that one run holds at once.
+func (s Scenario) Memory() int64 {
+	const perRun, perFlow = 16 << 20, 32 << 10
+	return perRun + perFlow*int64(len(s.Flows)) + 2*s.buffered()
+}

@@ -1,29 +1,74 @@
 package scenario
 
 import (
+	"reflect"
 	"slices"
 
 	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
+// Variant is one way to run a scenario.
+type Variant struct {
+	// Name is for programs, and Label for people.
+	Name, Label string
+	// Apply returns the scenario as the variant runs it.
+	Apply func(Scenario) Scenario
+}
+
+// The standard variants. From each to the next one cause changes: first our
+// loss recovery and controller, and then the three extensions.
+var (
+	Stock   = Variant{"stock", "stock gVisor", Scenario.Plain}
+	Without = Variant{"without", "without extensions", Scenario.withoutExtensions}
+	With    = Variant{"with", "with extensions", func(s Scenario) Scenario { return s }}
+)
+
+// Runs returns the variants that the file lists, or else the standard ones.
+func (s Scenario) Runs() []Variant {
+	if s.Variants != nil {
+		return s.Variants
+	}
+	return []Variant{Stock, Without, With}
+}
+
 // Plain returns the scenario with stock gVisor's TCP at both ends.
 func (s Scenario) Plain() Scenario {
 	return s.withEnds(func(end *End) { end.TCP = bridge.Settings{Plain: true, UserTimeout: end.TCP.UserTimeout} })
 }
 
-// Off returns what the scenario is compared with: [Scenario.Plain], or with
-// SoundBaseline our loss recovery alone, at ends that are told nothing.
+// Off returns the run that a report calls off: [Stock], or [Without] if SoundBaseline is set.
 func (s Scenario) Off() Scenario {
-	if !s.SoundBaseline {
-		return s.Plain()
+	if s.SoundBaseline {
+		return s.withoutExtensions()
 	}
-	s = s.withEnds(func(end *End) {
+	return s.Plain()
+}
+
+func (s Scenario) withoutExtensions() Scenario {
+	return s.untold().withEnds(func(end *End) {
 		end.TCP = bridge.Settings{Eifel: congestion.EifelOff, UserTimeout: end.TCP.UserTimeout}
 	})
+}
+
+// untold returns the scenario with ends that hear of no move and no link that comes up.
+func (s Scenario) untold() Scenario {
 	s.Timeline = slices.Clone(s.Timeline)
 	for i := range s.Timeline {
 		s.Timeline[i].Client, s.Timeline[i].Server = Untold, Untold
 	}
 	return s
+}
+
+// SameRun reports whether two scenarios are known to give the same result for the same seed.
+func (s Scenario) SameRun(other Scenario) bool {
+	essence := func(s Scenario) Scenario {
+		s.Variants, s.SoundBaseline = nil, false
+		return s.withEnds(func(end *End) {
+			if end.CC == (bridge.Config{TCP: end.TCP}).Algorithm() {
+				end.CC = ""
+			}
+		})
+	}
+	return reflect.DeepEqual(essence(s), essence(other))
 }
