@@ -4,13 +4,19 @@ package sandbox
 
 import "gvisor.dev/gvisor/runsc/boot"
 
-// Links and its parts describe a sandbox's links, under names that hold for every version of gVisor.
+// gVisor has moved these types between packages. The names here hold for every version.
+
 type (
-	Links        = boot.CreateLinksAndRoutesArgs
-	FDBasedLink  = boot.FDBasedLink
+	// Links is all of a sandbox's links.
+	Links = boot.CreateLinksAndRoutesArgs
+	// FDBasedLink is a link over a descriptor.
+	FDBasedLink = boot.FDBasedLink
+	// LoopbackLink is a loopback.
 	LoopbackLink = boot.LoopbackLink
+	// IPWithPrefix is a link's address.
 	IPWithPrefix = boot.IPWithPrefix
-	Route        = boot.Route
+	// Route is a link's route.
+	Route = boot.Route
 )
 
 // LinksCall is the control call that takes [Links]. It adds links at once.

@@ -4,13 +4,19 @@ package sandbox
 
 import "gvisor.dev/gvisor/runsc/boot/sentryapi"
 
-// Links and its parts describe a sandbox's links, under names that hold for every version of gVisor.
+// gVisor has moved these types between packages. The names here hold for every version.
+
 type (
-	Links        = sentryapi.CreateLinksAndRoutesArgs
-	FDBasedLink  = sentryapi.FDBasedLink
+	// Links is all of a sandbox's links.
+	Links = sentryapi.CreateLinksAndRoutesArgs
+	// FDBasedLink is a link over a descriptor.
+	FDBasedLink = sentryapi.FDBasedLink
+	// LoopbackLink is a loopback.
 	LoopbackLink = sentryapi.LoopbackLink
+	// IPWithPrefix is a link's address.
 	IPWithPrefix = sentryapi.IPWithPrefix
-	Route        = sentryapi.Route
+	// Route is a link's route.
+	Route = sentryapi.Route
 )
 
 // LinksCall is the control call that takes [Links]. It replaces the links that the sandbox makes when it starts.
