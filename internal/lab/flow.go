@@ -12,39 +12,75 @@ import (
 // flow is a transfer in play. An end is nil until it has its socket.
 type flow struct {
 	scenario.Flow
+	// index is the flow's position in the scenario, from 0.
+	index    int
 	net      *sim.Net
 	measured scenario.Interval
 	// clear is the end of the timeline's last interruption.
 	clear time.Duration
-	// history is nil for all flows but the first.
+	// lazy is the sender's [sim.Conn.Lazy].
+	lazy bool
+	// history may be nil.
 	history *history
 
 	sender, receiver *sim.Conn
-	dialErr          error
-	tally            FlowResult
-	measuredBytes    int64
+	// err is the first failure to set up a socket.
+	err           error
+	lastReadAt    time.Duration
+	tally         FlowResult
+	measuredBytes int64
 	// The receiver asks, and the sender answers.
 	askedAt  time.Duration
 	answered int
 }
 
-func (f *flow) schedule(port uint16) error {
+func (f *flow) schedule(s *scenario.Scenario, port uint16) error {
 	l, err := f.net.Server.Listen(port)
 	if err != nil {
 		return err
 	}
-	l.OnAccept = func(c *sim.Conn) { f.attach(scenario.Server, c) }
-	f.net.At(f.Start, func() {
-		var c *sim.Conn
-		if c, f.dialErr = f.net.Client.Dial(port); f.dialErr == nil {
-			f.attach(scenario.Client, c)
-		}
-	})
+	if err := f.tune(s, scenario.Server, l.Tune); err != nil {
+		return err
+	}
+	l.OnAccept = func(c *sim.Conn) {
+		// A stock socket takes neither its listener's controller nor its buffer.
+		f.err = cmp.Or(f.err, f.tune(s, scenario.Server, c.Tune))
+		f.attach(scenario.Server, c)
+	}
+	f.net.At(f.Start, func() { f.err = f.dial(s, port) })
 	return nil
 }
 
+func (f *flow) dial(s *scenario.Scenario, port uint16) error {
+	c, err := f.net.Client.Socket()
+	if err != nil {
+		return err
+	}
+	if err := f.tune(s, scenario.Client, c.Tune); err != nil {
+		return err
+	}
+	if err := c.Connect(port); err != nil {
+		return err
+	}
+	f.attach(scenario.Client, c)
+	return nil
+}
+
+// tune gives a socket the flow's own settings, if it has any for that end.
+func (f *flow) tune(s *scenario.Scenario, side scenario.Side, set func(sim.SocketConfig) error) error {
+	own := f.Overlay(side)
+	if own == (scenario.Overlay{}) {
+		return nil
+	}
+	end, err := own.Over(s.Host(side))
+	if err != nil {
+		return err
+	}
+	return set(sim.SocketConfig{TCP: end.TCP, CC: end.CC, SendBuffer: end.SendBuffer})
+}
+
 func (f *flow) attach(side scenario.Side, c *sim.Conn) {
-	c.Forgetful = true
+	c.Forgetful, c.Lazy = true, f.lazy && side == f.From
 	switch {
 	case side != f.From:
 		f.receiver, c.OnReceive = c, f.received
@@ -78,7 +114,7 @@ func (f *flow) answer() {
 func (f *flow) received() {
 	now, t := f.net.Now(), &f.tally
 	bytes := f.receiver.Received() - t.Delivered
-	t.Delivered += bytes
+	t.Delivered, f.lastReadAt = t.Delivered+bytes, now
 	if now > f.measured.From && now <= f.measured.To {
 		f.measuredBytes += bytes
 	}
@@ -86,7 +122,7 @@ func (f *flow) received() {
 		t.Resumed, t.ResumedAfter = true, now-f.clear
 	}
 	if f.history != nil {
-		f.history.delivered(now, bytes)
+		f.history.delivered(f, now, bytes)
 	}
 	if f.Request != 0 && t.Delivered/f.Bytes > int64(t.Responses) {
 		wait := now - f.askedAt
@@ -104,7 +140,9 @@ func (f *flow) result() (FlowResult, error) {
 		if !c.Intact() {
 			return r, errors.New("the data arrived damaged: this is a bug, please report it")
 		}
-		r.Complete = c.EOF()
+		if r.Complete = c.EOF(); r.Complete {
+			r.CompletedAfter = f.lastReadAt - f.Start
+		}
 	}
 	if f.sender != nil {
 		r.Sender = f.sender.Info()
@@ -114,7 +152,7 @@ func (f *flow) result() (FlowResult, error) {
 			r.TimedOut, r.TimedOutAt = true, c.EndedAt()
 		}
 	}
-	return r, f.dialErr
+	return r, f.err
 }
 
 func megabits(bytes int64, in time.Duration) float64 { return float64(bytes) * 8 / 1e6 / in.Seconds() }

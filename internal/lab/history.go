@@ -13,6 +13,12 @@ import (
 // A run is cut into this many slots for its curves, and intervals for its goodput.
 const slots, goodputIntervals = 1000, 100
 
+// mostPlottedFlows is how many flows can each have their goodput over time.
+const mostPlottedFlows = 8
+
+// volumes counts bytes in each interval of a run.
+type volumes [goodputIntervals]int64
+
 // curve keeps the lowest and the highest point of each slot, so that thinning
 // hides no peak.
 type curve struct {
@@ -50,11 +56,15 @@ func (c *curve) flush() []Point {
 	return c.points
 }
 
-// history follows one flow, in memory that does not grow with the run.
+// history follows the first flow and its direction of the path, in memory that
+// does not grow with the run.
 type history struct {
 	duration                                time.Duration
 	fresh, resent, cwnd, ssthresh, rtt, rto curve
-	goodput                                 [goodputIntervals]int64
+	from                                    scenario.Side
+	queueWait                               curve
+	goodput                                 [mostPlottedFlows]volumes
+	total, capacity                         volumes
 	marks                                   []Mark
 	markedSlot                              map[MarkKind]int64
 	previous                                stack.ConnInfo
@@ -74,26 +84,30 @@ type climb struct {
 
 func newHistory(s scenario.Scenario) *history {
 	h := &history{duration: s.Duration, marks: []Mark{}, markedSlot: map[MarkKind]int64{}}
+	if len(s.Flows) > 0 {
+		h.from = s.Flows[0].From
+	}
 	path := s.Path
 	for _, e := range s.Timeline {
 		if e.Kind != scenario.Handover || len(s.Flows) != 1 {
 			continue
 		}
-		from := s.Flows[0].From
+		from, added := h.from, 2*s.Flows[0].Delay
 		h.climb = nil
-		if half := segmentsIn(e.To, from) / 2; half > segmentsIn(path, from) {
-			h.climb = &climb{start: e.End(), roundTrip: e.To.Up.Delay + e.To.Down.Delay, half: half}
+		if half := segmentsIn(e.To, from, added) / 2; half > segmentsIn(path, from, added) {
+			h.climb = &climb{start: e.End(), roundTrip: e.To.Up.Delay + e.To.Down.Delay + added, half: half}
 		}
 		path = e.To
 	}
 	return h
 }
 
-// segmentsIn returns a path's bandwidth-delay product, in full packets.
-func segmentsIn(path emulator.Config, from scenario.Side) float64 {
+// segmentsIn returns a path's bandwidth-delay product, in full packets, for a
+// flow that adds to the round trip.
+func segmentsIn(path emulator.Config, from scenario.Side, added time.Duration) float64 {
 	const packetBits = 1500 * 8
 	rate := [...]emulator.Params{path.Up, path.Down}[from].MeanRate()
-	return float64(rate) * (path.Up.Delay + path.Down.Delay).Seconds() / packetBits
+	return float64(rate) * (path.Up.Delay + path.Down.Delay + added).Seconds() / packetBits
 }
 
 // part returns which of n equal parts of the run a time is in.
@@ -138,21 +152,53 @@ func (h *history) sent(s sim.Segment, now stack.ConnInfo) {
 	}
 }
 
-func (h *history) delivered(at time.Duration, bytes int64) {
-	h.goodput[h.part(at, goodputIntervals)] += bytes
+func (h *history) delivered(f *flow, at time.Duration, bytes int64) {
+	i := h.part(at, goodputIntervals)
+	if f.index < mostPlottedFlows {
+		h.goodput[f.index][i] += bytes
+	}
+	if f.From == h.from {
+		h.total[i] += bytes
+	}
+}
+
+// queued notes a packet with data that joins a queue.
+func (h *history) queued(from scenario.Side, at, wait time.Duration) {
+	if from == h.from {
+		h.queueWait.add(h.part(at, slots), Point{seconds(at), seconds(wait)})
+	}
+}
+
+// followCapacity reads the link's capacity at the end of each interval.
+func (h *history) followCapacity(net *sim.Net) {
+	link := net.Link(simSide(h.from))
+	var before int64
+	for i := range h.capacity {
+		net.At(time.Duration(i+1)*h.interval(), func() {
+			now := link.Capacity()
+			h.capacity[i], before = now-before, now
+		})
+	}
+}
+
+func (h *history) interval() time.Duration { return max(1, h.duration/goodputIntervals) }
+
+// rates returns Mbit/s, with each point at the end of its interval.
+func (h *history) rates(v *volumes) []Point {
+	points := make([]Point, len(v))
+	for i, bytes := range v {
+		points[i] = Point{seconds(time.Duration(i+1) * h.interval()), rounded(megabits(bytes, h.interval()))}
+	}
+	return points
 }
 
 func (h *history) series() Series {
-	s := Series{
-		Sent: h.fresh.flush(), Resent: h.resent.flush(), Cwnd: h.cwnd.flush(), Ssthresh: h.ssthresh.flush(),
-		RTT: h.rtt.flush(), RTO: h.rto.flush(), Marks: h.marks,
+	resent := h.resent.flush()
+	return Series{
+		Sent: h.fresh.flush(), Retransmits: resent, Resent: resent, Cwnd: h.cwnd.flush(), Ssthresh: h.ssthresh.flush(),
+		RTT: h.rtt.flush(), RTO: h.rto.flush(), Marks: h.marks, QueueWait: h.queueWait.flush(),
+		Goodput: h.rates(&h.goodput[0]), TotalGoodput: h.rates(&h.total), Capacity: h.rates(&h.capacity),
 	}
-	s.Retransmits = s.Resent
-	interval := max(1, h.duration/goodputIntervals)
-	for i, bytes := range h.goodput {
-		s.Goodput = append(s.Goodput, Point{seconds(time.Duration(i+1) * interval), rounded(megabits(bytes, interval))})
-	}
-	return s
 }
 
 // rounded keeps six decimals, so that a report is short.

@@ -4,6 +4,7 @@ package lab
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
@@ -27,6 +28,8 @@ type run struct {
 	net    *sim.Net
 	flows  []*flow
 	resent int
+	// waits are those in the queues, during the measured interval.
+	waits histogram
 	// atHandover is the count at the start of the last handover.
 	atHandover Waste
 }
@@ -74,16 +77,26 @@ func (r *run) schedule() error {
 	if last, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		r.net.At(last.At, func() { r.atHandover = r.waste() })
 	}
-	port, over := uint16(sim.Port), r.scenario.Timeline.Clear()
-	for _, planned := range r.scenario.Flows {
-		f := &flow{Flow: planned, net: r.net, measured: r.scenario.Measured, clear: over}
-		if err := f.schedule(port); err != nil {
-			return err
+	port, over, lazy := uint16(sim.Port), r.scenario.Timeline.Clear(), r.scenario.WritesLazily()
+	for i, planned := range r.scenario.Flows {
+		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, clear: over, lazy: lazy, history: r.history}
+		if err := f.schedule(&r.scenario, port); err != nil {
+			return fmt.Errorf("flow %d: %w", i+1, err)
 		}
 		r.flows = append(r.flows, f)
 		port++
 	}
-	r.flows[0].history = r.history
+	delayed := slices.ContainsFunc(r.flows, func(f *flow) bool { return f.Delay != 0 })
+	for _, from := range []scenario.Side{scenario.Client, scenario.Server} {
+		link := r.net.Link(simSide(from))
+		link.Queued = func(packet []byte, wait time.Duration) { r.queued(from, packet, wait) }
+		if delayed {
+			link.ExtraDelay = func(packet []byte) time.Duration { return r.delayOf(from, packet) }
+		}
+	}
+	if r.history != nil {
+		r.history.followCapacity(r.net)
+	}
 	if r.capture != nil {
 		r.capture.tap(r.net, simSide(r.flows[0].From))
 	}
@@ -97,17 +110,46 @@ func simSide(side scenario.Side) sim.Side {
 	return sim.Server
 }
 
+// flowOf returns the flow of a segment. Each has a port of its own at the server.
+func (r *run) flowOf(s sim.Segment) *flow {
+	if s.From == sim.Server {
+		return r.flows[s.SrcPort-sim.Port]
+	}
+	return r.flows[s.DstPort-sim.Port]
+}
+
 func (r *run) watch(s sim.Segment) {
+	f := r.flowOf(s)
 	if s.Resent && s.Len > 0 {
 		r.resent++
+		f.tally.Retransmits++
 	}
-	first := r.flows[0]
-	serverPort := s.DstPort
-	if s.From == sim.Server {
-		serverPort = s.SrcPort
+	if f.sender == nil || s.From != simSide(f.From) {
+		return
 	}
-	if r.history != nil && first.sender != nil && s.From == simSide(first.From) && serverPort == sim.Port {
-		r.history.sent(s, first.sender.Info())
+	f.sender.Transmitted(s)
+	if r.history != nil && f.index == 0 {
+		r.history.sent(s, f.sender.Info())
+	}
+}
+
+func (r *run) delayOf(from scenario.Side, packet []byte) time.Duration {
+	if s, isTCP := sim.Peek(simSide(from), packet); isTCP {
+		return r.flowOf(s).Delay
+	}
+	return 0
+}
+
+func (r *run) queued(from scenario.Side, packet []byte, wait time.Duration) {
+	if s, _ := sim.Peek(simSide(from), packet); s.Len == 0 {
+		return
+	}
+	now := r.net.Now()
+	if m := r.scenario.Measured; now >= m.From && now <= m.To {
+		r.waits.add(wait)
+	}
+	if r.history != nil {
+		r.history.queued(from, now, wait)
 	}
 }
 

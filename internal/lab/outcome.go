@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -36,9 +37,9 @@ type Outcome struct {
 	// Responses is nil without request-response flows.
 	Responses *Responses `json:"responses,omitzero"`
 	// QueueWait is how long the packets with data waited in the path's queues,
-	// stalls left out. It covers both directions, during the measured interval,
-	// and is nil if there was no such packet. Max is exact, and the percentiles
-	// are within 0.4% or 1 µs.
+	// stalls left out. It covers those that joined a queue, in either direction,
+	// during the measured interval, and is nil if there were none. Max is exact,
+	// and the percentiles are within 0.4%.
 	QueueWait *Percentiles `json:"queue_wait,omitzero"`
 	// Completion is the time from a flow's start, when it dials, until its last
 	// byte is read. It covers the Completed flows, and is nil without any.
@@ -46,15 +47,6 @@ type Outcome struct {
 	// PerFlow has an entry for each flow, in the scenario's order.
 	PerFlow []FlowOutcome `json:"per_flow"`
 	Series  Series        `json:"series"`
-}
-
-// Percentiles sums up times, in seconds. P95 is the least of them that 95% do
-// not exceed (the nearest rank).
-type Percentiles struct {
-	P50 float64 `json:"p50_s"`
-	P95 float64 `json:"p95_s"`
-	P99 float64 `json:"p99_s"`
-	Max float64 `json:"max_s"`
 }
 
 // FlowOutcome is one flow's part of an [Outcome].
@@ -84,12 +76,12 @@ type Responses struct {
 func (r *run) outcome(result Result) Outcome {
 	o := Outcome{
 		Goodput: rounded(result.Goodput), Retransmits: result.Resent, Resent: result.Resent, Dropped: result.Dropped,
-		Flows: len(result.Flows), Series: r.history.series(),
+		Flows: len(result.Flows), Series: r.history.series(), QueueWait: result.QueueWait, PerFlow: r.perFlow(result),
 	}
 	var (
-		waits     []time.Duration
-		squares   float64
-		responses Responses
+		waits, completions []time.Duration
+		squares            float64
+		responses          Responses
 	)
 	for _, f := range result.Flows {
 		o.Delivered += f.Delivered
@@ -100,7 +92,7 @@ func (r *run) outcome(result Result) Outcome {
 		responses.Mean += f.Waited.Seconds()
 		responses.Longest = max(responses.Longest, seconds(f.LongestWait))
 		if f.Complete {
-			o.Completed++
+			completions = append(completions, f.CompletedAfter)
 		}
 		if f.TimedOut {
 			o.TimedOut++
@@ -109,6 +101,7 @@ func (r *run) outcome(result Result) Outcome {
 			waits = append(waits, f.ResumedAfter)
 		}
 	}
+	o.Completed, o.Completion = len(completions), percentilesOf(completions)
 	if o.Resumed = len(waits); o.Resumed > 0 {
 		slices.Sort(waits)
 		o.ResumedAfter = new(seconds(waits[len(waits)/2]))
@@ -127,4 +120,29 @@ func (r *run) outcome(result Result) Outcome {
 		o.RoundTripsToHalfPath = c.roundTrips
 	}
 	return o
+}
+
+func (r *run) perFlow(result Result) []FlowOutcome {
+	sharing, numbered := map[string]int{}, map[string]int{}
+	for _, f := range r.scenario.Flows {
+		sharing[f.Name]++
+	}
+	all := make([]FlowOutcome, len(result.Flows))
+	for i, f := range result.Flows {
+		label := r.scenario.Flows[i].Name
+		if label == "" {
+			label = fmt.Sprint("flow ", i+1)
+		} else if sharing[label] > 1 {
+			numbered[label]++
+			label = fmt.Sprint(label, " ", numbered[label])
+		}
+		all[i] = FlowOutcome{Label: label, Goodput: rounded(f.Goodput), Delivered: f.Delivered, Retransmits: f.Retransmits}
+		if f.Complete {
+			all[i].CompletedAfter = new(seconds(f.CompletedAfter))
+		}
+		if len(all) <= mostPlottedFlows {
+			all[i].GoodputSeries = r.history.rates(&r.history.goodput[i])
+		}
+	}
+	return all
 }

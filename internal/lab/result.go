@@ -16,6 +16,8 @@ type Result struct {
 	// SinceHandover counts from the start of the last handover, or without one
 	// from the start of the run.
 	SinceHandover Waste
+	// QueueWait is that of [Outcome].
+	QueueWait *Percentiles
 	// Flows are in the scenario's order.
 	Flows []FlowResult
 }
@@ -24,7 +26,7 @@ type Result struct {
 type Waste struct {
 	// Resent counts the retransmissions of data.
 	Resent int
-	// Dropped counts what met a full queue, and not what the path lost.
+	// Dropped counts what a queue or a policer discarded, and not what the path lost.
 	Dropped int
 }
 
@@ -34,8 +36,12 @@ type FlowResult struct {
 	Goodput float64
 	// Delivered counts the bytes read in the whole run.
 	Delivered int64
-	// Complete is set if the receiver read the transfer to its end.
-	Complete bool
+	// Complete is set if the receiver read the transfer to its end, and
+	// CompletedAfter is the time from the flow's start until its last byte.
+	Complete       bool
+	CompletedAfter time.Duration
+	// Retransmits is the flow's part of [Waste.Resent].
+	Retransmits int
 	// Resumed is set if a new byte was read after the timeline's last
 	// interruption, and ResumedAfter is the wait for it.
 	Resumed      bool
@@ -60,6 +66,7 @@ func (r *run) result() (Result, error) {
 	all := r.waste()
 	result := Result{
 		Waste:         all,
+		QueueWait:     r.waits.percentiles(),
 		SinceHandover: Waste{Resent: all.Resent - r.atHandover.Resent, Dropped: all.Dropped - r.atHandover.Dropped},
 	}
 	for i, f := range r.flows {

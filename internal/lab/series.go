@@ -1,8 +1,8 @@
 package lab
 
 // Series is the history of the first flow, and of the direction of the path
-// that carries its data, in order of time. Each
-// list is thinned to a few thousand points, however long the run.
+// that carries its data, in order of time. Each list is thinned to a few
+// thousand points, however long the run.
 type Series struct {
 	// Sent and Retransmits are the stream offsets of segments, in bytes. Resent
 	// is the older name of Retransmits, and has the same points.
@@ -24,7 +24,8 @@ type Series struct {
 	// It follows traces, handovers and a policer's rate, and is 0 in an interruption.
 	Capacity []Point `json:"capacity"`
 	// QueueWait is how long the packets with data, of any flow, waited in this
-	// direction's queue, in seconds, stalls left out.
+	// direction's queue, in seconds, stalls left out. A point is at the time
+	// when its packet joined the queue.
 	QueueWait []Point `json:"queue_wait"`
 	Marks     []Mark  `json:"marks"`
 }

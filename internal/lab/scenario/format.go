@@ -43,7 +43,7 @@ func (f *File) decode(root *yaml.Node) (Scenario, error) {
 	s.Measured = r.measure(given["measure"], s.Duration)
 	s.Path = r.path(given["path"], emulator.Config{})
 	s.Timeline = r.timeline(given["timeline"], s)
-	s.Flows = r.flows(given["flows"], s.Duration)
+	s.Flows = r.flows(given["flows"], s)
 	r.check(root, s.Validate())
 	return s, r.err
 }

@@ -2,10 +2,12 @@ package scenario
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
@@ -31,17 +33,45 @@ func endField(e *End) field {
 	}
 }
 
-func (r *reader) flows(n *yaml.Node, duration time.Duration) (flows []Flow) {
+// overlay reads a flow's settings for one end, in the forms of [endField]. They
+// come on top of those in o.
+func (r *reader) overlay(n *yaml.Node, side Side, o Overlay, host End) Overlay {
+	if n == nil || isNull(n) {
+		return o
+	}
+	// Each item is checked as it is added, so that a mistake has its own line.
+	var c bridge.Config
+	add := func(item string) error {
+		o.Text = strings.TrimPrefix(o.Text+","+item, ",")
+		return Overlay{Text: item}.checkKeys()
+	}
+	if n.Kind == yaml.ScalarNode {
+		scalar(add)(r, side.String(), n)
+	} else {
+		if i := find(n, "tcp"); i >= 0 {
+			scalar(add)(r, "tcp", n.Content[i])
+		}
+		known := fields{"tcp": later, "send-buffer": into(&o.SendBuffer, parseBuffer)}
+		for _, key := range c.Keys() {
+			known[key.Name] = scalar(func(value string) error { return cmp.Or(key.Set(value), add(key.Name+"="+value)) })
+		}
+		r.mapping(n, "a flow's "+side.String(), known)
+	}
+	r.check(n, o.validate(host))
+	return o
+}
+
+func (r *reader) flows(n *yaml.Node, s Scenario) (flows []Flow) {
 	if n == nil {
 		return []Flow{{From: Client}}
 	}
 	for _, entry := range r.list(n, "flows") {
-		f, count, every := r.flow(entry)
+		f, count, every := r.flow(entry, s)
 		if count > MostFlows-len(flows) {
 			r.failf(entry, "the flows are above the limit of %d: lower the count", MostFlows)
 		}
 		for i := 0; i < count && r.err == nil; i++ {
-			if err := f.validate(duration); err != nil {
+			if err := f.validate(s); err != nil {
 				r.failf(entry, "flow %d: %w", len(flows)+1, err)
 			}
 			flows = append(flows, f)
@@ -54,13 +84,21 @@ func (r *reader) flows(n *yaml.Node, duration time.Duration) (flows []Flow) {
 	return flows
 }
 
-func (r *reader) flow(n *yaml.Node) (f Flow, count int, every time.Duration) {
+func (r *reader) flow(n *yaml.Node, s Scenario) (f Flow, count int, every time.Duration) {
 	count = 1
+	var both Overlay
 	given := r.mapping(n, "a flow", fields{
 		"count": into(&count, parseCount), "start": into(&f.Start, parseTime), "every": into(&every, parseTime),
 		"from": into(&f.From, parseSide), "size": into(&f.Bytes, parseSize),
 		"request": into(&f.Request, parseSize), "requests": into(&f.Requests, parseCount), "think": into(&f.Think, parseTime),
+		"name": into(&f.Name, parseLine), "delay": into(&f.Delay, parseTime), "client": later, "server": later,
+		"cc": scalar(func(name string) error {
+			both.Text = "cc=" + name
+			_, err := congestion.ParseAlgorithm(name)
+			return err
+		}),
 	})
+	f.Client, f.Server = r.overlay(given["client"], Client, both, s.Client), r.overlay(given["server"], Server, both, s.Server)
 	if stray := cmp.Or(given["requests"], given["think"]); stray != nil && f.Request == 0 {
 		r.failf(stray, "a bulk flow has neither requests nor think: remove them, or add request: 200B")
 	}

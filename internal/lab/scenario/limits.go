@@ -11,7 +11,7 @@ import (
 // MostFlows is the limit on a scenario's flows.
 const MostFlows = 10_000
 
-// The other limits. docs/experiment/lab.md states them all.
+// The other limits. docs/experiment/scenario.md states them all.
 const (
 	mostFileBytes   = 1 * megabyte
 	mostTraceBytes  = 64 * megabyte
@@ -26,7 +26,6 @@ const (
 // What the estimates assume.
 const (
 	packetSize, headerSize = 1500, 52
-	usualSendBuffer        = 4 << 20
 	probeInterval          = time.Minute
 )
 
@@ -71,15 +70,6 @@ func (s Scenario) packets() (total float64) {
 	}
 	for side := range wanted {
 		total += min(wanted[side], capacity[side]/cmp.Or(smallest[side], packetSize))
-	}
-	return total
-}
-
-// buffered estimates the bytes that the senders of one run hold at once.
-func (s Scenario) buffered() (total int64) {
-	buffers := [2]int64{int64(cmp.Or(s.Client.SendBuffer, usualSendBuffer)), int64(cmp.Or(s.Server.SendBuffer, usualSendBuffer))}
-	for _, f := range s.Flows {
-		total += min(buffers[f.From], cmp.Or(f.Bytes, math.MaxInt64)) + min(buffers[f.From.Other()], f.Request)
 	}
 	return total
 }

@@ -135,7 +135,7 @@ func TestMistakesGetFileLineAndCause(t *testing.T) {
 		{whole + "timeline:\n- {at: 1s, stall: 1s, old: drop}", "s:5", "only a handover"},
 		{whole + "flows:\n- {request: 1B}", "s:5", "give both"},
 		{whole + "flows:\n- {count: 2000000000}", "s:5", "limit of 10000"},
-		{whole + "flows:\n- {count: 300}", "s:4", "smaller send-buffer"},
+		{"version: 1\nduration: 9s\npath: {rate: 10Gbit}\nflows:\n- {count: 1000}", "s:4", "would buffer"},
 		{"version: 1\nduration: 30d\npath: {rate: 1Gbit}", "s:2", "limit of 100 million"},
 		{"version: 1\nduration: 1h\npath: {rate: 1Gbit}\nflows: [{request: 1B, size: 1B}]", "s:2", "limit of 100 million"},
 		{"version: 1\nduration: 1h\npath: {rate: 200Mbit, mtu: 576}", "s:2", "limit of 100 million"},

@@ -65,6 +65,8 @@ type End struct {
 
 // Flow is a transfer, on a connection of its own that the client opens.
 type Flow struct {
+	// Name, unless empty, labels the flow in a report.
+	Name string
 	// From is the end that sends.
 	From Side
 	// Start is when the client dials.
@@ -77,13 +79,31 @@ type Flow struct {
 	Think   time.Duration
 	// Requests is their number. Zero means that they never end.
 	Requests int
+	// Delay is added to the path's, in each direction.
+	Delay time.Duration
+	// Client and Server change the hosts' settings for this flow's sockets.
+	Client, Server Overlay
 }
 
 // Interval is a stretch of a run.
 type Interval struct{ From, To time.Duration }
 
-// withEnds returns the scenario with a change to all the settings that it has.
+// withEnds returns the scenario with a change to all the settings that it
+// has. The change comes on top of the flows' own settings too.
 func (s Scenario) withEnds(change func(*End)) Scenario {
+	changed := func(o Overlay, host End) Overlay {
+		end, err := o.Over(host)
+		if o == (Overlay{}) || err != nil { // Validate reports the error.
+			return o
+		}
+		change(&end)
+		return Overlay{whole: &end}
+	}
+	s.Flows = slices.Clone(s.Flows)
+	for i := range s.Flows {
+		f := &s.Flows[i]
+		f.Client, f.Server = changed(f.Client, s.Client), changed(f.Server, s.Server)
+	}
 	change(&s.Client)
 	change(&s.Server)
 	return s
@@ -91,11 +111,13 @@ func (s Scenario) withEnds(change func(*End)) Scenario {
 
 // Reversed returns the scenario with its flows, and the directions of its
 // paths, turned round. The same end is told, so a moving sender becomes a
-// moving receiver.
+// moving receiver. The hosts keep their settings, and a flow's own turn with
+// it: what it gave its sender is still its sender's.
 func (s Scenario) Reversed() Scenario {
 	s.Flows, s.Timeline = slices.Clone(s.Flows), slices.Clone(s.Timeline)
 	for i := range s.Flows {
-		s.Flows[i].From = s.Flows[i].From.Other()
+		f := &s.Flows[i]
+		f.From, f.Client, f.Server = f.From.Other(), f.Server, f.Client
 	}
 	turn := func(c *emulator.Config) { c.Up, c.Down = c.Down, c.Up }
 	turn(&s.Path)
@@ -125,7 +147,7 @@ func (s Scenario) Validate() error {
 		return errors.New("there is nothing to measure: add a flow")
 	}
 	for i, f := range s.Flows {
-		if err := f.validate(s.Duration); err != nil {
+		if err := f.validate(s); err != nil {
 			return fmt.Errorf("flow %d: %w", i+1, err)
 		}
 	}
@@ -139,7 +161,7 @@ func (e End) validate() error {
 	return cmp.Or(e.TCP.UTO.Validate(), e.TCP.LMDR.Validate(), e.TCP.Validate(), e.UTOPolicy.Validate())
 }
 
-func (f Flow) validate(duration time.Duration) error {
+func (f Flow) validate(s Scenario) error {
 	switch {
 	case f.From > Server:
 		return errors.New("its sender is unknown: choose the client or the server")
@@ -147,8 +169,15 @@ func (f Flow) validate(duration time.Duration) error {
 		return errors.New("its size is negative: give a positive one, or zero for no end")
 	case f.Request != 0 && (f.Request < 0 || f.Bytes == 0):
 		return errors.New("a request or its response has no size: give both, such as request: 200B and size: 20KB")
-	case f.Start < 0 || f.Start >= duration:
-		return fmt.Errorf("it starts at %v in a run of %v: start it within the run", f.Start, duration)
+	case f.Start < 0 || f.Start >= s.Duration:
+		return fmt.Errorf("it starts at %v in a run of %v: start it within the run", f.Start, s.Duration)
+	case f.Delay < 0:
+		return errors.New("its delay is negative: give a positive one, or zero for none")
+	}
+	for _, side := range []Side{Client, Server} {
+		if err := f.Overlay(side).validate(s.Host(side)); err != nil {
+			return fmt.Errorf("%v: %w", side, err)
+		}
 	}
 	return nil
 }

@@ -57,7 +57,7 @@ func TestValidateNamesTheMistake(t *testing.T) {
 		"event 1: the fate":        func(s *Scenario) { s.Timeline[0].Old = emulator.Forward + 1 },
 		"event 1: a notice":        func(s *Scenario) { s.Timeline[0].Server = LinkUp + 1 },
 		"event 2: 1s comes after":  func(s *Scenario) { s.Timeline = append(s.Timeline, Event{At: sec}) },
-		"server: plain TCP":        func(s *Scenario) { s.Server.TCP.Plain = true },
+		"server: stock TCP":        func(s *Scenario) { s.Server.TCP.Plain = true },
 		"client: the send buffer":  func(s *Scenario) { s.Client.SendBuffer = -1 },
 		"cannot measure":           func(s *Scenario) { s.Duration-- },
 		"add a flow":               func(s *Scenario) { s.Flows = nil },

@@ -27,6 +27,9 @@ type Conn struct {
 	OnReceive func()
 	// Forgetful keeps only the latest [Delivery], so that memory stays bounded.
 	Forgetful bool
+	// Lazy writes only what TCP may soon send, so that thousands of connections
+	// fit in memory. [Conn.Transmitted] must then see each segment of this end.
+	Lazy bool
 
 	host                  *Host
 	task                  *task
@@ -34,6 +37,7 @@ type Conn struct {
 
 	out, in        stream
 	unsent, sent   int64
+	lookahead      lookahead
 	closeAfterSend bool
 	paused, closed bool
 	deliveries     []Delivery
@@ -247,10 +251,13 @@ func (c *Conn) read() {
 
 func (c *Conn) write() {
 	for c.unsent > 0 && c.err == nil && !c.closed && c.Endpoint.Readiness(waiter.WritableEvents) != 0 {
-		c.out.offered = int(min(c.unsent, writeSize))
+		if c.out.offered = c.nextWrite(); c.out.offered == 0 {
+			return
+		}
 		// Only an atomic write keeps all that it reads from the stream.
 		n, err := c.Endpoint.Write(&c.out, tcpip.WriteOptions{Atomic: true})
 		c.unsent, c.sent = c.unsent-n, c.sent+n
+		c.lookahead.wrote(n, c.unsent == 0)
 		if _, full := err.(*tcpip.ErrWouldBlock); full {
 			return
 		} else if err != nil {

@@ -126,6 +126,15 @@ func findTCP(packet []byte) (tcpPacket, bool) {
 	return tcpPacket{tcp, ip, len(packet)}, whole && ip.TransportProtocol() == header.TCPProtocolNumber
 }
 
+// Peek returns the ports and the length of the TCP segment in an IP packet, if it holds one.
+func Peek(from Side, packet []byte) (s Segment, isTCP bool) {
+	p, ok := findTCP(packet)
+	if !ok {
+		return Segment{}, false
+	}
+	return Segment{From: from, SrcPort: p.SourcePort(), DstPort: p.DestinationPort(), Len: len(p.Payload())}, true
+}
+
 // IsSYN reports whether an IP packet holds a SYN or a SYN-ACK.
 func IsSYN(packet []byte) bool {
 	p, ok := findTCP(packet)

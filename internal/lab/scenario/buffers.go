@@ -1,0 +1,79 @@
+package scenario
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+)
+
+const (
+	usualSendBuffer = 4 << 20
+	// mostFilled is what the send buffers may hold if each is filled at once.
+	mostFilled = 256 << 20
+	// A lazy sender holds leastHeld and two windows, one sent and one to send. It
+	// fills its buffer once that is no larger than eagerShare windows.
+	leastHeld, initialWindow, eagerShare = 40 << 10, 10 * (packetSize - headerSize), 8
+)
+
+// WritesLazily reports whether the senders write only what TCP may soon send.
+// Otherwise they keep their send buffers full, as most programs do.
+func (s Scenario) WritesLazily() bool {
+	return s.held(func(_ Side, buffer int64) int64 { return buffer }) > mostFilled
+}
+
+// buffered estimates the bytes that the senders of one run hold at once.
+func (s Scenario) buffered() int64 {
+	lazy, windows := s.WritesLazily(), s.windows()
+	return s.held(func(from Side, buffer int64) int64 {
+		if !lazy || max(windows[from], initialWindow)*eagerShare >= float64(buffer) {
+			return buffer
+		}
+		return min(buffer, leastHeld+2*int64(windows[from]))
+	})
+}
+
+// held sums the data in all send buffers, given how much of its buffer a sender uses.
+func (s Scenario) held(used func(from Side, buffer int64) int64) (total int64) {
+	for _, f := range s.Flows {
+		buffer := func(side Side) int64 {
+			own := f.Overlay(side)
+			if own.whole != nil {
+				own.SendBuffer = own.whole.SendBuffer
+			}
+			return int64(cmp.Or(own.SendBuffer, s.Host(side).SendBuffer, usualSendBuffer))
+		}
+		total += min(used(f.From, buffer(f.From)), cmp.Or(f.Bytes, math.MaxInt64)) + min(buffer(f.From.Other()), f.Request)
+	}
+	return total
+}
+
+// windows estimates the mean window of each side's flows, in bytes: an even
+// share of the most that a path holds, and no more than it carries in the run.
+func (s Scenario) windows() (windows [2]float64) {
+	var (
+		senders [2]float64
+		added   time.Duration
+	)
+	for _, f := range s.Flows {
+		senders[f.From]++
+		added = max(added, 2*f.Delay)
+	}
+	paths := []emulator.Config{s.Path}
+	for _, e := range s.Timeline {
+		if e.Kind == Handover {
+			paths = append(paths, e.To)
+		}
+	}
+	for _, path := range paths {
+		for side, p := range []emulator.Params{path.Up, path.Down} {
+			perSecond := float64(p.MeanRate()) / 8
+			carried := perSecond * s.Duration.Seconds()
+			queue := cmp.Or(perSecond*p.Queue.Seconds(), float64(p.QueuePackets)*packetSize, carried)
+			inPath := queue + perSecond*(path.Up.Delay+path.Down.Delay+added).Seconds()
+			windows[side] = max(windows[side], min(inPath, carried)/max(senders[side], 1))
+		}
+	}
+	return windows
+}
