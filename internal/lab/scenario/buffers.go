@@ -10,8 +10,8 @@ import (
 
 const (
 	usualSendBuffer = 4 << 20
-	// mostFilled is what the send buffers may hold if each is filled at once.
-	mostFilled = 256 << 20
+	// Above manyFlows the sockets take so much memory that only fewBytes are left for full buffers.
+	manyFlows, fewBytes = 1000, 256 << 20
 	// A lazy sender holds leastHeld and two windows, one sent and one to send. It
 	// fills its buffer once that is no larger than eagerShare windows.
 	leastHeld, initialWindow, eagerShare = 40 << 10, 10 * (packetSize - headerSize), 8
@@ -20,7 +20,8 @@ const (
 // WritesLazily reports whether the senders write only what TCP may soon send.
 // Otherwise they keep their send buffers full, as most programs do.
 func (s Scenario) WritesLazily() bool {
-	return s.held(func(_ Side, buffer int64) int64 { return buffer }) > mostFilled
+	filled := s.held(func(_ Side, buffer int64) int64 { return buffer })
+	return filled > mostBuffered || filled > fewBytes && len(s.Flows) > manyFlows
 }
 
 // buffered estimates the bytes that the senders of one run hold at once.
