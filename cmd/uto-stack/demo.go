@@ -10,7 +10,7 @@ import (
 func demoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
-		Short: "Measure each extension, off and on, over an emulated link",
+		Short: "Show what our TCP and each extension gain over stock gVisor",
 		Args:  noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			rebuild.Main()

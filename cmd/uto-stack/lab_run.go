@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"os/signal"
 	"strings"
@@ -64,6 +65,7 @@ func exactlyOneScenario(cmd *cobra.Command, args []string) error {
 
 type labRunFlags struct {
 	seed            uint64
+	seeds           int
 	json            bool
 	csv, html, pcap string
 	sweeps          []string
@@ -73,8 +75,8 @@ func labRunCommand() *cobra.Command {
 	var f labRunFlags
 	cmd := &cobra.Command{
 		Use:     "run NAME|FILE",
-		Short:   "Run a scenario in virtual time, with the extensions off and on",
-		Example: "  uto-stack lab run handover-up --html report.html\n  uto-stack lab run reorder --sweep path.up.reorder=0%,1%,5% --csv reorder.csv",
+		Short:   "Run a scenario in virtual time, as stock gVisor, without the extensions and with them",
+		Example: "  uto-stack lab run handover-up --html report.html\n  uto-stack lab run reorder --sweep path.up.reorder=0%,1%,5% --seeds 10 --csv reorder.csv",
 		Args:    exactlyOneScenario,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			// This comes first: a scenario from a pipe can be read only once.
@@ -88,16 +90,17 @@ func labRunCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.Uint64Var(&f.seed, "seed", 1, "the number `N` that decides all that is random")
+	flags.IntVar(&f.seeds, "seeds", 1, "run `N` seeds from --seed on, and give medians with confidence intervals")
 	flags.BoolVar(&f.json, "json", false, "print the report as JSON, with its time series")
 	flags.StringVar(&f.csv, "csv", "", "write the figures and time series to this `FILE`")
 	flags.StringVar(&f.html, "html", "", "write a page of plots to this `FILE`")
-	flags.StringVar(&f.pcap, "pcap", "", "write the packets' headers to this `FILE`: off is 10.1.0.x, on is 10.1.1.x")
+	flags.StringVar(&f.pcap, "pcap", "", "write the packets' headers of the first seed to this `FILE`; the table gives each run's addresses")
 	flags.StringArrayVar(&f.sweeps, "sweep", nil, "run once for each value of a key, given as `KEY=V1,V2`")
 	return cmd
 }
 
 func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
-	e = &lab.Experiment{Seed: f.seed}
+	e = &lab.Experiment{Seed: f.seed, Seeds: f.seeds}
 	if len(f.sweeps) > 1 {
 		return nil, errors.New("a run sweeps one key: give --sweep once")
 	}
@@ -110,8 +113,16 @@ func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 	if err != nil {
 		return nil, err
 	}
-	e.Scenarios, err = file.Scenarios(e.Sweep)
-	return e, err
+	if e.Scenarios, err = file.Scenarios(e.Sweep); err != nil {
+		return nil, err
+	}
+	if err := scenario.CheckSeeds(e.Scenarios, f.seeds); err != nil {
+		return nil, fmt.Errorf("bad --seeds %d: %w", f.seeds, err)
+	}
+	if f.seed > math.MaxUint64-uint64(f.seeds-1) { //nolint:gosec // It is at least 1.
+		return nil, fmt.Errorf("%d seeds from %d on would pass the largest seed: lower --seed", f.seeds, f.seed)
+	}
+	return e, nil
 }
 
 func (f *labRunFlags) run(cmd *cobra.Command, e *lab.Experiment, source string) error {

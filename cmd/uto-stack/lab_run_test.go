@@ -59,6 +59,11 @@ func TestLabMistakesLeaveFilesAsTheyWere(t *testing.T) {
 		"run flaps --csv kept --pcap ./kept":   "another flag",
 		"run flaps --csv .":                    "give --csv another file",
 		"run flaps --sweep a=1 --sweep b=2":    "once",
+		"run flaps --seeds 0":                  "from 1 to 1000",
+		"run flaps --seeds 1001":               "from 1 to 1000",
+		"run flaps --seeds 2 --seed 18446744073709551615":                            "lower --seed",
+		"run flaps --seeds 1000 --sweep duration=1h,2h":                              "million packets, above the limit of 1000 million: give at most",
+		"run flaps --seeds 1000 --sweep path.delay=1s,1s,1s,1s,1s,1s,1s,1s,1s,1s,1s": "33000 runs, above the limit",
 	} {
 		stdout, stderr, code := invoke(strings.Fields("lab " + args)...)
 		if code != exitUsage || stdout != "" || strings.Count(stderr, "\n") != 1 || !strings.Contains(stderr, want) {

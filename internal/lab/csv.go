@@ -2,6 +2,7 @@ package lab
 
 import (
 	"encoding/csv"
+	"fmt"
 	"io"
 	"strconv"
 	"strings"
@@ -72,9 +73,8 @@ func (w csvRows) baseline(o *Outcome) {
 }
 
 func (w csvRows) variant(v *Variant) {
-	for _, f := range v.Medians() {
-		switch e := f.Estimate; {
-		case e != nil:
+	for _, f := range v.Figures() {
+		if e, ok := v.Estimates[f.Name]; ok {
 			for i, value := range e.Values {
 				w.row(f.Name, nil, value, i)
 			}
@@ -82,20 +82,38 @@ func (w csvRows) variant(v *Variant) {
 			w.row("low."+f.Name, nil, e.Low, noSeed)
 			w.row("high."+f.Name, nil, e.High, noSeed)
 			w.row("confidence."+f.Name, nil, &e.Confidence, noSeed)
-		case f.Value != nil:
-			w.row(f.Name, nil, f.Value, 0)
+		} else {
+			w.figures(f)
 		}
+	}
+	for i, flow := range v.PerFlow {
+		if len(v.PerFlow) > mostSingleFlows {
+			w.figures(flowFigures(i, &flow)...)
+		}
+		w.series(fmt.Sprintf("per_flow.%d.goodput", i+1), flow.GoodputSeries)
 	}
 	s := v.Series
 	w.series("series.sent", s.Sent)
-	w.series("series.retransmits", s.Resent)
+	w.series("series.retransmits", s.Retransmits)
 	w.series("series.cwnd", s.Cwnd)
 	w.series("series.ssthresh", s.Ssthresh)
 	w.series("series.rtt", s.RTT)
 	w.series("series.rto", s.RTO)
 	w.series("series.goodput", s.Goodput)
+	w.series("series.total_goodput", s.TotalGoodput)
+	w.series("series.capacity", s.Capacity)
+	w.series("series.queue_wait", s.QueueWait)
 	for _, m := range s.Marks {
 		w.row("mark."+string(m.Kind), &m.At, asFloat(1), 0)
+	}
+}
+
+// figures writes those that the first seed has.
+func (w csvRows) figures(figures ...Figure) {
+	for _, f := range figures {
+		if f.Value != nil {
+			w.row(f.Name, nil, f.Value, 0)
+		}
 	}
 }
 

@@ -16,12 +16,7 @@ import (
 
 func compare(t *testing.T, s scenario.Scenario) Case {
 	t.Helper()
-	e := Experiment{Scenarios: []scenario.Scenario{s}, Seed: 1}
-	r, err := e.Run(t.Context())
-	if err != nil || e.Progress() < 0.999 || e.Progress() > 1 {
-		t.Fatalf("progress %v: %v", e.Progress(), err)
-	}
-	return r.Cases[0]
+	return reportOf(t, &Experiment{Scenarios: []scenario.Scenario{s}, Seed: 1}).Cases[0]
 }
 
 func TestLMDRDraftExample(t *testing.T) {

@@ -2,18 +2,21 @@ package lab
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
 // Figure is one number of an [Outcome].
 type Figure struct {
-	// Name is that of the JSON field. Label and Format are for people.
+	// Name is the metric in the CSV, and the key of the estimate. Label and Format are for people.
 	Name, Label, Format string
 	// Value is nil where the figure does not apply.
 	Value *float64
 	// Estimate is set by [Variant.Medians] if there are several seeds. Value is then its median.
 	Estimate *Estimate
 	absence  absence
+	// detail marks a figure that would only lengthen a table. Files still have it.
+	detail bool
 }
 
 // absence is what it means that a run lacks a figure which other runs of the case have.
@@ -40,24 +43,108 @@ func (o *Outcome) Figures() []Figure {
 			mean, longest = &r.Mean, &r.Longest
 		}
 	}
-	return []Figure{
-		figure("goodput_mbit", "goodput", "%.2f Mbit/s", &o.Goodput),
-		figure("delivered_bytes", "bytes delivered", "%.0f", asFloat(o.Delivered)),
-		figure("retransmits", "retransmits", "%.0f", asFloat(o.Resent)),
-		figure("dropped", "dropped at a queue", "%.0f", asFloat(o.Dropped)),
-		figure("dropped_since_handover", "  since the handover", "%.0f", sinceHandover),
-		figure("timeouts", "timeouts", "%.0f", asFloat(o.Timeouts)),
-		figure("undos", "undos", "%.0f", asFloat(o.Undos)),
-		figure("completed", "flows completed", "%.0f", asFloat(o.Completed)),
-		figure("timed_out", "flows timed out", "%.0f", asFloat(o.TimedOut)),
-		figure("fairness", "fairness", "%.2f", o.Fairness),
-		{Name: "resumed", Label: "flows resumed", Format: "%.0f", Value: resumed, absence: meansZero},
-		wait("resumed_after_s", "first new byte after", "%.3f s", o.ResumedAfter),
-		wait("round_trips_to_half_path", "round trips to half the path", "%.0f", o.RoundTripsToHalfPath),
-		figure("responses.count", "responses", "%.0f", responses),
-		wait("responses.mean_s", "  mean wait", "%.3f s", mean),
-		wait("responses.longest_s", "  longest wait", "%.3f s", longest),
+	return slices.Concat(
+		[]Figure{figure("goodput_mbit", "goodput", "%.2f Mbit/s", &o.Goodput)},
+		o.goodputSpread(),
+		[]Figure{
+			figure("fairness", "fairness", "%.2f", o.Fairness),
+			figure("delivered_bytes", "bytes delivered", "%.0f", asFloat(o.Delivered)),
+			figure("retransmits", "retransmits", "%.0f", asFloat(o.Retransmits)),
+			figure("dropped", "packets dropped", "%.0f", asFloat(o.Dropped)),
+			figure("dropped_since_handover", "  since the handover", "%.0f", sinceHandover),
+		},
+		percentiles(figure, "queue_wait", "wait in the queue", "%.4f s", o.QueueWait),
+		[]Figure{
+			figure("timeouts", "timeouts", "%.0f", asFloat(o.Timeouts)),
+			figure("undos", "undos", "%.0f", asFloat(o.Undos)),
+			figure("timed_out", "flows timed out", "%.0f", asFloat(o.TimedOut)),
+			figure("completed", "flows completed", "%.0f", asFloat(o.Completed)),
+		},
+		o.completion(),
+		[]Figure{
+			{Name: "resumed", Label: "flows resumed", Format: "%.0f", Value: resumed, absence: meansZero},
+			wait("resumed_after_s", "first new byte after", "%.3f s", o.ResumedAfter),
+			wait("round_trips_to_half_path", "round trips to half the path", "%.0f", o.RoundTripsToHalfPath),
+			figure("responses.count", "responses", "%.0f", responses),
+			wait("responses.mean_s", "  mean wait", "%.3f s", mean),
+			wait("responses.longest_s", "  longest wait", "%.3f s", longest),
+		},
+		o.singleFlows(),
+	)
+}
+
+// mostSingleFlows is how many flows a run may have for each to have figures of its own.
+const mostSingleFlows = 8
+
+// goodputSpread sums up the flows' goodput, for a run with too many to list.
+func (o *Outcome) goodputSpread() []Figure {
+	var lowest, median, highest *float64
+	if len(o.PerFlow) > 1 {
+		rates := make([]float64, len(o.PerFlow))
+		for i, f := range o.PerFlow {
+			rates[i] = f.Goodput
+		}
+		slices.Sort(rates)
+		lowest, median, highest = new(rates[0]), new(rounded(middle(rates))), new(rates[len(rates)-1])
 	}
+	return detailIf(len(o.PerFlow) <= mostSingleFlows,
+		figure("flow_goodput.min_mbit", "  of the slowest flow", "%.3f Mbit/s", lowest),
+		figure("flow_goodput.median_mbit", "  of the median flow", "%.3f Mbit/s", median),
+		figure("flow_goodput.max_mbit", "  of the fastest flow", "%.3f Mbit/s", highest))
+}
+
+func (o *Outcome) completion() []Figure {
+	all := percentiles(wait, "completion", "their completion time", "%.3f s", o.Completion)
+	detailIf(o.Flows <= mostSingleFlows, all[1:]...)
+	return all
+}
+
+// singleFlows has room for mostSingleFlows, so that the list is the same in a sweep of their count.
+func (o *Outcome) singleFlows() (all []Figure) {
+	for i := range mostSingleFlows {
+		var flow *FlowOutcome
+		if i < len(o.PerFlow) && len(o.PerFlow) <= mostSingleFlows {
+			flow = &o.PerFlow[i]
+		}
+		all = append(all, flowFigures(i, flow)...)
+	}
+	return detailIf(o.Flows == 1, all...)
+}
+
+// flowFigures gives figures without values for a nil flow.
+func flowFigures(index int, flow *FlowOutcome) []Figure {
+	name, label := fmt.Sprintf("per_flow.%d.", index+1), fmt.Sprintf("flow %d", index+1)
+	var goodput, delivered, retransmits, completed *float64
+	if flow != nil {
+		label, goodput, completed = flow.Label, &flow.Goodput, flow.CompletedAfter
+		delivered, retransmits = asFloat(flow.Delivered), asFloat(flow.Retransmits)
+	}
+	return append([]Figure{
+		figure(name+"goodput_mbit", label+": goodput", "%.2f Mbit/s", goodput),
+		wait(name+"completed_after_s", label+": completion time", "%.3f s", completed),
+	}, detailIf(true,
+		figure(name+"delivered_bytes", label+": bytes delivered", "%.0f", delivered),
+		figure(name+"retransmits", label+": retransmits", "%.0f", retransmits))...)
+}
+
+func percentiles(kind func(name, label, format string, value *float64) Figure, name, label, format string, p *Percentiles) []Figure {
+	var p50, p95, p99, most *float64
+	if p != nil {
+		p50, p95, p99, most = &p.P50, &p.P95, &p.P99, &p.Max
+	}
+	return []Figure{
+		kind(name+".p50_s", label+", median", format, p50),
+		kind(name+".p95_s", "  95th percentile", format, p95),
+		kind(name+".p99_s", "  99th percentile", format, p99),
+		kind(name+".max_s", "  longest", format, most),
+	}
+}
+
+func detailIf(condition bool, figures ...Figure) []Figure {
+	for i := range figures {
+		figures[i].detail = figures[i].detail || condition
+	}
+	return figures
 }
 
 func figure(name, label, format string, value *float64) Figure {
@@ -70,11 +157,14 @@ func wait(name, label, format string, value *float64) Figure {
 
 func asFloat[T int | int64](n T) *float64 { return new(float64(n)) }
 
-// Medians is [Outcome.Figures] over all seeds: each figure has its median and its estimate.
+// Medians is [Outcome.Figures] for a table. Each figure has its median over the
+// seeds and its estimate. A detail that tables leave out has neither.
 func (v *Variant) Medians() []Figure {
 	figures := v.Figures()
 	for i, f := range figures {
-		if e, ok := v.Estimates[f.Name]; ok {
+		if f.detail {
+			figures[i].Value, figures[i].absence = nil, meansUndefined
+		} else if e, ok := v.Estimates[f.Name]; ok {
 			figures[i].Value, figures[i].Estimate = e.Median, &e
 		}
 	}

@@ -44,42 +44,40 @@ type plannedCase struct {
 	runs    []*trial
 }
 
+// newPlan gives the first seed to off and on, and all seeds to the runs that a report shows.
 func newPlan(scenarios []scenario.Scenario, seeds int, captured bool) (p plan) {
+	type candidate struct {
+		*trial
+		applied scenario.Scenario
+	}
 	// A sweep of a setting leaves alone the variants that override it, so
 	// a case may share the trials of the one before.
-	var previous []*trial
+	var previous, own []candidate
 	for i, s := range scenarios {
-		var own []*trial
-		find := func(apply func(scenario.Scenario) scenario.Scenario, seeds int, among []*trial) *trial {
-			wanted := apply(s)
-			var t *trial
-			if j := slices.IndexFunc(among, func(t *trial) bool { return t.scenario().SameRun(wanted) }); j >= 0 {
-				t = among[j]
+		find := func(apply func(scenario.Scenario) scenario.Scenario, seeds int, mayShare bool) *trial {
+			c := candidate{applied: apply(s)}
+			same := func(other candidate) bool { return mayShare && other.applied.SameRun(c.applied) }
+			if j := slices.IndexFunc(own, same); j >= 0 {
+				c = own[j]
+			} else if j := slices.IndexFunc(previous, same); j >= 0 && !captured {
+				c = previous[j]
+				own = append(own, c)
 			} else {
-				t = &trial{scenario: func() scenario.Scenario { return apply(s) }, network: [3]byte{10, byte(i + 1), byte(len(own))}} //nolint:gosec // Sweeps and variants are limited to fewer than 256.
-				p.trials = append(p.trials, t)
+				network := [3]byte{10, byte(i + 1), byte(len(own))} //nolint:gosec // Sweeps and variants are limited to fewer than 256.
+				c.trial = &trial{scenario: func() scenario.Scenario { return apply(s) }, network: network}
+				own, p.trials = append(own, c), append(p.trials, c.trial)
 			}
-			if len(t.samples) < seeds {
-				t.samples = make([][]float64, seeds)
+			if len(c.samples) < seeds {
+				c.samples = make([][]float64, seeds)
 			}
-			if !slices.Contains(own, t) {
-				own = append(own, t)
-			}
-			return t
+			return c.trial
 		}
-		c := plannedCase{off: find(scenario.Scenario.Off, 1, previous)}
-		if captured {
-			// A capture has off and on of every case, each at its own addresses.
-			c.on = find(scenario.With.Apply, 1, nil)
-		} else {
-			c.on = find(scenario.With.Apply, 1, slices.Concat(own, previous))
-		}
+		// A capture has off and on of every case at their own addresses, even if they are the same run.
+		c := plannedCase{off: find(scenario.Scenario.Off, 1, true), on: find(scenario.With.Apply, 1, !captured)}
 		for _, v := range s.Runs() {
-			c.runs = append(c.runs, find(v.Apply, seeds, slices.Concat(own, previous)))
+			c.runs = append(c.runs, find(v.Apply, seeds, true))
 		}
-		if p.cases = append(p.cases, c); !captured {
-			previous = own
-		}
+		p.cases, previous, own = append(p.cases, c), own, nil
 	}
 	return p
 }

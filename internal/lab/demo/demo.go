@@ -1,5 +1,5 @@
 // Package demo shows what the three extensions gain, by running real stacks
-// over an emulated path with the extensions off and then on.
+// over an emulated path as stock gVisor, without the extensions and with them.
 package demo
 
 import (
@@ -9,21 +9,33 @@ import (
 	"text/tabwriter"
 )
 
-// Run measures each scenario both ways, and writes a table of the results.
+const introduction = `A download between two real TCP stacks, over an emulated path in virtual time.
+From the first column to the second is the gain of our loss recovery, and of BBR
+in place of CUBIC. Only the step to the third is that of the extensions: UTO,
+Eifel and LMDR, with a client that is told when its link returns or it has moved.
+`
+
+// Run measures each scenario in its three runs, and writes a table of the results.
 func Run(w io.Writer) error {
 	var text strings.Builder
-	text.WriteString("A download between two real TCP stacks, over an emulated path in virtual time.\n")
+	text.WriteString(introduction)
 	for _, s := range []exhibit{outage, spikes(), handover()} {
-		plain, extended, err := s.compare()
+		results, err := s.compare()
 		if err != nil {
 			return err
 		}
 		fmt.Fprintf(&text, "\n%s\n", s.Summary)
 		table := tabwriter.NewWriter(&text, labelWidth, 0, 2, ' ', 0)
-		fmt.Fprintln(table, "\tplain\textended")
-		for _, r := range s.rows {
-			fmt.Fprintf(table, "  %s\t%s\t%s\n", r.label, r.show(plain), r.show(extended))
+		for _, v := range s.Runs() {
+			fmt.Fprintf(table, "\t%s", v.Label)
 		}
+		for _, r := range s.rows {
+			fmt.Fprintf(table, "\n  %s", r.label)
+			for _, result := range results {
+				fmt.Fprintf(table, "\t%s", r.show(result))
+			}
+		}
+		fmt.Fprintln(table)
 		if err := table.Flush(); err != nil {
 			return err
 		}
@@ -33,7 +45,7 @@ func Run(w io.Writer) error {
 }
 
 // labelWidth lines the tables up with each other.
-const labelWidth = 26
+const labelWidth = 24
 
 // row is one line of a table.
 type row struct {
@@ -51,11 +63,11 @@ var (
 		}
 		return "incomplete"
 	}}
-	deliveredRow = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.Delivered)/1e6) }}
-	goodputRow   = row{"goodput", func(r result) string { return fmt.Sprintf("%.1f Mbit/s", r.Goodput) }}
-	resentRow    = row{"segments resent", func(r result) string { return fmt.Sprint(r.resent) }}
-	undoneRow    = row{"false alarms undone", func(r result) string { return fmt.Sprint(r.Sender.Eifel.Undos) }}
-	resumeRow    = row{"first new byte after", func(r result) string {
+	deliveredRow   = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.Delivered)/1e6) }}
+	goodputRow     = row{"goodput", func(r result) string { return fmt.Sprintf("%.1f Mbit/s", r.Goodput) }}
+	retransmitsRow = row{"retransmits", func(r result) string { return fmt.Sprint(r.retransmits) }}
+	undoneRow      = row{"false alarms undone", func(r result) string { return fmt.Sprint(r.Sender.Eifel.Undos) }}
+	resumeRow      = row{"first new byte after", func(r result) string {
 		if !r.Resumed {
 			return "never"
 		}

@@ -9,29 +9,30 @@ import (
 
 func TestMain(m *testing.M) { rebuild.Test(m) }
 
+// The gains are taken against our own TCP, which is the stronger rival.
 func TestEachExtensionGains(t *testing.T) {
 	for name, c := range map[string]struct {
 		exhibit
-		gains func(plain, extended result) bool
+		gains func(without, with result) bool
 	}{
-		"UTO keeps the download": {outage, func(plain, extended result) bool {
-			return plain.TimedOut && !plain.Complete && extended.Complete && extended.Delivered == outage.Flows[0].Bytes
+		"UTO keeps the download": {outage, func(without, with result) bool {
+			return without.TimedOut && !without.Complete && with.Complete && with.Delivered == outage.Flows[0].Bytes
 		}},
-		"Eifel spares the resends": {spikes(), func(plain, extended result) bool {
-			return extended.Sender.Eifel.Undos > 0 && extended.resent <= 10 && plain.resent > 5*extended.resent &&
-				extended.Goodput > plain.Goodput
+		"Eifel spares the retransmits": {spikes(), func(without, with result) bool {
+			return with.Sender.Eifel.Undos > 0 && with.retransmits <= 10 && without.retransmits > 5*with.retransmits &&
+				with.Goodput > without.Goodput
 		}},
-		"LMDR fills the new path": {handover(), func(plain, extended result) bool {
-			return extended.Goodput > 25 && extended.Goodput > 5*plain.Goodput && extended.ResumedAfter < 2*roundTrip
+		"LMDR fills the new path sooner": {handover(), func(without, with result) bool {
+			return with.Goodput > max(25, without.Goodput) && with.ResumedAfter < min(2*roundTrip, without.ResumedAfter)
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			plain, extended, err := c.compare()
+			results, err := c.compare()
 			if err != nil {
 				t.Fatal(err)
 			}
-			if !c.gains(plain, extended) {
-				t.Errorf("no gain:\nplain    %+v\nextended %+v", plain, extended)
+			if stock, without, with := results[0], results[1], results[2]; !c.gains(without, with) || !c.gains(stock, with) {
+				t.Errorf("no gain:\nstock   %+v\nwithout %+v\nwith    %+v", stock, without, with)
 			}
 		})
 	}
@@ -43,7 +44,7 @@ func TestRunPrintsATableForEach(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Log(out.String())
-	for _, want := range []string{"UTO:", "timed out after", "1.00 MB", "Eifel:", "segments resent", "LMDR:", "goodput"} {
+	for _, want := range []string{"UTO:", "timed out after", "1.00 MB", "Eifel:", "retransmits", "stock gVisor", "without extensions", "with extensions", "LMDR:", "goodput"} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("the output lacks %q", want)
 		}

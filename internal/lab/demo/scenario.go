@@ -3,6 +3,8 @@ package demo
 import (
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/uto-stack/uto-stack/internal/lab"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
@@ -33,7 +35,7 @@ func spikes() exhibit {
 	s.Path = emulator.Symmetric(10*emulator.Mbit, roundTrip, 3*time.Second)
 	// A larger window would fill the queue, and push the RTO beyond the spikes.
 	s.Server.SendBuffer = 256 << 10
-	return exhibit{s, []row{goodputRow, resentRow, undoneRow}}
+	return exhibit{s, []row{goodputRow, retransmitsRow, undoneRow}}
 }
 
 func handover() exhibit {
@@ -50,16 +52,23 @@ func download(builtin, summary string) scenario.Scenario {
 // result is what one run measured.
 type result struct {
 	lab.FlowResult
-	resent int
+	retransmits int
 	// gaveUpAfter counts from the start of the trouble.
 	gaveUpAfter time.Duration
 }
 
-func (e exhibit) compare() (plain, extended result, err error) {
-	if plain, err = measure(e.Plain()); err == nil {
-		extended, err = measure(e.Scenario)
+// compare returns a result for each of the scenario's runs.
+func (e exhibit) compare() ([]result, error) {
+	runs := e.Runs()
+	results := make([]result, len(runs))
+	var group errgroup.Group
+	for i, v := range runs {
+		group.Go(func() (err error) {
+			results[i], err = measure(v.Apply(e.Scenario))
+			return err
+		})
 	}
-	return plain, extended, err
+	return results, group.Wait()
 }
 
 func measure(s scenario.Scenario) (result, error) {

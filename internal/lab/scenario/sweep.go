@@ -57,6 +57,9 @@ func (f *File) Scenarios(sweep Sweep) ([]Scenario, error) {
 		if m, ok := errors.AsType[mistake](err); ok && m.line == 0 {
 			err = m.error // It is in no line of the file.
 		}
+		if err == nil && !slices.EqualFunc(s.Runs(), plain.Runs(), func(a, b Variant) bool { return a.Name == b.Name }) {
+			err = errors.New("every case must have the same variants: list them all in the file, and sweep another key")
+		}
 		if err != nil {
 			return nil, fmt.Errorf("--sweep %s=%s: %w", sweep.Key, value, err)
 		}
@@ -78,6 +81,33 @@ func (f *File) checkWork(all []Scenario) error {
 	if packets > mostPackets {
 		return mistakef(f.path, line("duration"), "this would take some %.0f million packets, above the limit of %.0f million: lower the duration or the rate, or sweep fewer values",
 			packets/1e6, mostPackets/1e6)
+	}
+	return nil
+}
+
+// Limits on an experiment with several seeds. docs/experiment/results.md states them.
+const (
+	mostSeeds        = 1000
+	mostRuns         = 30_000
+	mostTotalPackets = 1000e6
+)
+
+// CheckSeeds reports whether so many seeds of each variant of the scenarios are within the limits.
+func CheckSeeds(all []Scenario, seeds int) error {
+	if seeds < 1 || seeds > mostSeeds {
+		return fmt.Errorf("give a number from 1 to %d", mostSeeds)
+	}
+	var runs, packets float64 // of one seed
+	for _, s := range all {
+		runs += float64(len(s.Runs()))
+		packets += float64(len(s.Runs())) * s.packets()
+	}
+	switch n, most := float64(seeds), int(min(mostRuns/runs, mostTotalPackets/packets)); {
+	case n*runs > mostRuns:
+		return fmt.Errorf("this would take %.0f runs, above the limit of %d: give at most %d seeds, or sweep fewer values", n*runs, mostRuns, most)
+	case n*packets > mostTotalPackets:
+		return fmt.Errorf("this would take some %.0f million packets, above the limit of %.0f million: give at most %d seeds, or lower the duration or the rate",
+			n*packets/1e6, mostTotalPackets/1e6, most)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"reflect"
 	"slices"
 
@@ -64,11 +65,9 @@ func (s Scenario) untold() Scenario {
 func (s Scenario) SameRun(other Scenario) bool {
 	essence := func(s Scenario) Scenario {
 		s.Variants, s.SoundBaseline = nil, false
-		return s.withEnds(func(end *End) {
-			if end.CC == (bridge.Config{TCP: end.TCP}).Algorithm() {
-				end.CC = ""
-			}
-		})
+		usual := bridge.Config{}.Algorithm()
+		s.Client.CC, s.Server.CC = cmp.Or(s.Client.CC, usual), cmp.Or(s.Server.CC, usual)
+		return s
 	}
 	return reflect.DeepEqual(essence(s), essence(other))
 }
