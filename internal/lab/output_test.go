@@ -14,7 +14,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
-func written(t *testing.T, write func(io.Writer, *Report) error, r *Report) []byte {
+func output(t *testing.T, write func(io.Writer, *Report) error, r *Report) []byte {
 	t.Helper()
 	var out bytes.Buffer
 	if err := write(&out, r); err != nil {
@@ -78,14 +78,14 @@ func TestReadersOfTheFirstReleaseFindAllThatItWrote(t *testing.T) {
 	}
 	r := reportOf(t, &e)
 
-	fields := fieldsOf(t, written(t, WriteJSON, r))
+	fields := fieldsOf(t, output(t, WriteJSON, r))
 	for field := range fieldsOf(t, sample("report.json")) {
 		if !fields[field] {
 			t.Errorf("the JSON lacks %s", field)
 		}
 	}
 
-	old, rows := rowsOf(t, sample("report.csv")), rowsOf(t, written(t, WriteCSV, r))
+	old, rows := rowsOf(t, sample("report.csv")), rowsOf(t, output(t, WriteCSV, r))
 	if !slices.Equal(rows[0][:len(old[0])], old[0]) {
 		t.Errorf("the columns are %q, and were %q", rows[0], old[0])
 	}
@@ -104,7 +104,7 @@ func TestCSVHasEachSeedAndTheirEstimate(t *testing.T) {
 	r := reportOf(t, &Experiment{Scenarios: []scenario.Scenario{lossy()}, Seed: 7, Seeds: 3})
 	e := r.Cases[0].Runs[1].Estimates["goodput_mbit"]
 	var got []string
-	for _, row := range rowsOf(t, written(t, WriteCSV, r)) {
+	for _, row := range rowsOf(t, output(t, WriteCSV, r)) {
 		if _, last, _ := strings.Cut(row[2], "."); row[1] == "without" && (row[2] == "goodput_mbit" || last == "goodput_mbit") {
 			got = append(got, strings.Join(row[2:], ","))
 		}
@@ -117,7 +117,7 @@ func TestCSVHasEachSeedAndTheirEstimate(t *testing.T) {
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
-	if text := string(written(t, WriteText, r)); !strings.Contains(text, "75% confidence") ||
+	if text := string(output(t, WriteText, r)); !strings.Contains(text, "75% confidence") ||
 		!strings.Contains(text, fmt.Sprintf("%.2f Mbit/s [%.2f, %.2f]", *e.Median, *e.Low, *e.High)) {
 		t.Errorf("the table lacks the estimate:\n%s", text)
 	}
@@ -134,10 +134,10 @@ func TestTableListsFewFlowsAndSumsUpMany(t *testing.T) {
 			o.PerFlow = append(o.PerFlow, FlowOutcome{Label: fmt.Sprint("web ", i+1), Goodput: float64(i + 1)})
 		}
 		r := &Report{Cases: []Case{{Runs: []Variant{{Name: "a", Outcome: o}}}}}
-		if text := strings.Join(strings.Fields(string(written(t, WriteText, r))), " "); !strings.Contains(text, c.want) || strings.Contains(text, c.unwanted) {
+		if text := strings.Join(strings.Fields(string(output(t, WriteText, r))), " "); !strings.Contains(text, c.want) || strings.Contains(text, c.unwanted) {
 			t.Errorf("%d flows: got %.500s", flows, text)
 		}
-		if last := fmt.Sprintf(",a,per_flow.%d.goodput_mbit,,%[1]d,", flows); bytes.Count(written(t, WriteCSV, r), []byte(last)) != 1 {
+		if last := fmt.Sprintf(",a,per_flow.%d.goodput_mbit,,%[1]d,", flows); bytes.Count(output(t, WriteCSV, r), []byte(last)) != 1 {
 			t.Errorf("the CSV should have %q once", last)
 		}
 	}
@@ -145,10 +145,10 @@ func TestTableListsFewFlowsAndSumsUpMany(t *testing.T) {
 
 func TestUsersTextStaysText(t *testing.T) {
 	r := &Report{Scenario: "a\x1b[2J", Sweep: "k", Cases: []Case{{Value: "@b\u202e", Runs: []Variant{{Name: `=c("d",1)`, Label: "e\tf\n"}}}}}
-	if text := string(written(t, WriteText, r)); strings.ContainsAny(text, "\x1b\u202e") || !strings.Contains(text, "e\ufffdf\ufffd") {
+	if text := string(output(t, WriteText, r)); strings.ContainsAny(text, "\x1b\u202e") || !strings.Contains(text, "e\ufffdf\ufffd") {
 		t.Errorf("got %q", text)
 	}
-	rows := rowsOf(t, written(t, WriteCSV, r))
+	rows := rowsOf(t, output(t, WriteCSV, r))
 	if last := rows[len(rows)-1]; last[0] != "'@b\ufffd" || last[1] != `'=c("d",1)` {
 		t.Errorf("got %q", last)
 	}

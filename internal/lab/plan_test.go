@@ -62,7 +62,7 @@ func TestEachSeedGivesWhatItGivesAloneOnAnyNumberOfCPUs(t *testing.T) {
 	}
 	serial := experiment()
 	runtime.GOMAXPROCS(8)
-	if !bytes.Equal(written(t, WriteJSON, serial), written(t, WriteJSON, experiment())) {
+	if !bytes.Equal(output(t, WriteJSON, serial), output(t, WriteJSON, experiment())) {
 		t.Error("the report depends on the number of CPUs")
 	}
 	for i, got := range serial.Cases[0].Runs[0].Estimates["goodput_mbit"].Values {

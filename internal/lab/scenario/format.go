@@ -29,7 +29,7 @@ func (f *File) decode(root *yaml.Node) (Scenario, error) {
 	given := r.mapping(root, "a scenario", fields{
 		"summary": into(&s.Summary, parseLine), "duration": into(&s.Duration, parseTime),
 		"baseline": into(&s.SoundBaseline, parseBaseline), "client": endField(&s.Client), "server": endField(&s.Server),
-		"version": later, "measure": later, "path": later, "timeline": later, "flows": later,
+		"version": later, "measure": later, "path": later, "timeline": later, "flows": later, "variants": later,
 	})
 	if s.Duration == 0 {
 		r.failf(cmp.Or(given["duration"], root), "the run has no length: give one, such as duration: 10s")
@@ -45,6 +45,7 @@ func (f *File) decode(root *yaml.Node) (Scenario, error) {
 	s.Timeline = r.timeline(given["timeline"], s)
 	s.Flows = r.flows(given["flows"], s)
 	r.check(root, s.Validate())
+	s.Variants = r.variants(given["variants"], s)
 	return s, r.err
 }
 

@@ -39,11 +39,18 @@ func (r *reader) overlay(n *yaml.Node, side Side, o Overlay, host End) Overlay {
 	if n == nil || isNull(n) {
 		return o
 	}
+	o = r.changes(n, "a flow's ", side, o, Overlay.checkKeys)
+	r.check(n, o.validate(host))
+	return o
+}
+
+// changes adds the settings in n to o. The owner is for messages.
+func (r *reader) changes(n *yaml.Node, owner string, side Side, o Overlay, check func(item Overlay) error) Overlay {
 	// Each item is checked as it is added, so that a mistake has its own line.
 	var c bridge.Config
 	add := func(item string) error {
 		o.Text = strings.TrimPrefix(o.Text+","+item, ",")
-		return Overlay{Text: item}.checkKeys()
+		return check(Overlay{Text: item})
 	}
 	if n.Kind == yaml.ScalarNode {
 		scalar(add)(r, side.String(), n)
@@ -55,9 +62,8 @@ func (r *reader) overlay(n *yaml.Node, side Side, o Overlay, host End) Overlay {
 		for _, key := range c.Keys() {
 			known[key.Name] = scalar(func(value string) error { return cmp.Or(key.Set(value), add(key.Name+"="+value)) })
 		}
-		r.mapping(n, "a flow's "+side.String(), known)
+		r.mapping(n, owner+side.String(), known)
 	}
-	r.check(n, o.validate(host))
 	return o
 }
 

@@ -12,8 +12,8 @@ import (
 // changes, so that the flow follows its host in all else when a variant or a
 // sweep changes the host. The zero value changes nothing.
 type Overlay struct {
-	// Text is in the form of [bridge.Config]. It has nothing of the UTO policy,
-	// which is for a whole host.
+	// Text is in the form of [bridge.Config]. A flow's has nothing of the UTO
+	// policy, which is for a whole host.
 	Text string
 	// SendBuffer, unless zero, is the size of the socket's, in bytes.
 	SendBuffer int
@@ -32,14 +32,14 @@ func (o Overlay) Over(host End) (End, error) {
 		return end, nil
 	}
 	// Stock TCP excludes the options. Where the two disagree, the flow wins.
-	below := bridge.Config{TCP: host.TCP, CongestionControl: host.CC}
+	below := bridge.Config{TCP: host.TCP, UTOPolicy: host.UTOPolicy, CongestionControl: host.CC}
 	if own := o.alone().TCP; own.Plain {
 		below.TCP = bridge.Settings{UserTimeout: host.TCP.UserTimeout}
 	} else if own.UTO.Enabled || own.LMDR.Enabled {
 		below.TCP.Plain = false
 	}
 	c, err := bridge.ParseConfig(below.String() + "," + o.Text)
-	end.TCP, end.CC = c.TCP, c.CongestionControl
+	end.TCP, end.UTOPolicy, end.CC = c.TCP, c.UTOPolicy, c.CongestionControl
 	return end, err
 }
 

@@ -91,21 +91,26 @@ type Interval struct{ From, To time.Duration }
 // withEnds returns the scenario with a change to all the settings that it
 // has. The change comes on top of the flows' own settings too.
 func (s Scenario) withEnds(change func(*End)) Scenario {
-	changed := func(o Overlay, host End) Overlay {
-		end, err := o.Over(host)
+	return s.withSides(func(_ Side, end *End) { change(end) })
+}
+
+// withSides is [Scenario.withEnds] for a change that depends on the side.
+func (s Scenario) withSides(change func(Side, *End)) Scenario {
+	changed := func(o Overlay, side Side) Overlay {
+		end, err := o.Over(s.Host(side))
 		if o == (Overlay{}) || err != nil { // Validate reports the error.
 			return o
 		}
-		change(&end)
+		change(side, &end)
 		return Overlay{whole: &end}
 	}
 	s.Flows = slices.Clone(s.Flows)
 	for i := range s.Flows {
 		f := &s.Flows[i]
-		f.Client, f.Server = changed(f.Client, s.Client), changed(f.Server, s.Server)
+		f.Client, f.Server = changed(f.Client, Client), changed(f.Server, Server)
 	}
-	change(&s.Client)
-	change(&s.Server)
+	change(Client, &s.Client)
+	change(Server, &s.Server)
 	return s
 }
 

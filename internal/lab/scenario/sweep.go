@@ -73,7 +73,11 @@ func (f *File) checkWork(all []Scenario) error {
 	var packets float64
 	for _, s := range all {
 		packets += s.packets()
-		if held := s.buffered(); held > mostBuffered {
+		held := s.buffered()
+		for _, v := range s.Variants {
+			held = max(held, v.Apply(s).buffered())
+		}
+		if held > mostBuffered {
 			return mistakef(f.path, line("flows"), "the flows would buffer %d MiB, above the limit of %d: give fewer, or their sender a smaller send-buffer",
 				held>>20, mostBuffered>>20)
 		}

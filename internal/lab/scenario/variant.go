@@ -52,6 +52,16 @@ func (s Scenario) withoutExtensions() Scenario {
 	})
 }
 
+// withHostsTCP gives every flow its hosts' choice of stock TCP and of extensions.
+// As under [Stock] and [Without], a flow keeps its controller, user timeout and send buffer.
+func (s Scenario) withHostsTCP() Scenario {
+	return s.withSides(func(side Side, end *End) {
+		timeout := end.TCP.UserTimeout
+		end.TCP = s.Host(side).TCP
+		end.TCP.UserTimeout = timeout
+	})
+}
+
 // untold returns the scenario with ends that hear of no move and no link that comes up.
 func (s Scenario) untold() Scenario {
 	s.Timeline = slices.Clone(s.Timeline)
