@@ -97,15 +97,15 @@ func TestStraySegmentsDoNotPutOffKeepAlive(t *testing.T) {
 func TestTooBigMustQuoteOutstandingData(t *testing.T) {
 	p := setup{}.connect(t, roomy(10*emulator.Mbit), stack.TCP{}, stack.TCP{})
 	full := p.local.Info().MSS
-	p.Narrow(p.local.side, 1000)
+	p.narrow(1000)
 	// The sequence number is the second word of TCP's header, after IPv4's five.
 	link := p.Link(p.local.side)
-	narrowed := link.Filter
+	pass := link.Filter
 	link.Filter = func(packet []byte) []byte {
 		if len(packet) > 1000 {
 			packet[24] ^= 0x40
 		}
-		return narrowed(packet)
+		return pass(packet)
 	}
 	p.local.Send(2000)
 	p.Run(2 * roundTrip)

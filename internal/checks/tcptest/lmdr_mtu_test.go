@@ -11,8 +11,7 @@ func TestMoveForgetsThePathMTUAndLinkUpDoesNot(t *testing.T) {
 	const narrow, wide = 1000, 1500
 	eachMover(t, func(t *testing.T, pick func(*pair) (end, end)) {
 		p := setup{}.connect(t, roomy(10*emulator.Mbit), withLMDR, withLMDR)
-		withoutRouter := p.Path.Up.Filter
-		p.Narrow(p.local.side, narrow)
+		p.narrow(narrow)
 		// Room for the option is kept free on segments without it.
 		expectSize := func(what string, mtu int) {
 			t.Helper()
@@ -30,7 +29,7 @@ func TestMoveForgetsThePathMTUAndLinkUpDoesNot(t *testing.T) {
 		expectSize("on the narrow path", narrow)
 		mover.host.Moved()
 		expectSize("on another narrow path", narrow)
-		p.Path.Up.Filter = withoutRouter
+		p.narrow(wide)
 		mover.host.LinkUp()
 		expectSize("after link-up", narrow)
 		mover.host.Moved()

@@ -139,7 +139,7 @@ func TestPacketsShrinkAfterICMPTooBig(t *testing.T) {
 	everyLayout(t, roomy(10*emulator.Mbit), widest, func(t *testing.T, _ setup, p *pair) {
 		p.connect().local.Send(sim.Endless)
 		p.Run(3 * roundTrip)
-		p.Narrow(p.local.side, mtu)
+		p.narrow(mtu)
 		p.Run(2 * roundTrip)
 		told := p.Now()
 		check(p.local.Configure(advertise(time.Hour)))

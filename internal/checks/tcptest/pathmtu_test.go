@@ -108,20 +108,26 @@ func TestOutageIsNoBlackHole(t *testing.T) {
 	})
 }
 
+// narrow has the path refuse the local end's packets beyond an MTU, and say so by ICMP.
+func (p *pair) narrow(mtu int) {
+	link := p.Link(p.local.side)
+	params := link.Params()
+	params.MTU, params.ICMP = mtu, true
+	check(link.SetParams(params))
+}
+
 func TestLargerMTUIsFoundAgain(t *testing.T) {
 	for name, narrow := range map[string]func(*pair){
 		"after a black hole": func(p *pair) { p.handOver(tunnel(emulator.Mbit, 1300), 0, emulator.Drop) },
-		"after ICMP":         func(p *pair) { p.Narrow(p.local.side, 1300) },
+		"after ICMP":         func(p *pair) { p.narrow(1300) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := setup{}.connect(t, access(emulator.Mbit), stack.TCP{}, stack.TCP{})
-			link, full := p.Link(p.local.side), p.local.Info().MSS
-			wide := link.Filter
+			full := p.local.Info().MSS
 			narrow(p)
 			p.local.Send(500_000)
 			p.Run(time.Minute)
 			between(t, "the segment size", p.local.Info().MSS, full-200-mtuSlack, full-200)
-			link.Filter = wide
 			p.handOver(access(emulator.Mbit), 10*time.Minute, emulator.Drop)
 			p.local.Send(50_000)
 			p.Run(time.Second)

@@ -1,6 +1,7 @@
 package emulator
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -42,10 +43,18 @@ type Params struct {
 	// QueuePackets is the most packets that the queue and the transmitter hold
 	// together: one more is dropped. Zero means no limit.
 	QueuePackets int
-	// Policer, unless zero, drops packets before they reach the queue.
+	// QueueBytes is the same limit in bytes.
+	QueueBytes int
+	// CoDel works within those limits.
+	CoDel CoDel
+	// Policer drops packets before they reach the queue.
 	Policer Policer
 	// Loss is the share of packets that are lost after the transmitter.
 	Loss float64
+	// LossBurst, unless zero, is the mean number of packets that are lost in a row.
+	LossBurst float64
+	// GilbertElliott, unless zero, loses packets on a link with no Loss.
+	GilbertElliott GilbertElliott
 	// Reorder is the share of packets that are late by ReorderDelay.
 	Reorder      float64
 	ReorderDelay time.Duration
@@ -53,14 +62,17 @@ type Params struct {
 	Duplicate float64
 	// MTU is the size of the largest packet carried. Zero means no limit.
 	MTU int
+	// ICMP tells the sender of each larger packet. See [Link.TooBigMessage].
+	ICMP bool
 }
 
 // Validate reports the first parameter that cannot be used.
 func (p Params) Validate() error {
-	if p.Rate < 0 || min(p.MTU, p.QueuePackets) < 0 || min(p.Delay, p.Jitter, p.Queue, p.ReorderDelay) < 0 {
+	if p.Rate < 0 || min(p.MTU, p.QueuePackets, p.QueueBytes) < 0 || min(p.Delay, p.Jitter, p.Queue, p.ReorderDelay, p.CoDel.Target, p.CoDel.Interval) < 0 {
 		return errors.New("a rate, time, queue or MTU of the path is negative: give a positive one, or zero for none")
 	}
-	for _, share := range []float64{p.Loss, p.Reorder, p.Duplicate} {
+	m := p.GilbertElliott
+	for _, share := range []float64{p.Loss, p.Reorder, p.Duplicate, m.P, m.R, m.LossBad, m.LossGood} {
 		if valid := share >= 0 && share <= 1; !valid {
 			return fmt.Errorf("%v is no share of the packets: give a number from 0 to 1", share)
 		}
@@ -68,7 +80,7 @@ func (p Params) Validate() error {
 	if p.Reorder > 0 && p.ReorderDelay == 0 {
 		return errors.New("reordered packets are late by no time: give a reordering delay")
 	}
-	return p.Policer.validate()
+	return cmp.Or(p.validateLossBurst(), p.Policer.validate())
 }
 
 // Config describes a path. Up leads from the client to the server.

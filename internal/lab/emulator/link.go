@@ -20,7 +20,7 @@ type Event uint8
 const (
 	Sent      Event = iota
 	Delivered       // at the far end
-	Dropped         // at a full queue, or by the policer
+	Dropped         // at a full queue, by CoDel or by the policer
 	Lost            // at random, or to an outage or a handover
 	TooBig          // for the MTU
 	Filtered        // by the filter
@@ -33,7 +33,7 @@ type Counters struct {
 	Duplicated int
 }
 
-// Link is one direction of a path: a drop-tail queue, a transmitter and a wire.
+// Link is one direction of a path: a policer, a queue, a transmitter and a wire.
 type Link struct {
 	// Deliver takes each packet that reaches the far end, and owns it.
 	Deliver func(packet []byte)
@@ -42,39 +42,50 @@ type Link struct {
 	Filter func(packet []byte) []byte
 	// Tap, if set, sees every event. It must not keep or change the packet.
 	Tap func(e Event, packet []byte)
-	// Queued, if set, sees each packet that joins the queue, and how long it will
-	// wait there, stalls left out. It must not keep or change the packet.
+	// Queued, if set, sees each packet that passes the queue, and its wait there,
+	// stalls left out: as it joins a drop-tail queue, or as it leaves under CoDel.
+	// It must not keep or change the packet.
 	Queued func(packet []byte, wait time.Duration)
 	// ExtraDelay, if set, returns what a packet's flow adds to the path's delay.
 	// A flow keeps its order while that stays the same. It must not keep or
 	// change the packet.
 	ExtraDelay func(packet []byte) time.Duration
+	// TooBigMessage makes the answer to a packet beyond the MTU, or returns nil.
+	// Params.ICMP needs it. It must not keep or change the packet.
+	TooBigMessage func(packet []byte, mtu int) []byte
 	// Framing is the size of a link-layer header, which the MTU leaves out.
 	Framing int
 
 	scheduler Scheduler
+	back      *Link // the other direction
 	params    Params
 	random    *rand.Rand
 	counters  Counters
 	bucket    bucket
+	codel     codelState
+	bad       bool    // the state of the Gilbert-Elliott model
 	capacity  float64 // in bytes, up to capacityAt
 
 	// The link has a clock of its own, which stands still during a stall.
 	// These times are by that clock, so a stall postpones them all at once.
 	travelling  []traveller // in order of arrival
 	busyUntil   time.Duration
-	departures  []time.Duration // from the transmitter, in order; kept only under QueuePackets
+	booked      []booking // in order of departure
+	waiting     []waiter
 	lastInOrder time.Duration
 	traceStart  time.Duration
 	traceUsed   int64 // bytes of the trace that are booked or have passed
 
+	bookedBytes, waitingBytes int
+
 	// These are by the scheduler's clock.
-	stalledUntil, downUntil, forwardUntil, wakeAt, capacityAt time.Duration
+	stalledUntil, downUntil, forwardUntil, wakeAt, serveAt, capacityAt time.Duration
 
 	// stalledFor sums all stalls, up to the end of the present one.
 	stalledFor time.Duration
 	forwarded  [][]byte
 	wake       func() // l.arrive, made once to spare an allocation per packet
+	wakeQueue  func() // l.serve, likewise
 }
 
 type traveller struct {
@@ -83,32 +94,56 @@ type traveller struct {
 }
 
 func newLink(s Scheduler, p Params, source rand.Source) *Link {
-	l := &Link{scheduler: s, params: p, random: rand.New(source), wakeAt: never} //nolint:gosec // Runs must repeat.
-	l.wake = l.arrive
+	l := &Link{scheduler: s, params: p, random: rand.New(source), wakeAt: never, serveAt: never} //nolint:gosec // Runs must repeat.
+	l.wake, l.wakeQueue = l.arrive, l.serve
 	l.rewindTrace(0)
 	return l
 }
 
+// now reads the link's clock.
+func (l *Link) now() time.Duration { return max(l.scheduler.Now(), l.stalledUntil) - l.stalledFor }
+
 // Params returns the parameters in force.
 func (l *Link) Params() Params { return l.params }
 
-// SetParams changes the parameters for later packets. The queue stays.
+// SetParams changes the parameters. The queue stays, and the packets in a
+// drop-tail queue keep their times, as they do in netem.
 func (l *Link) SetParams(p Params) error {
 	if err := p.Validate(); err != nil {
 		return err
 	}
-	l.addCapacity()
-	if p.Trace != l.params.Trace {
-		l.rewindTrace(0)
-	}
-	l.params = p
+	l.change(p)
 	return nil
+}
+
+func (l *Link) change(p Params) {
+	l.addCapacity()
+	old := l.params
+	l.params = p
+	if p.Trace != old.Trace {
+		l.rewindTrace(0)
+		if p.Trace != nil {
+			l.traceUsed = p.Trace.unusedAt(l.busyUntil - l.traceStart)
+		}
+	}
+	if p.Policer != old.Policer {
+		l.bucket = bucket{}
+	}
+	if p.CoDel != old.CoDel {
+		l.codel = codelState{}
+	}
+	for !p.CoDel.Enabled && len(l.waiting) > 0 {
+		w := l.takeWaiter()
+		l.transmit(w.joined, l.now(), w.packet)
+	}
+	l.serve()
 }
 
 // Counters returns the counts so far.
 func (l *Link) Counters() Counters { return l.counters }
 
-// Send takes a packet over, and reports whether it is on its way.
+// Send takes a packet over, and reports whether it is on its way. Under CoDel
+// it may yet be dropped or lost.
 func (l *Link) Send(packet []byte) bool {
 	l.note(Sent, &l.counters.Sent, packet)
 	if l.Filter != nil {
@@ -147,6 +182,9 @@ func (l *Link) Outage(d time.Duration) {
 func (l *Link) handover(to Params, gap time.Duration, old Fate) {
 	l.addCapacity()
 	now := l.scheduler.Now()
+	if old == Drain {
+		l.serveAll()
+	}
 	// A stall belongs to the old path: only packets that drain still wait for it.
 	if left := l.stalledUntil - now; left > 0 {
 		for i := range l.travelling {
@@ -155,7 +193,7 @@ func (l *Link) handover(to Params, gap time.Duration, old Fate) {
 		l.stalledFor, l.stalledUntil = l.stalledFor-left, now
 	}
 	l.params, l.busyUntil, l.lastInOrder, l.forwardUntil = to, 0, 0, 0
-	l.departures, l.bucket = nil, bucket{}
+	l.booked, l.bookedBytes, l.bucket, l.codel, l.bad = nil, 0, bucket{}, codelState{}, false
 	l.rewindTrace(gap)
 	switch old {
 	case Drop:
@@ -175,8 +213,11 @@ func (l *Link) takeAll() [][]byte {
 	for _, t := range l.travelling {
 		packets = append(packets, t.packet)
 	}
+	for len(l.waiting) > 0 {
+		packets = append(packets, l.takeWaiter().packet)
+	}
 	l.travelling, l.forwarded, l.busyUntil, l.lastInOrder, l.traceUsed = nil, nil, 0, 0, 0
-	l.departures = nil
+	l.booked, l.bookedBytes, l.codel = nil, 0, codelState{}
 	return packets
 }
 
@@ -193,20 +234,22 @@ func (l *Link) releaseForwarded() {
 
 func (l *Link) admit(packet []byte) bool {
 	p, now := &l.params, l.scheduler.Now()
-	linkNow := max(now, l.stalledUntil) - l.stalledFor
+	linkNow, size := l.now(), len(packet)-l.Framing
 	switch {
 	case now < l.downUntil:
 		l.note(Lost, &l.counters.Lost, packet)
 	case now < l.forwardUntil:
 		l.forwarded = append(l.forwarded, packet)
 		return true
-	case p.MTU != 0 && len(packet)-l.Framing > p.MTU:
-		l.note(TooBig, &l.counters.TooBig, packet)
-	case !l.bucket.take(p.Policer, now, len(packet)-l.Framing), l.full(linkNow) && now >= l.stalledUntil:
+	case p.MTU != 0 && size > p.MTU:
+		l.refuse(packet)
+	case !l.bucket.take(p.Policer, now, size), l.full(linkNow, size) && now >= l.stalledUntil:
 		l.note(Dropped, &l.counters.Dropped, packet)
+	case p.CoDel.Enabled:
+		l.wait(packet)
+		return true
 	default:
-		l.enqueue(linkNow, packet)
-		return l.propagate(packet)
+		return l.transmit(linkNow, linkNow, packet)
 	}
 	return false
 }
@@ -214,7 +257,7 @@ func (l *Link) admit(packet []byte) bool {
 // propagate puts a packet on the wire at the time that the transmitter ends it.
 func (l *Link) propagate(packet []byte) bool {
 	p := &l.params
-	if l.chance(p.Loss) {
+	if l.loses() {
 		l.note(Lost, &l.counters.Lost, packet)
 		return false
 	}

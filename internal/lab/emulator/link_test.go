@@ -219,7 +219,8 @@ func TestRandomFaultsHitTheirShareAndFollowTheSeed(t *testing.T) {
 func TestBadParamsAreRefused(t *testing.T) {
 	for _, p := range []Params{
 		{Rate: -1}, {Queue: -1}, {Loss: 1.5}, {Duplicate: math.NaN()}, {Reorder: 0.1},
-		{QueuePackets: -1}, {Policer: Policer{Rate: Mbit}}, {Policer: Policer{Burst: 1500}},
+		{QueuePackets: -1}, {Policer: Policer{Rate: Mbit}}, {Policer: Policer{Rate: -1, Burst: 1500}},
+		{QueueBytes: -1}, {CoDel: CoDel{Target: -1}}, {LossBurst: 0.5}, {Loss: 0.9, LossBurst: 2}, {GilbertElliott: GilbertElliott{R: 2}},
 	} {
 		b := newBench(t, slow, 0)
 		_, err := New(b, Config{Down: p}, 0)

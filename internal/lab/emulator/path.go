@@ -25,10 +25,19 @@ func New(s Scheduler, c Config, seed uint64) (*Path, error) {
 	if err := c.Validate(); err != nil {
 		return nil, err
 	}
-	return &Path{
-		Up:   newLink(s, c.Up, rand.NewPCG(seed, 1)),
-		Down: newLink(s, c.Down, rand.NewPCG(seed, 2)),
-	}, nil
+	up, down := newLink(s, c.Up, rand.NewPCG(seed, 1)), newLink(s, c.Down, rand.NewPCG(seed, 2))
+	up.back, down.back = down, up
+	return &Path{up, down}, nil
+}
+
+// Change gives both directions new parameters with no gap. See [Link.SetParams].
+func (p *Path) Change(to Config) error {
+	if err := to.Validate(); err != nil {
+		return err
+	}
+	p.Up.change(to.Up)
+	p.Down.change(to.Down)
+	return nil
 }
 
 // Stall holds the packets of both directions for d. See [Link.Stall].

@@ -51,5 +51,5 @@ func (p Params) MeanRate() Rate {
 
 // rewindTrace has the trace begin after a wait.
 func (l *Link) rewindTrace(wait time.Duration) {
-	l.traceStart, l.traceUsed = max(l.scheduler.Now(), l.stalledUntil)-l.stalledFor+wait, 0
+	l.traceStart, l.traceUsed = l.now()+wait, 0
 }

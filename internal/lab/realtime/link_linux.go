@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/toobig"
 )
 
 const (
@@ -45,8 +46,8 @@ type Stats struct {
 // included, is done inside [Link.Run]. Use it only from those callbacks, or
 // while Run is not running. A callback must not wait.
 type Link struct {
-	// Path takes taps, filters and a timeline's events. Its Deliver functions
-	// are the link's.
+	// Path takes taps, filters and a timeline's events. Its Deliver and
+	// TooBigMessage functions are the link's.
 	Path *emulator.Path
 
 	clock            clock
@@ -69,6 +70,7 @@ func New(c Config) (*Link, error) {
 		return nil, err
 	}
 	l.Path.Up.Deliver, l.Path.Down.Deliver = l.deliver(l.clients, l.servers), l.deliver(l.servers, l.clients)
+	l.Path.Up.TooBigMessage, l.Path.Down.TooBigMessage = toobig.Message, toobig.Message
 	return l, nil
 }
 

@@ -53,7 +53,7 @@ func TestValidateNamesTheMistake(t *testing.T) {
 		"path: up":                 func(s *Scenario) { s.Path.Up.Loss = 2 },
 		"event 1: down":            func(s *Scenario) { s.Timeline[0].To.Down.Rate = -1 },
 		"event 1: a time":          func(s *Scenario) { s.Timeline[0].For = -1 },
-		"event 1: its kind":        func(s *Scenario) { s.Timeline[0].Kind = Handover + 1 },
+		"event 1: its kind":        func(s *Scenario) { s.Timeline[0].Kind = Change + 1 },
 		"event 1: the fate":        func(s *Scenario) { s.Timeline[0].Old = emulator.Forward + 1 },
 		"event 1: a notice":        func(s *Scenario) { s.Timeline[0].Server = LinkUp + 1 },
 		"event 2: 1s comes after":  func(s *Scenario) { s.Timeline = append(s.Timeline, Event{At: sec}) },

@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
@@ -11,12 +12,13 @@ import (
 // Timeline is what happens to the path, in order of time.
 type Timeline []Event
 
-// Event is one interruption of both directions of the path.
+// Event is one interruption or change of both directions of the path.
 type Event struct {
 	Kind Kind
 	// At is when it begins, and For how long it lasts: for a handover, the gap.
 	At, For time.Duration
-	// To is a handover's new path, and Old the fate of the old path's packets.
+	// To is the path after a handover or a change, and Old is what a handover
+	// does with the old path's packets.
 	To  emulator.Config
 	Old emulator.Fate
 	// Client and Server are what each end is told when it is over.
@@ -33,9 +35,11 @@ const (
 	Outage
 	// Handover leaves the path for another.
 	Handover
+	// Change gives the path new parameters with no gap, and keeps its queue.
+	Change
 )
 
-func (k Kind) String() string { return [...]string{"stall", "outage", "handover"}[k] }
+func (k Kind) String() string { return [...]string{"stall", "outage", "handover", "change"}[k] }
 
 // Notice is what an end is told about its path.
 type Notice uint8
@@ -52,6 +56,14 @@ const (
 // End returns when the path works again.
 func (e Event) End() time.Duration { return e.At + e.For }
 
+// ChangesPath reports whether the path after the event is To.
+func (e Event) ChangesPath() bool { return e.Kind == Handover || e.Kind == Change }
+
+// Interrupts reports whether there is a stall, an outage or a handover.
+func (t Timeline) Interrupts() bool {
+	return slices.ContainsFunc(t, func(e Event) bool { return e.Kind != Change })
+}
+
 // Last returns the latest event of a kind, if there is one.
 func (t Timeline) Last(kind Kind) (last Event, ok bool) {
 	for _, e := range t {
@@ -66,7 +78,9 @@ func (t Timeline) Last(kind Kind) (last Event, ok bool) {
 func (t Timeline) Clear() time.Duration {
 	var end time.Duration
 	for _, e := range t {
-		end = max(end, e.End())
+		if e.Kind != Change {
+			end = max(end, e.End())
+		}
 	}
 	return end
 }
@@ -80,7 +94,7 @@ func (t Timeline) Play(s emulator.Scheduler, path *emulator.Path, tell func(Side
 	start := s.Now()
 	for _, e := range t {
 		s.At(start+e.At, func() {
-			e.interrupt(path)
+			e.apply(path)
 			// A real scheduler runs late, and the path counts from the true
 			// time. An end that was told too early would send into the gap.
 			s.At(s.Now()+e.For, func() { e.notify(tell) })
@@ -89,7 +103,7 @@ func (t Timeline) Play(s emulator.Scheduler, path *emulator.Path, tell func(Side
 	return nil
 }
 
-func (e Event) interrupt(path *emulator.Path) {
+func (e Event) apply(path *emulator.Path) {
 	switch e.Kind {
 	case Stall:
 		path.Stall(e.For)
@@ -97,6 +111,8 @@ func (e Event) interrupt(path *emulator.Path) {
 		path.Outage(e.For)
 	case Handover:
 		_ = path.Handover(e.To, e.For, e.Old) // Play has validated the new path.
+	case Change:
+		_ = path.Change(e.To)
 	}
 }
 
@@ -127,8 +143,8 @@ func (e Event) validate(previous time.Duration) error {
 		return errors.New("a time is out of range: give one from zero to 100 years")
 	case e.At < previous:
 		return fmt.Errorf("%v comes after an event at %v: list the events in order of time", e.At, previous)
-	case e.Kind > Handover:
-		return errors.New("its kind is unknown: choose a stall, an outage or a handover")
+	case e.Kind > Change:
+		return errors.New("its kind is unknown: choose a stall, an outage, a handover or a change")
 	case e.Old > emulator.Forward:
 		return errors.New("the fate of the old packets is unknown: choose drop, drain or forward")
 	case max(e.Client, e.Server) > LinkUp:

@@ -20,6 +20,8 @@ const (
 	megabyte = 1_000_000
 	// leastMTU is the size of packet that every IPv4 host must accept (RFC 791, 3.1).
 	leastMTU = 576
+	// none switches a model off, or removes a limit.
+	none = "none"
 )
 
 var (
@@ -91,6 +93,74 @@ func parseTime(text string) (time.Duration, error) {
 		return 0, errors.New("give a time with a unit, up to 365d, such as 80ms, 1.5s, 2h or 3d")
 	}
 	return d, nil
+}
+
+func parsePositiveTime(text string) (time.Duration, error) {
+	d, err := parseTime(text)
+	if err != nil || d == 0 {
+		return 0, errors.New("give a time above zero with a unit, such as 5ms")
+	}
+	return d, nil
+}
+
+// amount is the size of a queue or of a token bucket. One of its fields is set.
+type amount struct {
+	time           time.Duration
+	packets, bytes int
+}
+
+func parseBucket(text string) (amount, error) {
+	if d, err := parsePositiveTime(text); err == nil {
+		return amount{time: d}, nil
+	}
+	if size, err := parseSize(text); err == nil && size <= math.MaxInt32 {
+		return amount{bytes: int(size)}, nil
+	}
+	return amount{}, errors.New("give a time above zero such as 100ms, or a size up to 2GB such as 125KB")
+}
+
+func parseQueue(text string) (amount, error) {
+	if d, err := parseTime(text); err == nil {
+		return amount{time: d}, nil
+	}
+	if count, unit := quantity(text); (unit == "p" || unit == "packets") && count >= 1 && count <= math.MaxInt32 && count == math.Trunc(count) {
+		return amount{packets: int(count)}, nil
+	}
+	if size, err := parseBucket(text); err == nil && size.bytes >= (emulator.Params{}).LargestPacket() {
+		return size, nil
+	}
+	return amount{}, errors.New("give a time such as 100ms, a whole number of packets from 1p such as 100p, or a size from 1500B to 2GB such as 150KB")
+}
+
+func parseBurstLength(text string) (float64, error) {
+	if length, unit := quantity(text); (unit == "" || unit == "p" || unit == "packets") && length >= 1 && length <= math.MaxInt32 {
+		return length, nil
+	}
+	return 0, errors.New("give the mean number of packets lost in a row, from 1 up, such as 4")
+}
+
+// parseSwitch takes YAML's words for true and false, of version 1.1 too.
+func parseSwitch(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "yes", "on":
+		return true, nil
+	case "false", "no", "off":
+		return false, nil
+	}
+	return false, errors.New("give true or false")
+}
+
+// orNone lets a value be none, which stands for zero.
+func orNone[T any](parse func(string) (T, error)) func(string) (T, error) {
+	return func(text string) (value T, err error) {
+		if text == none {
+			return value, nil
+		}
+		if value, err = parse(text); err != nil {
+			err = fmt.Errorf("%w, or %s", err, none)
+		}
+		return value, err
+	}
 }
 
 func parseCount(text string) (int, error) {

@@ -15,6 +15,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/toobig"
 )
 
 // Config describes a client, a server and the path between them.
@@ -64,9 +65,9 @@ func newNet(c Config, sides ...Side) (*Net, error) {
 		return nil, err
 	}
 	for _, link := range []*emulator.Link{n.Path.Up, n.Path.Down} {
-		link.Filter = n.filter
+		link.Filter, link.TooBigMessage = n.filter, toobig.Message
 		if c.Ethernet {
-			link.Framing = header.EthernetMinimumSize
+			link.Framing, link.TooBigMessage = header.EthernetMinimumSize, framedTooBig
 		}
 	}
 	for _, side := range sides {

@@ -90,6 +90,8 @@ func describe(e scenario.Event) string {
 		return fmt.Sprintf("stall for %v", e.For)
 	case scenario.Outage:
 		return fmt.Sprintf("outage for %v", e.For)
+	case scenario.Change:
+		return "the path changes, with no gap"
 	default:
 		return fmt.Sprintf("handover, with a gap of %v", e.For)
 	}

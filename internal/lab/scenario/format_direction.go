@@ -1,0 +1,79 @@
+package scenario
+
+import (
+	"cmp"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+)
+
+var parseAQM = oneOf(map[string]bool{"drop-tail": false, "codel": true})
+
+// direction reads the keys of n into p, which keeps what they do not give.
+func (r *reader) direction(n *yaml.Node, what string, p *emulator.Params, known fields) map[string]*yaml.Node {
+	known["rate"], known["trace"] = into(&p.Rate, parseRate), into(&p.Trace, r.file.trace)
+	known["delay"], known["jitter"] = into(&p.Delay, parseTime), into(&p.Jitter, parseTime)
+	known["queue"], known["aqm"] = queueField(p), into(&p.CoDel.Enabled, parseAQM)
+	known["codel-target"], known["codel-interval"] = into(&p.CoDel.Target, parsePositiveTime), into(&p.CoDel.Interval, parsePositiveTime)
+	known["policer"], known["policer-burst"] = into(&p.Policer.Rate, orNone(parseRate)), burstField(&p.Policer)
+	known["loss"], known["loss-burst"] = into(&p.Loss, parseShare), into(&p.LossBurst, orNone(parseBurstLength))
+	known["gilbert-elliott"] = gilbertElliottField(&p.GilbertElliott)
+	known["reorder"], known["reorder-delay"] = into(&p.Reorder, parseShare), into(&p.ReorderDelay, parseTime)
+	known["duplicate"] = into(&p.Duplicate, parseShare)
+	known["mtu"], known["icmp"] = into(&p.MTU, orNone(parseMTU)), into(&p.ICMP, parseSwitch)
+	given := r.mapping(n, what, known)
+	if rate := given["rate"]; rate != nil {
+		if p.Trace = nil; given["trace"] != nil {
+			r.failf(rate, "a trace sets the rate: give one of the two")
+		}
+	}
+	switch loss, model := cmp.Or(given["loss"], given["loss-burst"]), given["gilbert-elliott"]; {
+	case model != nil && model.Value != none:
+		if p.Loss, p.LossBurst = 0, 0; loss != nil {
+			r.failf(loss, "gilbert-elliott sets the loss and its bursts: give it, or loss and loss-burst")
+		}
+	case given["loss"] != nil:
+		p.GilbertElliott = emulator.GilbertElliott{}
+	case loss != nil && p.GilbertElliott != emulator.GilbertElliott{}:
+		r.failf(loss, "loss-burst does not change gilbert-elliott: give loss too, or gilbert-elliott again")
+	}
+	return given
+}
+
+// queueField reads the queue's one limit, which replaces a limit of any kind.
+func queueField(p *emulator.Params) field {
+	return scalar(func(text string) error {
+		size, err := orNone(parseQueue)(text)
+		p.Queue, p.QueuePackets, p.QueueBytes = size.time, size.packets, size.bytes
+		return err
+	})
+}
+
+func burstField(p *emulator.Policer) field {
+	return scalar(func(text string) error {
+		size, err := parseBucket(text)
+		p.BurstTime, p.Burst = size.time, size.bytes
+		return err
+	})
+}
+
+// gilbertElliottField has the defaults of netem's gemodel.
+func gilbertElliottField(m *emulator.GilbertElliott) field {
+	return func(r *reader, key string, n *yaml.Node) {
+		if *m = (emulator.GilbertElliott{}); n.Value == none {
+			return
+		}
+		m.LossBad = 1
+		given := r.mapping(n, key, fields{
+			"p": into(&m.P, parseShare), "r": into(&m.R, parseShare),
+			"loss-bad": into(&m.LossBad, parseShare), "loss-good": into(&m.LossGood, parseShare),
+		})
+		if given["p"] == nil {
+			r.failf(n, "%s has no p: give the chance to enter the bad state, as in {p: 1%%, r: 25%%}", key)
+		}
+		if given["r"] == nil {
+			m.R = 1 - m.P
+		}
+	}
+}
