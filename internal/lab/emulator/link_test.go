@@ -229,3 +229,12 @@ func TestBadParamsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestExtraDelayHoldsBackOnlyItsOwnFlow(t *testing.T) {
+	b := newBench(t, slow, 0)
+	b.Up.ExtraDelay = func(p []byte) time.Duration { return [...]time.Duration{20 * ms, 0}[p[1]%2] }
+	b.send(4)
+	b.runTo(20 * ms)
+	b.Stall(100 * ms)
+	b.expect(t, Counters{}, arrival{1, 12 * ms}, arrival{3, 14 * ms}, arrival{0, 131 * ms}, arrival{2, 133 * ms})
+}

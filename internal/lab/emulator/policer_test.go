@@ -6,7 +6,7 @@ import (
 )
 
 func TestPolicerPassesItsBurstPlusRateTimesTime(t *testing.T) {
-	for _, p := range []Policer{{Rate: Mbit, Burst: 15_000}, {Rate: 3 * Mbit, Burst: 2500}, {Rate: 10 * Mbit, Burst: 125_000}} {
+	for _, p := range []Policer{{Rate: Mbit, Burst: 15_000}, {Rate: 3 * Mbit, Burst: 2500}, {Rate: 10 * Mbit, BurstTime: 100 * ms}} {
 		b := newBench(t, Params{Policer: p}, 0)
 		// The second round shows that an idle bucket fills up, and no further.
 		for _, start := range []time.Duration{0, time.Minute} {
@@ -15,7 +15,7 @@ func TestPolicerPassesItsBurstPlusRateTimesTime(t *testing.T) {
 				b.runTo(start + at)
 				b.send(200)
 				b.runTo(start + at)
-				want := p.Burst + int(at.Milliseconds()*int64(p.Rate)/8000)
+				want := p.Burst + int((p.BurstTime+at).Milliseconds()*int64(p.Rate)/8000)
 				if got := 1000 * (len(b.arrivals) - before); got > want || got < want-1000 {
 					t.Fatalf("%+v passed %d bytes in %v, want %d to within a packet", p, got, at, want)
 				}

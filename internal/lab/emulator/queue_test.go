@@ -44,3 +44,36 @@ func TestQueuedReportsTheWaitForTheTransmitter(t *testing.T) {
 		}
 	}
 }
+
+func TestEachKindOfLimitHoldsWithAndWithoutCoDel(t *testing.T) {
+	for _, p := range []Params{{Queue: 2 * ms}, {QueuePackets: 3}, {QueueBytes: 3000}, {QueueBytes: 3999}} {
+		for _, p.CoDel.Enabled = range []bool{false, true} {
+			p.Rate, p.Delay = slow.Rate, slow.Delay
+			b := newBench(t, p, 0)
+			b.send(5)
+			b.runTo(ms)
+			b.send(2)
+			b.expect(t, Counters{Dropped: 3}, arrival{0, 11 * ms}, arrival{1, 12 * ms}, arrival{2, 13 * ms}, arrival{5, 14 * ms})
+		}
+	}
+}
+
+func TestChangeKeepsTheQueueUnderALimitOfAnotherKind(t *testing.T) {
+	b := newBench(t, slow, 0)
+	b.send(2)
+	if err := b.Change(Config{Up: Params{Rate: 4 * Mbit, Delay: 10 * ms, QueueBytes: 3000}}); err != nil {
+		t.Fatal(err)
+	}
+	b.send(2)
+	b.expect(t, Counters{Dropped: 1}, arrival{0, 11 * ms}, arrival{1, 12 * ms}, arrival{2, 14 * ms})
+}
+
+func TestChangeToATraceLetsTheQueueGoFirst(t *testing.T) {
+	b := newBench(t, Params{Rate: Mbit}, 0)
+	b.send(1)
+	if err := b.Change(Config{Up: traced(t, 5*ms)}); err != nil {
+		t.Fatal(err)
+	}
+	b.send(1)
+	b.expect(t, Counters{}, arrival{0, 8 * ms}, arrival{1, 10 * ms})
+}
