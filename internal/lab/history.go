@@ -89,6 +89,9 @@ func newHistory(s scenario.Scenario) *history {
 	}
 	path := s.Path
 	for _, e := range s.Timeline {
+		if e.Kind == scenario.Change {
+			path = e.To
+		}
 		if e.Kind != scenario.Handover || len(s.Flows) != 1 {
 			continue
 		}

@@ -97,7 +97,7 @@ func (r *run) outcome(result Result) Outcome {
 		if f.TimedOut {
 			o.TimedOut++
 		}
-		if f.Resumed && len(r.scenario.Timeline) > 0 {
+		if f.Resumed && r.scenario.Timeline.Interrupts() {
 			waits = append(waits, f.ResumedAfter)
 		}
 	}

@@ -98,6 +98,28 @@ func TestTargets(t *testing.T) {
 	}
 }
 
+// These share the runs of the table of results. A bound that depends on Linux
+// comes from its better sender, measured in real time.
+func TestTargetsOfRadioAndSharedPaths(t *testing.T) {
+	goodput := func(least float64) func(*testing.T, Result) {
+		return func(t *testing.T, r Result) { atLeast(t, "goodput", r.Goodput, least) }
+	}
+	fair := func(t *testing.T, r Result) {
+		atLeast(t, "the share", r.Flows[0].Goodput/r.Goodput, 0.25)
+		atMost(t, "the share", r.Flows[0].Goodput/r.Goodput, 0.7)
+	}
+	for name, judge := range map[string]func(*testing.T, Result){
+		"lossy": goodput(0.95 * 18.6), "up-lossy": goodput(30), "silent-up": goodput(19.2), "policer": goodput(0.95 * 9.68),
+		"long-fat": goodput(1.2 * 55.9), "bloat": goodput(0.95 * 9.65), "share-deep": fair, "share-shallow": fair,
+		"roaming": func(t *testing.T, r Result) { resumesWithin(t, r, 500*ms) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			eachSeed(t, named(t, name), 2, judge)
+		})
+	}
+}
+
 // A full queue of 3 s can push the RTO beyond the spikes. In these cases it cannot.
 func TestSpikesThatOutlastTheTimer(t *testing.T) {
 	for name, change := range map[string]func(*scenario.Scenario){

@@ -19,11 +19,11 @@ func within(i scenario.Interval, t time.Duration) bool { return i.From <= t && t
 // meter counts one connection's data segments on the wire, and so trusts no
 // sender's own counters.
 type meter struct {
-	sender          netip.Addr
-	started         bool
-	next            seqnum.Value // after the highest byte sent
-	resent, dropped int
-	waits           []time.Duration // in the queue
+	sender               netip.Addr
+	started              bool
+	next                 seqnum.Value // after the highest byte sent
+	retransmits, dropped int
+	waits                []time.Duration // in the queue
 }
 
 // data returns the packet's segment if it carries the sender's data, or else nil.
@@ -52,7 +52,7 @@ func (m *meter) see(e emulator.Event, packet []byte, counts bool) {
 		m.dropped++
 	case e == emulator.Sent:
 		if m.started && first.LessThan(m.next) && counts {
-			m.resent++
+			m.retransmits++
 		}
 		if end := first.Add(seqnum.Size(len(tcp.Payload()))); !m.started || m.next.LessThan(end) {
 			m.started, m.next = true, end
@@ -60,7 +60,7 @@ func (m *meter) see(e emulator.Event, packet []byte, counts bool) {
 	}
 }
 
-// queued takes a packet that joins the queue in the measured time.
+// queued takes a packet that passes the queue in the measured time.
 func (m *meter) queued(packet []byte, wait time.Duration) {
 	if m.data(packet) != nil {
 		m.waits = append(m.waits, wait)

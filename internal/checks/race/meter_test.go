@@ -25,11 +25,11 @@ func TestMeterCountsTheSendersDataAlone(t *testing.T) {
 	const start = 1<<32 - 150
 	m := meter{sender: sender}
 	for _, step := range []struct {
-		what            string
-		event           emulator.Event
-		packet          []byte
-		counts          bool
-		resent, dropped int
+		what                 string
+		event                emulator.Event
+		packet               []byte
+		counts               bool
+		retransmits, dropped int
 	}{
 		{"early data", emulator.Sent, segment(sender, start, 100), false, 0, 0},
 		{"an early copy", emulator.Sent, segment(sender, start, 100), false, 0, 0},
@@ -43,8 +43,8 @@ func TestMeterCountsTheSendersDataAlone(t *testing.T) {
 		{"the rival's data", emulator.Sent, segment(rival, 50, 100), true, 1, 1},
 		{"a scrap", emulator.Sent, []byte{0x45}, true, 1, 1},
 	} {
-		if m.see(step.event, step.packet, step.counts); m.resent != step.resent || m.dropped != step.dropped {
-			t.Fatalf("after %s: %d resent and %d dropped, want %d and %d", step.what, m.resent, m.dropped, step.resent, step.dropped)
+		if m.see(step.event, step.packet, step.counts); m.retransmits != step.retransmits || m.dropped != step.dropped {
+			t.Fatalf("after %s: %d resent and %d dropped, want %d and %d", step.what, m.retransmits, m.dropped, step.retransmits, step.dropped)
 		}
 	}
 }

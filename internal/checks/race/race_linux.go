@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -22,35 +23,24 @@ const flowPort, rivalPort = 9000, 9001
 
 // Race is one run.
 type Race struct {
-	// Scenario has one endless flow.
+	// Scenario has one endless flow to measure. A second is its rival, which a
+	// Linux host of its own runs beside the client.
 	Scenario scenario.Scenario
 	// Linux says, by side, where the kernel stands in for the scenario's end.
 	// It runs that end's congestion control, or else CUBIC, and is told of nothing.
 	Linux [2]bool
-	// Rival adds a Linux host beside the client, which sends to the server too.
-	// It runs CUBIC, and starts at once.
-	Rival bool
-	// Changes happen beside the scenario's timeline.
-	Changes []Change
-	Seed    uint64
+	Seed  uint64
 	// Pcap, unless empty, records the packets of a sender that is not Linux.
 	Pcap string
-}
-
-// Change gives the path new parameters with no interruption. The packets in
-// the queue keep their order and their times.
-type Change struct {
-	At time.Duration
-	To emulator.Config
 }
 
 // Result is what happened in the scenario's measured interval.
 type Result struct {
 	// Goodput is what the receiving application read, in Mbit/s.
 	Goodput, RivalGoodput float64
-	// Resent counts the segments whose data had entered the path before, and
-	// Dropped those that met a full queue or a policer. Both leave out the rival's.
-	Resent, Dropped int
+	// Retransmits counts the segments whose data had entered the path before, and
+	// Dropped those that the queue or a policer discarded. Both leave out the rival's.
+	Retransmits, Dropped int
 	// MedianWait and Wait95 are the median and the 95th percentile of the time
 	// that the sender's data segments spent in the queue.
 	MedianWait, Wait95 time.Duration
@@ -66,9 +56,9 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 	if err := s.Validate(); err != nil {
 		return Result{}, err
 	}
-	from, start := s.Flows[0].From, s.Flows[0].Start
-	if len(s.Flows) != 1 || s.Flows[0] != (scenario.Flow{From: from, Start: start}) {
-		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow", s.Name)
+	if len(s.Flows) > 2 || slices.ContainsFunc(s.Flows, func(f scenario.Flow) bool { return f.Bytes != 0 || f.Delay != 0 }) ||
+		s.Flows[0].Client != (scenario.Overlay{}) || s.Flows[0].Server != (scenario.Overlay{}) {
+		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow with no settings or delay of its own, and at most one rival", s.Name)
 	}
 	var hosts [2]host
 	for _, side := range []scenario.Side{scenario.Client, scenario.Server} {
@@ -80,14 +70,16 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 		hosts[side] = h
 	}
 	client, server := hosts[scenario.Client], hosts[scenario.Server]
-	flows := []*flow{{client: client, server: server, port: flowPort, from: from, start: start}}
-	if r.Rival {
-		rival, err := newLinuxHost(rivalAddr, "cubic")
+	flows := []*flow{{client: client, server: server, port: flowPort, from: s.Flows[0].From, start: s.Flows[0].Start}}
+	if len(s.Flows) > 1 {
+		f := s.Flows[1]
+		end, _ := f.Client.Over(scenario.End{}) // Only its congestion control counts.
+		rival, err := newLinuxHost(rivalAddr, end.CC)
 		if err != nil {
 			return Result{}, err
 		}
 		defer rival.close()
-		flows = append(flows, &flow{client: rival, server: server, port: rivalPort})
+		flows = append(flows, &flow{client: rival, server: server, port: rivalPort, from: f.From, start: f.Start})
 	}
 	return r.play(ctx, hosts, flows)
 }
@@ -128,13 +120,6 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 	if err != nil {
 		return Result{}, err
 	}
-	for _, c := range r.Changes {
-		link.At(c.At, func() {
-			if err := errors.Join(link.Path.Up.SetParams(c.To.Up), link.Path.Down.SetParams(c.To.Down)); err != nil {
-				stop(err)
-			}
-		})
-	}
 
 	wire := &meter{sender: addrs[measured.from]}
 	direction := [2]*emulator.Link{link.Path.Up, link.Path.Down}[measured.from]
@@ -159,10 +144,10 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 
 	result := Result{
 		Goodput: measured.sink.goodput(), Resume: measured.sink.resume,
-		Resent: wire.resent, Dropped: wire.dropped, Stats: link.Stats(),
+		Retransmits: wire.retransmits, Dropped: wire.dropped, Stats: link.Stats(),
 		MedianWait: wire.wait(50), Wait95: wire.wait(95),
 	}
-	if r.Rival {
+	if len(flows) > 1 {
 		result.RivalGoodput = flows[1].sink.goodput()
 	}
 	return result, nil

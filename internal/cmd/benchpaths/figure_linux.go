@@ -19,14 +19,14 @@ type figure struct {
 }
 
 var (
-	goodput    = figure{"goodput", 2, func(r race.Result) float64 { return r.Goodput }}
-	resent     = figure{"resent", 0, func(r race.Result) float64 { return float64(r.Resent) }}
-	dropped    = figure{"dropped", 0, func(r race.Result) float64 { return float64(r.Dropped) }}
-	resume     = figure{"resume", 2, secondsToResume}
-	share      = figure{"share", 0, func(r race.Result) float64 { return 100 * r.Goodput / (r.Goodput + r.RivalGoodput) }}
-	medianWait = figure{"wait", 0, func(r race.Result) float64 { return milliseconds(r.MedianWait) }}
-	wait95     = figure{"wait p95", 0, func(r race.Result) float64 { return milliseconds(r.Wait95) }}
-	lateness   = figure{"lateness", 1, func(r race.Result) float64 { return milliseconds(r.MaxLate) }}
+	goodput     = figure{"goodput", 2, func(r race.Result) float64 { return r.Goodput }}
+	retransmits = figure{"retransmits", 0, func(r race.Result) float64 { return float64(r.Retransmits) }}
+	dropped     = figure{"dropped", 0, func(r race.Result) float64 { return float64(r.Dropped) }}
+	resume      = figure{"resume", 2, secondsToResume}
+	share       = figure{"share", 0, func(r race.Result) float64 { return 100 * r.Goodput / (r.Goodput + r.RivalGoodput) }}
+	medianWait  = figure{"wait", 0, func(r race.Result) float64 { return milliseconds(r.MedianWait) }}
+	wait95      = figure{"wait p95", 0, func(r race.Result) float64 { return milliseconds(r.Wait95) }}
+	lateness    = figure{"lateness", 1, func(r race.Result) float64 { return milliseconds(r.MaxLate) }}
 )
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

@@ -1,4 +1,4 @@
-// Command benchpaths races Linux, plain gVisor and the full stack over emulated
+// Command benchpaths races Linux, stock gVisor and the full stack over emulated
 // paths in real time, and prints the figures and the targets met in Markdown.
 // Run it by `make bench-paths`.
 package main
@@ -26,9 +26,9 @@ import (
 func main() {
 	log.SetFlags(0)
 	log.SetPrefix("bench-paths: ")
-	rowNames := flag.String("rows", "", "the rows to run, with commas between (default all): "+strings.Join(names(rows()), ", "))
-	senderNames := flag.String("senders", "", "the senders to race, with commas between (default linux-cubic, linux-bbr, plain, cubic and full): "+strings.Join(names(senders), ", "))
-	runs := flag.Int("runs", 0, "the runs of each race (default 3, but 1 for plain and 10 for full on clean)")
+	rowNames := flag.String("rows", "", "the rows to run, with commas between (default all but codel, burst-loss, packet-queue and mtu-icmp), or all: "+strings.Join(names(rows()), ", "))
+	senderNames := flag.String("senders", "", "the senders to race, with commas between (default linux-cubic, linux-bbr, stock, cubic and full): "+strings.Join(names(senders), ", "))
+	runs := flag.Int("runs", 0, "the runs of each race (default 3, but 1 for stock and 10 for full on clean)")
 	load := flag.Int64("load", 100*int64(runtime.NumCPU()), "the most `Mbit/s` of paths that run side by side; 1 runs each race alone")
 	pcap := flag.String("pcap", "", "record the packets of each sender but Linux in this `directory`")
 	traceDir := flag.String("traces", "", "add a row for each Mahimahi trace named *.down in this `directory`")
@@ -56,6 +56,14 @@ func main() {
 		log.Fatal(err)
 	}
 	if _, err := io.WriteString(os.Stdout, table(lines)+verdicts(lines)); err != nil {
+		log.Fatal(err)
+	}
+	// The simulations come last, as they would take processor time from the races.
+	comparison, err := virtualTable(lines)
+	if err == nil {
+		_, err = io.WriteString(os.Stdout, comparison)
+	}
+	if err != nil {
 		log.Fatal(err)
 	}
 }

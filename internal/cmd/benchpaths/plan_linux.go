@@ -33,18 +33,21 @@ const judged = "full"
 
 var withLMDR = stack.TCP{LMDR: stack.LMDR{Enabled: true}}
 
-// From "plain" on, each sender adds one thing to the one before.
+// From "stock" on, each sender adds one thing to the one before.
 var senders = []sender{
 	{name: "linux", linux: true, cc: "cubic", optional: true}, // Another name for the next.
 	{name: "linux-cubic", linux: true, cc: "cubic"},
 	{name: "linux-bbr", linux: true, cc: "bbr"},
-	{name: "plain", cc: "cubic", tcp: stack.TCP{Plain: true}, runs: 1}, // No target depends on it.
+	{name: "stock", cc: "cubic", tcp: stack.TCP{Plain: true}, runs: 1}, // No target depends on it.
 	{name: "recovery", cc: "cubic", tcp: stack.TCP{Eifel: stack.EifelOff}, optional: true},
 	{name: "eifel", cc: "cubic", optional: true},
 	{name: "told", cc: "cubic", told: true, optional: true},
 	{name: "cubic", cc: "cubic", told: true, tcp: withLMDR},
 	{name: judged, told: true, tcp: withLMDR},
 }
+
+// formerNames still work in the flags.
+var formerNames = map[string]string{"plain": "stock"}
 
 // line is one line of the table.
 type line struct {
@@ -69,7 +72,7 @@ func plan(all []row, rowNames, senderNames string, runs int) ([]line, error) {
 	var lines []line
 	for _, r := range chosenRows {
 		for _, s := range chosenSenders {
-			if senderNames == "" && s.optional {
+			if senderNames == "" && s.optional || rowNames == "" && r.optional {
 				continue
 			}
 			count := cmp.Or(s.runs, defaultRuns)
@@ -83,12 +86,13 @@ func plan(all []row, rowNames, senderNames string, runs int) ([]line, error) {
 }
 
 func choose[T fmt.Stringer](what string, all []T, list string) ([]T, error) {
-	if list == "" {
+	if list == "" || list == "all" {
 		return all, nil
 	}
 	var chosen []T
 	for name := range strings.SplitSeq(list, ",") {
-		i := slices.Index(names(all), strings.TrimSpace(name))
+		name = strings.TrimSpace(name)
+		i := slices.Index(names(all), cmp.Or(formerNames[name], name))
 		if i < 0 {
 			return nil, fmt.Errorf("%q is no %s: choose from %s", name, what, strings.Join(names(all), ", "))
 		}
@@ -117,7 +121,7 @@ func (l line) race(run int) race.Race {
 		}
 	}
 	return race.Race{
-		Scenario: s, Rival: l.row.rival, Changes: l.row.changes, Seed: uint64(run) + 1,
+		Scenario: s, Seed: uint64(run) + 1,
 		Linux: [2]bool{scenario.Client: l.sender.linux, scenario.Server: l.sender.linux || !l.row.receiverMoves()},
 	}
 }

@@ -51,7 +51,20 @@ func TestDefaultSendersAndTheirCongestionControl(t *testing.T) {
 	for _, l := range lines {
 		got = append(got, l.sender.name+"="+l.race(0).Scenario.Client.CC)
 	}
-	if want := "linux-cubic=cubic linux-bbr=bbr plain=cubic cubic=cubic full="; strings.Join(got, " ") != want {
+	if want := "linux-cubic=cubic linux-bbr=bbr stock=cubic cubic=cubic full="; strings.Join(got, " ") != want {
 		t.Errorf("got %v, want %s", got, want)
+	}
+}
+
+func TestEveryRowIsValidAndSomeAreOptional(t *testing.T) {
+	usual, _ := plan(rows(), "", "plain", 0)
+	all, err := plan(rows(), "all", "plain", 0)
+	if err != nil || len(all) != len(rows()) || len(usual) != len(all)-4 {
+		t.Fatalf("there are %d rows, and %d by default: %v", len(all), len(usual), err)
+	}
+	for _, l := range all {
+		if err := l.race(0).Scenario.Validate(); err != nil || l.sender.name != "stock" {
+			t.Errorf("%q with %s: %v", l.row, l.sender, err)
+		}
 	}
 }

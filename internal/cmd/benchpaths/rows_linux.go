@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/checks/race"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
@@ -13,19 +12,16 @@ const (
 	ms   = time.Millisecond
 	sec  = time.Second
 	mbit = emulator.Mbit
-
-	// headStart lets the rival of a shared path finish its slow start alone.
-	headStart = 2 * sec
 )
 
 // row is a path to race on.
 type row struct {
 	scenario.Scenario
-	changes []race.Change
-	rival   bool
 	targets []target
 	// judgedRuns, unless zero, is how often the judged sender runs by default.
 	judgedRuns int
+	// optional leaves it out unless -rows names it.
+	optional bool
 }
 
 func (r row) String() string { return r.Name }
@@ -35,7 +31,7 @@ func rows() []row {
 	clean.judgedRuns = 10
 	troubled := []row{
 		clean,
-		builtin("spike", timesBest(0.95), atMost(resent, 10)),
+		builtin("spike", timesBest(0.95), atMost(retransmits, 10)),
 		builtin("reorder", timesBest(0.95)),
 		builtin("flaps", timesBest(0.9)),
 	}
@@ -51,25 +47,35 @@ func rows() []row {
 		r.Name += "-rx"
 		receiverMoves = append(receiverMoves, r)
 	}
-	return slices.Concat(troubled, senderMoves, receiverMoves, radioRows(), []row{shared("share-deep", 200*ms), shared("share-shallow", 30*ms)})
+	sharing := []row{
+		builtin("share-deep", atLeast(share, 25), atMost(share, 70)),
+		builtin("share-shallow", atLeast(share, 25), atMost(share, 70)),
+	}
+	models := []row{builtin("codel"), builtin("burst-loss"), builtin("packet-queue"), builtin("mtu-icmp")}
+	for i := range models {
+		models[i].optional = true
+	}
+	return slices.Concat(troubled, senderMoves, receiverMoves, radioRows(), sharing, models)
 }
 
 func radioRows() []row {
-	upLossy := builtin("handover-up", atLeast(goodput, 30))
-	upLossy.Name, upLossy.Timeline[0].To.Up.Loss = "up-lossy", 0.005
+	heavyLoss := builtin("lossy")
+	heavyLoss.Name, heavyLoss.Path.Up.Loss = "loss-5", 0.05
 
-	silentUp := steady("silent-up", emulator.Symmetric(2*mbit, 80*ms, 100*ms), 5*sec, 8*sec, timesBest(1))
-	silentUp.changes = []race.Change{{At: 5 * sec, To: emulator.Symmetric(50*mbit, 80*ms, 100*ms)}}
+	smallBucket := builtin("policer", atLeast(goodput, 8))
+	smallBucket.Name = "policer-15k"
+	up, down := &smallBucket.Path.Up, &smallBucket.Path.Down
+	up.Delay, down.Delay, up.Policer = ms/2, ms/2, emulator.Policer{Rate: up.Policer.Rate, Burst: 15_000}
 
 	return []row{
-		lossy("lossy", 0.01, timesBest(0.95)),
-		lossy("loss-5", 0.05),
-		upLossy,
-		silentUp,
-		policed("policer", 40*ms, 125_000, timesBest(0.95)),
-		policed("policer-15k", ms, 15_000, atLeast(goodput, 8)),
-		steady("long-fat", emulator.Symmetric(100*mbit, 200*ms, 100*ms), 0, 8*sec, timesBest(1.2)),
-		steady("bloat", emulator.Symmetric(10*mbit, 50*ms, 2*sec), 4*sec, 14*sec, timesBest(0.95), waitOfBBR),
+		builtin("lossy", timesBest(0.95)),
+		heavyLoss,
+		builtin("up-lossy", atLeast(goodput, 30)),
+		builtin("silent-up", timesBest(1)),
+		builtin("policer", timesBest(0.95)),
+		smallBucket,
+		builtin("long-fat", timesBest(1.2)),
+		builtin("bloat", timesBest(0.95), waitOfBBR),
 	}
 }
 
@@ -78,37 +84,17 @@ func builtin(name string, targets ...target) row {
 	return row{Scenario: s, targets: targets}
 }
 
-func steady(name string, path emulator.Config, from, to time.Duration, targets ...target) row {
-	return row{targets: targets, Scenario: scenario.Scenario{
-		Name: name, Path: path, Flows: []scenario.Flow{{From: scenario.Client}},
-		Duration: to, Measured: scenario.Interval{From: from, To: to},
-	}}
-}
-
-func shared(name string, queue time.Duration) row {
-	r := steady(name, emulator.Symmetric(20*mbit, 40*ms, queue), 10*sec, 30*sec, atLeast(share, 25), atMost(share, 70))
-	r.rival, r.Flows[0].Start = true, headStart
-	return r
-}
-
-func lossy(name string, loss float64, targets ...target) row {
-	path := emulator.Symmetric(20*mbit, 80*ms, 100*ms)
-	path.Up.Loss = loss
-	return steady(name, path, 2*sec, 12*sec, targets...)
-}
-
-func policed(name string, roundTrip time.Duration, burst int, targets ...target) row {
-	path := emulator.Symmetric(100*mbit, roundTrip, 100*ms)
-	path.Up.Policer = emulator.Policer{Rate: 10 * mbit, Burst: burst}
-	return steady(name, path, 2*sec, 12*sec, targets...)
-}
-
 // traced has no limit on the way back, as the trace describes one direction.
 func traced(name string, trace *emulator.Trace) row {
 	path := emulator.Symmetric(0, 40*ms, 0)
 	path.Up.Trace, path.Up.QueuePackets = trace, 1000
-	return steady(name, path, 0, 20*sec, timesBest(0.95), waitOfBBR)
+	return row{targets: []target{timesBest(0.95), waitOfBBR}, Scenario: scenario.Scenario{
+		Name: name, Path: path, Flows: []scenario.Flow{{From: scenario.Client}},
+		Duration: 20 * sec, Measured: scenario.Interval{To: 20 * sec},
+	}}
 }
+
+func (r row) hasRival() bool { return len(r.Flows) > 1 }
 
 // receiverMoves reports whether the client, which is the mover, receives.
 func (r row) receiverMoves() bool { return r.Flows[0].From == scenario.Server }
@@ -120,13 +106,8 @@ func (r row) rateAt(t time.Duration) emulator.Rate {
 		if e.At <= t && t < e.End() {
 			return 0
 		}
-		if e.At <= t && e.Kind == scenario.Handover {
+		if e.At <= t && e.ChangesPath() {
 			path = e.To
-		}
-	}
-	for _, c := range r.changes {
-		if c.At <= t {
-			path = c.To
 		}
 	}
 	data := [...]emulator.Params{path.Up, path.Down}[r.Flows[0].From]

@@ -14,7 +14,7 @@ func table(lines []line) string {
 		all     []race.Result
 		refused int
 	)
-	out.WriteString("| Row | Sender | Goodput, Mbit/s | Resent | Dropped | Resume, s | Share, % | Wait, ms | Wait p95, ms |\n")
+	out.WriteString("| Row | Sender | Goodput, Mbit/s | Retransmits | Dropped | Resume, s | Share, % | Wait, ms | Wait p95, ms |\n")
 	out.WriteString("|---|---|--:|--:|--:|--:|--:|--:|--:|\n")
 	for _, l := range lines {
 		fmt.Fprintf(&out, "| %s | %s |", l.row, l.sender)
@@ -22,8 +22,8 @@ func table(lines []line) string {
 			figure
 			applies bool
 		}{
-			{goodput, true}, {resent, true}, {dropped, true},
-			{resume, len(l.row.Timeline) > 0}, {share, l.row.rival}, {medianWait, true}, {wait95, true},
+			{goodput, true}, {retransmits, true}, {dropped, true},
+			{resume, l.row.Timeline.Interrupts()}, {share, l.row.hasRival()}, {medianWait, true}, {wait95, true},
 		} {
 			var cell string
 			if column.applies {

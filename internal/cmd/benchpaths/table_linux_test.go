@@ -15,7 +15,7 @@ func TestTableShowsMedianAndRange(t *testing.T) {
 		t.Fatal(err)
 	}
 	lines[0].results = []race.Result{{Goodput: 2, Resume: time.Second}, {Resume: emulator.Forever}, {Goodput: 1.5, Resume: 2 * time.Second}}
-	lines[1].results = []race.Result{{Goodput: 1, RivalGoodput: 3, Resent: 4, Dropped: 2}, {Goodput: 3, RivalGoodput: 1, Resent: 8, Dropped: 2}}
+	lines[1].results = []race.Result{{Goodput: 1, RivalGoodput: 3, Retransmits: 4, Dropped: 2}, {Goodput: 3, RivalGoodput: 1, Retransmits: 8, Dropped: 2}}
 	for i := range lines[1].results {
 		lines[1].results[i].MedianWait, lines[1].results[i].Wait95 = 7*ms, 30*ms
 	}

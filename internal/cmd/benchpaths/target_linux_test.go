@@ -16,7 +16,7 @@ func TestTargetsAreJudgedByTheRivalsOfTheSameRow(t *testing.T) {
 		"bloat linux-bbr": {{Goodput: 8, MedianWait: 36 * ms}},
 		"bloat full":      {{Goodput: 1}, {Goodput: 9.6, MedianWait: 40 * ms}, {Goodput: 9.7, MedianWait: 50 * ms}},
 		"spike linux":     {{Goodput: 1}},
-		"spike full":      {{Goodput: 9, Resent: 10}},
+		"spike full":      {{Goodput: 9, Retransmits: 10}},
 	}
 	planned, err := plan(rows(), "clean,bloat,spike", "linux,linux-bbr,full", 0)
 	if err != nil {
@@ -32,7 +32,7 @@ func TestTargetsAreJudgedByTheRivalsOfTheSameRow(t *testing.T) {
 | bloat | goodput ≥ 0.95 × best | 9.50 | 9.60 | yes |
 | bloat | wait ≤ 1 × linux-bbr | 36 | 40 | **no** |
 | spike | goodput ≥ 0.95 × best |  | 9.00 | unknown: a rival did not run |
-| spike | resent ≤ 10 | 10 | 10 | yes |
+| spike | retransmits ≤ 10 | 10 | 10 | yes |
 
 ` + "`full` meets 2 of 5 targets.\n"
 	if got := verdicts(lines); !strings.HasSuffix(got, want) {

@@ -63,7 +63,7 @@ func (s Scenario) windows() (windows [2]float64) {
 	}
 	paths := []emulator.Config{s.Path}
 	for _, e := range s.Timeline {
-		if e.Kind == Handover {
+		if e.ChangesPath() {
 			paths = append(paths, e.To)
 		}
 	}

@@ -49,7 +49,7 @@ func (s Scenario) packets() (total float64) {
 		carry(e.At)
 		since = max(since, e.End())
 		total += float64(len(s.Flows)) * float64(min(e.For, s.Duration-e.At)/probeInterval)
-		if e.Kind == Handover {
+		if e.ChangesPath() {
 			path = e.To
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
@@ -56,10 +57,17 @@ func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
 		return Result{}, err
 	}
 
+	if slices.ContainsFunc(s.Flows, hasOwnKeys) {
+		say("the link plays no flows, so a flow's own delay, cc and settings have no effect: all packets get the path's delay")
+	}
 	news := newHerald(ctx, c, link, say)
 	err = play(ctx, c, config, link, news)
 	untold := news.finish()
 	return Result{link.Now(), link.Path.Up.Counters(), link.Path.Down.Counters(), link.Stats(), untold}, err
+}
+
+func hasOwnKeys(f scenario.Flow) bool {
+	return f.Delay != 0 || f.Client != scenario.Overlay{} || f.Server != scenario.Overlay{}
 }
 
 func play(ctx context.Context, c Config, config realtime.Config, link *realtime.Link, news *herald) error {
