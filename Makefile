@@ -1,4 +1,4 @@
-# Every target builds against the patched gVisor: see docs/develop/fork.md.
+# Every target builds against the patched gVisor: see docs/develop/building.md.
 
 GO ?= go
 GOLANGCI_LINT ?= golangci-lint

@@ -34,7 +34,7 @@ type change struct{ path, before, after string }
 // also names the edits that it left out, as they do not fit and serve only speed.
 func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []string, err error) {
 	if _, err := fs.Stat(tree, netstackPackage+"/BUILD"); err == nil {
-		return nil, nil, fmt.Errorf("gVisor %s is from the master branch, which lacks the generated code and builds only with Bazel: use a commit of the go branch, such as one that docs/develop/fork.md lists", version)
+		return nil, nil, fmt.Errorf("gVisor %s is from the master branch, which lacks the generated code and builds only with Bazel: use a commit of the go branch, such as one that docs/reference/gvisor-versions.md lists", version)
 	}
 	var drift []error
 	src := source{tree, map[string][]*sourceFile{}}
@@ -67,7 +67,7 @@ func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []
 		changes = append(changes, glue...)
 	}
 	if len(drift) > 0 {
-		return nil, nil, fmt.Errorf("%w; use a version of gVisor that docs/develop/fork.md lists, or adapt fork/edits.go", errors.Join(drift...))
+		return nil, nil, fmt.Errorf("%w; use a version of gVisor that docs/reference/gvisor-versions.md lists, or adapt fork/edits.go", errors.Join(drift...))
 	}
 	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.path, b.path) })
 	return changes, omitted, nil

@@ -98,7 +98,7 @@ func (r *runner) perform(verb string, args []string) error {
 		}
 		return err
 	}
-	return errors.New("a step that docs/reference/linux.md does not list")
+	return errors.New("a step that docs/develop/wire-scripts.md does not list")
 }
 
 // read takes a range of the peer's sequence numbers, or "filled". With neither,

@@ -57,4 +57,4 @@ func addresses(ipv6 bool) (host, peer netip.Addr) {
 	return netip.MustParseAddr("192.0.2.2"), netip.MustParseAddr("192.0.2.1")
 }
 
-var errNoOption = errors.New("an option that docs/reference/linux.md does not list")
+var errNoOption = errors.New("an option that docs/develop/wire-scripts.md does not list")

@@ -1,5 +1,5 @@
 // Package wirescript runs scripts of segments and socket calls against this
-// stack and against Linux, which sets the expectations. docs/reference/linux.md describes
+// stack and against Linux, which sets the expectations. docs/develop/wire-scripts.md describes
 // the language.
 package wirescript
 

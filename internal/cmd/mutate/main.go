@@ -1,5 +1,5 @@
 // Mutate plants small faults in a package, one at a time, and prints those that no
-// test notices. Run it with "make mutate": see docs/develop/fork.md.
+// test notices. Run it with "make mutate": see docs/develop/building.md.
 //
 //	mutate [flags] PACKAGE [PACKAGE WITH MORE TESTS]...
 //
