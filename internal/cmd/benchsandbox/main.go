@@ -1,5 +1,5 @@
 // Command benchsandbox compares iperf3 in uto-runsc with iperf3 in stock runsc.
-// The other end is Linux, across a veth pair. See docs/run/sandbox.md.
+// The other end is Linux, across a veth pair. See docs/performance.md.
 package main
 
 import (
