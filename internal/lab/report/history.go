@@ -2,133 +2,120 @@ package report
 
 import (
 	"cmp"
-	"math"
+	"fmt"
 	"slices"
-
-	"gonum.org/v1/plot"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
 )
 
-// headroom is the height of an axis over that of its data. The marks go there.
-const headroom = 1.2
+// peakLimit is how far above the link's capacity a plot follows the goodput.
+const peakLimit = 1.25
 
-// chart is one view of a case's history, off beside on and on equal axes.
-type chart struct {
-	title, caption, unit string
-	logarithmic          bool
-	names                []string
-	// traces returns a trace for each name.
-	traces func(lab.Series) []trace
+// histories returns the figures of a case over time.
+func histories(c lab.Case) []figure {
+	return []figure{goodputFigure(c), flowsFigure(c), queueFigure(c), sequenceFigure(c), windowFigure(c), timerFigure(c)}
 }
 
 func goodputFigure(c lab.Case) figure {
+	ch := chart{
+		title: "Goodput", unit: "Goodput, Mbit/s", ofFirstFlow: true,
+		caption: "The rate at which the receiving application reads.",
+	}
+	goodput := func(s lab.Series) []lab.Point { return s.Goodput }
+	if c.Runs[0].Flows > 1 {
+		ch.unit, ch.ofFirstFlow = "Total goodput, Mbit/s", false
+		ch.caption = "The rate at which the applications read, summed over the flows that send in the first flow's direction."
+		goodput = func(s lab.Series) []lab.Point { return s.TotalGoodput }
+	}
+	ch.caption += " The link's capacity includes the headers. Goodput passes it for a moment when a retransmit releases the data that waited behind it." +
+		" An arrow gives the height of the highest peak that is cut off."
+
+	// Either would flatten the curve: such a peak, or a capacity far above the goodput.
+	name, most, capacity := "capacity", highestOf(c, goodput), highestOf(c, func(s lab.Series) []lab.Point { return s.Capacity })
+	if ch.ceiling = peakLimit * capacity; most > 0 && capacity > 20*most {
+		name, ch.ceiling = fmt.Sprintf("capacity (cut off: up to %s Mbit/s)", number(capacity, 3)), peakLimit*most
+	}
+	ch.traces = func(r run) []namedTrace {
+		return []namedTrace{{name, trace{r.Series.Capacity, filled, style{color: shade}}}, {"", trace{goodput(r.Series), averaged, r.style}}}
+	}
+	return ch.figure(c)
+}
+
+func flowsFigure(c lab.Case) figure {
+	if len(c.Runs[0].PerFlow) < 2 {
+		return figure{}
+	}
+	// A flow in the other direction may have more than the capacity of this one.
+	usual := highestOf(c, func(s lab.Series) []lab.Point { return s.Capacity })
+	for _, r := range c.Runs {
+		for _, f := range r.PerFlow {
+			if sorted := slices.SortedFunc(slices.Values(f.GoodputSeries), func(a, b lab.Point) int { return cmp.Compare(a.Value, b.Value) }); len(sorted) > 0 {
+				usual = max(usual, sorted[len(sorted)*9/10].Value)
+			}
+		}
+	}
 	return chart{
-		title: "Goodput", caption: "The rate at which the receiving application reads.",
-		unit: "Mbit/s", names: []string{"goodput"},
-		traces: func(s lab.Series) []trace { return []trace{{s.Goodput, averaged, blue}} },
+		title: "Each flow's goodput", unit: "Goodput, Mbit/s", caption: "Here the colours and dashes stand for flows. Peaks are cut off as above.",
+		ceiling: peakLimit * usual,
+		traces: func(r run) (traces []namedTrace) {
+			for i, f := range r.PerFlow {
+				traces = append(traces, namedTrace{f.Label, trace{f.GoodputSeries, averaged, flowStyle(i)}})
+			}
+			return traces
+		},
+	}.figure(c)
+}
+
+func queueFigure(c lab.Case) figure {
+	longest := highestOf(c, func(s lab.Series) []lab.Point { return s.QueueWait })
+	if longest == 0 {
+		return figure{}
+	}
+	unit := timeUnit(longest)
+	return chart{
+		title: "Wait in the queue", unit: "Wait in the queue, " + unit.name,
+		caption: "The shortest and the longest wait in each thousandth of the run, of packets with data in the first flow's direction. Time spent in a stall does not count.",
+		traces: func(r run) []namedTrace {
+			return []namedTrace{{"", trace{scaled(r.Series.QueueWait, unit.factor), dotted, r.style}}}
+		},
 	}.figure(c)
 }
 
 func sequenceFigure(c lab.Case) figure {
 	unit, perByte := "Offset, MB", 1e-6
-	if highest(c.Off.Series.Sent, c.On.Series.Sent) < 1e6 {
+	if highestOf(c, func(s lab.Series) []lab.Point { return s.Sent }) < 1e6 {
 		unit, perByte = "Offset, kB", 1e-3
 	}
 	return chart{
-		title: "Time-sequence", caption: "Where in the stream each segment lies. The slope is the sending rate.",
-		unit: unit, names: []string{"sent", "resent"},
-		traces: func(s lab.Series) []trace {
-			return []trace{{scaled(s.Sent, perByte), dotted, blue}, {scaled(s.Resent, perByte), dotted, orange}}
+		title: "Time-sequence", unit: unit, ofFirstFlow: true,
+		caption: "Where in the stream each segment lies. The slope is the sending rate.",
+		traces: func(r run) []namedTrace {
+			return []namedTrace{
+				{"retransmits", trace{scaled(r.Series.Retransmits, perByte), ticked, style{color: ink}}},
+				{"new data", trace{scaled(r.Series.Sent, perByte), dotted, r.style}},
+			}
 		},
 	}.figure(c)
 }
 
 func windowFigure(c lab.Case) figure {
-	limit := 2 * highest(c.Off.Series.Cwnd, c.On.Series.Cwnd)
+	limit := 2 * highestOf(c, func(s lab.Series) []lab.Point { return s.Cwnd })
 	return chart{
-		title: "cwnd and ssthresh", caption: "ssthresh is left out while it is unlimited, or above twice the largest cwnd.",
-		unit: "Segments", names: []string{"ssthresh", "cwnd"},
-		traces: func(s lab.Series) []trace {
-			bounded := slices.DeleteFunc(slices.Clone(s.Ssthresh), func(p lab.Point) bool { return p.Value > limit })
-			return []trace{{bounded, dotted, orange}, {s.Cwnd, held, blue}}
+		title: "cwnd and ssthresh", unit: "Segments", ofFirstFlow: true,
+		caption: "ssthresh is left out while it is unlimited, or above twice the largest cwnd.",
+		traces: func(r run) []namedTrace {
+			bounded := slices.DeleteFunc(slices.Clone(r.Series.Ssthresh), func(p lab.Point) bool { return p.Value > limit })
+			return []namedTrace{{"ssthresh", trace{bounded, dotted, style{color: grey}}}, {"cwnd", trace{r.Series.Cwnd, held, r.style}}}
 		},
 	}.figure(c)
 }
 
 func timerFigure(c lab.Case) figure {
 	return chart{
-		title: "RTT and RTO", caption: "The smoothed round trip and the retransmission timeout, on a logarithmic scale.",
-		unit: "Seconds", logarithmic: true, names: []string{"RTT", "RTO"},
-		traces: func(s lab.Series) []trace {
-			return []trace{{positive(s.RTT), held, blue}, {positive(s.RTO), held, orange}}
+		title: "RTT and RTO", unit: "Seconds", logarithmic: true, ofFirstFlow: true,
+		caption: "The smoothed round trip and the retransmission timeout, on a logarithmic scale.",
+		traces: func(r run) []namedTrace {
+			return []namedTrace{{"RTO", trace{positive(r.Series.RTO), held, style{color: grey}}}, {"RTT", trace{positive(r.Series.RTT), held, r.style}}}
 		},
 	}.figure(c)
-}
-
-func (ch chart) figure(c lab.Case) figure {
-	f := figure{title: ch.title, caption: ch.caption}
-	var values []lab.Point
-	for i, series := range []lab.Series{c.Off.Series, c.On.Series} {
-		p := newPanel([]string{"Extensions off", "Extensions on"}[i], "Time, s", ch.unit)
-		p.Add(bands(c.Interruptions))
-		for _, t := range ch.traces(series) {
-			p.Add(t)
-			values = append(values, t.points...)
-		}
-		p.Add(marks(series.Marks))
-		p.X.Min, p.X.Max = 0, cmp.Or(c.Duration, 1)
-		f.panels[i] = p
-	}
-	for _, p := range f.panels {
-		ch.fit(&p.Y, values)
-	}
-
-	for i, t := range ch.traces(lab.Series{}) {
-		f.legend = append(f.legend, key{ch.names[i], t})
-	}
-	if len(c.Interruptions) > 0 {
-		f.legend = append(f.legend, key{"path interrupted", bands{}})
-	}
-	for _, m := range markers {
-		if slices.ContainsFunc(slices.Concat(c.Off.Series.Marks, c.On.Series.Marks), func(mark lab.Mark) bool { return mark.Kind == m.kind }) {
-			f.legend = append(f.legend, key{string(m.kind), m})
-		}
-	}
-	return f
-}
-
-func (ch chart) fit(axis *plot.Axis, values []lab.Point) {
-	high := cmp.Or(highest(values), 1)
-	if !ch.logarithmic {
-		axis.Min, axis.Max = 0, high*headroom
-		return
-	}
-	low := high / 10
-	for _, p := range values {
-		low = min(low, p.Value)
-	}
-	axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decadeTicks)
-	axis.Min = math.Pow(10, math.Floor(math.Log10(low)))
-	axis.Max = axis.Min * math.Pow(high/axis.Min, headroom)
-}
-
-func highest(series ...[]lab.Point) (high float64) {
-	for _, p := range slices.Concat(series...) {
-		high = max(high, p.Value)
-	}
-	return high
-}
-
-func scaled(points []lab.Point, factor float64) []lab.Point {
-	points = slices.Clone(points)
-	for i := range points {
-		points[i].Value *= factor
-	}
-	return points
-}
-
-// positive leaves out the time before the first sample.
-func positive(points []lab.Point) []lab.Point {
-	return slices.DeleteFunc(slices.Clone(points), func(p lab.Point) bool { return p.Value <= 0 })
 }

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"image/color"
 	"math"
 	"slices"
 
@@ -27,43 +26,47 @@ const (
 	held shape = iota
 	// averaged gives each value to the interval that ends at it.
 	averaged
+	// filled is like averaged, and shades all that is below.
+	filled
 	dotted
+	// ticked draws upright strokes, which stand out among dots.
+	ticked
 )
 
 // trace is a series.
 type trace struct {
 	points []lab.Point
 	shape  shape
-	color  color.Color
+	style
 }
 
 func (t trace) Plot(c draw.Canvas, p *plot.Plot) {
 	x, y := p.Transforms(&c)
 	var points []vg.Point
 	for _, point := range t.points {
-		if point.Value <= p.Y.Max {
-			points = append(points, snap(x(point.At), y(max(point.Value, p.Y.Min))))
+		if point.At <= p.X.Max || t.shape == averaged || t.shape == filled {
+			points = append(points, snap(x(min(point.At, p.X.Max)), y(min(max(point.Value, p.Y.Min), p.Y.Max))))
 		}
 	}
 	switch points = slices.Compact(points); {
 	case len(points) == 0:
-	case t.shape == dotted:
+	case t.shape == dotted || t.shape == ticked:
 		t.drawDots(c, points)
+	case t.shape == filled:
+		c.FillPolygon(t.color, append(t.stairs(points, c.Min.X), snap(points[len(points)-1].X, c.Min.Y), snap(c.Min.X, c.Min.Y)))
 	default:
 		c.StrokeLines(t.pen(), t.stairs(points, c.Min.X))
 	}
 }
 
-func (t trace) pen() draw.LineStyle { return draw.LineStyle{Color: t.color, Width: 1.2} }
-
 func (t trace) stairs(points []vg.Point, origin vg.Length) (line []vg.Point) {
-	if t.shape == averaged {
+	if t.shape != held {
 		line = append(line, snap(origin, points[0].Y))
 	}
 	line = append(line, points[0])
 	for i, to := range points[1:] {
 		corner := vg.Point{X: to.X, Y: points[i].Y}
-		if t.shape == averaged {
+		if t.shape != held {
 			corner = vg.Point{X: points[i].X, Y: to.Y}
 		}
 		line = extend(extend(line, corner), to)
@@ -84,26 +87,48 @@ func extend(line []vg.Point, to vg.Point) []vg.Point {
 
 // drawDots makes one path of them all, where glyphs would be an element each.
 func (t trace) drawDots(c draw.Canvas, points []vg.Point) {
-	const radius vg.Length = 1
+	size := vg.Point{X: 1.5, Y: 1.5}
+	if t.shape == ticked {
+		size = vg.Point{X: 0.5, Y: 6}
+	}
 	var path vg.Path
-	var last vg.Point
+	drawn := map[vg.Point]bool{}
 	for _, p := range points {
-		if step := p.Sub(last); step.Dot(step) >= radius*radius {
-			path.Move(p.Sub(vg.Point{X: radius}))
-			path.Line(p.Add(vg.Point{X: radius}))
-			last = p
+		if cell := snap(p.X/2, p.Y/2); !drawn[cell] {
+			drawn[cell] = true
+			path.Move(p.Sub(vg.Point{Y: size.Y / 2}))
+			path.Line(p.Add(vg.Point{Y: size.Y / 2}))
 		}
 	}
-	c.SetLineStyle(draw.LineStyle{Color: t.color, Width: 2 * radius})
+	c.SetLineStyle(draw.LineStyle{Color: t.color, Width: size.X})
 	c.Stroke(path)
 }
 
 func (t trace) Thumbnail(c *draw.Canvas) {
-	pen := t.pen()
-	if pen.Width = 2; t.shape == dotted {
-		pen.Dashes = []vg.Length{2, 2}
+	switch middle, step := c.Center(), (vg.Point{X: 4}); t.shape {
+	case filled:
+		c.SetColor(t.color)
+		c.Fill(c.Path())
+	case dotted, ticked:
+		t.drawDots(*c, []vg.Point{middle.Sub(step), middle, middle.Add(step)})
+	default:
+		c.StrokeLine2(t.pen(), c.Min.X, middle.Y, c.Max.X, middle.Y)
 	}
-	c.StrokeLine2(pen, c.Min.X, c.Center().Y, c.Max.X, c.Center().Y)
+}
+
+// peak writes the height of a trace's highest point, where the trace is cut off at a lower one.
+type peak struct {
+	lab.Point
+	cutAt float64
+}
+
+func (k peak) Plot(c draw.Canvas, p *plot.Plot) {
+	x, y := p.Transforms(&c)
+	label, at := sans(8), vg.Point{X: x(min(k.At, p.X.Max)), Y: y(k.cutAt) + lineHeight - 1}
+	text := "↑" + number(k.Value, 3)
+	label.XAlign = draw.XCenter
+	at.X = min(max(at.X, c.Min.X+label.Width(text)/2+1), c.Max.X-label.Width(text)/2)
+	drawLines(&c, label, at, []string{text})
 }
 
 // bands shades the times in which the path carries nothing.
@@ -121,34 +146,30 @@ func (b bands) Plot(c draw.Canvas, p *plot.Plot) {
 			done = to
 		}
 	}
-	c.SetColor(shade)
+	c.SetColor(tint)
 	c.Fill(path)
 }
 
 func (bands) Thumbnail(c *draw.Canvas) {
-	c.SetColor(shade)
+	c.SetColor(tint)
 	c.Fill(c.Path())
 }
 
 // marker is how one kind of mark looks. Each has its own row above the data.
+// They have no colour, as colours stand for runs.
 type marker struct {
 	kind  lab.MarkKind
 	row   vg.Length
-	color color.Color
-	shape draw.GlyphDrawer
+	glyph glyph
 }
 
 var markers = []marker{
-	{lab.MarkMove, 0, ink, draw.PyramidGlyph{}},
-	{lab.MarkTimeout, 1, vermilion, draw.BoxGlyph{}},
-	{lab.MarkUndo, 2, green, draw.CircleGlyph{}},
+	{lab.MarkMove, 0, wedge.solid()},
+	{lab.MarkTimeout, 1, cross},
+	{lab.MarkUndo, 2, ring},
 }
 
-const markRadius vg.Length = 3
-
-func (m marker) draw(c *draw.Canvas, at vg.Point) {
-	c.DrawGlyph(draw.GlyphStyle{Color: m.color, Radius: markRadius, Shape: m.shape}, at)
-}
+func (m marker) draw(c *draw.Canvas, at vg.Point) { m.glyph.draw(c, ink, at) }
 
 func (m marker) Thumbnail(c *draw.Canvas) { m.draw(c, c.Center()) }
 
@@ -159,8 +180,8 @@ func (all marks) Plot(c draw.Canvas, p *plot.Plot) {
 	for _, m := range markers {
 		var last vg.Length
 		for _, mark := range all {
-			if at := x(mark.At); mark.Kind == m.kind && at-last >= markRadius {
-				m.draw(&c, snap(at, c.Max.Y-(m.row+0.6)*(2*markRadius+1)))
+			if at := x(mark.At); mark.Kind == m.kind && mark.At <= p.X.Max && at-last >= glyphRadius {
+				m.draw(&c, snap(at, c.Max.Y-(m.row+0.3)*(2*glyphRadius+1)))
 				last = at
 			}
 		}

@@ -2,52 +2,50 @@ package report
 
 import (
 	"cmp"
-	"image/color"
-
-	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg/draw"
+	"slices"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
 )
 
-// mostLabels is how many of a sweep's values fit under a panel.
-const mostLabels = 7
-
-// sweepFigure spaces the values evenly, as they need not be numbers.
+// sweepFigure has a panel for each measure that is not zero throughout, against the swept value.
 func sweepFigure(r *lab.Report) figure {
-	ticks := make([]plot.Tick, len(r.Cases))
+	f := figure{title: "Results against " + r.Sweep, caption: "The values stand in the order given, evenly spaced."}
+	var names []string
+	var order []int
+	var at []float64
 	for i, c := range r.Cases {
-		if ticks[i].Value = float64(i); i%((len(ticks)+mostLabels-1)/mostLabels) == 0 {
-			ticks[i].Label = c.Value
+		names, order, at = append(names, c.Value), append(order, i), append(at, float64(i))
+	}
+	label := r.Sweep
+	numbers, unitName, numeric := onOneScale(names)
+	if numeric {
+		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(numbers[a], numbers[b]) })
+		if at = slices.Sorted(slices.Values(numbers)); unitName != "" {
+			label += ", " + unitName
+		}
+		if f.caption = "Straight lines join the values that were run."; spansDecades(at[0], at[len(at)-1]) {
+			f.caption += " The horizontal axis is logarithmic."
 		}
 	}
-	panel := func(title, unit string, measure func(lab.Outcome) float64) *plot.Plot {
-		var off, on plotter.XYs
-		for i, c := range r.Cases {
-			off = append(off, plotter.XY{X: float64(i), Y: measure(c.Off)})
-			on = append(on, plotter.XY{X: float64(i), Y: measure(c.On)})
+	f.caption += " Runs with the same result cover each other."
+	runs := runsOf(r.Cases[0])
+	for _, m := range measures {
+		readings := make([][]reading, len(runs))
+		for i := range runs {
+			for _, n := range order {
+				readings[i] = append(readings[i], read(&r.Cases[n].Runs[i], m.figure))
+			}
 		}
-		p := newPanel(title, r.Sweep, unit)
-		p.Add(curve(off, orange, draw.BoxGlyph{})...)
-		p.Add(curve(on, blue, draw.CircleGlyph{})...)
-		p.X.Min, p.X.Max, p.X.Tick.Marker = -0.5, float64(len(ticks))-0.5, plot.ConstantTicks(ticks)
-		p.Y.Min, p.Y.Max = 0, cmp.Or(p.Y.Max, 1)*headroom
-		return p
+		p := pointsPanel(m, label, runs, at, readings, numeric)
+		switch {
+		case p == nil:
+			continue
+		case numeric:
+			fitX(&p.X, at[0], at[len(at)-1])
+		default:
+			p.categories(names)
+		}
+		f.panels = append(f.panels, p)
 	}
-	return figure{
-		title: "The sweep", caption: "Each point is one run. The values stand in the order given, evenly spaced.",
-		panels: [2]*plot.Plot{
-			panel("Goodput", "Mbit/s", func(o lab.Outcome) float64 { return o.Goodput }),
-			panel("Resent", "Segments", func(o lab.Outcome) float64 { return float64(o.Resent) }),
-		},
-		legend: []key{{"extensions off", trace{color: orange}}, {"extensions on", trace{color: blue}}},
-	}
-}
-
-func curve(points plotter.XYs, hue color.Color, glyph draw.GlyphDrawer) []plot.Plotter {
-	return []plot.Plotter{
-		&plotter.Line{XYs: points, LineStyle: trace{color: hue}.pen()},
-		&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: hue, Radius: markRadius, Shape: glyph}},
-	}
+	return f
 }

@@ -1,75 +1,71 @@
 package report
 
 import (
-	"fmt"
 	"slices"
-	"strconv"
+	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
 )
 
-const absent = "–"
-
+// table has a column for each run.
 type table struct {
+	Corner   string
 	Headings []string
 	Rows     []row
 }
 
 type row struct {
-	Value   string
-	Off, On []string
+	Label string
+	// Detail is set if the label continues that of a row above.
+	Detail bool
+	Cells  []cell
 }
 
-type column struct {
-	heading string
-	cell    func(lab.Outcome) string
+// cell is a figure. Spread is what the seeds add to its median.
+type cell struct{ Value, Spread string }
+
+func cellOf(f lab.Figure) cell {
+	whole := f.String()
+	f.Estimate = nil
+	return cell{f.String(), strings.TrimSpace(strings.TrimPrefix(whole, f.String()))}
 }
 
-var columns = []column{
-	{"Goodput, Mbit/s", func(o lab.Outcome) string { return optional("%.2f", &o.Goodput) }},
-	{"Resent", func(o lab.Outcome) string { return strconv.Itoa(o.Resent) }},
-	{"Queue drops", func(o lab.Outcome) string { return strconv.Itoa(o.Dropped) }},
-	{"Drops since handover", func(o lab.Outcome) string { return optional("%d", o.DroppedSinceHandover) }},
-	{"Timeouts", func(o lab.Outcome) string { return strconv.Itoa(o.Timeouts) }},
-	{"Undos", func(o lab.Outcome) string { return strconv.Itoa(o.Undos) }},
-	{"Resumed after, s", func(o lab.Outcome) string { return optional("%.3f", o.ResumedAfter) }},
-	{"Round trips to half the path", func(o lab.Outcome) string { return optional("%.1f", o.RoundTripsToHalfPath) }},
-	{"Fairness", func(o lab.Outcome) string { return optional("%.2f", o.Fairness) }},
-	{"Flows completed", func(o lab.Outcome) string { return share(o.Completed, o.Flows) }},
-	{"Flows timed out", func(o lab.Outcome) string { return share(o.TimedOut, o.Flows) }},
-	{"Response, mean / longest, s", func(o lab.Outcome) string {
-		if o.Responses == nil || o.Responses.Count == 0 {
-			return absent
-		}
-		return fmt.Sprintf("%.3f / %.3f", o.Responses.Mean, o.Responses.Longest)
-	}},
-}
-
-// summarize leaves out the columns that no run has a figure for.
-func summarize(cases []lab.Case) table {
-	t := table{Rows: make([]row, len(cases))}
-	for _, col := range columns {
-		if !slices.ContainsFunc(cases, func(c lab.Case) bool { return col.cell(c.Off) != absent || col.cell(c.On) != absent }) {
+// caseTable has a row for each figure that some run has.
+func caseTable(c lab.Case) (t table) {
+	var columns [][]lab.Figure
+	for _, v := range c.Runs {
+		t.Headings, columns = append(t.Headings, v.Label), append(columns, v.Medians())
+	}
+	for i, f := range columns[0] {
+		if !slices.ContainsFunc(columns, func(figures []lab.Figure) bool { return figures[i].Measured() }) {
 			continue
 		}
-		t.Headings = append(t.Headings, col.heading)
-		for i, c := range cases {
-			t.Rows[i] = row{c.Value, append(t.Rows[i].Off, col.cell(c.Off)), append(t.Rows[i].On, col.cell(c.On))}
+		r := row{Label: strings.TrimSpace(f.Label), Detail: strings.HasPrefix(f.Label, " ")}
+		for _, figures := range columns {
+			r.Cells = append(r.Cells, cellOf(figures[i]))
 		}
+		t.Rows = append(t.Rows, r)
 	}
 	return t
 }
 
-func optional[T any](format string, value *T) string {
-	if value == nil {
-		return absent
+// sweepTable has the goodput at each value of the sweep.
+func sweepTable(r *lab.Report) table {
+	t := table{Corner: r.Sweep}
+	for _, v := range r.Cases[0].Runs {
+		t.Headings = append(t.Headings, v.Label)
 	}
-	return fmt.Sprintf(format, *value)
+	for _, c := range r.Cases {
+		line := row{Label: c.Value}
+		for i := range c.Runs {
+			line.Cells = append(line.Cells, cellOf(figureOf(&c.Runs[i], "goodput_mbit")))
+		}
+		t.Rows = append(t.Rows, line)
+	}
+	return t
 }
 
-func share(some, all int) string {
-	if some == 0 {
-		return absent
-	}
-	return fmt.Sprintf("%d of %d", some, all)
+func figureOf(v *lab.Variant, name string) lab.Figure {
+	figures := v.Medians()
+	return figures[slices.IndexFunc(figures, func(f lab.Figure) bool { return f.Name == name })]
 }
