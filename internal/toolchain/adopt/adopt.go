@@ -116,8 +116,8 @@ func Remove(ctx context.Context, dir string) (string, error) {
 		return m.path("go.mod") + " has nothing to remove", nil
 	}
 	outcome, next := m.path("go.mod")+" no longer uses the patched gVisor", state{mod: m.own, sum: m.sum}
-	// go mod tidy drops the checksums of a replaced module.
-	if requires(m.own, gvisorModule) && !strings.Contains(string(m.sum), gvisorModule+" ") {
+	// The go command neither adds nor keeps the checksums of a replaced module.
+	if version := required(m.own, gvisorModule); version != "" && !strings.Contains(string(m.sum), gvisorModule+" "+version+" ") {
 		if _, sum, err := m.try(ctx, m.own, m.sum, "mod", "download", gvisorModule); err != nil {
 			outcome += "; run `go mod tidy`, as go.sum lacks gVisor"
 		} else {
@@ -164,8 +164,14 @@ func (m module) change(steps []swap.Step) error {
 	return swap.Do(resolved(m.dir), steps)
 }
 
-func requires(f modFile, path string) bool {
-	return slices.ContainsFunc(f.Require, func(r *modfile.Require) bool { return r.Mod.Path == path })
+// required returns the version that go.mod requires of a module, or "".
+func required(f modFile, path string) string {
+	for _, r := range f.Require {
+		if r.Mod.Path == path {
+			return r.Mod.Version
+		}
+	}
+	return ""
 }
 
 func replacement(f modFile, path string) *modfile.Replace {

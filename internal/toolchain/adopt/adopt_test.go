@@ -51,9 +51,11 @@ func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 	m, err := open(t.Context(), dir)
 	must.Succeed(t, err)
 	tree := replacement(m.current, gvisorModule).New.Path
+	otherCache := t.TempDir()
+	must.WriteFile(t, otherCache, filepath.Base(tree)+"/go.mod", "")
 	for why, text := range map[string]string{
-		"is missing":                   strings.Replace(applied, tree, tree+"-gone", 1),
-		"another version of uto-stack": strings.Replace(applied, tree, t.TempDir(), 1),
+		"is missing":                   strings.Replace(applied, filepath.Dir(tree), otherCache+"/gone", 1),
+		"another version of uto-stack": strings.Replace(applied, filepath.Dir(tree), otherCache, 1),
 		"of gVisor v0.0.1, but":        strings.ReplaceAll(applied, "for "+supported[0], "for v0.0.1"),
 	} {
 		must.WriteFile(t, dir, "go.mod", text)
@@ -75,6 +77,39 @@ func TestRequireThatTidyBroughtBackIsStillOurs(t *testing.T) {
 	if got := must.ReadFile(t, dir, "go.mod"); got != plainModule {
 		t.Errorf("remove left %q", got)
 	}
+}
+
+// The go command keeps a line's comment when it changes the line.
+func TestLinesThatTheUserHasRedirectedAreTheUsers(t *testing.T) {
+	for edit, line := range map[string]string{
+		"-replace " + libraryModule + "=../mine": "replace " + libraryModule + " => ../mine\n",
+		"-replace " + gvisorModule + "=/mine":    "replace " + gvisorModule + " => /mine\n",
+		"-require " + libraryModule + "@v1.2.3":  "require " + libraryModule + " v1.2.3\n",
+	} {
+		dir := newModule(t, plainModule)
+		apply(t, dir, Place{})
+		goIn(t, dir, "mod edit "+edit)
+		must.Succeed(t, errorOf(Remove(t.Context(), dir)))
+		if got := must.ReadFile(t, dir, "go.mod"); got != plainModule+"\n"+line {
+			t.Errorf("after go mod edit %s, remove left %q", edit, got)
+		}
+	}
+}
+
+func TestRemoveAddsTheChecksumOfAnUpdatedGVisor(t *testing.T) {
+	dir := newModule(t, plainModule)
+	apply(t, dir, Place{})
+	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+supported[2])
+	must.Succeed(t, errorOf(Remove(t.Context(), dir)))
+	if !strings.Contains(must.ReadFile(t, dir, "go.sum"), gvisorModule+" "+supported[2]+" h1:") {
+		t.Error("go.sum lacks the gVisor that go.mod requires")
+	}
+}
+
+func TestGVisorIsNotGuessedWhileARequirementCannotBeRead(t *testing.T) {
+	dir := newModule(t, "module a\n\ngo 1.26\n\nrequire example.com/private v1.0.0\n")
+	t.Setenv("GOPROXY", "off")
+	must.FailWith(t, errorOf(Apply(t.Context(), dir, Place{})), "example.com/private")
 }
 
 func TestRefusalsChangeNothing(t *testing.T) {

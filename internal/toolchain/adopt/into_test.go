@@ -2,6 +2,7 @@ package adopt
 
 import (
 	"bytes"
+	"go/format"
 	"maps"
 	"os"
 	"path/filepath"
@@ -82,6 +83,9 @@ func TestCopyIsTheSameAnywhereAndMovesAndGoes(t *testing.T) {
 		if strings.Contains(name, "sentry") || bytes.Contains(content, []byte(dir)) {
 			t.Errorf("%s is not needed, or has the module's path", name)
 		}
+		if formatted, _ := format.Source(content); filepath.Ext(name) == ".go" && !bytes.Equal(formatted, content) {
+			t.Errorf("gofmt would change %s", name)
+		}
 	}
 	apply(t, elsewhere, Place{})
 	inCache := snapshot(elsewhere)
@@ -109,6 +113,10 @@ func TestCheckCatchesAChangedCopyAndApplyRepairsIt(t *testing.T) {
 		"snd.go was edited": func() { must.WriteFile(t, dir, tcpFile, edit) },
 		"snd.go is missing": func() { must.Do(os.Remove(filepath.Join(dir, tcpFile))) },
 		"has no manifest":   func() { must.Do(os.Remove(filepath.Join(dir, copyDir, "manifest.txt"))) },
+		"made by another version": func() {
+			outside := forkdir.Hash(nil) + "  gvisor//a.go\n" + forkdir.Hash(nil) + "  ../../go.sum\n"
+			must.WriteFile(t, dir, copyDir+"manifest.txt", string(applied[copyDir+"manifest.txt"])+outside)
+		},
 		"another version of uto-stack": func() {
 			must.WriteFile(t, dir, tcpFile, edit)
 			must.WriteFile(t, dir, copyDir+"manifest.txt",

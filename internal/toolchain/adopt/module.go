@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"golang.org/x/mod/modfile"
+
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
@@ -42,8 +44,29 @@ func read(root string) (m module, err error) {
 	if m.current, err = gomod.Parse(m.path("go.mod"), m.mod); err != nil {
 		return m, err
 	}
+	for line := redirected(m.current); line != nil; line = redirected(m.current) {
+		if m.current, err = m.current.Unmark(line); err != nil {
+			return m, err
+		}
+	}
 	m.own, err = m.current.Strip()
 	return m, err
+}
+
+// redirected finds a marked line that says what Apply never writes. It is the
+// user's, as go get and go mod edit keep the comment of a line that they change.
+func redirected(f modFile) *modfile.Line {
+	for _, r := range f.Require {
+		if _, marked := gomod.Marked(r.Syntax); marked && r.Mod.Version != gomod.NoVersion {
+			return r.Syntax
+		}
+	}
+	for _, r := range f.Replace {
+		if _, marked := gomod.Marked(r.Syntax); marked && !inCopy(r.New.Path) && !cacheEntry.MatchString(r.New.Path) {
+			return r.Syntax
+		}
+	}
+	return nil
 }
 
 // open reads the module around dir.

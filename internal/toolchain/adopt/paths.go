@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode"
@@ -17,6 +18,12 @@ import (
 
 // dirInCopy says where a copy has each of ourModules.
 var dirInCopy = map[string]string{gvisorModule: forkdir.GVisor, libraryModule: forkdir.Library}
+
+// inCopy reports whether dir is one of the modules in a copy.
+func inCopy(dir string) bool { return filepath.Base(filepath.Dir(dir)) == forkdir.Name }
+
+// cacheEntry matches the path of a directory in any machine's cache.
+var cacheEntry = regexp.MustCompile(`^/.*/[0-9a-f]{32}$`)
 
 // locate returns the directory of the copy that --into asks for. It goes through no symbolic link in the module.
 func (m module) locate(into string) (string, error) {

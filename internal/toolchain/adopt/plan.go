@@ -76,7 +76,7 @@ func (m module) planInCache(upstream gotool.Source) (p plan, err error) {
 }
 
 func needsLibrary(own modFile) bool {
-	return !requires(own, libraryModule) && own.Module.Mod.Path != libraryModule
+	return required(own, libraryModule) == "" && own.Module.Mod.Path != libraryModule
 }
 
 // directives adds our lines to a go.mod that has none.
@@ -111,6 +111,10 @@ func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 				"run `go get %s@%s`, or set GOWORK=off for this and for the build", version, shared, gvisorModule, shared)
 		}
 		version = shared
+	}
+	// With -e, go list also gives no version if it cannot read a requirement, which may be the one that has gVisor.
+	if err == nil && version == "" {
+		_, err = m.goCommand(ctx, m.own, "mod", "graph")
 	}
 	if err != nil {
 		return found, err

@@ -61,8 +61,12 @@ func (m module) steps(next state) (steps []swap.Step, notes string, err error) {
 			notes += "\n" + v.untidy.Error()
 			continue
 		}
+		saved, err := saveEdited(v.dir, v.edited)
+		if err != nil {
+			return nil, "", err
+		}
 		steps = append(steps, writeDir(v.dir, v.files, v.kept))
-		notes += "\nupdated " + v.dir
+		notes += "\nupdated " + v.dir + saved
 	}
 	if m.copy.Path != "" && m.copy.Path != next.into && len(m.copy.Found) > 0 {
 		step, note, err := deleteCopy(m.copy)

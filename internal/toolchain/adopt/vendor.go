@@ -21,6 +21,8 @@ type vendored struct {
 	dir   string
 	files forkdir.Files
 	kept  []string
+	// edited are the present files of the fork that somebody has changed or added.
+	edited []string
 	// untidy is set in place of those if go.mod or go.sum needs changes that are the user's to make.
 	untidy error
 }
@@ -57,7 +59,7 @@ func (m module) revendor(ctx context.Context, next state, upstream gotool.Source
 		if err := refuseEditedStock(v.dir, old, upstream); err != nil {
 			return nil, err
 		}
-		v.kept = keptFiles(old, v.files)
+		v.kept, v.edited = keptFiles(old, v.files), editedFork(root, old, v.files)
 		changed = append(changed, v)
 	}
 	return changed, nil
@@ -151,6 +153,26 @@ func keptFiles(old, next forkdir.Files) (kept []string) {
 		}
 	}
 	return kept
+}
+
+// editedFork returns the vendored files of the fork whose content is neither in the
+// directory that they were vendored from, nor in the next vendor directory.
+func editedFork(root string, old, next forkdir.Files) (edited []string) {
+	modules, _ := listing(old)
+	for _, name := range slices.Sorted(maps.Keys(old)) {
+		for _, module := range ourModules {
+			inModule, ours := strings.CutPrefix(name, module+"/")
+			_, dir, replaced := strings.Cut(modules[module], "=> ")
+			if !ours || !replaced || forkdir.IsLitter(name) {
+				continue
+			}
+			source, _ := os.ReadFile(filepath.Join(absolute(root, dir), inModule))
+			if hash := forkdir.Hash(old[name]); hash != forkdir.Hash(source) && hash != forkdir.Hash(next[name]) {
+				edited = append(edited, name)
+			}
+		}
+	}
+	return edited
 }
 
 // refuseEditedStock finds a change by hand to the vendored gVisor, if that is the unpatched upstream.

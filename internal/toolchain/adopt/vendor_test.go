@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 )
 
 // wantVendored fails unless the go command would leave vendor as it is.
@@ -32,8 +33,16 @@ func TestVendorFollowsTheFork(t *testing.T) {
 	const vendoredTCP, other = "vendor/gvisor.dev/gvisor/pkg/tcpip/transport/tcp/snd.go", "vendor/golang.org/x/time/rate/rate.go"
 	must.WriteFile(t, dir, vendoredTCP, "package tcp\n")
 	must.FailWith(t, errorOf(Check(t.Context(), dir)), "vendor does not match")
-	must.Succeed(t, errorOf(Remove(t.Context(), dir)))
+	must.WriteFile(t, dir, "vendor/"+libraryModule+"/NOTES", "mine")
+	outcome, err := Remove(t.Context(), dir)
+	must.Succeed(t, err)
 	wantFiles(t, "after remove", dir, before)
+	_, saved, ok := strings.Cut(outcome, "is saved in ")
+	if !ok {
+		t.Fatalf("the edits in vendor are lost: %s", outcome)
+	}
+	wantFiles(t, "in the cache", saved+"/"+libraryModule, forkdir.Files{"NOTES": []byte("mine")})
+	wantFiles(t, "in the cache", saved+"/"+gvisorModule, forkdir.Files{"pkg/tcpip/transport/tcp/snd.go": []byte("package tcp\n")})
 
 	must.WriteFile(t, dir, vendoredTCP, "package tcp\n")
 	must.FailWith(t, errorOf(Apply(t.Context(), dir, thirdParty)), "changed by hand")

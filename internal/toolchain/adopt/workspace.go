@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"golang.org/x/mod/modfile"
 
@@ -46,16 +47,22 @@ func openWorkspace(ctx context.Context, root string) (w *workspace, err error) {
 	if w.current, err = gomod.ParseWork(w.path, w.text); err != nil {
 		return nil, err
 	}
-	var others []string
+	var others, drop []string
 	for _, use := range w.current.Work.Use {
 		if dir := absolute(w.dir(), use.Path); resolved(dir) == resolved(root) {
 			w.self = dir
+		} else if inCopy(dir) {
+			drop = append(drop, "-dropuse "+modfile.AutoQuote(use.Path))
 		} else {
 			others = append(others, dir)
 		}
 	}
 	if w.self == "" {
 		return nil, nil
+	}
+	// go work use -r adds them. gVisor then has no version, and go.work would break when the copy goes.
+	if len(drop) > 0 {
+		return nil, fmt.Errorf("%s uses modules of the fork, which only a replace directive may name: run `go work edit %s`", w.path, strings.Join(drop, " "))
 	}
 	for _, dir := range others {
 		other, err := read(dir)
@@ -123,7 +130,7 @@ func (w *workspace) fitted(mod modFile, prefer bool) (modFile, error) {
 
 // spell makes a directory relative to go.work, unless it is in the cache.
 func (w *workspace) spell(dir string) string {
-	if filepath.Base(filepath.Dir(dir)) == forkdir.Name {
+	if inCopy(dir) {
 		return relative(w.dir(), dir)
 	}
 	return dir

@@ -61,3 +61,16 @@ func TestWorkspaceWithAnotherGVisorIsRefused(t *testing.T) {
 	apply(t, b, thirdParty)
 	wantPatched(t, a, true)
 }
+
+func TestWorkspaceThatUsesTheCopyIsToldToDropIt(t *testing.T) {
+	root, a, _ := newWorkspace(t)
+	apply(t, a, thirdParty)
+	goIn(t, root, "work use -r .")
+	_, err := Remove(t.Context(), a)
+	if err == nil || !strings.Contains(err.Error(), "-dropuse") {
+		t.Fatalf("remove returned %v, want the command that repairs go.work", err)
+	}
+	goIn(t, root, strings.TrimPrefix(strings.Split(err.Error(), "`")[1], "go "))
+	must.Succeed(t, errorOf(Remove(t.Context(), a)))
+	wantPatched(t, a, false)
+}

@@ -7,6 +7,7 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	gofmt "go/format"
 	"io/fs"
 	"maps"
 	"os"
@@ -65,7 +66,10 @@ func (s Source) Files(packages []string) (Files, error) {
 			return nil, err
 		}
 		if err == nil && !bytes.Equal(before, after) {
-			after = append([]byte(notice), after...)
+			// A hook is one line, and a team's gofmt would report or rewrite that.
+			if after, err = gofmt.Source(append([]byte(notice), after...)); err != nil {
+				return nil, fmt.Errorf("formatting the patched %s: %w", name, err)
+			}
 			files[diffName] = append(files[diffName], udiff.Unified("a/"+name, "b/"+name, string(before), string(after))...)
 		}
 		files[path.Join(GVisor, name)] = after

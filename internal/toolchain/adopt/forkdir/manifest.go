@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"io/fs"
 	"maps"
 	"path"
 	"path/filepath"
@@ -46,7 +47,7 @@ type Dir struct {
 	Written, Found map[string]string
 }
 
-// Read reads the directory, which need not exist.
+// Read reads the directory, which need not exist. It ignores a path in the manifest that leads out of it.
 func Read(dir string) (Dir, error) {
 	d := Dir{Path: dir, Written: map[string]string{}, Found: map[string]string{}}
 	var manifest []byte
@@ -68,7 +69,7 @@ func Read(dir string) (Dir, error) {
 			return d, fmt.Errorf("%s has format %s, and this uto-stack reads format %s: update uto-stack", filepath.Join(dir, manifestName), value, format)
 		case key == "gvisor":
 			d.Version = value
-		case len(key) == hex.EncodedLen(sha256.Size):
+		case len(key) == hex.EncodedLen(sha256.Size) && fs.ValidPath(strings.TrimSpace(value)):
 			d.Written[strings.TrimSpace(value)] = key
 		}
 	}

@@ -81,6 +81,13 @@ func Mark(directive, note string) string {
 	return directive + " // " + mark + note
 }
 
+// Unmark takes the mark and its note off a line that has them.
+func (f File) Unmark(line *modfile.Line) (File, error) {
+	end := f.endOfLine(line.End.Byte)
+	comment, _, _ := strings.Cut(f.Text[line.End.Byte:end], mark)
+	return f.splice(line.End.Byte, end, strings.TrimRight(comment, "/; \t"))
+}
+
 // Append adds directives at the end, spaced as the go command would.
 func (f File) Append(directives ...string) (File, error) {
 	end := len(strings.TrimRight(f.Text, "\r\n"))

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"syscall"
 )
 
 // absent is the fingerprint of a path that has nothing.
@@ -45,7 +46,7 @@ func put(from, path, aside string) error {
 	case err != nil:
 		return rename(from, path)
 	case !exists(from):
-		return rename(path, aside)
+		return setAside(path, aside)
 	}
 	if err := Checkpoint(); err != nil {
 		return err
@@ -54,7 +55,7 @@ func put(from, path, aside string) error {
 		return rename(from, aside)
 	}
 	if old.IsDir() {
-		err = rename(path, aside)
+		err = setAside(path, aside)
 	} else {
 		err = Copy(path, aside)
 	}
@@ -64,11 +65,35 @@ func put(from, path, aside string) error {
 	return rename(from, path)
 }
 
+// setAside moves path into the pending directory. Overlayfs cannot rename a directory of a
+// lower layer, such as one that a Dockerfile has copied, so that is copied and then deleted.
+func setAside(path, aside string) error {
+	if err := rename(path, aside); !errors.Is(err, syscall.EXDEV) {
+		return err
+	}
+	err := filepath.WalkDir(path, func(from string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		if entry.IsDir() {
+			return os.Mkdir(aside+from[len(path):], 0o755)
+		}
+		return Copy(from, aside+from[len(path):])
+	})
+	if err = errors.Join(err, Checkpoint()); err != nil {
+		return err
+	}
+	return os.RemoveAll(path)
+}
+
+// osRename is replaced in tests.
+var osRename = os.Rename
+
 func rename(from, to string) error {
 	if err := Checkpoint(); err != nil {
 		return err
 	}
-	return os.Rename(from, to)
+	return osRename(from, to)
 }
 
 // WriteFile creates a file with exactly that mode, and waits until it is on the disk.

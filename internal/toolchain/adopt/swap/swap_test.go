@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
@@ -88,5 +89,31 @@ func TestRecoverKeepsWhatWasChangedAfterTheKill(t *testing.T) {
 			t.Errorf("the file has %q", got)
 		}
 		return
+	}
+}
+
+func TestDirectoriesOfALowerDockerLayerAreReplacedOrRestored(t *testing.T) {
+	defer func(a, b func(_, _ string) error) { exchange, osRename = a, b }(exchange, osRename)
+	root, steps := newRoot(t)
+	before := must.Get(fingerprint(root))
+	must.Succeed(t, Do(root, steps))
+	after := must.Get(fingerprint(root))
+	exchange = func(_, _ string) error { return syscall.EXDEV }
+	for n, stopped := 1, true; stopped; n++ {
+		root, steps := newRoot(t)
+		osRename = func(from, to string) error {
+			if from == filepath.Join(root, "dir") || from == filepath.Join(root, "far/gone") {
+				return &os.LinkError{Err: syscall.EXDEV}
+			}
+			return os.Rename(from, to)
+		}
+		var err error
+		if stopped, err = doUntil(root, steps, n, kill); err != nil {
+			t.Fatal(err)
+		}
+		must.Succeed(t, Recover(root, anyPath))
+		if got := must.Get(fingerprint(root)); got != after && (got != before || !stopped) {
+			t.Errorf("a kill at point %d left a mixture", n)
+		}
 	}
 }
