@@ -98,6 +98,7 @@ func (e *Experiment) play(parent context.Context, trials []*trial) error {
 			}
 			group.Go(func() error {
 				defer memory.Release(needs)
+				defer tightenHeap(s)()
 				if r.capture != nil {
 					r.capture.network = t.network
 				}

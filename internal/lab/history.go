@@ -165,7 +165,7 @@ func (h *history) delivered(f *flow, at time.Duration, bytes int64) {
 	}
 }
 
-// queued notes a packet with data that joins a queue.
+// queued notes a packet with data that passes a queue.
 func (h *history) queued(from scenario.Side, at, wait time.Duration) {
 	if from == h.from {
 		h.queueWait.add(h.part(at, slots), Point{seconds(at), seconds(wait)})

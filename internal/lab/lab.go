@@ -28,6 +28,8 @@ type run struct {
 	net    *sim.Net
 	flows  []*flow
 	resent int
+	// clear is the end of the timeline's last interruption.
+	clear time.Duration
 	// waits are those in the queues, during the measured interval.
 	waits histogram
 	// atHandover is the count at the start of the last handover.
@@ -48,7 +50,10 @@ func (r *run) play(ctx context.Context) (_ Result, err error) {
 	if r.net, err = sim.New(sim.Config{Seed: r.seed, Path: s.Path, Client: host(s.Client), Server: host(s.Server)}); err != nil {
 		return Result{}, fmt.Errorf("set up the simulation: %w", err)
 	}
-	defer r.net.Close()
+	defer func() {
+		r.net.Close()
+		r.net, r.flows = nil, nil // Their memory is free for the next run.
+	}()
 	if err := r.schedule(); err != nil {
 		return Result{}, err
 	}
@@ -77,9 +82,10 @@ func (r *run) schedule() error {
 	if last, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		r.net.At(last.At, func() { r.atHandover = r.waste() })
 	}
-	port, over, lazy := uint16(sim.Port), r.scenario.Timeline.Clear(), r.scenario.WritesLazily()
+	r.clear = r.scenario.Timeline.Clear()
+	port, lazy := uint16(sim.Port), r.scenario.WritesLazily()
 	for i, planned := range r.scenario.Flows {
-		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, clear: over, lazy: lazy, history: r.history}
+		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, clear: r.clear, lazy: lazy, history: r.history}
 		if err := f.schedule(&r.scenario, port); err != nil {
 			return fmt.Errorf("flow %d: %w", i+1, err)
 		}
@@ -145,6 +151,12 @@ func (r *run) queued(from scenario.Side, packet []byte, wait time.Duration) {
 		return
 	}
 	now := r.net.Now()
+	// A queue without a limit can outgrow all buffers. What never leaves it needs
+	// no memory. But until the last event a handover may still forward a packet,
+	// and under CoDel its wait is already over.
+	if side := simSide(from); now+wait > r.scenario.Duration && now > r.clear && !r.net.Link(side).Params().CoDel.Enabled {
+		r.net.Recycle(side, packet)
+	}
 	if m := r.scenario.Measured; now >= m.From && now <= m.To {
 		r.waits.add(wait)
 	}

@@ -37,9 +37,9 @@ type Outcome struct {
 	// Responses is nil without request-response flows.
 	Responses *Responses `json:"responses,omitzero"`
 	// QueueWait is how long the packets with data waited in the path's queues,
-	// stalls left out. It covers those that joined a queue, in either direction,
-	// during the measured interval, and is nil if there were none. Max is exact,
-	// and the percentiles are within 0.4%.
+	// stalls left out. It covers both directions, and those that joined a queue
+	// (under CoDel, that left it) during the measured interval. It is nil if there
+	// were none. Max is exact, and the percentiles are within 0.4%.
 	QueueWait *Percentiles `json:"queue_wait,omitzero"`
 	// Completion is the time from a flow's start, when it dials, until its last
 	// byte is read. It covers the Completed flows, and is nil without any.

@@ -25,7 +25,7 @@ type Series struct {
 	Capacity []Point `json:"capacity"`
 	// QueueWait is how long the packets with data, of any flow, waited in this
 	// direction's queue, in seconds, stalls left out. A point is at the time
-	// when its packet joined the queue.
+	// when its packet joined the queue, or under CoDel when it left.
 	QueueWait []Point `json:"queue_wait"`
 	Marks     []Mark  `json:"marks"`
 }

@@ -71,7 +71,7 @@ func (s Scenario) windows() (windows [2]float64) {
 		for side, p := range []emulator.Params{path.Up, path.Down} {
 			perSecond := float64(p.MeanRate()) / 8
 			carried := perSecond * s.Duration.Seconds()
-			queue := cmp.Or(perSecond*p.Queue.Seconds(), float64(p.QueuePackets)*packetSize, carried)
+			queue := cmp.Or(perSecond*p.Queue.Seconds(), float64(p.QueuePackets)*packetSize, float64(p.QueueBytes), carried)
 			inPath := queue + perSecond*(path.Up.Delay+path.Down.Delay+added).Seconds()
 			windows[side] = max(windows[side], min(inPath, carried)/max(senders[side], 1))
 		}

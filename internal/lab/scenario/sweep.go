@@ -78,7 +78,7 @@ func (f *File) checkWork(all []Scenario) error {
 			held = max(held, v.Apply(s).buffered())
 		}
 		if held > mostBuffered {
-			return mistakef(f.path, line("flows"), "the flows would buffer %d MiB, above the limit of %d: give fewer, or their sender a smaller send-buffer",
+			return mistakef(f.path, line("flows"), "the flows would buffer %d MiB, above the limit of %d: give fewer, a shorter queue, or their sender a smaller send-buffer",
 				held>>20, mostBuffered>>20)
 		}
 	}

@@ -61,7 +61,7 @@ func (c *Conn) nextWrite() int {
 		return 0
 	case l.waiting == 0:
 		// A write is sent at once, so the first must outlast the window.
-		piece *= l.window/piece + 1
+		piece = (l.window/mss + 1) * mss
 	}
 	if rest < piece+mss {
 		return int(rest) // A rest of less than a segment would be joined to other data.

@@ -67,12 +67,16 @@ func (n *nic) receive(packet []byte) {
 
 	n.mu.Lock()
 	dispatcher := n.dispatcher
-	if len(n.spare) < mostSpareBuffers {
-		n.spare = append(n.spare, packet)
-	}
+	n.recycleLocked(packet)
 	n.mu.Unlock()
 	if dispatcher != nil {
 		dispatcher.DeliverNetworkPacket(protocol, pkt)
+	}
+}
+
+func (n *nic) recycleLocked(packet []byte) {
+	if len(n.spare) < mostSpareBuffers {
+		n.spare = append(n.spare, packet)
 	}
 }
 
