@@ -50,21 +50,19 @@ func (b bars) Plot(c draw.Canvas, p *plot.Plot) {
 	for i, r := range b.readings {
 		drawLines(&c, sans(8.5), vg.Point{X: c.Min.X, Y: y}, b.labels[i])
 		y -= linesHigh(len(b.labels[i]))
-		place := func(v float64) vg.Point { return vg.Point{X: x(v * b.unit.factor), Y: y - barHeight/2} }
-		text := "none"
-		if r.never {
+		label, at, text := sans(8.5), vg.Point{X: c.Min.X + 12, Y: y + (lineHeight-barHeight)/2}, "not measured"
+		switch {
+		case r.never:
 			text = "never"
-		}
-		if r.known {
-			text = number(r.value*b.unit.factor, 3)
+		case r.known:
+			place := func(v float64) vg.Point { return vg.Point{X: x(v * b.unit.factor), Y: y - barHeight/2} }
 			c.SetColor(b.runs[i].color)
 			c.Fill(vg.Rectangle{Min: vg.Point{X: c.Min.X, Y: y - barHeight}, Max: vg.Point{X: place(r.value).X, Y: y}}.Path())
 			r.drawInterval(&c, draw.LineStyle{Color: ink, Width: 1}, top(b.readings), vg.Point{Y: 3}, place)
+			// At the end of an error bar the value would read as that end's.
+			label.XAlign, at.X, text = draw.XRight, c.Max.X, number(r.value*b.unit.factor, 3)
 		}
-		// At the end of an error bar the value would read as that end's.
-		column := sans(8.5)
-		column.XAlign = draw.XRight
-		drawLines(&c, column, vg.Point{X: c.Max.X, Y: y + (lineHeight-barHeight)/2}, []string{text})
+		drawLines(&c, label, at, []string{text})
 		y -= barHeight + barGap
 	}
 }

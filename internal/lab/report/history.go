@@ -13,7 +13,13 @@ const peakLimit = 1.25
 
 // histories returns the figures of a case over time.
 func histories(c lab.Case) []figure {
-	return []figure{goodputFigure(c), flowsFigure(c), queueFigure(c), sequenceFigure(c), windowFigure(c), timerFigure(c)}
+	all := []figure{goodputFigure(c), flowsFigure(c), queueFigure(c)}
+	// A flow of a few segments has no history worth a plot.
+	const fewSegments = 4
+	if slices.ContainsFunc(c.Runs, func(r lab.Variant) bool { return len(r.Series.Sent)+len(r.Series.Retransmits) > fewSegments }) {
+		all = append(all, sequenceFigure(c), windowFigure(c), timerFigure(c))
+	}
+	return all
 }
 
 func goodputFigure(c lab.Case) figure {

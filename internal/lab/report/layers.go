@@ -124,7 +124,7 @@ type peak struct {
 
 func (k peak) Plot(c draw.Canvas, p *plot.Plot) {
 	x, y := p.Transforms(&c)
-	label, at := sans(8), vg.Point{X: x(min(k.At, p.X.Max)), Y: y(k.cutAt) + lineHeight - 1}
+	label, at := sans(8), vg.Point{X: x(min(k.At, p.X.Max)), Y: y(k.cutAt) + lineHeight}
 	text := "↑" + number(k.Value, 3)
 	label.XAlign = draw.XCenter
 	at.X = min(max(at.X, c.Min.X+label.Width(text)/2+1), c.Max.X-label.Width(text)/2)

@@ -124,7 +124,7 @@ func check(r *lab.Report) error {
 func (p *page) figures(c lab.Case) (all []figure) {
 	var seed string
 	if p.Seeds > 1 {
-		seed = fmt.Sprintf(" (seed %d)", p.Seed)
+		seed = fmt.Sprintf(" (seed\u00a0%d)", p.Seed)
 	}
 	if p.Sweep == "" && (len(c.Runs) > 1 || p.Seeds > 1) {
 		all = append(all, p.withIntervals(barsFigure(c)))

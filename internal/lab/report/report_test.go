@@ -128,6 +128,7 @@ func TestPlotsThatSayNothingAreLeftOut(t *testing.T) {
 		want    []string
 	}{
 		{lab.Outcome{}, nil},
+		{lab.Outcome{Series: lab.Series{Sent: make([]lab.Point, 2)}}, nil},
 		{sawtooth(10), []string{"The runs compared", "Distributions", "Goodput", "Wait in the queue", "Time-sequence", "cwnd and ssthresh", "RTT and RTO"}},
 		{withFlows(sawtooth(10), 2), append([]string{"The runs compared", "Distributions", "Goodput", "Each flow's goodput", "Wait in the queue"}, first...)},
 		{withFlows(sawtooth(10), 9), append([]string{"The runs compared", "Distributions", "Goodput", "Wait in the queue"}, first...)},
@@ -178,7 +179,7 @@ func TestSeedsGiveMediansAndIntervals(t *testing.T) {
 		"resumed_after_s": {Median: new(1.0), Low: new(0.5), Missing: 1},
 	}
 	page := render(t, Write, lab.Report{Seed: 3, Seeds: 6, Cases: []lab.Case{c}})
-	for _, want := range []string{"6.00 Mbit/s <small>[4.00, 90.00]", "[0.500, never]", "seeds 3 to 8", ">stock gVisor (seed 3)</text>"} {
+	for _, want := range []string{"6.00 Mbit/s <small>[4.00, 90.00]", "[0.500, never]", "seeds 3 to 8", ">stock gVisor (seed\u00a03)</text>"} {
 		if !strings.Contains(page, want) {
 			t.Errorf("the page lacks %q", want)
 		}

@@ -23,11 +23,10 @@ func sweepFigure(r *lab.Report) figure {
 		if at = slices.Sorted(slices.Values(numbers)); unitName != "" {
 			label += ", " + unitName
 		}
-		if f.caption = "Straight lines join the values that were run."; spansDecades(at[0], at[len(at)-1]) {
+		if f.caption = "Straight lines join the values that were run. Runs with the same result cover each other."; spansDecades(at[0], at[len(at)-1]) {
 			f.caption += " The horizontal axis is logarithmic."
 		}
 	}
-	f.caption += " Runs with the same result cover each other."
 	runs := runsOf(r.Cases[0])
 	for _, m := range measures {
 		readings := make([][]reading, len(runs))

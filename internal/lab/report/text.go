@@ -46,7 +46,7 @@ func textWidth(s draw.TextStyle, text string) vg.Length {
 // wrap breaks text into lines that fit, at spaces where it can. It leaves out
 // control characters, which XML forbids, and ends what is too long with an ellipsis.
 func wrap(s draw.TextStyle, text string, width vg.Length, most int) (lines []string) {
-	words := strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) })
+	words := strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsGraphic(r) })
 	for rest := []rune(strings.Join(words, " ")); len(rest) > 0; {
 		n := 1
 		for n < len(rest) && textWidth(s, string(rest[:n+1])) <= width {
