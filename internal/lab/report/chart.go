@@ -34,7 +34,7 @@ type namedTrace struct {
 func (ch chart) figure(c lab.Case) figure {
 	f := figure{title: ch.title, caption: ch.caption}
 	end := c.Duration
-	if ch.ofFirstFlow {
+	if ch.ofFirstFlow || c.Runs[0].Flows == 1 {
 		if end = firstFlowEnd(c); c.Runs[0].Flows > 1 {
 			f.title += " of the first flow"
 		}
