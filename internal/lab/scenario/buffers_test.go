@@ -20,11 +20,12 @@ func TestOnlyLargeRunsWriteLazilyAndTooLargeOnesAreRefused(t *testing.T) {
 	} {
 		all, err := scenariosOf(t, fmt.Sprintf("version: 1\nduration: 10s\npath: {%s}\nflows: [{%s}]", c.path, c.flow), Sweep{})
 		got := "eager"
-		if strings.Contains(fmt.Sprint(err), "would buffer") {
+		switch {
+		case strings.Contains(fmt.Sprint(err), "would buffer"):
 			got = "refused"
-		} else if err != nil {
+		case err != nil:
 			t.Fatal(err)
-		} else if all[0].WritesLazily() {
+		case all[0].WritesLazily():
 			got = "lazy"
 		}
 		if got != c.want {

@@ -2,7 +2,8 @@ package sim
 
 // A lazy application makes the same writes as an eager one, but hands each over
 // in pieces, as TCP gets near to them. gVisor cuts each write into full segments
-// and a rest, so pieces of whole segments give the same segments, but for PSH.
+// and a rest, so pieces of whole segments give the same segments, but for PSH,
+// for as long as their size stays the same.
 
 const (
 	// pieceSize bounds a piece. gVisor rounds its memory up to a power of two.
