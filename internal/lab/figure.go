@@ -93,6 +93,7 @@ func (o *Outcome) goodputSpread() []Figure {
 		figure("flow_goodput.max_mbit", "  of the fastest flow", "%.3f Mbit/s", highest))
 }
 
+// completion keeps only the median for a table that lists the times of single flows.
 func (o *Outcome) completion() []Figure {
 	all := percentiles(wait, "completion", "their completion time", "%.3f s", o.Completion)
 	detailIf(o.Flows <= mostSingleFlows, all[1:]...)

@@ -38,24 +38,36 @@ func (s Scenario) Plain() Scenario {
 	return s.withEnds(func(end *End) { end.TCP = bridge.Settings{Plain: true, UserTimeout: end.TCP.UserTimeout} })
 }
 
-// Off returns the run that a report calls off: [Stock], or [Without] if SoundBaseline is set.
+// Off returns the run that a report calls off: [Stock], or with SoundBaseline
+// our TCP without the extensions. Unlike [Without], that replaces a stock end too.
 func (s Scenario) Off() Scenario {
 	if s.SoundBaseline {
-		return s.withoutExtensions()
+		return s.untold().withEnds(turnExtensionsOff)
 	}
 	return s.Plain()
 }
 
+// withoutExtensions leaves a stock end as it is, or the extensions would be
+// credited with the difference between its TCP and ours.
 func (s Scenario) withoutExtensions() Scenario {
 	return s.untold().withEnds(func(end *End) {
-		end.TCP = bridge.Settings{Eifel: congestion.EifelOff, UserTimeout: end.TCP.UserTimeout}
+		if !end.TCP.Plain {
+			turnExtensionsOff(end)
+		}
 	})
 }
 
-// withHostsTCP gives every flow its hosts' choice of stock TCP and of extensions.
+func turnExtensionsOff(end *End) {
+	end.TCP = bridge.Settings{Eifel: congestion.EifelOff, UserTimeout: end.TCP.UserTimeout}
+}
+
+// withHostsTCP gives every flow that is not stock its hosts' choice of TCP and of extensions.
 // As under [Stock] and [Without], a flow keeps its controller, user timeout and send buffer.
 func (s Scenario) withHostsTCP() Scenario {
 	return s.withSides(func(side Side, end *End) {
+		if end.TCP.Plain {
+			return
+		}
 		timeout := end.TCP.UserTimeout
 		end.TCP = s.Host(side).TCP
 		end.TCP.UserTimeout = timeout

@@ -76,6 +76,18 @@ func TestFlowKeepsItsControllerUnderAVariant(t *testing.T) {
 	}
 }
 
+func TestStockEndStaysStockWithoutTheExtensions(t *testing.T) {
+	s := Scenario{SoundBaseline: true, Flows: []Flow{{Client: Overlay{Text: "stock"}}}}
+	s.Server.TCP.Plain = true
+	without := Without.Apply(s)
+	if rival, _ := without.Flows[0].Client.Over(without.Client); !rival.TCP.Plain || !without.Server.TCP.Plain || without.Client.TCP.Eifel != congestion.EifelOff {
+		t.Errorf("got %+v, with the flow %+v", without, rival)
+	}
+	if s.Off().Server.TCP.Plain {
+		t.Error("baseline: untold has changed its meaning")
+	}
+}
+
 func TestBadVariantGetsItsLineAndCause(t *testing.T) {
 	for variants, want := range map[string]string{
 		"":                                    ":8: there is nothing to run",
