@@ -90,7 +90,7 @@ func labRunCommand() *cobra.Command {
 	}
 	flags := cmd.Flags()
 	flags.Uint64Var(&f.seed, "seed", 1, "the number `N` that decides all that is random")
-	flags.IntVar(&f.seeds, "seeds", 1, "run `N` seeds from --seed on, and give medians with confidence intervals")
+	flags.Var(single(&f.seeds, "N", scenario.ParseSeeds).withDefault("1"), "seeds", "run this many seeds from --seed on, and give medians with confidence intervals")
 	flags.BoolVar(&f.json, "json", false, "print the report as JSON, with its time series")
 	flags.StringVar(&f.csv, "csv", "", "write the figures and time series to this `FILE`")
 	flags.StringVar(&f.html, "html", "", "write a page of plots to this `FILE`")

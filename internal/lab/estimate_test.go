@@ -56,10 +56,10 @@ func TestSeedsThatLackAFigureStillCount(t *testing.T) {
 	}{
 		{[]float64{4, 1, 8, 2}, meansUndefined, "3 s [1, 8]"},
 		{[]float64{2, 2, 2}, meansUndefined, "2 s"},
-		{[]float64{none, 1, 2, 3, none}, meansNever, "3 s [1, never] (2 never)"},
-		{[]float64{none, 1, none, 3, none}, meansNever, "never [1, never] (3 never)"},
+		{[]float64{none, 1, 2, 3, none}, meansNever, "3 s [1, never] (2 of 5 never)"},
+		{[]float64{none, 1, none, 3, none}, meansNever, "never [1, never] (3 of 5 never)"},
 		{[]float64{none, 1, none, 3, none}, meansZero, "0 s [0, 3]"},
-		{[]float64{none, 1, 2, 3, 4}, meansUndefined, "- (1 undefined)"},
+		{[]float64{none, 1, 2, 3, 4}, meansUndefined, "- (1 of 5 undefined)"},
 	} {
 		e := estimate(c.values, c.absence, 1)
 		if got := (Figure{Format: "%.0f s", Value: e.Median, Estimate: &e, absence: c.absence}).String(); got != c.want {

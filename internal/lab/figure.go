@@ -196,9 +196,9 @@ func (f Figure) String() string {
 	}
 	switch {
 	case e.Missing > 0 && f.absence == meansNever:
-		text += fmt.Sprintf(" (%d never)", e.Missing)
+		text += fmt.Sprintf(" (%d of %d never)", e.Missing, len(e.Values))
 	case e.Missing > 0:
-		text += fmt.Sprintf(" (%d undefined)", e.Missing)
+		text += fmt.Sprintf(" (%d of %d undefined)", e.Missing, len(e.Values))
 	}
 	return text
 }

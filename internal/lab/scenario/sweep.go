@@ -68,54 +68,6 @@ func (f *File) Scenarios(sweep Sweep) ([]Scenario, error) {
 	return all, f.checkWork(all)
 }
 
-func (f *File) checkWork(all []Scenario) error {
-	line := func(key string) int { return f.root.Content[max(find(f.root, key)-1, 0)].Line }
-	var packets float64
-	for _, s := range all {
-		packets += s.packets()
-		held := s.buffered()
-		for _, v := range s.Variants {
-			held = max(held, v.Apply(s).buffered())
-		}
-		if held > mostBuffered {
-			return mistakef(f.path, line("flows"), "the flows would buffer %d MiB, above the limit of %d: give fewer, a shorter queue, or their sender a smaller send-buffer",
-				held>>20, mostBuffered>>20)
-		}
-	}
-	if packets > mostPackets {
-		return mistakef(f.path, line("duration"), "this would take some %.0f million packets, above the limit of %.0f million: lower the duration or the rate, or sweep fewer values",
-			packets/1e6, mostPackets/1e6)
-	}
-	return nil
-}
-
-// Limits on an experiment with several seeds. docs/experiment/results.md states them.
-const (
-	mostSeeds        = 1000
-	mostRuns         = 30_000
-	mostTotalPackets = 1000e6
-)
-
-// CheckSeeds reports whether so many seeds of each variant of the scenarios are within the limits.
-func CheckSeeds(all []Scenario, seeds int) error {
-	if seeds < 1 || seeds > mostSeeds {
-		return fmt.Errorf("give a number from 1 to %d", mostSeeds)
-	}
-	var runs, packets float64 // of one seed
-	for _, s := range all {
-		runs += float64(len(s.Runs()))
-		packets += float64(len(s.Runs())) * s.packets()
-	}
-	switch n, most := float64(seeds), int(min(mostRuns/runs, mostTotalPackets/packets)); {
-	case n*runs > mostRuns:
-		return fmt.Errorf("this would take %.0f runs, above the limit of %d: give at most %d seeds, or sweep fewer values", n*runs, mostRuns, most)
-	case n*packets > mostTotalPackets:
-		return fmt.Errorf("this would take some %.0f million packets, above the limit of %.0f million: give at most %d seeds, or lower the duration or the rate",
-			n*packets/1e6, mostTotalPackets/1e6, most)
-	}
-	return nil
-}
-
 // replace returns a copy of n, which may be missing, with a value at a path.
 func replace(n *yaml.Node, path []string, value string) (*yaml.Node, error) {
 	text := func(s string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: s} }
@@ -145,10 +97,4 @@ func replace(n *yaml.Node, path []string, value string) (*yaml.Node, error) {
 	var err error
 	changed.Content[i], err = replace(child, path[1:], value)
 	return &changed, err
-}
-
-// Memory estimates the bytes that one run holds at once.
-func (s Scenario) Memory() int64 {
-	const perRun, perFlow = 16 << 20, 32 << 10
-	return perRun + perFlow*int64(len(s.Flows)) + 2*s.buffered()
 }
