@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -19,7 +20,6 @@ const mostVariants, longestVariantName = 8, 40
 var (
 	standardVariants = map[string]Variant{Stock.Name: Stock, Without.Name: Without, With.Name: With}
 	parseStandard    = oneOf(standardVariants)
-	parseTold        = oneOf(map[string]bool{"true": true, "false": false})
 )
 
 // variants reads the list of runs of s, which is complete but for them.
@@ -112,6 +112,14 @@ func endKeys() []string {
 		keys = append(keys, key.Name)
 	}
 	return keys
+}
+
+func parseTold(text string) (bool, error) {
+	told, err := strconv.ParseBool(text)
+	if err != nil {
+		return false, errors.New("give true or false")
+	}
+	return told, nil
 }
 
 func parseVariantName(text string) (string, error) {

@@ -45,7 +45,7 @@ func TestVariantIsLaidOverTheScenario(t *testing.T) {
 			return s.Server.TCP.Plain && !s.Server.TCP.UTO.Enabled && s.Client.TCP.LMDR.Enabled
 		},
 		"{name: a, uto-max-long: 3}": func(s Scenario) bool { return s.Server.UTOPolicy.MaxLong == 3 },
-		"{name: a, told: false}":     func(s Scenario) bool { return s.Client.TCP.LMDR.Enabled && !told(s) },
+		"{name: a, told: False}":     func(s Scenario) bool { return s.Client.TCP.LMDR.Enabled && !told(s) },
 		"{name: a, base: without, eifel: respond}": func(s Scenario) bool {
 			return s.Server.TCP.Eifel != congestion.EifelOff && !s.Server.TCP.UTO.Enabled && !told(s)
 		},
