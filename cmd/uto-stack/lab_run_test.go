@@ -52,8 +52,8 @@ func TestLabMistakesLeaveFilesAsTheyWere(t *testing.T) {
 	}
 	for args, want := range map[string]string{
 		"run":                                  "no scenario",
-		"run flap":                             "one of clean, flaps",
-		"show kept":                            "one of clean, flaps",
+		"run flap":                             "flaps, handover-down",
+		"show kept":                            "flaps, handover-down",
 		"run kept --csv kept":                  "it is the scenario",
 		"run flaps --csv kept --html no/where": "give --html another file",
 		"run flaps --csv kept --pcap ./kept":   "another flag",
