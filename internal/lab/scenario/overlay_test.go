@@ -56,7 +56,7 @@ func TestFlowsSettingsLieOverTheHosts(t *testing.T) {
 		want string
 	}{
 		{"stock", s.Plain(), "cc=cubic,plain/cc=reno,plain+8192 plain/plain plain/plain"},
-		{"without", Without.Apply(s), "eifel=off,cc=cubic/eifel=off,cc=reno+8192 eifel=off/eifel=off eifel=off/eifel=off"},
+		{"without", Without.Apply(s), "eifel=off,cc=cubic/eifel=off,cc=reno+8192 eifel=off/eifel=off plain/eifel=off"},
 		{"as written", s, "uto=1h0m0s,lmdr,cc=cubic/cc=reno+8192 uto=1h0m0s,eifel=safe/ plain/lmdr"},
 		{"other hosts", otherHosts, "cc=cubic/cc=reno,plain+8192 eifel=safe,cc=reno/plain cc=reno,plain/lmdr"},
 		{"reversed", s.Reversed(), "uto=1h0m0s,lmdr,cc=reno+8192/cc=cubic uto=1h0m0s,lmdr/eifel=safe uto=1h0m0s,lmdr/plain"},
