@@ -138,7 +138,9 @@ func newCase(s scenario.Scenario) Case {
 		Interruptions: []Interruption{},
 	}
 	for _, e := range s.Timeline {
-		c.Interruptions = append(c.Interruptions, Interruption{e.Kind.String(), seconds(e.At), seconds(min(e.End(), s.Duration))})
+		if e.Kind != scenario.Change {
+			c.Interruptions = append(c.Interruptions, Interruption{e.Kind.String(), seconds(e.At), seconds(min(e.End(), s.Duration))})
+		}
 	}
 	return c
 }

@@ -69,3 +69,9 @@ func TestICMPShrinksPacketsToTheMTUWithNoTimeout(t *testing.T) {
 		})
 	}
 }
+
+func TestChangeIsNotReportedAsAnInterruption(t *testing.T) {
+	if got := newCase(named(t, "silent-up")).Interruptions; len(got) != 0 {
+		t.Errorf("the interruptions are %v", got)
+	}
+}
