@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
@@ -93,9 +94,13 @@ func (r *run) schedule() error {
 		port++
 	}
 	delayed := slices.ContainsFunc(r.flows, func(f *flow) bool { return f.Delay != 0 })
+	forwards := slices.ContainsFunc(r.scenario.Timeline, func(e scenario.Event) bool { return e.Old == emulator.Forward })
 	for _, from := range []scenario.Side{scenario.Client, scenario.Server} {
 		link := r.net.Link(simSide(from))
 		link.Queued = func(packet []byte, wait time.Duration) { r.queued(from, packet, wait) }
+		if !forwards {
+			link.Horizon = r.scenario.Duration // A queue without a limit can hold more than the run delivers.
+		}
 		if delayed {
 			link.ExtraDelay = func(packet []byte) time.Duration { return r.delayOf(from, packet) }
 		}

@@ -55,6 +55,9 @@ type Link struct {
 	TooBigMessage func(packet []byte, mtu int) []byte
 	// Framing is the size of a link-layer header, which the MTU leaves out.
 	Framing int
+	// Horizon, unless zero, is when the caller stops. Packets that would arrive
+	// later are not kept and meet no event, so no handover may forward them.
+	Horizon time.Duration
 
 	scheduler Scheduler
 	back      *Link // the other direction
@@ -286,6 +289,9 @@ func (l *Link) chance(share float64) bool { return share > 0 && l.random.Float64
 
 // insert searches from the back, where nearly every packet belongs.
 func (l *Link) insert(t traveller) {
+	if l.Horizon != 0 && t.arrival > l.Horizon {
+		return
+	}
 	i := len(l.travelling)
 	for i > 0 && l.travelling[i-1].arrival > t.arrival {
 		i--

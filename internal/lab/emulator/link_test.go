@@ -238,3 +238,16 @@ func TestExtraDelayHoldsBackOnlyItsOwnFlow(t *testing.T) {
 	b.Stall(100 * ms)
 	b.expect(t, Counters{}, arrival{1, 12 * ms}, arrival{3, 14 * ms}, arrival{0, 131 * ms}, arrival{2, 133 * ms})
 }
+
+func TestPacketsBeyondTheHorizonAreNotKept(t *testing.T) {
+	b := newBench(t, slow, 1)
+	b.Up.Horizon = 13 * ms
+	b.send(100)
+	if kept := len(b.Up.travelling); kept != 3 {
+		t.Errorf("the link keeps %d packets, want 3", kept)
+	}
+	b.runTo(b.Up.Horizon)
+	if want := []arrival{{0, 11 * ms}, {1, 12 * ms}, {2, 13 * ms}}; !slices.Equal(b.arrivals, want) {
+		t.Errorf("got %v, want %v", b.arrivals, want)
+	}
+}
