@@ -19,8 +19,7 @@ const (
 type lookahead struct {
 	// waiting counts the bytes that TCP has taken and not yet sent.
 	waiting int64
-	// window is the largest so far, in bytes, as an undo can bring that back at
-	// once. More than that is kept waiting, so that TCP never runs out of data.
+	// window is the largest so far, in bytes, as an undo can bring that back at once.
 	window int64
 	// begun counts the bytes of the present write that TCP has taken.
 	begun int64
@@ -53,12 +52,14 @@ func (c *Conn) nextWrite() int {
 	l, info := &c.lookahead, c.Info()
 	mss, rest := int64(max(info.MSS, 1)), min(c.unsent, writeSize-l.begun)
 	l.window = max(l.window, int64(max(info.Cwnd, initialWindow))*mss)
+	// More waits than the pacer lets out at once, so that TCP never runs out of data.
+	lead := max(l.window/2, initialWindow*mss)
 	piece := max(pieceSize/mss, 1) * mss
 	switch {
 	case l.window*eagerShare >= c.Endpoint.SocketOptions().GetSendBufferSize():
 		c.Lazy = false
 		return int(rest)
-	case l.waiting > l.window:
+	case l.waiting > lead:
 		return 0
 	case l.waiting == 0:
 		// A write is sent at once, so the first must outlast the window.
