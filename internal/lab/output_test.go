@@ -143,6 +143,22 @@ func TestTableListsFewFlowsAndSumsUpMany(t *testing.T) {
 	}
 }
 
+func TestTableTellsOfWaitsThatNoRunEndedAndOfLazyWrites(t *testing.T) {
+	for keys, want := range map[string]string{
+		"timeline: [{at: 500ms, outage: 1s}]": "first new byte after never never never",
+		"flows: [{size: 1GB}]":                "their completion time, median never never never",
+		"flows: [{count: 257}]":               "keep their send buffers full",
+	} {
+		table := func(keys string) string {
+			r := reportOf(t, &Experiment{Scenarios: []scenario.Scenario{written(t, "duration: 1s\npath: {rate: 1Mbit}\n"+keys)}})
+			return strings.Join(strings.Fields(string(output(t, WriteText, r))), " ")
+		}
+		if with, without := table(keys), table(""); !strings.Contains(with, want) || strings.Contains(without, want) {
+			t.Errorf("only the first should have %q:\n%s\n%s", want, with, without)
+		}
+	}
+}
+
 func TestUsersTextStaysText(t *testing.T) {
 	r := &Report{Scenario: "a\x1b[2J", Sweep: "k", Cases: []Case{{Value: "@b\u202e", Runs: []Variant{{Name: `=c("d",1)`, Label: "e\tf\n"}}}}}
 	if text := string(output(t, WriteText, r)); strings.ContainsAny(text, "\x1b\u202e") || !strings.Contains(text, "e\ufffdf\ufffd") {

@@ -111,3 +111,12 @@ func TestCaptureHasEachRunOfTheFirstSeed(t *testing.T) {
 		}
 	}
 }
+
+func TestCaptureRenumbersThePacketThatICMPQuotes(t *testing.T) {
+	var file bytes.Buffer
+	s := written(t, "duration: 1s\npath: {rate: 1Mbit, mtu: 1280, icmp: true}")
+	reportOf(t, &Experiment{Scenarios: []scenario.Scenario{s}, Pcap: &file})
+	if bytes.Contains(file.Bytes(), []byte{192, 0, 2, 1, 192, 0, 2, 2}) {
+		t.Error("a header has the simulation's own addresses")
+	}
+}

@@ -70,6 +70,8 @@ func TestBadModelsGetFileLineAndCause(t *testing.T) {
 		"codel-target: 0s":                   "above zero",
 		"codel-interval: 1s":                 "add aqm: codel",
 		"policer: 1Mbit":                     "give a policer-burst",
+		"loss-burst: 4":                      "no loss",
+		"icmp: true":                         "no MTU",
 		"policer: 1MB":                       "20Mbit, or none",
 		"policer-burst: 1s":                  "no policer",
 		"policer-burst: 10p":                 "such as 125KB",
@@ -87,5 +89,11 @@ func TestBadModelsGetFileLineAndCause(t *testing.T) {
 		if got := fmt.Sprint(err); !strings.HasPrefix(got, "s:5:") || !strings.Contains(got, cause) {
 			t.Errorf("%s: got %v, want line 5 and %q", keys, err, cause)
 		}
+	}
+}
+
+func TestPolicerBoundsTheWork(t *testing.T) {
+	if _, err := scenariosOf(t, "version: 1\nduration: 20s\npath: {rate: 100Gbit, policer: 10Mbit, policer-burst: 100ms}", Sweep{}); err != nil {
+		t.Error(err)
 	}
 }

@@ -88,28 +88,49 @@ func TestStockEndStaysStockWithoutTheExtensions(t *testing.T) {
 	}
 }
 
+func TestBaseWithoutIsTheRunWithoutExtensions(t *testing.T) {
+	all, err := scenariosOf(t, "version: 1\nduration: 1s\npath: {rate: 1Mbit}\nclient: stock\nflows: [{client: stock=false}]\n"+
+		"variants: [without, {name: x, base: without}]", Sweep{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if s := all[0]; !s.Variants[0].Apply(s).SameRun(s.Variants[1].Apply(s)) {
+		t.Error("the two runs differ")
+	}
+}
+
+func TestFlowsNameIsShortPlainText(t *testing.T) {
+	for name, want := range map[string]string{strings.Repeat("x", 41): "1 to 40 characters", `"a\u202eb"`: "control character"} {
+		if _, err := scenariosOf(t, "version: 1\nduration: 1s\npath: {rate: 1Mbit}\nflows: [{name: "+name+"}]", Sweep{}); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
 func TestBadVariantGetsItsLineAndCause(t *testing.T) {
 	for variants, want := range map[string]string{
-		"":                                    ":8: there is nothing to run",
-		"  name: a":                           ":9: variants is no list",
-		"- cubic":                             ":9: bad variant \"cubic\": choose from stock, with, without",
-		"- [a]":                               ":9: a variant has no keys",
-		"- {cc: cubic}":                       ":9: the variant has no name",
-		"- {name: a}\n- with\n- {name: ' a'}": ":11: the variant \"a\" is on line 9 already",
-		"- stock\n- {name: stock gVisor}":     ":10: the variant \"stock gVisor\" is on line 9 already",
-		"- {name: on}":                        ":9: bad name \"on\": the JSON and the CSV",
-		"- {name: stock, cc: reno}":           "add base: stock",
-		`- {name: "a\e[2J"}`:                  "control character",
-		`- {name: "a\u202eb"}`:                "control character",
-		"- name: " + strings.Repeat("é", 41):  "1 to 40 characters",
-		"- name: a\n  cc: vegas":              ":10: bad cc \"vegas\"",
-		"- name: a\n  loss: 1%":               ":10: \"loss\" is no key of a variant",
-		"- name: a\n  told: no":               ":10: bad told",
-		"- name: a\n  base: off":              ":10: bad base",
-		"- name: a\n  server: {eifel: x}":     ":10: bad eifel",
-		"- name: a\n  client: stock,lmdr":     ":10: ",
-		"- name: a\n  server: cc":             ":10: \"cc\" needs a value",
-		strings.Repeat("- with\n", 9):         ":17: the variants are above the limit of 8",
+		"":                                         ":8: there is nothing to run",
+		"  name: a":                                ":9: variants is no list",
+		"- cubic":                                  ":9: bad variant \"cubic\": choose from stock, with, without",
+		"- [a]":                                    ":9: a variant has no keys",
+		"- {cc: cubic}":                            ":9: the variant has no name",
+		"- {name: a}\n- with\n- {name: ' a'}":      ":11: the variant \"a\" is on line 9 already",
+		"- stock\n- {name: stock gVisor}":          ":10: the variant \"stock gVisor\" is on line 9 already",
+		"- {name: on}":                             ":9: bad name \"on\": the JSON and the CSV",
+		"- {name: stock, cc: reno}":                "add base: stock",
+		`- {name: "a\e[2J"}`:                       "control character",
+		`- {name: "a\u202eb"}`:                     "control character",
+		"- name: " + strings.Repeat("é", 41):       "1 to 40 characters",
+		"- name: a\n  cc: vegas":                   ":10: bad cc \"vegas\"",
+		"- name: a\n  loss: 1%":                    ":10: \"loss\" is no key of a variant",
+		"- name: a\n  told: 2":                     ":10: bad told",
+		"- {name: a, base: stock, cc: bbr}":        ":9: stock gVisor has no bbr",
+		"- {name: a, base: stock, eifel: respond}": ":9: stock gVisor has no eifel",
+		"- name: a\n  base: off":                   ":10: bad base",
+		"- name: a\n  server: {eifel: x}":          ":10: bad eifel",
+		"- name: a\n  client: stock,lmdr":          ":10: ",
+		"- name: a\n  server: cc":                  ":10: \"cc\" needs a value",
+		strings.Repeat("- with\n", 9):              ":17: the variants are above the limit of 8",
 	} {
 		if _, err := Load(variantsFile(t, variants)); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%q: got %v, want %q", variants, err, want)
