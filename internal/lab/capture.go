@@ -43,14 +43,25 @@ func (c *capture) tap(n *sim.Net, at sim.Side) {
 func (c *capture) write(at time.Duration, packet []byte) {
 	c.kept = append(c.kept[:0], packet[:min(len(packet), snapLength)]...)
 	ip := header.IPv4(c.kept)
-	renumber := func(old tcpip.Address) tcpip.Address {
+	segment := header.TCP(ip[ip.HeaderLength():])
+	if ip.TransportProtocol() == header.ICMPv4ProtocolNumber {
+		// The quoted header keeps its sum, so the message's checksum holds.
+		c.renumber(header.IPv4(segment[header.ICMPv4MinimumSize:]), nil)
+		segment = nil
+	}
+	c.renumber(ip, segment)
+	c.Record(time.Unix(0, int64(at)), len(packet)-len(c.kept), c.kept)
+}
+
+// renumber changes the addresses and the checksums. The segment may be nil.
+func (c *capture) renumber(ip header.IPv4, segment header.TCP) {
+	replace := func(old tcpip.Address) tcpip.Address {
 		address := tcpip.AddrFrom4([4]byte{c.network[0], c.network[1], c.network[2], old.As4()[3]})
-		if ip.TransportProtocol() == header.TCPProtocolNumber {
-			header.TCP(ip[ip.HeaderLength():]).UpdateChecksumPseudoHeaderAddress(old, address, true)
+		if segment != nil {
+			segment.UpdateChecksumPseudoHeaderAddress(old, address, true)
 		}
 		return address
 	}
-	ip.SetSourceAddressWithChecksumUpdate(renumber(ip.SourceAddress()))
-	ip.SetDestinationAddressWithChecksumUpdate(renumber(ip.DestinationAddress()))
-	c.Record(time.Unix(0, int64(at)), len(packet)-len(c.kept), c.kept)
+	ip.SetSourceAddressWithChecksumUpdate(replace(ip.SourceAddress()))
+	ip.SetDestinationAddressWithChecksumUpdate(replace(ip.DestinationAddress()))
 }

@@ -135,7 +135,7 @@ func (e *Experiment) measure(ctx context.Context, r *run) (Outcome, error) {
 func newCase(s scenario.Scenario) Case {
 	c := Case{
 		Duration: seconds(s.Duration), MeasuredFrom: seconds(s.Measured.From), MeasuredTo: seconds(s.Measured.To),
-		Interruptions: []Interruption{},
+		Interruptions: []Interruption{}, LazyWrites: s.WritesLazily(),
 	}
 	for _, e := range s.Timeline {
 		if e.Kind != scenario.Change {

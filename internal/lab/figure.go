@@ -17,6 +17,8 @@ type Figure struct {
 	absence  absence
 	// detail marks a figure that would only lengthen a table. Files still have it.
 	detail bool
+	// awaited keeps a wait in a table even if it ended in no run.
+	awaited bool
 }
 
 // absence is what it means that a run lacks a figure which other runs of the case have.
@@ -43,6 +45,8 @@ func (o *Outcome) Figures() []Figure {
 			mean, longest = &r.Mean, &r.Longest
 		}
 	}
+	resumedAfter := wait("resumed_after_s", "first new byte after", "%.3f s", o.ResumedAfter)
+	resumedAfter.awaited = o.interrupted
 	return slices.Concat(
 		[]Figure{figure("goodput_mbit", "goodput", "%.2f Mbit/s", &o.Goodput)},
 		o.goodputSpread(),
@@ -63,7 +67,7 @@ func (o *Outcome) Figures() []Figure {
 		o.completion(),
 		[]Figure{
 			{Name: "resumed", Label: "flows resumed", Format: "%.0f", Value: resumed, absence: meansZero},
-			wait("resumed_after_s", "first new byte after", "%.3f s", o.ResumedAfter),
+			resumedAfter,
 			wait("round_trips_to_half_path", "round trips to half the path", "%.0f", o.RoundTripsToHalfPath),
 			figure("responses.count", "responses", "%.0f", responses),
 			wait("responses.mean_s", "  mean wait", "%.3f s", mean),
@@ -96,6 +100,7 @@ func (o *Outcome) goodputSpread() []Figure {
 // completion keeps only the median for a table that lists the times of single flows.
 func (o *Outcome) completion() []Figure {
 	all := percentiles(wait, "completion", "their completion time", "%.3f s", o.Completion)
+	all[0].awaited = o.finite
 	detailIf(o.Flows <= mostSingleFlows, all[1:]...)
 	return all
 }
@@ -172,8 +177,8 @@ func (v *Variant) Medians() []Figure {
 	return figures
 }
 
-// Measured reports whether any seed has the figure.
-func (f Figure) Measured() bool { return f.Value != nil || f.Estimate != nil }
+// Measured reports whether any seed has the figure, or waited for it in vain.
+func (f Figure) Measured() bool { return f.Value != nil || f.Estimate != nil || f.awaited }
 
 // String gives the value with its unit. An estimate adds its interval, unless that
 // is a single value, and the number of seeds that lack the figure.

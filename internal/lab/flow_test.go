@@ -164,14 +164,6 @@ func TestSimultaneousFlowsAllComplete(t *testing.T) {
 	}
 }
 
-func TestLateChangeFromCoDelLeavesQueuedPacketsWhole(t *testing.T) {
-	text := "client: cc=cubic\nmeasure: {to: 10s}\npath: {rate: 10Mbit, delay: 1ms, queue: 1000p, aqm: codel, codel-target: 2s}\n" +
-		"flows: [{count: 20}]\ntimeline: [{at: 9.7s, change: {aqm: drop-tail}}]\nduration: "
-	if short, long := play(t, written(t, text+"10s"), 1), play(t, written(t, text+"12s"), 1); short.Goodput != long.Goodput {
-		t.Errorf("the goodput is %v Mbit/s, and %v in a longer run", short.Goodput, long.Goodput)
-	}
-}
-
 func TestPacketsThatOutlastTheRunChangeNoResult(t *testing.T) {
 	// The queue has no limit, and grows to seconds. The handover empties it early.
 	for _, rest := range []string{"}", ", aqm: codel}", "}\ntimeline: [{at: 2s, handover: 10ms, old: forward, to: {rate: 20Mbit}}]"} {

@@ -13,9 +13,6 @@ import (
 // A run is cut into this many slots for its curves, and intervals for its goodput.
 const slots, goodputIntervals = 1000, 100
 
-// mostPlottedFlows is how many flows can each have their goodput over time.
-const mostPlottedFlows = 8
-
 // volumes counts bytes in each interval of a run.
 type volumes [goodputIntervals]int64
 
@@ -63,7 +60,7 @@ type history struct {
 	fresh, resent, cwnd, ssthresh, rtt, rto curve
 	from                                    scenario.Side
 	queueWait                               curve
-	goodput                                 [mostPlottedFlows]volumes
+	goodput                                 [mostSingleFlows]volumes
 	total, capacity                         volumes
 	marks                                   []Mark
 	markedSlot                              map[MarkKind]int64
@@ -109,7 +106,7 @@ func newHistory(s scenario.Scenario) *history {
 // flow that adds to the round trip.
 func segmentsIn(path emulator.Config, from scenario.Side, added time.Duration) float64 {
 	const packetBits = 1500 * 8
-	rate := [...]emulator.Params{path.Up, path.Down}[from].MeanRate()
+	rate := [...]emulator.Params{path.Up, path.Down}[from].SustainedRate()
 	return float64(rate) * (path.Up.Delay + path.Down.Delay + added).Seconds() / packetBits
 }
 
@@ -157,7 +154,7 @@ func (h *history) sent(s sim.Segment, now stack.ConnInfo) {
 
 func (h *history) delivered(f *flow, at time.Duration, bytes int64) {
 	i := h.part(at, goodputIntervals)
-	if f.index < mostPlottedFlows {
+	if f.index < mostSingleFlows {
 		h.goodput[f.index][i] += bytes
 	}
 	if f.From == h.from {

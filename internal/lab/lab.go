@@ -29,8 +29,6 @@ type run struct {
 	net    *sim.Net
 	flows  []*flow
 	resent int
-	// clear is the end of the timeline's last interruption.
-	clear time.Duration
 	// waits are those in the queues, during the measured interval.
 	waits histogram
 	// atHandover is the count at the start of the last handover.
@@ -83,10 +81,9 @@ func (r *run) schedule() error {
 	if last, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		r.net.At(last.At, func() { r.atHandover = r.waste() })
 	}
-	r.clear = r.scenario.Timeline.Clear()
-	port, lazy := uint16(sim.Port), r.scenario.WritesLazily()
+	port, over, lazy := uint16(sim.Port), r.scenario.Timeline.Clear(), r.scenario.WritesLazily()
 	for i, planned := range r.scenario.Flows {
-		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, clear: r.clear, lazy: lazy, history: r.history}
+		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, clear: over, lazy: lazy, history: r.history}
 		if err := f.schedule(&r.scenario, port); err != nil {
 			return fmt.Errorf("flow %d: %w", i+1, err)
 		}
@@ -156,12 +153,6 @@ func (r *run) queued(from scenario.Side, packet []byte, wait time.Duration) {
 		return
 	}
 	now := r.net.Now()
-	// A queue without a limit can outgrow all buffers. What never leaves it needs
-	// no memory. But until the last event a handover may still forward a packet,
-	// and under CoDel its wait is already over.
-	if side := simSide(from); now+wait > r.scenario.Duration && now > r.clear && !r.net.Link(side).Params().CoDel.Enabled {
-		r.net.Recycle(side, packet)
-	}
 	if m := r.scenario.Measured; now >= m.From && now <= m.To {
 		r.waits.add(wait)
 	}

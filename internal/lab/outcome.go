@@ -47,6 +47,9 @@ type Outcome struct {
 	// PerFlow has an entry for each flow, in the scenario's order.
 	PerFlow []FlowOutcome `json:"per_flow"`
 	Series  Series        `json:"series"`
+
+	// interrupted and finite are set if there is a resume, or a completion, to wait for.
+	interrupted, finite bool
 }
 
 // FlowOutcome is one flow's part of an [Outcome].
@@ -77,6 +80,7 @@ func (r *run) outcome(result Result) Outcome {
 	o := Outcome{
 		Goodput: rounded(result.Goodput), Retransmits: result.Resent, Resent: result.Resent, Dropped: result.Dropped,
 		Flows: len(result.Flows), Series: r.history.series(), QueueWait: result.QueueWait, PerFlow: r.perFlow(result),
+		interrupted: r.scenario.Timeline.Interrupts(), finite: slices.ContainsFunc(r.scenario.Flows, scenario.Flow.Ends),
 	}
 	var (
 		waits, completions []time.Duration
@@ -140,7 +144,7 @@ func (r *run) perFlow(result Result) []FlowOutcome {
 		if f.Complete {
 			all[i].CompletedAfter = new(seconds(f.CompletedAfter))
 		}
-		if len(all) <= mostPlottedFlows {
+		if len(all) <= mostSingleFlows {
 			all[i].GoodputSeries = r.history.rates(&r.history.goodput[i])
 		}
 	}

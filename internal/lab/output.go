@@ -48,6 +48,9 @@ func WriteText(w io.Writer, r *Report) error {
 		if c.Runs[0].Network != "" {
 			line(networks...)
 		}
+		if note := c.Note(); note != "" {
+			line(note)
+		}
 	}
 	return table.Flush()
 }

@@ -24,6 +24,8 @@ type Case struct {
 	Duration     float64 `json:"duration_s"`
 	MeasuredFrom float64 `json:"measured_from_s"`
 	MeasuredTo   float64 `json:"measured_to_s"`
+	// LazyWrites is set if the run is so large that the senders write only a little ahead of TCP.
+	LazyWrites bool `json:"lazy_writes,omitzero"`
 	// Interruptions are the timeline's events.
 	Interruptions []Interruption `json:"interruptions"`
 	// Runs are what the tables and plots show.
@@ -31,6 +33,14 @@ type Case struct {
 	// Off is the scenario's baseline and On the scenario as it is written, with the report's first seed.
 	Off Outcome `json:"off"`
 	On  Outcome `json:"on"`
+}
+
+// Note says how the case departs from the usual method, or is empty.
+func (c Case) Note() string {
+	if !c.LazyWrites {
+		return ""
+	}
+	return "The senders are too many to keep their send buffers full, so each writes only a little ahead of TCP."
 }
 
 // Variant is one way to run a [Case], with what it measured.

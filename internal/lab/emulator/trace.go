@@ -49,6 +49,14 @@ func (p Params) MeanRate() Rate {
 	return p.Rate
 }
 
+// SustainedRate is the mean rate, or the policer's if that is lower.
+func (p Params) SustainedRate() Rate {
+	if rate := p.Policer.Rate; rate != 0 && rate < p.MeanRate() {
+		return rate
+	}
+	return p.MeanRate()
+}
+
 // rewindTrace has the trace begin after a wait.
 func (l *Link) rewindTrace(wait time.Duration) {
 	l.traceStart, l.traceUsed = l.now()+wait, 0

@@ -38,6 +38,9 @@ func goodputFigure(c lab.Case) figure {
 
 	// Either would flatten the curve: such a peak, or a capacity far above the goodput.
 	name, most, capacity := "capacity", highestOf(c, goodput), highestOf(c, func(s lab.Series) []lab.Point { return s.Capacity })
+	for _, r := range c.Runs {
+		capacity = max(capacity, usualHeight(goodput(r.Series))) // A policer's bucket lets more pass than its rate.
+	}
 	if ch.ceiling = peakLimit * capacity; most > 0 && capacity > 20*most {
 		name, ch.ceiling = fmt.Sprintf("capacity (cut off: up to %s Mbit/s)", number(capacity, 3)), peakLimit*most
 	}
@@ -45,6 +48,15 @@ func goodputFigure(c lab.Case) figure {
 		return []namedTrace{{name, trace{r.Series.Capacity, filled, style{color: shade}}}, {"", trace{goodput(r.Series), averaged, r.style}}}
 	}
 	return ch.figure(c)
+}
+
+// usualHeight is the 90th percentile of a curve.
+func usualHeight(points []lab.Point) float64 {
+	if len(points) == 0 {
+		return 0
+	}
+	sorted := slices.SortedFunc(slices.Values(points), func(a, b lab.Point) int { return cmp.Compare(a.Value, b.Value) })
+	return sorted[len(sorted)*9/10].Value
 }
 
 func flowsFigure(c lab.Case) figure {
@@ -55,9 +67,7 @@ func flowsFigure(c lab.Case) figure {
 	usual := highestOf(c, func(s lab.Series) []lab.Point { return s.Capacity })
 	for _, r := range c.Runs {
 		for _, f := range r.PerFlow {
-			if sorted := slices.SortedFunc(slices.Values(f.GoodputSeries), func(a, b lab.Point) int { return cmp.Compare(a.Value, b.Value) }); len(sorted) > 0 {
-				usual = max(usual, sorted[len(sorted)*9/10].Value)
-			}
+			usual = max(usual, usualHeight(f.GoodputSeries))
 		}
 	}
 	return chart{

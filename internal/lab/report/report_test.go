@@ -257,10 +257,19 @@ func TestPanelsShareAnAxisThatIgnoresUnboundedSsthresh(t *testing.T) {
 	}
 }
 
+func TestGoodputThatLastsAboveTheCapacityIsNotCutOff(t *testing.T) {
+	c := standard(lab.Outcome{Flows: 1, Series: lab.Series{
+		Capacity: []lab.Point{{At: 10, Value: 10}}, Goodput: slices.Repeat([]lab.Point{{At: 1, Value: 90}, {At: 10, Value: 9}}, 50),
+	}})
+	if reach := goodputFigure(c).panels[0].Y.Max; reach < 90 {
+		t.Errorf("the axis reaches %v", reach)
+	}
+}
+
 func TestGoodputOfAllFlowsIsDrawnOverTheCapacity(t *testing.T) {
 	c := standard(lab.Outcome{Flows: 2, Series: lab.Series{
 		Goodput: []lab.Point{{At: 10, Value: 4}}, Capacity: []lab.Point{{At: 10, Value: 10}},
-		TotalGoodput: []lab.Point{{At: 5, Value: 9}, {At: 10, Value: 123}},
+		TotalGoodput: append(slices.Repeat([]lab.Point{{At: 5, Value: 9}}, 99), lab.Point{At: 10, Value: 123}),
 	}})
 	svg := render(t, WriteGoodput, one(c))
 	if reach := goodputFigure(c).panels[0].Y.Max; reach < 10 || reach > 20 || !strings.Contains(svg, ">↑123<") || !strings.Contains(svg, ">capacity<") {

@@ -97,7 +97,7 @@ func (r *reader) flow(n *yaml.Node, s Scenario) (f Flow, count int, every time.D
 		"count": into(&count, parseCount), "start": into(&f.Start, parseTime), "every": into(&every, parseTime),
 		"from": into(&f.From, parseSide), "size": into(&f.Bytes, parseSize),
 		"request": into(&f.Request, parseSize), "requests": into(&f.Requests, parseCount), "think": into(&f.Think, parseTime),
-		"name": into(&f.Name, parseLine), "delay": into(&f.Delay, parseTime), "client": later, "server": later,
+		"name": into(&f.Name, parseName), "delay": into(&f.Delay, parseTime), "client": later, "server": later,
 		"cc": scalar(func(name string) error {
 			both.Text = "cc=" + name
 			_, err := congestion.ParseAlgorithm(name)

@@ -36,14 +36,25 @@ func (r *reader) path(n *yaml.Node, c emulator.Config) emulator.Config {
 		r.check(cmp.Or(own, n), p.Validate())
 		maps.Copy(given, keys)
 	}
-	// A model that the file switches off by name may keep its settings, for a sweep.
+	r.refuseUnused(given, c)
+	return c
+}
+
+// refuseUnused finds the settings of a model that is off. One that the file
+// switches off by name may keep its settings, for a sweep.
+func (r *reader) refuseUnused(given map[string]*yaml.Node, c emulator.Config) {
 	if n := cmp.Or(given["codel-target"], given["codel-interval"]); n != nil && given["aqm"] == nil && !c.Up.CoDel.Enabled && !c.Down.CoDel.Enabled {
 		r.failf(n, "the queue is drop-tail, so this has no effect: add aqm: codel")
 	}
 	if n := given["policer-burst"]; n != nil && given["policer"] == nil && c.Up.Policer.Rate == 0 && c.Down.Policer.Rate == 0 {
 		r.failf(n, "the path has no policer, so this has no effect: add its rate, such as policer: 10Mbit")
 	}
-	return c
+	if n := given["loss-burst"]; n != nil && given["loss"] == nil && c.Up.Loss+c.Down.Loss == 0 && c.Up.LossBurst+c.Down.LossBurst > 0 {
+		r.failf(n, "the path has no loss, so this has no effect: add its share, such as loss: 1%%")
+	}
+	if n := given["icmp"]; n != nil && given["mtu"] == nil && c.Up.MTU+c.Down.MTU == 0 && (c.Up.ICMP || c.Down.ICMP) {
+		r.failf(n, "the path has no MTU, so this has no effect: add one, such as mtu: 1280")
+	}
 }
 
 func (r *reader) timeline(n *yaml.Node, s Scenario) (t Timeline) {

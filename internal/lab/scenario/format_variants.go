@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -15,7 +14,7 @@ import (
 )
 
 // More variants, or longer names, would fit neither a table nor a plot's legend.
-const mostVariants, longestVariantName = 8, 40
+const mostVariants, longestName = 8, 40
 
 var (
 	standardVariants = map[string]Variant{Stock.Name: Stock, Without.Name: Without, With.Name: With}
@@ -55,7 +54,7 @@ func (r *reader) variant(n *yaml.Node, s Scenario) Variant {
 	var name string
 	base, told := With, true
 	known := fields{
-		"name": into(&name, parseVariantName), "base": into(&base, parseStandard), "told": into(&told, parseTold),
+		"name": into(&name, parseVariantName), "base": into(&base, parseStandard), "told": into(&told, parseSwitch),
 		"client": later, "server": later,
 	}
 	// The other keys are settings for both ends.
@@ -81,7 +80,7 @@ func (r *reader) variant(n *yaml.Node, s Scenario) Variant {
 	}
 	v := Variant{Name: name, Label: name, Apply: func(s Scenario) Scenario {
 		if s.Client, s.Server = hosts[Client], hosts[Server]; base.Name != With.Name {
-			s = s.withHostsTCP()
+			s = s.withHostsTCP(base)
 		}
 		if !told {
 			s = s.untold()
@@ -89,7 +88,21 @@ func (r *reader) variant(n *yaml.Node, s Scenario) Variant {
 		return s
 	}}
 	r.check(n, v.Apply(s).Validate())
+	if v.Apply(s).allStock() {
+		r.refuseWhatStockLacks(given)
+	}
 	return v
+}
+
+// refuseWhatStockLacks keeps a column from being named for a setting that it does not run.
+func (r *reader) refuseWhatStockLacks(given map[string]*yaml.Node) {
+	const format = "stock gVisor has no %s, and this variant runs it at both ends: remove the setting, or add stock: false"
+	if n := given["cc"]; n != nil && n.Value == "bbr" {
+		r.failf(n, format, n.Value)
+	}
+	if n := given["eifel"]; n != nil && n.Value != "off" {
+		r.failf(n, format, "eifel")
+	}
 }
 
 // layOver returns a host with each layer of settings on top. A layer may be missing.
@@ -114,14 +127,6 @@ func endKeys() []string {
 	return keys
 }
 
-func parseTold(text string) (bool, error) {
-	told, err := strconv.ParseBool(text)
-	if err != nil {
-		return false, errors.New("give true or false")
-	}
-	return told, nil
-}
-
 func parseVariantName(text string) (string, error) {
 	text = strings.TrimSpace(text)
 	_, standard := standardVariants[text]
@@ -130,8 +135,15 @@ func parseVariantName(text string) (string, error) {
 		return "", fmt.Errorf("that is a standard run: write - %s for it, or choose another name and add base: %[1]s", text)
 	case text == "off" || text == "on":
 		return "", errors.New("the JSON and the CSV have a run of that name already: choose another")
-	case text == "" || utf8.RuneCountInString(text) > longestVariantName:
-		return "", fmt.Errorf("give a name of 1 to %d characters", longestVariantName)
+	}
+	return parseName(text)
+}
+
+// parseName reads the name of a variant or of a flow.
+func parseName(text string) (string, error) {
+	switch text = strings.TrimSpace(text); {
+	case text == "" || utf8.RuneCountInString(text) > longestName:
+		return "", fmt.Errorf("give a name of 1 to %d characters", longestName)
 	case strings.ContainsFunc(text, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) }):
 		return "", errors.New("it has a control character: give one line of plain text")
 	}

@@ -40,7 +40,7 @@ func (s Scenario) packets() (total float64) {
 	}
 	carry := func(until time.Duration) {
 		for side, p := range []emulator.Params{path.Up, path.Down} {
-			capacity[side] += float64(p.MeanRate()) / 8 * max(0, until-since).Seconds()
+			capacity[side] += p.Policer.Size() + float64(p.SustainedRate())/8*max(0, until-since).Seconds()
 			mtu[side] = min(mtu[side], cmp.Or(p.MTU, packetSize))
 		}
 		shortestTrip = min(shortestTrip, path.Up.Delay+path.Down.Delay)

@@ -85,6 +85,9 @@ type Flow struct {
 	Client, Server Overlay
 }
 
+// Ends reports whether the flow has a last byte.
+func (f Flow) Ends() bool { return f.Bytes != 0 && (f.Request == 0 || f.Requests != 0) }
+
 // Interval is a stretch of a run.
 type Interval struct{ From, To time.Duration }
 

@@ -63,15 +63,26 @@ func turnExtensionsOff(end *End) {
 
 // withHostsTCP gives every flow that is not stock its hosts' choice of TCP and of extensions.
 // As under [Stock] and [Without], a flow keeps its controller, user timeout and send buffer.
-func (s Scenario) withHostsTCP() Scenario {
+func (s Scenario) withHostsTCP(base Variant) Scenario {
 	return s.withSides(func(side Side, end *End) {
 		if end.TCP.Plain {
+			return
+		}
+		if base.Name == Without.Name && s.Host(side).TCP.Plain {
+			turnExtensionsOff(end) // The flow has asked for our TCP on a stock host.
 			return
 		}
 		timeout := end.TCP.UserTimeout
 		end.TCP = s.Host(side).TCP
 		end.TCP.UserTimeout = timeout
 	})
+}
+
+// allStock reports whether every socket has stock gVisor's TCP.
+func (s Scenario) allStock() bool {
+	all := true
+	s.withEnds(func(end *End) { all = all && end.TCP.Plain })
+	return all
 }
 
 // untold returns the scenario with ends that hear of no move and no link that comes up.

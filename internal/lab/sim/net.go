@@ -103,15 +103,6 @@ func (n *Net) Link(from Side) *emulator.Link {
 	return n.Path.Down
 }
 
-// Recycle lets a host overwrite a packet that it has sent, from its next one on.
-// The caller must know that the path will never deliver the packet.
-func (n *Net) Recycle(from Side, packet []byte) {
-	nic := [...]*Host{n.Client, n.Server}[from].nic
-	nic.mu.Lock()
-	defer nic.mu.Unlock()
-	nic.recycleLocked(packet)
-}
-
 // Run lets d pass.
 func (n *Net) Run(d time.Duration) { n.RunTo(n.Now() + d) }
 

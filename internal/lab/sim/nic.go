@@ -67,16 +67,12 @@ func (n *nic) receive(packet []byte) {
 
 	n.mu.Lock()
 	dispatcher := n.dispatcher
-	n.recycleLocked(packet)
+	if len(n.spare) < mostSpareBuffers {
+		n.spare = append(n.spare, packet)
+	}
 	n.mu.Unlock()
 	if dispatcher != nil {
 		dispatcher.DeliverNetworkPacket(protocol, pkt)
-	}
-}
-
-func (n *nic) recycleLocked(packet []byte) {
-	if len(n.spare) < mostSpareBuffers {
-		n.spare = append(n.spare, packet)
 	}
 }
 
