@@ -48,7 +48,7 @@ var panels = []panel{{
 		return 100 * r.goodput[sender] / max(r.goodput[cubic], r.goodput[bbr], r.goodput[ours])
 	},
 }, {
-	title: "Median wait in the queue, ms (less is better)", left: 495, right: 705,
+	title: "Median wait in the queue, ms", left: 495, right: 705,
 	ticks: []float64{0, 10, 100, 1000},
 	scale: func(v float64) float64 { return math.Log1p(v) / math.Log1p(2000) },
 	value: func(r row, sender int) float64 { return r.wait[sender] },
@@ -113,7 +113,7 @@ func (s sheet) drawFrame(last float64) {
 		s.DrawGlyph(marks[sender], vg.Point{X: x + 4, Y: s.y(1)})
 		s.text(x+13, 1, draw.XLeft, 10, label)
 	}
-	s.text(panels[0].left-15, linesAbove-0.8, draw.XRight, 10, "Ours ÷ Linux's best")
+	s.text(panels[0].left-15, linesAbove-0.8, draw.XRight, 10, "Ours ÷ Linux")
 	for _, p := range panels {
 		s.text(p.left, linesAbove-0.8, draw.XLeft, 10, p.title)
 		for _, tick := range p.ticks {
