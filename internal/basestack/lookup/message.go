@@ -66,11 +66,11 @@ func encodeName(name string) (encoded []byte, ok bool) {
 
 // query returns a message with a new, unguessable ID.
 func (q question) query() []byte {
-	message := make([]byte, headerSize)
-	binary.BigEndian.PutUint16(message, uint16(rand.Uint32()))
-	binary.BigEndian.PutUint16(message[2:], flagRecursionDesired)
-	binary.BigEndian.PutUint16(message[4:], 1)
-	message = binary.BigEndian.AppendUint16(append(message, q.name...), q.kind)
+	var header [headerSize]byte
+	binary.BigEndian.PutUint16(header[:], uint16(rand.Uint32()))
+	binary.BigEndian.PutUint16(header[2:], flagRecursionDesired)
+	binary.BigEndian.PutUint16(header[4:], 1)
+	message := binary.BigEndian.AppendUint16(append(header[:], q.name...), q.kind)
 	return binary.BigEndian.AppendUint16(message, classIN)
 }
 

@@ -20,7 +20,7 @@ func sample(t *testing.T) (query, message []byte) {
 		t.Fatalf("the query reads as %v, %v", m.GoString(), err)
 	}
 	m.Response, m.Questions[0].Name = true, dnsmessage.MustNewName("WEB.test.")
-	m.Answers = append(aliasOnly(m)[0].Answers, working(m)[0].Answers...)
+	m.Answers = slices.Concat(aliasOnly(m)[0].Answers, working(m)[0].Answers)
 	message, err := m.Pack()
 	if err != nil {
 		t.Fatal(err)
@@ -37,7 +37,7 @@ func TestOnlyAWholeOrTruncatedAnswerIsTaken(t *testing.T) {
 		if truncated {
 			message[2] |= flagTruncated >> 8
 		}
-		for size := range len(message) {
+		for size := range message {
 			if _, ok := answerTo(query, message[:size:size]); ok != (truncated && size >= len(query)) {
 				t.Errorf("%d of %d bytes, truncated %t: taken is %t", size, len(message), truncated, ok)
 			}
