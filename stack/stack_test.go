@@ -23,7 +23,7 @@ import (
 func TestBadConfig(t *testing.T) {
 	for want, config := range map[string]stack.Config{
 		"choose cubic or reno": {CongestionControl: "vegas"},
-		"plain TCP":            {TCP: stack.TCP{Plain: true, UTO: stack.UTO{Enabled: true}}},
+		"stock TCP":            {TCP: stack.TCP{Plain: true, UTO: stack.UTO{Enabled: true}}},
 	} {
 		if _, err := stack.New(config); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%+v: got %v, want %q", config, err, want)
