@@ -120,7 +120,7 @@ func TestUDPErrors(t *testing.T) {
 	to4, to6 := &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 7}, &net.UDPAddr{IP: net.IPv6loopback, Port: 7}
 	wantError(t, "a port in use", errorOf(s.ListenPacket("udp", ":7")), syscall.EADDRINUSE)
 	wantError(t, "another's address", errorOf(s.ListenPacket("udp", "10.9.9.9:8")), syscall.EADDRNOTAVAIL)
-	wantError(t, "no route", errorOf(s.DialContext(t.Context(), "udp", "10.9.9.9:8")), syscall.ENETUNREACH)
+	wantError(t, "no route", errorOf(s.DialContext(t.Context(), "udp", "10.9.9.9:8")), noRouteError(s))
 	wantError(t, "no peer", writeError(unconnected), syscall.EDESTADDRREQ)
 	wantError(t, "two peers", errorOf(dialled.WriteTo(nil, to4)), net.ErrWriteToConnected)
 	wantError(t, "too long for IPv4", errorOf(dialled.Write(make([]byte, 65508))), syscall.EMSGSIZE)
