@@ -115,12 +115,17 @@ func plan(ctx context.Context, dir string) (upstream, []change, error) {
 	if err != nil {
 		return upstream{}, nil, err
 	}
+	changes, err := wholeChanges(base)
+	return base, changes, err
+}
+
+func wholeChanges(base upstream) ([]change, error) {
 	whole, err := wholePatch()
 	if err != nil {
-		return upstream{}, nil, err
+		return nil, err
 	}
 	changes, _, err := whole.changes(os.DirFS(base.dir), base.version)
-	return base, changes, err
+	return changes, err
 }
 
 func wholePatch() (patch, error) {
@@ -155,15 +160,12 @@ func makeTreeOf(ctx context.Context, gvisorVersion, goVersion string) (tree, lat
 	if version.Compare("go"+gvisor.GoVersion, "go"+goVersion) > 0 {
 		goVersion = gvisor.GoVersion
 	}
-	whole, err := wholePatch()
+	base := upstream{gvisorVersion, source}
+	changes, err := wholeChanges(base)
 	if err != nil {
 		return "", "", err
 	}
-	changes, _, err := whole.changes(os.DirFS(source), gvisorVersion)
-	if err != nil {
-		return "", "", err
-	}
-	tree, err = writeTree(upstream{gvisorVersion, source}, changes)
+	tree, err = writeTree(base, changes)
 	return tree, goVersion, err
 }
 

@@ -177,8 +177,23 @@ func (v *Variant) Medians() []Figure {
 	return figures
 }
 
-// Measured reports whether any seed has the figure, or waited for it in vain.
-func (f Figure) Measured() bool { return f.Value != nil || f.Estimate != nil || f.awaited }
+// Rows returns the rows of the case's table, with a figure for each run. It leaves
+// out the figures that no run has.
+func (c Case) Rows() (rows [][]Figure) {
+	for _, v := range c.Runs {
+		figures := v.Medians()
+		if rows == nil {
+			rows = make([][]Figure, len(figures))
+		}
+		for i, f := range figures {
+			rows[i] = append(rows[i], f)
+		}
+	}
+	return slices.DeleteFunc(rows, func(row []Figure) bool { return !slices.ContainsFunc(row, Figure.measured) })
+}
+
+// measured reports whether any seed has the figure, or waited for it in vain.
+func (f Figure) measured() bool { return f.Value != nil || f.Estimate != nil || f.awaited }
 
 // String gives the value with its unit. An estimate adds its interval, unless that
 // is a single value, and the number of seeds that lack the figure.

@@ -101,7 +101,7 @@ func (r *run) outcome(result Result) Outcome {
 		if f.TimedOut {
 			o.TimedOut++
 		}
-		if f.Resumed && r.scenario.Timeline.Interrupts() {
+		if f.Resumed && o.interrupted {
 			waits = append(waits, f.ResumedAfter)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"text/tabwriter"
 	"unicode"
@@ -29,19 +28,15 @@ func WriteText(w io.Writer, r *Report) error {
 	}
 	for _, c := range r.Cases {
 		head, networks := []string{strings.TrimPrefix(r.Sweep+"="+c.Value, "=")}, []string{"  in the capture"}
-		var columns [][]Figure
 		for _, v := range c.Runs {
-			head, networks, columns = append(head, v.Label), append(networks, v.Network), append(columns, v.Medians())
+			head, networks = append(head, v.Label), append(networks, v.Network)
 		}
 		line()
 		line(head...)
-		for i, f := range columns[0] {
-			if !slices.ContainsFunc(columns, func(figures []Figure) bool { return figures[i].Measured() }) {
-				continue
-			}
-			cells := []string{"  " + f.Label}
-			for _, figures := range columns {
-				cells = append(cells, figures[i].String())
+		for _, row := range c.Rows() {
+			cells := []string{"  " + row[0].Label}
+			for _, f := range row {
+				cells = append(cells, f.String())
 			}
 			line(cells...)
 		}

@@ -110,9 +110,5 @@ func (r row) rateAt(t time.Duration) emulator.Rate {
 			path = e.To
 		}
 	}
-	data := [...]emulator.Params{path.Up, path.Down}[r.Flows[0].From]
-	if data.Policer.Rate != 0 {
-		return data.Policer.Rate
-	}
-	return data.MeanRate()
+	return [...]emulator.Params{path.Up, path.Down}[r.Flows[0].From].SustainedRate()
 }

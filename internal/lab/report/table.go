@@ -32,17 +32,14 @@ func cellOf(f lab.Figure) cell {
 
 // caseTable has a row for each figure that some run has.
 func caseTable(c lab.Case) (t table) {
-	var columns [][]lab.Figure
 	for _, v := range c.Runs {
-		t.Headings, columns = append(t.Headings, v.Label), append(columns, v.Medians())
+		t.Headings = append(t.Headings, v.Label)
 	}
-	for i, f := range columns[0] {
-		if !slices.ContainsFunc(columns, func(figures []lab.Figure) bool { return figures[i].Measured() }) {
-			continue
-		}
-		r := row{Label: strings.TrimSpace(f.Label), Detail: strings.HasPrefix(f.Label, " ")}
-		for _, figures := range columns {
-			r.Cells = append(r.Cells, cellOf(figures[i]))
+	for _, figures := range c.Rows() {
+		label := figures[0].Label
+		r := row{Label: strings.TrimSpace(label), Detail: strings.HasPrefix(label, " ")}
+		for _, f := range figures {
+			r.Cells = append(r.Cells, cellOf(f))
 		}
 		t.Rows = append(t.Rows, r)
 	}

@@ -87,8 +87,9 @@ func (r *reader) variant(n *yaml.Node, s Scenario) Variant {
 		}
 		return s
 	}}
-	r.check(n, v.Apply(s).Validate())
-	if v.Apply(s).allStock() {
+	applied := v.Apply(s)
+	r.check(n, applied.Validate())
+	if applied.allStock() {
 		r.refuseWhatStockLacks(given)
 	}
 	return v
