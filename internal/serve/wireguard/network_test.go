@@ -5,9 +5,11 @@ import (
 	"crypto/ecdh"
 	"crypto/rand"
 	"errors"
+	"math"
 	"net"
 	"net/netip"
 	"os"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"testing"
@@ -27,8 +29,13 @@ const (
 	port   = 51820
 )
 
-// closed keeps tunnels from the collector, as wireguard-go's finalizers would use channels outside their bubble.
-var closed []*Tunnel
+// TestMain turns the collector off. Each of wireguard-go's peers has finalizers that read its
+// channels, and reading a synctest bubble's channel from outside it ends the process.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(-1)
+	debug.SetMemoryLimit(math.MaxInt64)
+	m.Run()
+}
 
 // network carries datagrams between machines, in virtual time.
 type network struct {
@@ -112,10 +119,7 @@ func (m *machine) start(t *testing.T) {
 		Report: func(c Change) { m.with(func() { m.changes = append(m.changes, timedChange{c, time.Now()}) }) },
 		Log:    func(line string) { m.with(func() { m.log = append(m.log, line) }) },
 	}, m, host{resolve: m.resolve, source: m.source, watch: m.watch}))
-	t.Cleanup(func() {
-		_ = m.tunnel.Close()
-		closed = append(closed, m.tunnel)
-	})
+	t.Cleanup(func() { _ = m.tunnel.Close() })
 }
 
 func (m *machine) takeChanges() (changes []timedChange) {
