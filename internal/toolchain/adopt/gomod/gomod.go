@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"golang.org/x/mod/modfile"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+
+	"github.com/uto-stack/uto-stack/internal/textfile"
 )
 
 // mark is in the comment of each line that this package has written. A note may follow it.
@@ -57,7 +57,7 @@ func ParseWork(name string, data []byte) (File, error) {
 }
 
 func decode(name string, data []byte) ([]byte, error) {
-	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
+	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w: save it as UTF-8", name, err)
 	}
