@@ -5,6 +5,7 @@ package main
 import (
 	"encoding/json"
 	"flag"
+	"math"
 	"net"
 	"os"
 
@@ -16,8 +17,8 @@ import (
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 )
 
-// gsoMaxSize is what runsc gives a link on which gVisor itself splits the segments.
-const gsoMaxSize = 1 << 16
+// gsoMaxSize is the largest IP packet. The launcher cuts those into segments, and joins the ones that arrive.
+const gsoMaxSize = math.MaxUint16
 
 // addLinkFlag adds --uto-link. The result sets up a new sandbox's network: with that
 // link if it is given, and else with next.
@@ -45,9 +46,9 @@ func addLink(client *urpc.Client, link *stackcalls.Link) error {
 	defer socket.Close()
 	device := sandbox.FDBasedLink{
 		Name: link.Name, MTU: link.MTU, NumChannels: 1, ProcessorsPerChannel: 1, QDisc: config.QDiscFIFO,
-		GSOMaxSize: gsoMaxSize, GVisorGSOEnabled: true, GVisorGRO: true,
+		GSOMaxSize: gsoMaxSize,
 		// The tunnel has authenticated each packet. Without this, the stack would drop the
-		// segments that GRO has joined, whose checksums no longer fit.
+		// segments that the launcher has joined, whose checksums no longer fit.
 		RXChecksumOffload: true,
 	}
 	for _, prefix := range link.Addrs {

@@ -5,20 +5,32 @@ import (
 	"os"
 	"sync/atomic"
 	"syscall"
-	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/serve/offload"
 )
 
-// pairBuffer holds a burst of either end. The host may allow less: see net.core.wmem_max.
-const pairBuffer = 4 << 20
+const (
+	// pairBuffer holds a burst of either end. The host may allow less: see net.core.wmem_max.
+	pairBuffer = 4 << 20
+	// largestMessage has room for the largest IP packet and its virtio header.
+	largestMessage = 1 << 17
+)
 
-// packetSocket is the launcher's end of a socket pair that carries one IP packet
-// in each message. It needs no device and no privilege. It implements wireguard.Inside.
+// noOffloads is the virtio header of a packet that needs nothing more.
+var noOffloads [offload.HeaderSize]byte
+
+// packetSocket is the launcher's end of the socket pair that is the sandbox's link. It needs
+// no device and no privilege. It implements wireguard.Inside. A message costs both ends about
+// the same whatever its size, so TCP's segments cross it joined, and are cut here.
 type packetSocket struct {
 	file   *os.File
 	raw    syscall.RawConn
 	closed atomic.Bool
+	// message and cutter belong to Read.
+	message []byte
+	cutter  offload.Cutter
 }
 
 func newPacketPair() (ours *packetSocket, theirs *os.File, err error) {
@@ -29,68 +41,60 @@ func newPacketPair() (ours *packetSocket, theirs *os.File, err error) {
 	for _, fd := range pair {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, pairBuffer)
 	}
-	ours, theirs = &packetSocket{file: os.NewFile(uintptr(pair[0]), "link")}, os.NewFile(uintptr(pair[1]), "link")
+	ours = &packetSocket{file: os.NewFile(uintptr(pair[0]), "link"), message: make([]byte, largestMessage)}
+	theirs = os.NewFile(uintptr(pair[1]), "link")
 	if ours.raw, err = ours.file.SyscallConn(); err != nil {
 		closeAll(ours.file, theirs)
 	}
 	return ours, theirs, err
 }
 
-// message is Linux's struct mmsghdr.
-type message struct {
-	header unix.Msghdr
-	length uint32
-}
-
-func messagesOf(packets [][]byte, offset int) []message {
-	messages, vectors := make([]message, len(packets)), make([]unix.Iovec, len(packets))
-	for i, packet := range packets {
-		vectors[i].Base = unsafe.SliceData(packet[offset:])
-		vectors[i].SetLen(len(packet) - offset)
-		messages[i].header = unix.Msghdr{Iov: &vectors[i], Iovlen: 1}
+// Read waits for one packet, and takes those behind it too. It never meets the end of
+// the stream, as the launcher holds both ends until Close.
+func (s *packetSocket) Read(packets [][]byte, sizes []int, offset int) (n int, err error) {
+	for ; n < len(packets); n++ {
+		if s.cutter.IsDone() {
+			var size int
+			waitErr := s.raw.Read(func(fd uintptr) bool {
+				size, err = unix.Read(int(fd), s.message)
+				return n > 0 || !errors.Is(err, unix.EAGAIN)
+			})
+			if errors.Is(err, unix.EAGAIN) && waitErr == nil {
+				break
+			}
+			if err := s.failure(waitErr, err); err != nil {
+				return n, err
+			}
+			s.cutter.LoadMessage(s.message[:size])
+		}
+		sizes[n] = s.cutter.Next(packets[n][offset:])
 	}
-	return messages
-}
-
-// transfer calls recvmmsg or sendmmsg, once the socket is ready.
-func (s *packetSocket) transfer(whenReady func(func(uintptr) bool) error, call uintptr, messages []message) (int, error) {
-	var (
-		n     uintptr
-		errno syscall.Errno
-	)
-	err := whenReady(func(fd uintptr) bool {
-		n, _, errno = unix.Syscall6(call, fd, uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)
-		return !errors.Is(errno, unix.EAGAIN)
-	})
-	switch {
-	case s.closed.Load():
-		return 0, os.ErrClosed
-	case err != nil:
-		return 0, err
-	case errno != 0:
-		return 0, errno
-	}
-	return int(n), nil
-}
-
-// Read never meets the end of the stream, as the launcher holds both ends until Close.
-func (s *packetSocket) Read(packets [][]byte, sizes []int, offset int) (int, error) {
-	messages := messagesOf(packets, offset)
-	n, err := s.transfer(s.raw.Read, unix.SYS_RECVMMSG, messages)
-	for i := range n {
-		sizes[i] = int(messages[i].length)
-	}
-	return n, err
+	return n, nil
 }
 
 // Write waits for room, so no packet is lost on the way into the sandbox.
-func (s *packetSocket) Write(packets [][]byte, offset int) (written int, err error) {
-	for messages := messagesOf(packets, offset); written < len(messages) && err == nil; {
-		var n int
-		n, err = s.transfer(s.raw.Write, unix.SYS_SENDMMSG, messages[written:])
-		written += n
+func (s *packetSocket) Write(packets [][]byte, offset int) (int, error) {
+	message := [][]byte{noOffloads[:]}
+	for parts := range offload.Join(packets, offset) {
+		var err error
+		message = append(message[:1], parts...)
+		waitErr := s.raw.Write(func(fd uintptr) bool {
+			_, err = unix.SendmsgBuffers(int(fd), message, nil, nil, unix.MSG_NOSIGNAL)
+			return !errors.Is(err, unix.EAGAIN)
+		})
+		if err := s.failure(waitErr, err); err != nil {
+			return 0, err
+		}
 	}
-	return written, err
+	return len(packets), nil
+}
+
+// failure returns os.ErrClosed after Close, as wireguard-go takes that for a clean end.
+func (s *packetSocket) failure(errs ...error) error {
+	if s.closed.Load() {
+		return os.ErrClosed
+	}
+	return errors.Join(errs...)
 }
 
 func (s *packetSocket) Close() error {

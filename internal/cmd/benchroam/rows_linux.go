@@ -140,11 +140,14 @@ func bulkLines() []*line {
 		})
 	})
 	lines := linesOf(entries)
-	for i, rival := range entries {
-		if rival.who == rivalStack && i > 0 && entries[i-1].who == oursServe {
-			ratio := &line{work: rival.work, contestant: oursServe.name, unit: "× the netstack", decimals: 2, target: atLeast(1.5)}
-			for run, ours := range entries[i-1].values {
-				ratio.values = append(ratio.values, ours/rival.values[run])
+	for _, rival := range entries {
+		for _, ours := range entries {
+			if rival.who != rivalStack || ours.work != rival.work || ours.who.gateway != utoServe {
+				continue
+			}
+			ratio := &line{work: rival.work, contestant: ours.who.name, unit: "× the netstack", decimals: 2, target: atLeast(1.5)}
+			for run, rate := range ours.values {
+				ratio.values = append(ratio.values, rate/rival.values[run])
 			}
 			lines = append(lines, ratio)
 		}

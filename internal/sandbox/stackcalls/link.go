@@ -4,7 +4,7 @@ import "net/netip"
 
 // Link is the value of uto-runsc's --uto-link, as JSON: the sandbox's only interface.
 type Link struct {
-	// FD is an inherited socket, which carries one IP packet in each message.
+	// FD is an inherited socket. Each of its messages is a virtio header and one IP packet.
 	FD            int
 	Name          string
 	MTU           int

@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/uto-stack/uto-stack/internal/serve/offload"
 )
 
 const (
@@ -60,7 +62,7 @@ func (d *descriptor) receive() ([]byte, error) {
 		n, err := unix.Read(d.fd, d.buffer)
 		switch {
 		case n > 0 && d.offloads:
-			if frame, ok := finishOffloads(d.buffer[:n]); ok {
+			if frame, ok := offload.Finish(d.buffer[:n]); ok {
 				return frame, nil
 			}
 		case n > 0:
@@ -104,7 +106,7 @@ func (d *descriptor) send(pkt *stack.PacketBuffer) error {
 	}
 	parts := make([][]byte, 0, usualParts)
 	if d.offloads {
-		parts = append(parts, virtioHeader(pkt))
+		parts = append(parts, offload.Header(pkt))
 	}
 	views, skip := pkt.AsViewList()
 	for view := views.Front(); view != nil; view = view.Next() {

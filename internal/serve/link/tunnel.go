@@ -5,8 +5,10 @@ import (
 	"os"
 	"sync"
 
+	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
+	"github.com/uto-stack/uto-stack/internal/serve/offload"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
 )
 
@@ -19,7 +21,7 @@ type tunnelDevice struct {
 	tunnel *wireguard.Tunnel
 	queue  chan *stack.PacketBuffer
 	// cutter holds the burst that the last Read had no room for.
-	cutter cutter
+	cutter offload.Cutter
 
 	attached, interrupted, closed chan struct{}
 	attach                        sync.Once
@@ -80,19 +82,19 @@ func (d *tunnelDevice) Close() error {
 // Read implements [wireguard.Inside]. It waits for one packet, and takes those behind it too.
 func (d *tunnelDevice) Read(packets [][]byte, sizes []int, offset int) (n int, err error) {
 	for ; n < len(packets); n++ {
-		if d.cutter.isDone() {
+		if d.cutter.IsDone() {
 			if n > 0 && len(d.queue) == 0 {
 				break
 			}
 			select {
 			case pkt := <-d.queue:
-				d.cutter.load(pkt)
+				d.cutter.Load(pkt)
 				pkt.DecRef()
 			case <-d.closed:
 				return 0, os.ErrClosed
 			}
 		}
-		sizes[n] = d.cutter.next(packets[n][offset:])
+		sizes[n] = d.cutter.Next(packets[n][offset:])
 	}
 	return n, nil
 }
@@ -104,15 +106,26 @@ func (d *tunnelDevice) Write(packets [][]byte, offset int) (int, error) {
 	case <-d.closed:
 		return 0, os.ErrClosed
 	}
-	var j joiner
 	for _, packet := range packets {
-		packet = packet[offset:]
-		d.link.capture.record(packet)
-		if !j.add(packet) {
-			j.flush(d.link.endpoint.deliverBuffer)
-			j.start(packet)
+		d.link.capture.record(packet[offset:])
+	}
+	for parts := range offload.Join(packets, offset) {
+		if protocol, ok := ipProtocol(parts[0]); ok {
+			d.link.endpoint.deliverBuffer(protocol, bufferOf(parts))
 		}
 	}
-	j.flush(d.link.endpoint.deliverBuffer)
 	return len(packets), nil
+}
+
+// bufferOf copies the parts into one view.
+func bufferOf(parts [][]byte) buffer.Buffer {
+	size := 0
+	for _, part := range parts {
+		size += len(part)
+	}
+	view := buffer.NewView(size)
+	for _, part := range parts {
+		_, _ = view.Write(part) // It never fails.
+	}
+	return buffer.MakeWithView(view)
 }

@@ -11,11 +11,15 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+
+	"github.com/uto-stack/uto-stack/internal/serve/offload"
 )
 
 const (
 	tunPath  = "/dev/net/tun"
 	netAdmin = "CAP_NET_ADMIN"
+	// tcpOffloads lets the kernel hand over TCP segments uncut and unsummed.
+	tcpOffloads = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6
 )
 
 // openTunTap attaches to a device, or makes one that lasts until it is closed.
@@ -40,7 +44,7 @@ func openTunTap(spec Spec, options Options) (port, error) {
 	// A persistent device keeps the header size and the offloads of its last
 	// user, such as QEMU or a run that was killed. A kernel that refuses these
 	// calls has refused that user's too.
-	_ = unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, virtioHeaderSize)
+	_ = unix.IoctlSetPointerInt(fd, unix.TUNSETVNETHDRSZ, offload.HeaderSize)
 	_ = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, 0)
 	// A capture should show the segments as a wire would carry them.
 	p.segments = options.Pcap == "" && unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, tcpOffloads) == nil

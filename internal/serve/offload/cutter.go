@@ -1,4 +1,6 @@
-package link
+// Package offload cuts and joins TCP segments as a network card would, so that a stack
+// handles a burst of them as one packet.
+package offload
 
 import (
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
@@ -6,9 +8,9 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// cutter does the segmentation offload of a link that has no kernel to do it. It cuts a
+// Cutter does the segmentation offload of a link that has no kernel to do it. It cuts a
 // burst straight into the link's buffers, where gVisor would build a packet for each segment.
-type cutter struct {
+type Cutter struct {
 	packet []byte
 	// headers is the size of the IP and TCP headers, and ipHeader of the first alone.
 	// Both are zero for a packet that is complete as it is.
@@ -18,10 +20,14 @@ type cutter struct {
 	sent int
 }
 
-func (c *cutter) isDone() bool { return len(c.packet) == 0 }
+// IsDone reports whether the burst has been cut to its end.
+func (c *Cutter) IsDone() bool { return len(c.packet) == 0 }
 
-func (c *cutter) load(pkt *stack.PacketBuffer) {
-	*c = cutter{packet: c.packet[:0]}
+func (c *Cutter) drop() { *c = Cutter{packet: c.packet[:0]} }
+
+// Load copies a burst, or any other packet, from the stack.
+func (c *Cutter) Load(pkt *stack.PacketBuffer) {
+	c.drop()
 	views, skip := pkt.AsViewList()
 	for view := views.Front(); view != nil; view = view.Next() {
 		bytes := view.AsSlice()
@@ -32,15 +38,22 @@ func (c *cutter) load(pkt *stack.PacketBuffer) {
 	}
 }
 
-// next writes the next packet to out, and returns its size.
-func (c *cutter) next(out []byte) int {
-	if c.headers == 0 {
-		size := copy(out, c.packet)
-		c.packet = c.packet[:0]
-		return size
-	}
+// Next writes the next packet to out, and returns its size. If it does not fit,
+// the burst is dropped and the size is zero.
+func (c *Cutter) Next(out []byte) int {
 	rest := c.packet[c.headers+c.sent:]
-	out = append(append(out[:0], c.packet[:c.headers]...), rest[:min(len(rest), c.mss)]...)
+	data := rest
+	if c.headers > 0 {
+		data = rest[:min(len(rest), c.mss)]
+	}
+	if c.headers+len(data) > len(out) {
+		c.drop()
+		return 0
+	}
+	if out = append(append(out[:0], c.packet[:c.headers]...), data...); c.headers == 0 {
+		c.drop()
+		return len(out)
+	}
 
 	tcp := header.TCP(out[c.ipHeader:])
 	tcp.SetSequenceNumber(tcp.SequenceNumber() + uint32(c.sent))
@@ -58,7 +71,7 @@ func (c *cutter) next(out []byte) int {
 		tcp.SetFlags(uint8(tcp.Flags() &^ (header.TCPFlagFin | header.TCPFlagPsh)))
 		c.sent += c.mss
 	} else {
-		c.packet = c.packet[:0]
+		c.drop()
 	}
 	tcp.SetChecksum(0)
 	pseudo := header.PseudoHeaderChecksum(header.TCPProtocolNumber, ip.SourceAddress(), ip.DestinationAddress(), uint16(len(tcp)))

@@ -1,4 +1,4 @@
-package link
+package offload
 
 import (
 	"bytes"
@@ -15,38 +15,44 @@ import (
 
 const burstHeader = header.TCPMinimumSize + 4
 
-// cutBurst returns the segments of one burst, whose sequence numbers wrap.
-func cutBurst(ipv6 bool, data []byte, mss int, flags header.TCPFlags) (packets [][]byte) {
+// burst returns a packet as TCP leaves it to a link with offloads. Its sequence numbers wrap.
+func burst(ipv6 bool, data []byte, mss int, flags header.TCPFlags) *stack.PacketBuffer {
 	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{ReserveHeaderBytes: 100, Payload: buffer.MakeWithData(data)})
-	defer pkt.DecRef()
 	pkt.GSOOptions = stack.GSO{NeedsCsum: true, MSS: uint16(mss)}
 	header.TCP(pkt.TransportHeader().Push(burstHeader)).Encode(&header.TCPFields{SrcPort: 1, DstPort: 2, SeqNum: 1<<32 - 2000, DataOffset: burstHeader, Flags: flags})
 	if ipv6 {
 		header.IPv6(pkt.NetworkHeader().Push(header.IPv6MinimumSize)).Encode(&header.IPv6Fields{
-			TransportProtocol: header.TCPProtocolNumber, SrcAddr: header.IPv6Loopback, DstAddr: header.IPv6Loopback,
+			PayloadLength: uint16(burstHeader + len(data)), TransportProtocol: header.TCPProtocolNumber, SrcAddr: header.IPv6Loopback, DstAddr: header.IPv6Loopback,
 		})
 	} else {
 		addr := tcpip.AddrFrom4([4]byte{10, 0, 0, 1})
-		header.IPv4(pkt.NetworkHeader().Push(header.IPv4MinimumSize)).Encode(&header.IPv4Fields{Protocol: uint8(header.TCPProtocolNumber), SrcAddr: addr, DstAddr: addr})
+		header.IPv4(pkt.NetworkHeader().Push(header.IPv4MinimumSize)).Encode(&header.IPv4Fields{
+			TotalLength: uint16(header.IPv4MinimumSize + burstHeader + len(data)), Protocol: uint8(header.TCPProtocolNumber), SrcAddr: addr, DstAddr: addr,
+		})
 	}
-	var c cutter
-	for c.load(pkt); !c.isDone(); {
+	return pkt
+}
+
+func cutBurst(ipv6 bool, data []byte, mss int, flags header.TCPFlags) [][]byte {
+	pkt := burst(ipv6, data, mss, flags)
+	defer pkt.DecRef()
+	var c Cutter
+	c.Load(pkt)
+	return cut(&c)
+}
+
+func cut(c *Cutter) (packets [][]byte) {
+	for !c.IsDone() {
 		out := make([]byte, 2000)
-		packets = append(packets, out[:c.next(out)])
+		packets = append(packets, out[:c.Next(out)])
 	}
 	return packets
 }
 
 func join(packets [][]byte) (joined [][]byte) {
-	deliver := func(_ tcpip.NetworkProtocolNumber, b buffer.Buffer) { joined = append(joined, b.Flatten()) }
-	var j joiner
-	for _, packet := range packets {
-		if !j.add(packet) {
-			j.flush(deliver)
-			j.start(packet)
-		}
+	for parts := range Join(packets, 0) {
+		joined = append(joined, slices.Concat(parts...))
 	}
-	j.flush(deliver)
 	return joined
 }
 
