@@ -46,6 +46,9 @@ func (f *flow) schedule(s *scenario.Scenario, port uint16) error {
 		// A stock socket takes neither its listener's controller nor its buffer.
 		f.err = cmp.Or(f.err, f.tune(s, scenario.Server, c.Tune))
 		f.attach(scenario.Server, c)
+		if f.lazy {
+			l.Close() // It takes as much memory as a connection's end.
+		}
 	}
 	f.net.At(f.Start, func() { f.err = f.dial(s, port) })
 	return nil

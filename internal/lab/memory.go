@@ -10,7 +10,7 @@ import (
 
 // tightHeap is how far the heap of a large run may outgrow its live data, in
 // percent. Go's default of 100 would double the memory that it needs.
-const tightHeap = 10
+const tightHeap = 5
 
 // tightenHeap makes the garbage collector run often during a run so large that
 // it plays alone, unless the user has set GOGC. Call restore after that run.

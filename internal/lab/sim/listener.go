@@ -23,6 +23,7 @@ type Listener struct {
 	OnAccept func(*Conn)
 
 	host *Host
+	port uint16
 }
 
 // Listen accepts connections on a listening socket.
@@ -39,10 +40,16 @@ func (h *Host) Listen(port uint16) (*Listener, error) {
 		ep.Close()
 		return nil, failure("listen", err)
 	}
-	l := &Listener{Endpoint: ep, host: h}
+	l := &Listener{Endpoint: ep, host: h, port: port}
 	h.listeners[port] = l
 	h.watch(queue, l.acceptAll)
 	return l, nil
+}
+
+// Close frees a listening socket. The connections that it has accepted go on.
+func (l *Listener) Close() {
+	delete(l.host.listeners, l.port)
+	l.Endpoint.Close()
 }
 
 // Configure changes the settings that a listening socket hands down.
