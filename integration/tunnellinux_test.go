@@ -5,6 +5,7 @@ package integration
 import (
 	"io"
 	"net"
+	"regexp"
 	"testing"
 )
 
@@ -80,4 +81,43 @@ func TestOurLaptopRoamsWithALinuxGateway(t *testing.T) {
 		wantNewData("at "+address, flows...)
 	}
 	finishFlows(flows...)
+}
+
+// bulkEchoClient sends random data in writes of many sizes, and checks what comes back.
+const bulkEchoClient = `
+import random, socket, sys, threading
+data = random.Random(1).randbytes(8000000)
+def send(c):
+    at, sizes = 0, random.Random(2)
+    while at < len(data):
+        size = sizes.choice([1, 100, 1500, 200000])
+        c.sendall(data[at:at + size]); at += size
+    c.shutdown(socket.SHUT_WR)
+for host in sys.argv[1:]:
+    c = socket.create_connection((host, 80), timeout=20)
+    threading.Thread(target=send, args=[c]).start()
+    print(c.makefile("rb").read() == data)`
+
+// The launcher cuts the sandbox's bursts and sums them. Linux verifies that, and our gateway would not.
+func TestRootlessBurstsAreValidSegmentsToALinuxGateway(t *testing.T) {
+	t.Parallel()
+	runscBinary(t)
+	n := newInternet(t)
+	n.gateway.startWireGuardGo("gateway.conf")
+	gateway4, gateway6 := n.gateway.innerAddrs("gateway.conf")
+	server := n.gateway.listen(":80")
+	go func() {
+		for c, err := server.Accept(); err == nil; c, err = server.Accept() {
+			_, _ = io.Copy(c, c)
+			_ = c.Close()
+		}
+	}()
+	l := n.addLaptop(3, "laptop.conf")
+	if got := l.runAsUser(binary, "run", "--wireguard", "laptop.conf", "--", hostPython, "-c", bulkEchoClient, gateway4, gateway6); got != "True\nTrue\n" {
+		t.Errorf("over IPv4 and IPv6, the echo is whole: %s", got)
+	}
+	counters := n.gateway.run("nstat", "-asz", "TcpInCsumErrors", "IpInHdrErrors", "IpReasmReqds", "Ip6ReasmReqds")
+	if regexp.MustCompile(`(?m)^\w+ +[1-9]`).MatchString(counters) {
+		t.Errorf("Linux got damaged or fragmented packets:\n%s", counters)
+	}
 }
