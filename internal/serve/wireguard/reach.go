@@ -19,6 +19,9 @@ const (
 	lookupTimeout  = 10 * time.Second
 	// firstRetry doubles with each attempt, up to the paper's Rekey-Timeout (6.1).
 	firstRetry = time.Second
+	// initiationSpacing leaves room for jitter. A peer takes an initiation that follows another within
+	// HandshakeInitationRate for a flood, and this end no longer accepts the answer to the first.
+	initiationSpacing = 3 * device.HandshakeInitationRate
 	// attemptsBeforeWarning take about 7 s.
 	attemptsBeforeWarning = 4
 )
@@ -108,6 +111,10 @@ func (t *Tunnel) findRoute(p *peer) bool {
 
 // attempt sends the peer a message that shows it this end's address (2.1).
 func (t *Tunnel) attempt(p *peer) {
+	if left := p.traffic.initiationLeftAt.Load(); left != nil && p.mustHandshake() && time.Since(*left) < initiationSpacing {
+		p.attemptAt = left.Add(initiationSpacing)
+		return
+	}
 	first := p.attempts == 0
 	if !first {
 		p.unreported = max(p.unreported, watch.LinkUp)

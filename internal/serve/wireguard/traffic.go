@@ -31,6 +31,8 @@ type traffic struct {
 	awaited atomic.Bool
 	// initiated is set by each handshake initiation, of which wireguard-go sends one in 5 s at most.
 	initiated atomic.Bool
+	// initiationLeftAt dates the last initiation that the host had a route for, or is nil.
+	initiationLeftAt atomic.Pointer[time.Time]
 }
 
 func (t *traffic) isUnanswered() bool {
@@ -109,7 +111,8 @@ func (b *watchedBind) Send(datagrams [][]byte, to conn.Endpoint) error {
 	last := datagrams[len(datagrams)-1]
 	initiates := last[0] == device.MessageInitiationType
 	asks := initiates || last[0] == device.MessageTransportType && len(last) > device.MessageKeepaliveSize
-	if t := b.trafficOf(to); asks && t != nil {
+	t := b.trafficOf(to)
+	if asks && t != nil {
 		if initiates {
 			t.initiated.Store(true)
 		}
@@ -117,7 +120,11 @@ func (b *watchedBind) Send(datagrams [][]byte, to conn.Endpoint) error {
 			t.askedAt.Store(new(time.Now()))
 		}
 	}
-	return b.Bind.Send(datagrams, to)
+	err := b.Bind.Send(datagrams, to)
+	if initiates && t != nil && err == nil {
+		t.initiationLeftAt.Store(new(time.Now()))
+	}
+	return err
 }
 
 // awaitQuiet lets the resets of a closing stack out, as wireguard-go drops its queues when it closes.

@@ -119,6 +119,25 @@ func TestMoveIsReportedOnceTheTunnelCanCarryIt(t *testing.T) {
 	}
 }
 
+func TestTwoChangesInQuickSuccessionCostNoRetry(t *testing.T) {
+	for apart := time.Millisecond; apart < 3*oneWay; apart += 7 * time.Millisecond {
+		roam(t, func(t *testing.T, laptop, gateway *machine) {
+			laptop.setAddrs()
+			time.Sleep(device.RejectAfterTime)
+			laptop.setAddrs(train)
+			laptop.events <- watch.LinkUp
+			time.Sleep(apart)
+			laptop.takeChanges()
+			laptop.events <- watch.Moved
+			time.Sleep(firstRetry / 4)
+			if laptop.takeChanges() == nil {
+				t.Fatalf("with changes %v apart, TCP has not been told", apart)
+			}
+			expectOpen(t, laptop, gateway)
+		})
+	}
+}
+
 func TestNewAddressIsOneMoveWhetherOrNotTheWatcherSeesIt(t *testing.T) {
 	roam(t, func(t *testing.T, laptop, gateway *machine) {
 		start := time.Now()
