@@ -75,9 +75,9 @@ func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) egress.Config {
 		Reserves:    memory.reserves,
 		Admit:       func() (func(), error) { return rs.limits.take(1) },
 		Dial:        rs.bounded,
-		Adapt: func(c *stack.Conn, peerScarce func() bool) relay.Conn {
+		Adapt: func(c *stack.Conn, peerScarce func(int) bool) relay.Conn {
 			conn := rs.newStackConn(c)
-			conn.scarce = func() bool { return peerScarce() || memory.scarce() }
+			conn.scarce = func(n int) bool { return peerScarce(n) || memory.scarce() }
 			return conn
 		},
 		Report: func(err error) {

@@ -26,8 +26,8 @@ type stackConn struct {
 	// peer that has forgotten the connection resets it then, which must not cost
 	// the data that is still to be read.
 	finished atomic.Bool
-	// scarce reports whether the send buffer must stay small.
-	scarce func() bool
+	// scarce reports whether the send buffer must stay small for a write of n bytes.
+	scarce func(n int) bool
 	// formerSendBuffer is the send buffer's size before memory became scarce, or zero.
 	formerSendBuffer int64
 	// first is the byte that AwaitData has read, if hasFirst.
@@ -40,7 +40,7 @@ func (rs *relays) newStackConn(c *stack.Conn) *stackConn {
 		// It fails only on a closed connection, which the relay reports.
 		_ = c.SetKeepAlive(net.KeepAliveConfig{Enable: true, Idle: keepAlive, Interval: keepAlive})
 	}
-	return &stackConn{Conn: c, scarce: rs.limits.memory.scarce}
+	return &stackConn{Conn: c, scarce: func(int) bool { return rs.limits.memory.scarce() }}
 }
 
 // AwaitData waits by reading one byte. The connection repeats an error to Read.
@@ -72,7 +72,7 @@ func (c *stackConn) Read(p []byte) (int, error) {
 // Write keeps the send buffer small while memory is scarce.
 func (c *stackConn) Write(p []byte) (int, error) {
 	options := c.Endpoint().SocketOptions()
-	switch scarce := c.scarce(); {
+	switch scarce := c.scarce(len(p)); {
 	case scarce && c.formerSendBuffer == 0:
 		c.formerSendBuffer = options.GetSendBufferSize()
 		options.SetSendBufferSize(scarceSendBuffer, true)

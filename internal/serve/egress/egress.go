@@ -34,9 +34,9 @@ type Config struct {
 	Admit func() (release func(), err error)
 	// Dial runs a dial on the host, and may end it early.
 	Dial func(context.Context, relay.Dialer) (relay.Conn, error)
-	// Adapt makes a connection one side of a relay. Its send buffer must stay
-	// small while scarce reports true.
-	Adapt func(c *stack.Conn, scarce func() bool) relay.Conn
+	// Adapt makes a connection one side of a relay. It calls scarce with the length
+	// of each write, and keeps the send buffer small while that reports true.
+	Adapt func(c *stack.Conn, scarce func(n int) bool) relay.Conn
 	// Report is told of each refusal and failure. Peers decide how often that is.
 	Report func(error)
 }

@@ -8,11 +8,15 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
-	"github.com/uto-stack/uto-stack/stack"
 )
 
-// measureInterval spares each write a look at all of its peer's connections.
-const measureInterval = 20 * time.Millisecond
+// A measurement of a peer's buffers looks at all of its connections, which is too slow for each
+// write. It holds for measureInterval, or until a part of the peer's share has been written.
+// Time alone will not do, as a fast host can write a whole share in one interval.
+const (
+	measureInterval   = 20 * time.Millisecond
+	measuresEachShare = 8
+)
 
 // Caps is the most that one peer may hold.
 type Caps struct {
@@ -74,10 +78,14 @@ type peer struct {
 	share    int64
 
 	mu       sync.Mutex
-	conns    map[*stack.Conn]struct{}
+	conns    map[buffers]struct{}
 	measured time.Time
-	used     int64
+	// used is from the latest measurement, and written counts the bytes since.
+	used, written int64
 }
+
+// buffers is an endpoint of the patched gVisor.
+type buffers interface{ BufferedBytes() int }
 
 // take gives a place to the peer that owns an address, or says which cap it has reached.
 func (ps *peers) take(from netip.Addr, k kind) (*peer, error) {
@@ -91,7 +99,7 @@ func (ps *peers) take(from netip.Addr, k kind) (*peer, error) {
 	defer ps.mu.Unlock()
 	p := ps.byName[name]
 	if p == nil {
-		p = &peer{name: name, reserves: ps.reserves.Part(ps.caps.Reserves), share: ps.caps.Buffers, conns: make(map[*stack.Conn]struct{})}
+		p = &peer{name: name, reserves: ps.reserves.Part(ps.caps.Reserves), share: ps.caps.Buffers, conns: make(map[buffers]struct{})}
 	}
 	if limit, what := ps.caps.of(k); p.held[k] >= limit {
 		return nil, fmt.Errorf("the peer has %d %s, which is its cap", limit, what)
@@ -121,30 +129,35 @@ func (ps *peers) count() Stats {
 }
 
 // add counts c's buffers against the peer's share, and returns how many connections it has now.
-func (p *peer) add(c *stack.Conn) int {
+func (p *peer) add(c buffers) int {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.conns[c] = struct{}{}
 	return len(p.conns)
 }
 
-func (p *peer) remove(c *stack.Conn) {
+func (p *peer) remove(c buffers) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	delete(p.conns, c)
 }
 
-// scarce reports whether the peer's send buffers must stay small.
-func (p *peer) scarce() bool { return p.buffered() >= p.share/2 }
+// scarce notes a write of n bytes, and reports whether the peer's send buffers must stay small.
+func (p *peer) scarce(n int) bool {
+	p.mu.Lock()
+	p.written += int64(n)
+	p.mu.Unlock()
+	return p.buffered() >= p.share/2
+}
 
 // buffered is what the peer's connections hold in the stack.
 func (p *peer) buffered() int64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if time.Since(p.measured) >= measureInterval {
-		p.used = 0
+	if time.Since(p.measured) >= measureInterval || p.written >= p.share/measuresEachShare {
+		p.used, p.written = 0, 0
 		for c := range p.conns {
-			p.used += int64(c.Endpoint().(interface{ BufferedBytes() int }).BufferedBytes())
+			p.used += int64(c.BufferedBytes())
 		}
 		p.measured = time.Now()
 	}

@@ -93,8 +93,9 @@ func (g *Gateway) relayTCP(r *tcp.ForwarderRequest, f flow, dialer func(reserves
 		return
 	}
 	defer g.running.Done()
-	defer p.remove(near)
-	if p.add(near) > fullWindows {
+	held := near.Endpoint().(buffers)
+	defer p.remove(held)
+	if p.add(held) > fullWindows {
 		near.Endpoint().SocketOptions().SetReceiveBufferSize(smallReceiveBuffer, false) // true would stop its growth
 	}
 	g.report(f, relay.Join(g.ctx, g.config.Adapt(near, p.scarce), far))
