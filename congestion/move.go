@@ -16,8 +16,8 @@ type move struct {
 	// unconfirmedResends counts resends that may still be on the new path, though a
 	// stale ACK has covered their data. dupacks counts the duplicate ACKs since.
 	unconfirmedResends, dupacks int32
-	// resentAfterMove was resent on the new path only. A DSACK within it proves that
-	// the new path delivers.
+	// resentAfterMove was resent on the new path only. A DSACK of any of it proves that
+	// the new path delivers. With receive offload, one DSACK reports a whole burst.
 	resentAfterMove Range
 	// lastPacketAt, unless Never, is when the last packet of the initial window may go.
 	lastPacketAt time.Duration
@@ -180,7 +180,7 @@ func (s *Sender) confirmNewPath(ack *ackEvent) {
 	if m.unconfirmedResends > 0 && ack.Bare && !ack.advanced && ack.sacked == 0 && !ack.hasDSACK {
 		m.dupacks++
 	}
-	if ack.delivered > 0 || ack.hasDSACK && m.resentAfterMove.covers(ack.dsack) || m.dupacks == dupThreshold {
+	if ack.delivered > 0 || ack.hasDSACK && m.resentAfterMove.overlaps(ack.dsack) || m.dupacks == dupThreshold {
 		m.confirmed, m.nextMoveAt, m.retryAt, m.retriesLeft = true, Never, Never, 0
 		m.releaseResends()
 	}

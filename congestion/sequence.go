@@ -13,6 +13,10 @@ func (r Range) covers(inner Range) bool {
 	return inner.Start-r.Start <= r.End-r.Start && inner.End-inner.Start <= r.End-inner.Start
 }
 
+func (r Range) overlaps(other Range) bool {
+	return r.Start != r.End && r.Start.before(other.End) && other.Start.before(r.End)
+}
+
 // Stamp is a value of the timestamps option (RFC 7323). It wraps.
 type Stamp uint32
 

@@ -54,3 +54,20 @@ func TestOptionOnOneSegmentOfATrainIsNotMergedAway(t *testing.T) {
 		equal(t, "moves", s.conn.Info().LMDR.RemoteMoves, 1)
 	}
 }
+
+// The receiver has all that is resent after the move, and reports it in one DSACK.
+// That includes the first packet, which the timer had resent on the old path too.
+func TestMoveAfterLostAcksNeedsNoTimeoutWithReceiveCoalescing(t *testing.T) {
+	p := setup{}.connect(t, access(50*emulator.Mbit), withLMDR, withLMDR)
+	p.peer.host.Coalesce(ms)
+	p.Rewrite(func(_ sim.Segment, tcp header.TCP) { tcp.SetFlags(uint8(tcp.Flags() &^ sim.PSH)) })
+	p.local.Send(sim.Endless)
+	p.Run(3 * roundTrip)
+	p.Link(p.peer.side).Outage(longGap)
+	p.Run(longGap)
+	p.handOver(access(1000*emulator.Mbit), 0, emulator.Drop)
+	stalledAt := p.peer.Received()
+	p.local.host.Moved()
+	p.Run(3 * roundTrip)
+	between(t, "new bytes after three round trips", int(p.peer.Received()-stalledAt), 10_000, 1<<20)
+}
