@@ -29,14 +29,14 @@ func (t *Tunnel) follow() {
 		checkAt, readAt, earliestReadAt time.Time
 		interval                        time.Duration
 	)
-	timer := time.NewTimer(0)
+	now, timer := time.Now(), time.NewTimer(0)
 	defer timer.Stop()
 	for {
 		unexpected := t.bind.unexpected
 		if interval == firstReading {
 			unexpected = nil // a reading is about to come
 		}
-		waitedSince := time.Now()
+		waitedSince, before := time.Now(), now
 		select {
 		case <-t.ctx.Done():
 			return
@@ -47,9 +47,9 @@ func (t *Tunnel) follow() {
 			readAt = time.Now().Add(max(interval, time.Until(earliestReadAt)))
 		case <-timer.C:
 		}
-		now := time.Now()
+		now = time.Now()
 		// The monotonic clock stands still while the host sleeps, and the wall clock does not.
-		if max(now.Sub(waitedSince), now.Round(0).Sub(waitedSince.Round(0))) > sleepGap {
+		if slept := now.Round(0).Sub(before.Round(0)) - now.Sub(before); slept+now.Sub(waitedSince) > sleepGap {
 			t.onWake()
 		}
 		if isDue(readAt, now) {

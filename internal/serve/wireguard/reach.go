@@ -124,7 +124,11 @@ func (t *Tunnel) attempt(p *peer) {
 	if p.traffic.initiated.Swap(false) && !first {
 		t.useNextAddress(p)
 	}
-	p.attemptAt = time.Now().Add(min(firstRetry<<min(p.attempts, 3), device.RekeyTimeout))
+	longest := device.RekeyTimeout
+	if p.mustHandshake() {
+		longest -= initiationSpacing // so as not to meet wireguard-go's own retry, which this attempt puts off
+	}
+	p.attemptAt = time.Now().Add(min(firstRetry<<min(p.attempts, 3), longest))
 	p.attempts++
 	t.warnOfSilence(p)
 	if !t.findRoute(p) {
