@@ -41,8 +41,7 @@ func newEgressNetwork(t *testing.T, link, flags string) *egressNetwork {
 		}
 		return unix.Mount(n.resolvConf, "/etc/resolv.conf", "", unix.MS_BIND, "")
 	}))
-	n.gateway.ip("address add 192.0.2.1/32 dev lo")
-	n.gateway.ip("address add 2001:db8::1/128 dev lo")
+	n.gateway.addAddresses("lo", "192.0.2.1", "2001:db8::1")
 	device := n.peer.openTunTap("uto0", inheritedDevices[link]|unix.IFF_NO_PI)
 	for _, command := range []string{
 		"link set uto0 up", "address add 10.77.0.2/24 dev uto0", "address add fd77::2/64 dev uto0 nodad",
@@ -90,7 +89,7 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 
 			servers, atPeer := n.gateway.listen(":9000"), n.peer.listen(":9000")
 			// gVisor would prefer this destination to its own address, as a forward's source.
-			n.gateway.ip("address add fd88::1/128 dev lo")
+			n.gateway.addAddresses("lo", "fd88::1")
 			n.peer.connect("[fd88::1]:9000", servers)
 			for _, c := range []struct{ server, forward, own string }{
 				{"192.0.2.1", "127.0.0.1:9004", "10.77.0.1"},

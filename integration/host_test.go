@@ -68,6 +68,17 @@ func (h *host) ip(args string) {
 	h.run("ip", strings.Fields(args)...)
 }
 
+// addAddresses waits until each is in use, as the kernel finishes an IPv6 address in the background.
+func (h *host) addAddresses(device string, addresses ...string) {
+	h.t.Helper()
+	for _, address := range addresses {
+		h.run("ip", "address", "add", address, "dev", device)
+		if strings.Contains(address, ":") {
+			eventually(h.t, address+" is local", func() bool { return h.run("ip", "-6", "route", "show", "table", "local", address) != "" })
+		}
+	}
+}
+
 func (h *host) listen(address string) (l net.Listener) {
 	h.t.Helper()
 	check(h.t, h.do(func() (err error) { l, err = net.Listen("tcp", address); return err }))

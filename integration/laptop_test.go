@@ -64,8 +64,8 @@ func newLaptop(t *testing.T) *laptop {
 		l.ipBatch(fmt.Sprintf("route add default via 10.77.%d.1 metric %[1]d00\nroute add default via fd77:%[1]d::1 metric %[1]d00", n))
 	}
 	l.neighbour = l.attach(3)
-	l.server.ipBatch("addr add "+serverIPv4+" dev lo", "addr add "+serverIPv6+" dev lo",
-		"route add 10.77.3.0/24 via 10.77.1.2", "route add fd77:3::/64 via fd77:1::2")
+	l.server.addAddresses("lo", serverIPv4, serverIPv6)
+	l.server.ipBatch("route add 10.77.3.0/24 via 10.77.1.2", "route add fd77:3::/64 via fd77:1::2")
 	l.server.tellAddresses(":" + openPort)
 	l.server.tellAddresses(":" + droppedPort)
 	l.run("nft", laptopFirewall)

@@ -69,8 +69,7 @@ func TestCurlFetchesThroughPacketSocket(t *testing.T) {
 func TestForwardReachesLinuxThroughAGateway(t *testing.T) {
 	const size = 5 << 20
 	h := newHost(t)
-	h.ip("address add 192.0.2.1/32 dev lo")
-	h.ip("address add 2001:db8::1/128 dev lo")
+	h.addAddresses("lo", "192.0.2.1", "2001:db8::1")
 	h.servePayload(":8080", size)
 	h.serve("--link tap:uto0 --gateway 10.77.0.2 --gateway fd77::2" + stackFlags + hostFlags +
 		" --forward 9001=192.0.2.1:8080 --forward [::1]:9001=[2001:db8::1]:8080")

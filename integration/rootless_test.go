@@ -239,7 +239,9 @@ while True:
 			return nil, err
 		}
 		defer func() { _ = c.Close() }()
-		go func() { _, _ = c.Write(sent); _ = c.(*net.TCPConn).CloseWrite() }()
+		if sent != nil { // Even an empty write would take a reset's error from the read.
+			go func() { _, _ = c.Write(sent); _ = c.(*net.TCPConn).CloseWrite() }()
+		}
 		return io.ReadAll(c)
 	}
 	sent := bytes.Repeat([]byte(rand.Text()), 200_000)

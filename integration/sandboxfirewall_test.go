@@ -117,14 +117,17 @@ func TestAdministratorsDropRulesHold(t *testing.T) {
 }
 
 func TestFirewallChangesDuringARunHold(t *testing.T) {
-	for name, c := range map[string]struct{ reload, addDrop, list string }{
+	for name, c := range map[string]struct {
+		reload, addDrop string
+		lists           []string
+	}{
 		"nftables": {
 			"nft 'flush ruleset; " + laptopFirewall + "'",
-			"nft add rule inet admin forward tcp dport 80 drop", "nft list chain inet admin forward",
+			"nft add rule inet admin forward tcp dport 80 drop", []string{"nft list chain inet admin forward"},
 		},
 		"legacy": {
 			withIptables("legacy", plainRules),
-			withIptables("legacy", "$t -A FORWARD -p tcp --dport 80 -j DROP"), "ip6tables-legacy -S FORWARD",
+			withIptables("legacy", "$t -A FORWARD -p tcp --dport 80 -j DROP"), []string{"iptables-legacy -S FORWARD", "ip6tables-legacy -S FORWARD"},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -134,10 +137,12 @@ func TestFirewallChangesDuringARunHold(t *testing.T) {
 			l.run("sh", "-ec", c.reload)
 			s.wantReach(openPort, serverIPv4, serverIPv6)
 			l.run("sh", "-ec", c.addDrop)
-			eventually(t, "the new rule comes before the sandbox's", func() bool {
-				rules := l.run("sh", "-c", c.list)
-				return strings.Index(rules, "dport 80") < strings.Index(rules, "uto-sb")
-			})
+			for _, list := range c.lists {
+				eventually(t, "the new rule comes before the sandbox's", func() bool {
+					rules := l.run("sh", "-c", list)
+					return strings.Index(rules, "dport 80") < strings.Index(rules, "uto-sb")
+				})
+			}
 			s.wantNoReach(openPort, serverIPv4, serverIPv6)
 		})
 	}

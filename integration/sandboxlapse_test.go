@@ -206,6 +206,7 @@ func TestSandboxVisitsAnotherNetworkAndComesBack(t *testing.T) {
 
 	l.ipBatch(leaveNetwork, "addr add 10.77.9.2/24 dev eth0", "addr add fd77:9::2/64 dev eth0 nodad",
 		"route replace default via 10.77.9.1 metric 100", "route replace default via fd77:9::1 metric 100")
+	eventually(t, "the sandbox has the new address", func() bool { return strings.Contains(l.run("nft", "list ruleset"), "fd77:9::2") })
 	leaked := l.server.count("ip saddr != 10.77.9.2 meta l4proto tcp")
 	w.clientsSend()
 	w.dial()()

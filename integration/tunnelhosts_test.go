@@ -46,7 +46,7 @@ func newInternet(t *testing.T) *internet {
 	t.Helper()
 	n := &internet{t: t, router: newHost(t)}
 	n.router.sysctl("ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1")
-	n.router.ipBatch("addr add "+publicDNSIPv4+" dev lo", "addr add "+publicDNSIPv6+" dev lo")
+	n.router.addAddresses("lo", publicDNSIPv4, publicDNSIPv6)
 	n.gatewayAddrs.Store(&[]string{gatewayIPv4, gatewayIPv6})
 	for _, address := range []string{publicDNSIPv4 + ":53", "[" + publicDNSIPv6 + "]:53"} {
 		n.router.answerUDP("udp", address, func(query []byte) []byte {

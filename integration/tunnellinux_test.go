@@ -43,13 +43,15 @@ func TestLinuxLaptopRoamsWithOurGateway(t *testing.T) {
 	l.goOffline()
 	var waiting conn
 	eventually(t, "the gateway's timer has backed off", func() bool { waiting = gateway.onlyConn(); return waiting.RTO > 5000 })
+	stalledAt := download.received.Load()
 	l.join("10.77.4.2/24", "fd77:4::2/64")
 	// Plain WireGuard tells of its new address only with its next packet.
 	l.sendUDP("", originIPv4+":9", "here")
-	wantNewData("at the new address", download)
+	eventually(t, "the download resumes", func() bool { return download.received.Load() > stalledAt })
 	if got := gateway.onlyConn(); got.moves() != 1 || got.Timeouts != waiting.Timeouts {
-		t.Errorf("new data took %d moves and %d further timeouts, want one move and no timeout", got.moves(), got.Timeouts-waiting.Timeouts)
+		t.Errorf("resuming took %d moves and %d further timeouts, want one move and no timeout", got.moves(), got.Timeouts-waiting.Timeouts)
 	}
+	wantNewData("at the new address", download)
 
 	flows := append(l.bothWays("["+originIPv6+"]:80", origin), download)
 	wantNewData("over IPv6", flows...)

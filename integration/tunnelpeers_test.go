@@ -43,6 +43,7 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 	wantNewData("with a further peer", flows...)
 
 	phone.join("10.77.5.2/24", "fd77:5::2/64")
+	eventually(t, "the gateway counts the phone's move", func() bool { return gateway.movesOf(phone4) > 0 })
 	wantNewData("after the phone's move", flows...)
 	if ofLaptop, ofPhone := gateway.movesOf(laptop4), gateway.movesOf(phone4); ofLaptop != 0 || ofPhone != 1 {
 		t.Errorf("after the phone's move, the gateway counts %d moves of the laptop and %d of the phone, want 0 and 1", ofLaptop, ofPhone)
@@ -72,7 +73,7 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 	heard := make(chan string, 4)
 	n.origin.answerUDP("udp", ":7", func(text []byte) []byte { heard <- string(text); return nil })
 	for _, family := range []struct{ own, other, origin string }{{phone4, laptop4, originIPv4}, {phone6, laptop6, originIPv6}} {
-		phone.ip("addr add " + family.other + " dev wg0")
+		phone.addAddresses("wg0", family.other)
 		phone.sendUDP(family.other, net.JoinHostPort(family.origin, "7"), "the laptop's address")
 		phone.sendUDP(family.own, net.JoinHostPort(family.origin, "7"), "its own address")
 	}

@@ -118,6 +118,7 @@ func TestHTTPHandlerLearnsThatItsClientLeft(t *testing.T) {
 			case <-time.After(patience):
 				learnt <- false
 			}
+			panic(http.ErrAbortHandler) // A response could reach the client before it has finished leaving.
 		}))
 		if _, _, err := s.post(ctx, nil); !errors.Is(err, context.Canceled) || !<-learnt {
 			t.Errorf("got %v, or the handler went on", err)

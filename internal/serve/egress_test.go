@@ -241,7 +241,7 @@ func TestHungDialsBlockNoOtherPeer(t *testing.T) {
 
 func TestPeerThatFillsItsShareOfMemoryIsRefusedAlone(t *testing.T) {
 	// Less than a send buffer that has shrunk, so that it does not matter when it shrinks.
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = 32 << 10 })
+	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = 16 << 10 })
 	client, server := g.connect(1)
 	var written int64
 	for chunk, err := make([]byte, 1<<20), error(nil); !errors.Is(err, os.ErrDeadlineExceeded); {

@@ -47,6 +47,8 @@ func TestPacketsReachTheirHostAfterTheDelay(t *testing.T) {
 	first, firstHost := plug(t, "10.0.0.1")
 	second, secondHost := plug(t, "10.0.0.2")
 	server, serverHost := plug(t, "10.0.0.3")
+	// The delays are summed, as a link that the host holds up shortens one trip by what it adds to another.
+	began, delays := time.Now(), time.Duration(0)
 	start(t, Config{Path: emulator.Symmetric(0, 2*delay, 0), Clients: []Port{first, second}, Servers: []Port{server}})
 
 	for _, trip := range []struct {
@@ -59,13 +61,14 @@ func TestPacketsReachTheirHostAfterTheDelay(t *testing.T) {
 		{serverHost, firstHost, packetTo(first, 40)},
 		{serverHost, firstHost, []byte("E")}, // too short for an address
 	} {
-		sent, got := time.Now(), make([]byte, maxPacket)
+		delays += delay
+		got := make([]byte, maxPacket)
 		_, err := trip.from.Write(trip.packet)
 		must.Succeed(t, err)
 		n, err := trip.to.Read(got)
 		must.Succeed(t, err)
-		if took := time.Since(sent); !bytes.Equal(got[:n], trip.packet) || took < delay/2 {
-			t.Errorf("%s got %d bytes after %v, want the %d sent, after %v", trip.to.Name(), n, took, len(trip.packet), delay)
+		if took := time.Since(began); !bytes.Equal(got[:n], trip.packet) || took < delays {
+			t.Errorf("%s got %d bytes after %v, want the %d sent, after %v", trip.to.Name(), n, took, len(trip.packet), delays)
 		}
 	}
 }

@@ -55,7 +55,7 @@ func fill(c *net.TCPConn) (total int) {
 		_ = c.SetWriteDeadline(time.Now().Add(200 * time.Millisecond))
 		n, err := c.Write(chunk)
 		total += n
-		if n == 0 || err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
+		if n == 0 && total > 0 || err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
 			return total
 		}
 	}
