@@ -24,8 +24,9 @@ func TestBenchPathsRacesARow(t *testing.T) {
 		if _, err := fmt.Sscanf(line, " %f | %d | %d | %f |", &goodput, &resent, &dropped, &resume); err != nil {
 			t.Fatalf("no figures for %s: %v\n%s", sender, err, table)
 		}
-		// The new path has 2 Mbit/s and a delay of 40 ms, and a window was lost in the gap.
-		if goodput <= 0 || goodput > 2.5 || resent == 0 || resume < 0.03 {
+		// The new path has 2 Mbit/s and a delay of 40 ms, and a window was lost in the gap. Goodput also
+		// counts what the receiver held behind a hole, which may be a window or two of the old path.
+		if goodput <= 0 || goodput > 10 || resent == 0 || resume < 0.03 {
 			t.Errorf("the figures for %s cannot be true of this path:\n%s", sender, table)
 		}
 	}
