@@ -6,6 +6,7 @@ const (
 	netstackPackage = "pkg/tcpip"
 	tcpPackage      = "pkg/tcpip/transport/tcp"
 	stackPackage    = "pkg/tcpip/stack"
+	pipePackage     = "pkg/tcpip/link/pipe"
 )
 
 // edits is the whole change to gVisor's own files. What the hooks call is in
@@ -89,6 +90,13 @@ var netstackEdits = []edit{
 	{"stack's routers", tcpPackage, field("protocol"), "routers routerWatch"},
 	{"endpoint's routers", tcpPackage, field("Endpoint"), "routerChanges uint64"},
 	{"first routers", tcpPackage, beforeCall("newEndpoint", "e.ops.InitHandler"), "e.routerChanges = protocol.routers.changes.Load()"},
+
+	// The older gVisor panics if a stack closes between these two calls. Later ones read the dispatcher once.
+	{
+		"pipe's far end closed", pipePackage,
+		onlyWith(beforeCall("Endpoint.deliverPackets", "e.linked.IsAttached"), beforeCall("Endpoint.deliverPackets", "d.DeliverNetworkPacket")),
+		"if d == nil { newPkt.DecRef(); return }",
+	},
 
 	// Checkpoints: one more saved field, in code that gVisor ships generated.
 	{"stack's saved field", tcpPackage, endOfList("protocol.StateFields"), `"ext",`},

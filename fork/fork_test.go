@@ -53,7 +53,7 @@ func checkFits(t *testing.T, dir string, changes []change) {
 	added, needed := 0, 0
 	src := source{os.DirFS(dir), map[string][]*sourceFile{}}
 	for _, e := range edits {
-		if holds, err := src.satisfies(e.pkg, e.place.neededWhen); err != nil {
+		if holds, err := e.isNeeded(src); err != nil {
 			t.Fatal(err)
 		} else if holds {
 			needed++

@@ -114,7 +114,7 @@ func (p patch) glueFor(src source, pkg string) (changes []change, err error) {
 
 // apply adds the edit to the one file where its place is.
 func (e edit) apply(src source) error {
-	if needed, err := src.satisfies(e.pkg, e.place.neededWhen); !needed {
+	if needed, err := e.isNeeded(src); !needed {
 		return err
 	}
 	found, err := e.matches(src)

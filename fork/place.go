@@ -27,6 +27,7 @@ type place struct {
 	alternatives    []place // in place of find
 	code, condition string
 	neededWhen      string
+	neededWith      *place
 	optional        bool
 }
 

@@ -42,6 +42,21 @@ func onlyWhen(condition string, p place) place {
 	return p
 }
 
+// onlyWith is onlyWhen for a difference within a function: the edit is needed where sign is found.
+func onlyWith(sign, p place) place {
+	p.neededWith = &sign
+	return p
+}
+
+// isNeeded reports whether this version of gVisor needs the edit.
+func (e edit) isNeeded(src source) (bool, error) {
+	if sign := e.place.neededWith; sign != nil {
+		found, err := edit{pkg: e.pkg, place: *sign}.matches(src)
+		return len(found) > 0, err
+	}
+	return src.satisfies(e.pkg, e.place.neededWhen)
+}
+
 // forSpeed marks an edit that changes no behaviour, and so is left out where it does not fit.
 func forSpeed(p place) place {
 	p.optional = true

@@ -82,9 +82,11 @@ func TestAnEditForSomeVersionsMustFitThose(t *testing.T) {
 	changes, err := patchToy(toyTree(),
 		edit{"needed", toyPackage, onlyWhen("lid", atStart("boil")), "HOOK " + versionPlaceholder},
 		edit{"not needed", toyPackage, onlyWhen("urn", atStart("parts")), "LOST"},
+		edit{"with its sign", toyPackage, onlyWith(beforeCall("boil", "heat"), atStart("parts")), "SIGNED"},
+		edit{"without its sign", toyPackage, onlyWith(beforeCall("boil", "chill"), atStart("parts")), "LOST"},
 		edit{"in no package", "pkg/none", onlyWhen("urn", atStart("brew")), "LOST"})
-	if diff := unified(changes); err != nil || !strings.Contains(diff, "HOOK "+toyVersion) || strings.Contains(diff, "LOST") {
-		t.Errorf("got %v, want only the needed edit, with the version:\n%s", err, diff)
+	if diff := unified(changes); err != nil || !strings.Contains(diff, "HOOK "+toyVersion) || !strings.Contains(diff, "SIGNED") || strings.Contains(diff, "LOST") {
+		t.Errorf("got %v, want only the needed edits, with the version:\n%s", err, diff)
 	}
 	if _, err := patchToy(toyTree(), edit{"needed", toyPackage, onlyWhen("lid", atStart("brew")), "HOOK"}); err == nil {
 		t.Error("an edit that is needed and does not fit was left out")

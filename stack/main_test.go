@@ -76,13 +76,6 @@ func (w *wire) WritePackets(packets gvisorstack.PacketBufferList) (int, tcpip.Er
 	return w.Endpoint.WritePackets(packets)
 }
 
-// Attach ignores a detach, as the older gVisor's pipe panics if one comes while it delivers.
-func (w *wire) Attach(dispatcher gvisorstack.NetworkDispatcher) {
-	if dispatcher != nil {
-		w.Endpoint.Attach(dispatcher)
-	}
-}
-
 // network is two linked stacks, whose timers run only when clock is advanced.
 type network struct {
 	clock          *faketime.ManualClock
@@ -106,7 +99,7 @@ func newNetwork(t *testing.T, settings stack.TCP) *network {
 		return s
 	}
 	n.client = host(n.uplink, "10.0.0.1/24", "fd00::1/64", "fe80::1/64")
-	n.server = host(&wire{Endpoint: down}, "10.0.0.2/24", "fd00::2/64", "fe80::2/64")
+	n.server = host(down, "10.0.0.2/24", "fd00::2/64", "fe80::2/64")
 	return n
 }
 

@@ -14,6 +14,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/link/channel"
+	"gvisor.dev/gvisor/pkg/tcpip/link/pipe"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
@@ -138,5 +139,31 @@ func BenchmarkLoopback(b *testing.B) {
 	for b.Loop() {
 		_, err := client.Write(chunk)
 		check(b, err)
+	}
+}
+
+// closer is a dispatcher whose stack closes as the first packet arrives.
+type closer struct {
+	gvisorstack.NetworkDispatcher
+	link     *pipe.Endpoint
+	received int
+}
+
+func (c *closer) DeliverNetworkPacket(tcpip.NetworkProtocolNumber, *gvisorstack.PacketBuffer) {
+	c.received++
+	c.link.Attach(nil)
+}
+
+func TestPipeOutlivesAFarEndThatClosesDuringAWrite(t *testing.T) {
+	near, far := pipe.New("", "", 1500)
+	receiver := &closer{link: far}
+	far.Attach(receiver)
+	var packets gvisorstack.PacketBufferList
+	defer packets.Reset()
+	for range 2 {
+		packets.PushBack(gvisorstack.NewPacketBuffer(gvisorstack.PacketBufferOptions{}))
+	}
+	if n, err := near.WritePackets(packets); n != 2 || err != nil || receiver.received == 0 {
+		t.Errorf("wrote %d packets, of which %d arrived: %v", n, receiver.received, err)
 	}
 }
