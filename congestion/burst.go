@@ -72,6 +72,12 @@ func (b *scoreboard) splitBursts() {
 	}
 }
 
+// oldest returns the first outstanding packet. One must exist.
+func (b *scoreboard) oldest() *packet {
+	b.splitBursts()
+	return b.packets.front()
+}
+
 // acknowledgeBursts passes deliver each burst's last packet before seq, with
 // the number of packets that it stands for.
 func (b *scoreboard) acknowledgeBursts(seq Seq, deliver func(packet, int32)) (acked int32) {

@@ -2,6 +2,7 @@ package congestion
 
 import (
 	"testing"
+	"time"
 )
 
 // RFC 3522, 3.2 to 3.4.
@@ -26,5 +27,20 @@ func TestFirstAcceptableAckDecidesWhetherATimeoutWasSpurious(t *testing.T) {
 		c.answer(d)
 		expect(t, name+": spurious timeouts", d.Counters().SpuriousTimeouts, c.want)
 		expect(t, name+": undos", d.Counters().Undos, c.want)
+	}
+}
+
+// RFC 3522, 3.2, step 2.
+func TestRetransmitTSIsTheResendsWhateverWasSentSinceTheHole(t *testing.T) {
+	for since := range 9 {
+		d := newDriver(t, nil)
+		d.write(2)
+		d.wait(roundTrip)
+		d.ack(0, sack(1, 2))
+		d.write(since)
+		for d.resends() == 0 {
+			d.wait(time.Millisecond)
+		}
+		expect(t, "RetransmitTS", d.Detail().RetransmitTS, d.stamps[0][1])
 	}
 }

@@ -15,7 +15,7 @@ func (s *Sender) detectLossByNewReno(ack *ackEvent) {
 		s.renoSacks++
 		ack.delivered++
 	}
-	if s.board.empty() || s.board.packets.front().state != inFlight {
+	if s.board.empty() || s.board.oldest().state != inFlight {
 		return
 	}
 	// The needless resends after a timeout draw duplicate ACKs too (RFC 6582, 4).

@@ -101,7 +101,7 @@ func (s *Sender) detectBlackHole(now time.Duration) {
 	size := int32(s.SegmentSize())
 	// A path that has carried no full segment since a move is suspect at once.
 	untried := s.path.mtu == nil && s.move != nil && !s.move.carriedFullSize
-	if min(size, s.board.packets.front().size()) <= s.sizes.base || s.timers.timeouts < blackHoleTimeouts && !untried {
+	if min(size, s.board.oldest().size()) <= s.sizes.base || s.timers.timeouts < blackHoleTimeouts && !untried {
 		return
 	}
 	// A small packet that passed may have shown the large ones as lost. That was no congestion.

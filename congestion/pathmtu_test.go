@@ -32,6 +32,20 @@ func TestNewPathIsSuspectUntilItCarriesAFullSegment(t *testing.T) {
 	}
 }
 
+func TestUnansweredResendsMakeANewPathSuspectAfterAnIdleSpell(t *testing.T) {
+	d := newDriver(t, func(c *Config) { c.MaxRTO = initialRTO / 2 })
+	d.SetSegmentSizes(500, mss)
+	d.write(2)
+	d.wait(3 * roundTrip / 2)
+	d.moved()
+	d.ack(2, echo(0, 0))
+	d.wait(initialRTO - time.Millisecond)
+	d.write(4)
+	expect(t, "size before", d.SegmentSize(), mss)
+	d.wait(time.Millisecond)
+	expect(t, "size after", d.SegmentSize(), 500)
+}
+
 // RFC 1191, 6.4.
 func TestPacketsTooBigAreResentWithoutAReduction(t *testing.T) {
 	d := newDriver(t, nil)

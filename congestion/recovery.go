@@ -101,7 +101,7 @@ func (s *Sender) enterTimeoutRecovery(now time.Duration) {
 	s.enterRecovery(timeoutRecovery, s.board.outstanding.End)
 	s.highSent = s.board.outstanding.Start
 
-	if s.board.packets.front().state == sacked {
+	if s.board.oldest().state == sacked {
 		s.board.markAll(sacked, lost) // the receiver has reneged (RFC 2018, 8)
 	}
 	s.board.markAll(inFlight, lost)

@@ -69,7 +69,6 @@ func (b *scoreboard) flightSize() int32 {
 }
 
 func (b *scoreboard) resend(now time.Duration, index int64, stamp Stamp, sampler *delivery, flight int32) {
-	b.splitBursts()
 	b.mark(index, inFlight)
 	p := b.packets.at(index)
 	p.resent, p.sentAt, p.stamp, p.serial = true, now, stamp, b.serial

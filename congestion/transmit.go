@@ -130,6 +130,7 @@ func (s *Sender) sendNew(now time.Duration, out Output, quota int32) (sent int32
 }
 
 func (s *Sender) resend(now time.Duration, out Output, index int64) {
+	s.board.splitBursts() // first, as it can move the packets in memory
 	p, isOldest := s.board.packets.at(index), index == s.board.packets.head
 	if s.path.mtu.isProbe(p) {
 		s.endProbe(now, false)
@@ -155,8 +156,7 @@ func (s *Sender) resend(now time.Duration, out Output, index int64) {
 
 func (s *Sender) resendOldest(now time.Duration, out Output) {
 	s.timers.resendOldest = false
-	s.board.splitBursts()
-	if !s.board.empty() && s.board.packets.front().state != sacked {
+	if !s.board.empty() && s.board.oldest().state != sacked {
 		s.resend(now, out, s.board.packets.head)
 	}
 }

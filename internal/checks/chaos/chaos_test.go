@@ -56,14 +56,16 @@ func TestChaos(t *testing.T) {
 // run plays the storm, and says what went wrong.
 func (s *storm) run() (err error) {
 	defer func() {
+		// A panic can leave an endpoint locked, and closing it would then hang.
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		} else if s.net != nil {
+			s.net.Close()
 		}
 	}()
 	if s.net, err = sim.New(s.config); err != nil {
 		return err
 	}
-	defer s.net.Close()
 	if *showTrace {
 		fmt.Printf("%+v\n", s.config)
 		s.net.Watch = func(segment sim.Segment) { fmt.Println(segment) }
