@@ -41,8 +41,7 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	if received.Cumulative.before(una) {
 		return
 	}
-	ack := new(ackEvent)
-	ack.Ack, ack.now, ack.advanced, ack.highest = received, now, received.Cumulative != una, s.rack.fack
+	ack := &ackEvent{Ack: received, now: now, advanced: received.Cumulative != una, highest: s.rack.fack}
 	ack.dsack, ack.hasDSACK = received.dsackBlock()
 	ack.isDuplicate = ack.Bare && !ack.advanced && !s.board.empty()
 	s.updateScoreboard(ack)

@@ -28,6 +28,16 @@ func (p *pipe) Resend(r Range) Stamp {
 	return 0
 }
 
+// The glue builds each Ack on its stack, which costs two allocations if OnAck lets it escape.
+func TestAckStaysOnItsCallersStack(t *testing.T) {
+	d := newDriver(t, nil)
+	d.write(2)
+	allocations := testing.AllocsPerRun(10, func() {
+		d.OnAck(d.now, &Ack{Cumulative: seqOf(0), Blocks: []Range{{}}})
+	})
+	expect(t, "allocations", allocations, 0)
+}
+
 // BenchmarkAck is the cost of one ACK and of what it lets out, in a steady flow.
 func BenchmarkAck(b *testing.B) {
 	for _, lossEvery := range []int{0, 20} {
