@@ -11,7 +11,6 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 
@@ -195,21 +194,6 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	}
 	program.OnTerminal = s.onTerminal
 	return launch(runtime, start, r, program, s, signals)
-}
-
-func (c Config) runtimeCommand(container runsc.Container) *exec.Cmd {
-	// Without a cgroup of its own, the sandbox stays within the launcher's limits.
-	cmd := exec.Command(container.Binary, "--root="+container.Root, "--uto-stack="+c.TCP,
-		"--overlay2=root:memory", "--ignore-cgroups", "--directfs", "--uto-confine")
-	cmd.Args = append(cmd.Args, c.sockets.flags()...)
-	cmd.SysProcAttr = &syscall.SysProcAttr{}
-	if os.Geteuid() != 0 {
-		cmd.Args = append(cmd.Args, fmt.Sprintf("--uto-owner=%d:%d", c.account.uid, c.account.gid))
-	} else if c.account != nil {
-		// runsc connects to a socket with the program's user and group, but with its own supplementary groups.
-		cmd.SysProcAttr.Credential = &syscall.Credential{Groups: c.account.groups}
-	}
-	return cmd
 }
 
 func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
