@@ -1,63 +1,16 @@
 package serve
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 
 	"github.com/uto-stack/uto-stack/fork/conns"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 )
-
-const dnsPort = 53
-
-// ReadTunnel takes the addresses and the name servers from the file of a WireGuard link,
-// and returns the file's warnings. It does nothing for another link.
-func (c *Config) ReadTunnel() (warnings []string, err error) {
-	if c.Link.Kind != link.WireGuard {
-		return nil, nil
-	}
-	if len(c.Gateways) > 0 {
-		return nil, errors.New("a WireGuard link routes by its peers' AllowedIPs: drop --gateway")
-	}
-	file, err := wgconf.Read(c.Link.Name)
-	if err != nil {
-		return nil, err
-	}
-	c.LinkOptions.WireGuard.File, c.peers = file, new(atomic.Pointer[[]wgconf.Peer])
-	c.peers.Store(&file.Peers)
-	further := slices.DeleteFunc(c.Addrs, func(p netip.Prefix) bool { return holds(file.Addrs, p.Addr()) })
-	c.Addrs = slices.Concat(file.Addrs, further)
-	if c.SOCKS != "" && len(c.DNS) == 0 {
-		for _, server := range file.DNS {
-			if err := c.checkTunnelRoute("the file's DNS", server); err != nil {
-				warnings = append(warnings, err.Error())
-			} else {
-				c.DNS = append(c.DNS, netip.AddrPortFrom(server, dnsPort))
-			}
-		}
-	}
-	return append(warnings, file.Warnings...), nil
-}
-
-func (c Config) checkTunnelRoute(subject string, to netip.Addr) error {
-	allows := func(p wgconf.Peer) bool {
-		return slices.ContainsFunc(p.AllowedIPs, func(prefix netip.Prefix) bool { return prefix.Contains(to) })
-	}
-	switch {
-	case !c.hasFamilyOf(to):
-		return fmt.Errorf("%s has no route to %v: add an Address of its family to %s", subject, to, c.Link.Name)
-	case !holds(c.Addrs, to) && !slices.ContainsFunc(*c.peers.Load(), allows):
-		return fmt.Errorf("%s has no route to %v: add it to a peer's AllowedIPs in %s", subject, to, c.Link.Name)
-	}
-	return nil
-}
 
 func (s *server) reportChange(change wireguard.Change) {
 	if change.Moved {
