@@ -1,14 +1,12 @@
 package sandbox
 
 import (
-	"context"
 	"encoding/json"
 	"fmt"
 	"net/netip"
 	"os"
 	"os/exec"
 	"slices"
-	"time"
 
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
@@ -16,11 +14,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 )
 
-const (
-	tunnelInterface = "eth0"
-	// reportTimeout keeps a sandbox that hangs from holding up the tunnel.
-	reportTimeout = 2 * time.Second
-)
+const tunnelInterface = "eth0"
 
 // tunnel is the network of a run with --wireguard. WireGuard runs in the
 // launcher, which stays on the host's network, so the key never leaves it.
@@ -117,12 +111,4 @@ func (t *tunnel) close() {
 		_ = t.device.Close()
 	}
 	closeAll(t.sandboxEnd)
-}
-
-// report passes a change on. It ignores a failure: a sandbox that is starting or
-// ending has no connections, and any other recovers by its timers.
-func report(container runsc.Container, change wireguard.Change) {
-	ctx, cancel := context.WithTimeout(context.Background(), reportTimeout)
-	defer cancel()
-	_ = container.Report(ctx, change.Moved, change.Concerns)
 }

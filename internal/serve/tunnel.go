@@ -7,18 +7,9 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 
-	"github.com/uto-stack/uto-stack/fork/conns"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 )
-
-func (s *server) reportChange(change wireguard.Change) {
-	if change.Moved {
-		conns.MovedTo(s.stack.GVisor(), change.Concerns)
-	} else {
-		conns.LinkUpTo(s.stack.GVisor(), change.Concerns)
-	}
-}
 
 // reloadPeers gives the tunnel the peers that its file has now.
 func (s *server) reloadPeers(log func(line string)) {

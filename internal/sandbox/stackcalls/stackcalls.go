@@ -7,9 +7,7 @@ import (
 	"context"
 	"errors"
 	"io"
-	"net/netip"
 	"os"
-	"slices"
 	"sync"
 	"time"
 
@@ -19,8 +17,6 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/network/ipv4"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/urpc"
-
-	"github.com/uto-stack/uto-stack/fork/conns"
 )
 
 // dialTimeout bounds the wait for a listener whose backlog is full.
@@ -31,25 +27,6 @@ type Launcher struct{ stack *stack.Stack }
 
 // On returns the receiver of the calls on a stack.
 func On(s *stack.Stack) any { return &Launcher{s} }
-
-// Change is news of the path to some addresses.
-type Change struct {
-	// Moved is false if the same path works again.
-	Moved   bool
-	Remotes []netip.Addr
-	// All stands for every address.
-	All bool
-}
-
-// Report tells the connections that the change concerns.
-func (l *Launcher) Report(change *Change, _ *struct{}) error {
-	report := conns.LinkUpTo
-	if change.Moved {
-		report = conns.MovedTo
-	}
-	report(l.stack, func(remote netip.Addr) bool { return change.All || slices.Contains(change.Remotes, remote.Unmap()) })
-	return nil
-}
 
 // Client is a TCP connection of the host, for a port on the sandbox's loopback.
 type Client struct {
