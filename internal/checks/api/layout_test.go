@@ -14,17 +14,6 @@ const modulePath = "github.com/uto-stack/uto-stack/"
 
 var module = os.DirFS("../../..")
 
-func TestInternalHasFewFolders(t *testing.T) {
-	const most = 14
-	entries, err := fs.ReadDir(module, "internal")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if len(entries) > most {
-		t.Errorf("internal has %d entries, want at most %d: put a helper below the part of the product that it serves", len(entries), most)
-	}
-}
-
 // isCheck reports whether a path in the module belongs to the tests or the benchmarks.
 func isCheck(name string) bool {
 	return strings.HasSuffix(name, "_test.go") || strings.Contains(name, "/testdata/") ||

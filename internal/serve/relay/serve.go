@@ -3,17 +3,10 @@ package relay
 import (
 	"context"
 	"errors"
-	"fmt"
-	"net"
 	"sync"
 	"time"
-)
 
-// Pauses after a failed accept. Such a failure, EMFILE above all, repeats at
-// once until some connection ends.
-const (
-	minAcceptPause = 5 * time.Millisecond
-	maxAcceptPause = time.Second
+	"github.com/uto-stack/uto-stack/internal/accept"
 )
 
 var errClientGone = errors.New("the client left during the dial")
@@ -55,39 +48,22 @@ func Serve(ctx context.Context, l Listener, s Service) {
 	defer relays.Wait()
 
 	refusals := NewLimit(int64(s.MaxRefusals))
-	var pause time.Duration
-	for {
-		near, err := l.Accept()
-		if err == nil {
-			pause = 0
-			switch release, ok := s.Admit(near); {
-			case ok:
-				relays.Go(func() {
-					defer release()
-					if err := s.Handle(ctx, near); err != nil && ctx.Err() == nil {
-						s.Report(err)
-					}
-				})
-			case s.Refuse != nil && refusals.Take(1):
-				relays.Go(func() {
-					defer refusals.Release(1)
-					s.Refuse(ctx, near)
-				})
-			default:
-				near.Abort()
-			}
-			continue
-		}
-		if ctx.Err() != nil || errors.Is(err, net.ErrClosed) {
-			return
-		}
-		if pause == 0 {
-			s.Report(fmt.Errorf("%w; trying again", err))
-		}
-		pause = min(max(2*pause, minAcceptPause), maxAcceptPause)
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
+	for near := range accept.All(ctx, l.Accept, s.Report) {
+		switch release, ok := s.Admit(near); {
+		case ok:
+			relays.Go(func() {
+				defer release()
+				if err := s.Handle(ctx, near); err != nil && ctx.Err() == nil {
+					s.Report(err)
+				}
+			})
+		case s.Refuse != nil && refusals.Take(1):
+			relays.Go(func() {
+				defer refusals.Release(1)
+				s.Refuse(ctx, near)
+			})
+		default:
+			near.Abort()
 		}
 	}
 }

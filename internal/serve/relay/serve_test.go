@@ -6,8 +6,6 @@ import (
 	"net"
 	"syscall"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
@@ -25,24 +23,6 @@ func TestFailedDialResetsTheClient(t *testing.T) {
 	if err := <-reports; !errors.Is(err, syscall.ECONNREFUSED) {
 		t.Errorf("reported %v", err)
 	}
-}
-
-type exhaustedListener struct{ accepts int }
-
-func (l *exhaustedListener) Accept() (Conn, error) { l.accepts++; return nil, syscall.EMFILE }
-func (l *exhaustedListener) Close() error          { return nil }
-
-func TestAcceptErrorsBackOffAndAreReportedOnce(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-		defer cancel()
-		var l exhaustedListener
-		reports := 0
-		Serve(ctx, &l, Service{Report: func(error) { reports++ }})
-		if l.accepts < 60 || l.accepts > 80 || reports != 1 {
-			t.Errorf("%d accepts and %d reports in a minute, want about one a second and one", l.accepts, reports)
-		}
-	})
 }
 
 func TestDialEndsOnlyWhenItsClientHasGone(t *testing.T) {

@@ -1,0 +1,49 @@
+// Package accept has the loop that every server here takes its connections or datagrams from.
+package accept
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"net"
+	"time"
+)
+
+// Pauses after a failure. One such as EMFILE repeats at once, until some connection ends.
+const (
+	minPause = 5 * time.Millisecond
+	maxPause = time.Second
+)
+
+// All yields each result of next, which is a method such as a listener's Accept or AcceptTCP.
+// It ends once next fails with [net.ErrClosed], or fails after ctx has ended. It outlasts any
+// other failure, and gives the first of a series to report, unless that is nil.
+//
+// It does not interrupt next, so the caller closes the listener when ctx ends.
+func All[T any](ctx context.Context, next func() (T, error), report func(error)) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		var pause time.Duration
+		for {
+			accepted, err := next()
+			if err == nil {
+				pause = 0
+				if !yield(accepted) {
+					return
+				}
+				continue
+			}
+			if ctx.Err() != nil || errors.Is(err, net.ErrClosed) {
+				return
+			}
+			if pause == 0 && report != nil {
+				report(fmt.Errorf("%w; trying again", err))
+			}
+			pause = min(max(2*pause, minPause), maxPause)
+			select {
+			case <-ctx.Done():
+			case <-time.After(pause):
+			}
+		}
+	}
+}
