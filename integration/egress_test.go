@@ -4,6 +4,7 @@ package integration
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -13,10 +14,13 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/net/dns/dnsmessage"
 	"golang.org/x/net/icmp"
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 )
 
 // egressNetwork is a Linux peer whose default route is a gateway. The gateway's
@@ -124,22 +128,33 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 func TestGatewayAnswersDNSFromTheHostsResolvConf(t *testing.T) {
 	t.Parallel()
 	n := newEgressNetwork(t, "fd:3", "--egress 192.0.2.0/24")
-	for _, server := range []string{"127.0.0.53", "127.0.0.54"} {
-		n.gateway.answerUDP("udp", server+":53", func([]byte) []byte { return []byte(server) })
+	for _, last := range []byte{53, 54} {
+		n.gateway.serveDNS(fmt.Sprint("127.0.0.", last), last)
 	}
-	wantAnswerFrom := func(server string) {
+	n.gateway.answerUDP("udp", "127.0.0.55:53", func(query []byte) []byte { time.Sleep(2500 * time.Millisecond); return answerDNS(query, 55) })
+	query, err := (&dnsmessage.Message{Questions: []dnsmessage.Question{{Name: dnsmessage.MustNewName("far.example."), Type: dnsmessage.TypeA, Class: dnsmessage.ClassINET}}}).Pack()
+	check(t, err)
+	wantAnswerFrom := func(last byte, gateways ...string) {
 		t.Helper()
-		for _, gateway := range []string{"10.77.0.1:53", "[fd77::1]:53"} {
-			if answer, err := n.peer.askUDP(gateway, "query"); answer != server {
-				t.Errorf("%s answered %q, %v, want the answer of %s", gateway, answer, err, server)
+		for _, gateway := range gateways {
+			if answer, err := n.peer.askUDP(gateway, string(query)); answer != string(answerDNS(query, last)) {
+				t.Errorf("%s answered %q, %v, want the answer of 127.0.0.%d", gateway, answer, err, last)
 			}
 		}
 	}
-	wantAnswerFrom("127.0.0.53")
+	wantAnswerFrom(53, "10.77.0.1:53", "[fd77::1]:53")
+	check(t, os.WriteFile(n.resolvConf, []byte("nameserver 127.0.0.55\nnameserver 127.0.0.99\n"), 0o644))
+	wantAnswerFrom(55, "10.77.0.1:53") // It is late, and the other server is down.
 	check(t, os.WriteFile(n.resolvConf, []byte("nameserver 127.0.0.99\r\nnameserver 127.0.0.54\r\n"), 0o644))
-	wantAnswerFrom("127.0.0.54")
+	wantAnswerFrom(54, "10.77.0.1:53", "[fd77::1]:53")
 
-	n.peer.connect("10.77.0.1:53", n.gateway.listen("127.0.0.54:53"))
+	client, err := n.peer.dialOn("tcp", "10.77.0.1:53")
+	check(t, err)
+	_, err = client.Write(lookup.Frame(query))
+	check(t, errors.Join(err, client.(*net.TCPConn).CloseWrite()))
+	if answer, err := io.ReadAll(client); err != nil || string(answer) != string(lookup.Frame(answerDNS(query, 54))) {
+		t.Errorf("over TCP, the answer is %q, %v", answer, err)
+	}
 	n.serve.ctl("expose", "add", "53=5353")
 	n.peer.connect("10.77.0.1:53", n.gateway.listen("127.0.0.1:5353"))
 }

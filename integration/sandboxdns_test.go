@@ -10,11 +10,23 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/accept"
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 )
 
-// serveDNS says over UDP that far.example is 192.0.2.last.
+// serveDNS says over UDP and TCP that far.example is 192.0.2.last.
 func (h *host) serveDNS(address string, last byte) {
-	h.answerUDP("udp", net.JoinHostPort(address, "53"), func(query []byte) []byte { return answerDNS(query, last) })
+	address = net.JoinHostPort(address, "53")
+	h.answerUDP("udp", address, func(query []byte) []byte { return answerDNS(query, last) })
+	l := h.listen(address)
+	go func() {
+		for c := range accept.All(h.t.Context(), l.Accept, nil) {
+			query, _ := lookup.ReadFramed(c)
+			_, _ = c.Write(lookup.Frame(answerDNS(query, last)))
+			_ = c.Close()
+		}
+	}()
 }
 
 // lookUpFar resolves a short name for each line of input, all in one process.

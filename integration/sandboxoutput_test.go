@@ -87,11 +87,12 @@ func TestSandboxIsSuspendedByANewOutputRule(t *testing.T) {
 const askRelay = `
 import socket, sys
 server = open("/etc/resolv.conf").read().split()[1]
-for name, kind, query in ("udp", socket.SOCK_DGRAM, bytes.fromhex("00010100000100000000000001610000010001")), ("tcp", socket.SOCK_STREAM, b"GET / HTTP/1.0\n\n"):
+query = bytes.fromhex("00010100000100000000000001610000010001")
+for name, kind, length in ("udp", socket.SOCK_DGRAM, b""), ("tcp", socket.SOCK_STREAM, bytes([0, len(query)])):
     s = socket.socket(type=kind)
     s.settimeout(float(sys.argv[1]))
     try:
-        s.connect((server, 53)); s.send(query)
+        s.connect((server, 53)); s.send(length + query)
         if s.recv(1):
             print(name)
     except OSError:
@@ -113,7 +114,6 @@ func TestSandboxQueriesMeetTheInputRulesForPort53(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
 			l.serveDNS("0.0.0.0", 1)
-			l.tellAddresses(":53")
 			l.run("sh", "-ec", c.script)
 			conf := filepath.Join(t.TempDir(), "resolv.conf")
 			check(t, os.WriteFile(conf, []byte("nameserver 127.0.0.1\n"), 0o600))

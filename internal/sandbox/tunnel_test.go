@@ -10,11 +10,11 @@ import (
 )
 
 func TestTunnelResolvConf(t *testing.T) {
-	const hosts = "\ufeffnameserver 192.0.2.53\r\nnameserver 127.0.0.53\nnameserver fe80::1%wlan0\n# nameserver 192.0.2.9\nsearch home.example\n"
+	const hosts = "\ufeffnameserver 192.0.2.53\r\nnameserver 127.0.0.53\nnameserver fe80::1%wlan0\n# nameserver 192.0.2.9\noptions edns0\nsearch home.example"
 	for want, file := range map[string]wgconf.File{
-		"nameserver 10.0.0.1\n":                        {DNS: []netip.Addr{netip.MustParseAddr("10.0.0.1")}},
-		"nameserver 192.0.2.53\nsearch home.example\n": {},
-		"nameserver 192.0.2.53\nsearch a b\n":          {Search: []string{"a", "b"}},
+		"nameserver 10.0.0.1\n": {DNS: []netip.Addr{netip.MustParseAddr("10.0.0.1")}},
+		"nameserver 192.0.2.53\noptions edns0\nsearch home.example\n": {},
+		"nameserver 192.0.2.53\noptions edns0\nsearch a b\n":          {Search: []string{"a", "b"}},
 	} {
 		if got, servers := tunnelResolvConf(&file, []byte(hosts)); string(got) != want || len(servers) != 1 {
 			t.Errorf("got %q with the servers %v, want %q", got, servers, want)

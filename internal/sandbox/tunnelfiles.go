@@ -10,31 +10,29 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 )
 
 // tunnelResolvConf returns the resolv.conf of a sandbox behind a tunnel, and its servers.
-// For a file with no servers, it keeps those of the host's that mean something elsewhere.
+// For a file with no servers it is the host's, as under wg-quick, but for the servers that only the host can reach.
 func tunnelResolvConf(file *wgconf.File, hosts []byte) (text []byte, servers []netip.Addr) {
-	servers, search := file.DNS, file.Search
-	if len(servers) == 0 {
-		for line := range strings.Lines(strings.TrimPrefix(string(hosts), "\ufeff")) {
-			switch words := strings.Fields(line); {
-			case len(words) < 2:
-			case words[0] == "nameserver":
-				if server, err := netip.ParseAddr(words[1]); err == nil && server.IsGlobalUnicast() {
-					servers = append(servers, server)
-				}
-			case (words[0] == "search" || words[0] == "domain") && len(file.Search) == 0:
-				search = words[1:]
-			}
-		}
-	}
+	servers = file.DNS
 	for _, server := range servers {
 		text = fmt.Appendf(text, "nameserver %v\n", server)
 	}
-	if len(search) > 0 {
-		text = fmt.Appendf(text, "search %s\n", strings.Join(search, " "))
+	if len(file.DNS) == 0 {
+		for _, line := range dns.ParseConf(hosts) {
+			switch server := line.Server.Addr(); {
+			case server.IsGlobalUnicast():
+				text, servers = append(text, line.Text...), append(servers, server)
+			case line.Keyword == "options", len(file.Search) == 0 && (line.Keyword == "search" || line.Keyword == "domain"):
+				text = append(text, line.Text...)
+			}
+		}
+	}
+	if len(file.Search) > 0 {
+		text = fmt.Appendf(text, "search %s\n", strings.Join(file.Search, " "))
 	}
 	return text, servers
 }

@@ -10,10 +10,10 @@ import (
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/serve/egress"
 	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
-	"github.com/uto-stack/uto-stack/internal/serve/resolve"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -71,7 +71,7 @@ func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) egress.Config {
 		Policy:      egress.Policy{Allowed: rs.config.Egress, Own: rs.config.Addrs},
 		Caps:        egress.DefaultCaps(rs.limits.descriptors.Size(), memory.buffers(), memory.reserves.Size()),
 		PeerOf:      peerOf,
-		NameServers: func() []netip.AddrPort { return resolve.HostServers(resolvConf) },
+		NameServers: func() []netip.AddrPort { return dns.HostServers(resolvConf) },
 		Reserves:    memory.reserves,
 		Admit:       func() (func(), error) { return rs.limits.take(1) },
 		Dial:        rs.bounded,

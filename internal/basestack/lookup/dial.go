@@ -1,8 +1,10 @@
 package lookup
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"math"
 	"net/netip"
 	"time"
 )
@@ -13,42 +15,20 @@ const headStart = 250 * time.Millisecond
 // DialAny returns the first connection that any of addrs accepts. Attempts
 // overlap, so that a silent address does not hold up the rest for minutes.
 // A connection that comes too late is aborted. If all fail, their errors are joined.
-func DialAny[Conn interface{ Abort() }](ctx context.Context, addrs []netip.Addr, port uint16, dial func(context.Context, netip.AddrPort) (Conn, error)) (none Conn, _ error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	type attempt struct {
-		conn Conn
-		err  error
-	}
-	finished := make(chan attempt)
-	var failures []error
-	for started := 0; len(failures) < len(addrs); {
-		var next <-chan time.Time
-		if started < len(addrs) {
-			to := netip.AddrPortFrom(addrs[started], port)
-			started++
-			next = time.After(headStart)
-			go func() {
-				conn, err := dial(ctx, to)
-				select {
-				case finished <- attempt{conn, err}:
-				case <-ctx.Done():
-					if err == nil {
-						conn.Abort()
-					}
-				}
-			}()
-		}
-		select {
-		case a := <-finished:
-			if a.err == nil {
-				return a.conn, nil
+func DialAny[Conn interface{ Abort() }](ctx context.Context, addrs []netip.Addr, port uint16, dial func(context.Context, netip.AddrPort) (Conn, error)) (Conn, error) {
+	conn, failures := Attempts[Conn]{
+		Count: len(addrs),
+		Try:   func(ctx context.Context, i int) (Conn, error) { return dial(ctx, netip.AddrPortFrom(addrs[i], port)) },
+		Patience: func(i int) time.Duration {
+			if i == len(addrs)-1 {
+				return math.MaxInt64 // TCP decides when to give up.
 			}
-			failures = append(failures, a.err)
-		case <-next:
-		case <-ctx.Done():
-			return none, ctx.Err()
-		}
+			return headStart
+		},
+		Discard: Conn.Abort,
+	}.First(ctx)
+	if failures != nil {
+		return conn, cmp.Or(ctx.Err(), errors.Join(failures...))
 	}
-	return none, errors.Join(failures...)
+	return conn, nil
 }

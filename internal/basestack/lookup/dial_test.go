@@ -18,10 +18,10 @@ func TestEveryAddressIsTriedAndLatecomersAreReset(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		slow, closed, open := netip.MustParseAddr("fd00::1"), netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("10.0.0.2")
 		winner, latecomer, began := new(conn), new(conn), time.Now()
-		dial := func(_ context.Context, to netip.AddrPort) (*conn, error) {
+		dial := func(ctx context.Context, to netip.AddrPort) (*conn, error) {
 			switch to.Addr() {
 			case slow:
-				time.Sleep(time.Second)
+				<-ctx.Done()
 				return latecomer, nil
 			case closed:
 				return nil, syscall.ECONNREFUSED
@@ -32,7 +32,6 @@ func TestEveryAddressIsTriedAndLatecomersAreReset(t *testing.T) {
 		if got != winner || time.Since(began) != headStart {
 			t.Errorf("got %v, %v after %v", got, err, time.Since(began))
 		}
-		time.Sleep(time.Second)
 		if !latecomer.aborted.Load() || winner.aborted.Load() {
 			t.Error("want only the latecomer reset")
 		}

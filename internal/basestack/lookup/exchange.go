@@ -3,58 +3,64 @@ package lookup
 import (
 	"context"
 	"encoding/binary"
-	"fmt"
 	"io"
+	"net"
 	"net/netip"
-	"time"
 )
 
 // MaxDatagram is well above the 512 bytes of RFC 1035, 4.2.1, which not every
 // server keeps to.
 const MaxDatagram = 4096
 
-// silence is the error of a server that has not answered for so long.
-type silence time.Duration
+// A Dialer reaches a server over "udp" or "tcp".
+type Dialer func(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error)
 
-func (s silence) Error() string { return fmt.Sprintf("no answer in %v", time.Duration(s)) }
-func (silence) Timeout() bool   { return true }
-
-// exchange sends one query, and waits for the message that answers it.
-func (r Resolver) exchange(ctx context.Context, network string, server netip.AddrPort, q question, timeout time.Duration) (answer, error) {
-	query := q.query()
-	packed, receive := query, readDatagram
-	if network == "tcp" {
-		packed, receive = append(binary.BigEndian.AppendUint16(nil, uint16(len(packed))), packed...), readFramed
-	}
-
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	c, err := r.Dial(ctx, network, server)
-	if err != nil {
-		return answer{}, err
-	}
-	context.AfterFunc(ctx, func() { _ = c.Close() })
-	for _, err = c.Write(packed); err == nil; {
-		if packed, err = receive(c); err == nil {
-			if a, ok := answerTo(query, packed); ok {
-				return a, nil
-			}
-		}
-	}
-	if ctx.Err() != nil {
-		err = silence(timeout)
-	}
-	return answer{}, err
+// Exchange is a query, and the way to recognize its answer.
+type Exchange struct {
+	// Network is "udp" or "tcp".
+	Network string
+	Query   []byte
+	// MaxDatagram is the most that is read of a message over UDP.
+	MaxDatagram int
+	IsAnswer    func(message []byte) bool
 }
 
-func readDatagram(r io.Reader) ([]byte, error) {
-	message := make([]byte, MaxDatagram)
+// With sends the query to a server, and waits for its answer until ctx ends.
+func (e Exchange) With(ctx context.Context, dial Dialer, server netip.AddrPort) (message []byte, err error) {
+	c, err := dial(ctx, e.Network, server)
+	if err != nil {
+		return nil, err
+	}
+	defer c.Close()
+	defer context.AfterFunc(ctx, func() { _ = c.Close() })()
+
+	query, receive := Frame(e.Query), ReadFramed
+	if e.Network == "udp" {
+		query, receive = e.Query, e.readDatagram
+	}
+	_, err = c.Write(query)
+	for err == nil {
+		message, err = receive(c)
+		if err == nil && e.IsAnswer(message) {
+			return message, nil
+		}
+	}
+	return nil, err
+}
+
+func (e Exchange) readDatagram(r io.Reader) ([]byte, error) {
+	message := make([]byte, e.MaxDatagram)
 	n, err := r.Read(message)
 	return message[:n], err
 }
 
-// readFramed reads a message that follows its length (RFC 1035, 4.2.2).
-func readFramed(r io.Reader) ([]byte, error) {
+// Frame puts a message's length before it, for TCP (RFC 1035, 4.2.2).
+func Frame(message []byte) []byte {
+	return append(binary.BigEndian.AppendUint16(nil, uint16(len(message))), message...)
+}
+
+// ReadFramed is the inverse of [Frame].
+func ReadFramed(r io.Reader) ([]byte, error) {
 	var length uint16
 	if err := binary.Read(r, binary.BigEndian, &length); err != nil {
 		return nil, err

@@ -8,15 +8,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
+	"os"
 	"strconv"
+	"strings"
 	"time"
 )
 
 const (
-	// rounds is how often each server is asked. The first round waits
-	// firstTimeout for each, and every later one twice as long as the last.
+	// rounds is how often each server is asked. In the first round the queries are
+	// firstTimeout apart, and in every later one twice as far as in the last.
 	rounds       = 3
 	firstTimeout = 2 * time.Second
 	// otherFamilyGrace is how long one family's addresses wait for the other's.
@@ -50,13 +51,45 @@ type Resolver struct {
 	Servers []netip.AddrPort
 	// IPv4 and IPv6 say which addresses are of use.
 	IPv4, IPv6 bool
-	// Dial reaches a server over "udp" or "tcp".
-	Dial func(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error)
+	// Search is the domains in which to look for a name that has no final dot.
+	Search []string
+	Dial   Dialer
 }
 
 // Lookup returns at least one address of name, or an error that does not
 // repeat the name. The families alternate, IPv6 first (RFC 8305, 4).
-func (r Resolver) Lookup(ctx context.Context, name string) ([]netip.Addr, error) {
+func (r Resolver) Lookup(ctx context.Context, name string) (addrs []netip.Addr, err error) {
+	for _, candidate := range r.candidates(name) {
+		found, failure := r.lookUpFull(ctx, candidate)
+		failed, isServers := errors.AsType[*ServerError](failure)
+		switch {
+		case failure == nil:
+			return found, nil
+		case ctx.Err() != nil, isServers && os.IsTimeout(failed.Err):
+			return nil, failure
+		case err == nil, isServers, errors.Is(failure, ErrNoAddress): // These say more than that a candidate does not exist.
+			err = failure
+		}
+	}
+	return nil, err
+}
+
+// candidates returns the full names to try, in the order of resolv.conf(5) with ndots:1.
+func (r Resolver) candidates(name string) []string {
+	if strings.HasSuffix(name, ".") {
+		return []string{name}
+	}
+	var searched []string
+	for _, domain := range r.Search {
+		searched = append(searched, name+"."+domain)
+	}
+	if strings.Contains(name, ".") {
+		return append([]string{name}, searched...)
+	}
+	return append(searched, name)
+}
+
+func (r Resolver) lookUpFull(ctx context.Context, name string) ([]netip.Addr, error) {
 	encoded, ok := encodeName(name)
 	if !ok {
 		return nil, ErrBadName
@@ -93,34 +126,41 @@ func (r Resolver) Lookup(ctx context.Context, name string) ([]netip.Addr, error)
 
 // ask puts the question to each server until one gives a verdict.
 func (r Resolver) ask(ctx context.Context, q question) ([]netip.Addr, error) {
-	var failure error
-	notRecursive := make(map[netip.AddrPort]bool)
-	for round := range rounds {
-		for _, server := range r.Servers {
-			if notRecursive[server] {
-				continue
-			}
-			a, err := r.exchange(ctx, "udp", server, q, firstTimeout<<round)
-			if err == nil && a.has(flagTruncated) { // RFC 7766, 5
-				a, err = r.exchange(ctx, "tcp", server, q, 2*firstTimeout<<round)
-			}
-			switch {
-			case ctx.Err() != nil:
-				return nil, ctx.Err()
-			case err != nil:
-			case a.needsRecursion():
-				notRecursive[server], err = true, errNotRecursive
-			case a.rcode() == rcodeSuccess:
-				return a.addrs, nil
-			case a.rcode() == rcodeNameError:
-				return nil, ErrNoName
-			default:
-				err = fmt.Errorf("it answered %s", cmp.Or(rcodeNames[a.rcode()], "RCODE "+strconv.Itoa(int(a.rcode()))))
-			}
-			failure = &ServerError{server, err}
-		}
+	n := len(r.Servers)
+	verdict, failures := Attempts[answer]{
+		Count:    rounds * n,
+		Try:      func(ctx context.Context, i int) (answer, error) { return r.askServer(ctx, r.Servers[i%n], q) },
+		Patience: func(i int) time.Duration { return firstTimeout << (i / n) },
+	}.First(ctx)
+	switch {
+	case failures != nil:
+		return nil, cmp.Or[error](ctx.Err(), &ServerError{r.Servers[n-1], failures[len(failures)-1]})
+	case verdict.rcode() == rcodeNameError:
+		return nil, ErrNoName
 	}
-	return nil, failure
+	return verdict.addrs, nil
+}
+
+// askServer fails unless the server gives a verdict.
+func (r Resolver) askServer(ctx context.Context, server netip.AddrPort, q question) (a answer, err error) {
+	e := Exchange{Network: "udp", Query: q.query(), MaxDatagram: MaxDatagram}
+	e.IsAnswer = func(message []byte) (ok bool) {
+		a, ok = answerTo(e.Query, message)
+		return ok
+	}
+	_, err = e.With(ctx, r.Dial, server)
+	if err == nil && a.has(flagTruncated) { // RFC 7766, 5
+		e.Network = "tcp"
+		_, err = e.With(ctx, r.Dial, server)
+	}
+	switch {
+	case err != nil:
+	case a.needsRecursion():
+		err = errNotRecursive
+	case a.rcode() != rcodeSuccess && a.rcode() != rcodeNameError:
+		err = fmt.Errorf("it answered %s", cmp.Or(rcodeNames[a.rcode()], "RCODE "+strconv.Itoa(int(a.rcode()))))
+	}
+	return a, err
 }
 
 // needsRecursion reports whether an answer only shows that the server did not

@@ -2,19 +2,21 @@ package lookup
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
 	"golang.org/x/net/dns/dnsmessage"
+
+	"github.com/uto-stack/uto-stack/internal/checks/fuzz"
 )
 
 // sample returns a query, and dnsmessage's compressed answer with an alias in it.
-func sample(t *testing.T) (query, message []byte) {
+func sample(t testing.TB) (query, message []byte) {
 	t.Helper()
 	name, _ := encodeName("Web.test")
 	query = question{name, typeA}.query()
+	query[0], query[1] = 0, 7 // so that a fuzzer's findings stay answers to it
 	var m dnsmessage.Message
 	if err := m.Unpack(query); err != nil || !m.RecursionDesired || m.Questions[0].Name.String() != "web.test." {
 		t.Fatalf("the query reads as %v, %v", m.GoString(), err)
@@ -45,18 +47,13 @@ func TestOnlyAWholeOrTruncatedAnswerIsTaken(t *testing.T) {
 	}
 }
 
-func TestDamagedAnswersReadAsDnsmessageReadsThem(t *testing.T) {
-	query, whole := sample(t)
-	random, compared := rand.New(rand.NewPCG(1, 1)), 0
-	for range 20000 {
-		message := slices.Clone(whole)
-		for range 1 + random.IntN(3) {
-			message[random.IntN(len(message))] = byte(random.Uint32())
-		}
+func FuzzAnswerReadsAsDnsmessageReadsIt(f *testing.F) {
+	query, whole := sample(f)
+	fuzz.Run(f, func(t *testing.T, message []byte) {
 		a, ok := answerTo(query, message)
 		var m dnsmessage.Message
 		if !ok || a.has(flagTruncated) || m.Unpack(message) != nil {
-			continue
+			return
 		}
 		var got, want [][4]byte
 		for _, addr := range a.addrs {
@@ -67,13 +64,10 @@ func TestDamagedAnswersReadAsDnsmessageReadsThem(t *testing.T) {
 				want = append(want, body.A)
 			}
 		}
-		if compared++; !slices.Equal(got, want) {
+		if !slices.Equal(got, want) {
 			t.Fatalf("%x: got %v, want %v", message, got, want)
 		}
-	}
-	if compared < 1000 {
-		t.Errorf("only %d answers were compared", compared)
-	}
+	}, whole)
 }
 
 func TestNamesAtTheirLimits(t *testing.T) {

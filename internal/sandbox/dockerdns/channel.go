@@ -4,12 +4,18 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"math"
 	"net/netip"
 	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
+
+	"github.com/uto-stack/uto-stack/internal/dns"
 )
+
+// maxQueries leaves room for those whose answers are still on their way, beside all that the other end may ask.
+const maxQueries = 2 * dns.MaxQueries
 
 type kind uint8
 
@@ -23,8 +29,9 @@ const (
 type header struct {
 	Kind kind
 	// ID pairs an answer with its query.
-	ID     uint32
-	Server [4]byte
+	ID uint32
+	// Client is the address that the query came from.
+	Client [4]byte
 }
 
 // A channel carries queries both ways, over a socket that keeps packets apart.
@@ -41,28 +48,31 @@ func newChannel(socket io.ReadWriter) *channel {
 }
 
 // ask is a resolver that passes the query to the other end.
-func (c *channel) ask(ctx context.Context, q query) []byte {
+func (c *channel) ask(ctx context.Context, q dns.Query) []byte {
 	arrived := make(chan []byte, 1)
 	c.mu.Lock()
 	c.lastID++
-	h := header{Kind: udpQuery, ID: c.lastID, Server: q.server.As4()}
+	h := header{Kind: udpQuery, ID: c.lastID}
 	c.waiting[h.ID] = arrived
 	c.mu.Unlock()
 	defer c.forget(h.ID)
 
-	if q.tcp {
+	if q.Client.Addr().Is4() {
+		h.Client = q.Client.Addr().As4()
+	}
+	if q.TCP {
 		h.Kind = tcpQuery
 	}
-	if c.send(h, q.message) != nil {
+	if c.send(h, q.Message) != nil {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, dns.Timeout)
 	defer cancel()
 	select {
 	case message := <-arrived:
 		return message
 	case <-ctx.Done():
-		return nil
+		return dns.ServerFailure(q.Message)
 	}
 }
 
@@ -84,10 +94,10 @@ func (c *channel) send(h header, message []byte) error {
 
 // receive answers the other end's queries and delivers its answers, until it is gone.
 // A query past the limit is dropped.
-func (c *channel) receive(resolve resolver) {
+func (c *channel) receive(resolve dns.Resolver) {
 	var queries errgroup.Group
 	queries.SetLimit(maxQueries)
-	packet := make([]byte, binary.Size(header{})+maxMessage)
+	packet := make([]byte, binary.Size(header{})+math.MaxUint16)
 	for {
 		n, err := c.socket.Read(packet)
 		if err != nil {
@@ -101,7 +111,7 @@ func (c *channel) receive(resolve resolver) {
 		message := slices.Clone(packet[start:n])
 		if h.Kind != answer {
 			queries.TryGo(func() error {
-				q := query{h.Kind == tcpQuery, netip.AddrFrom4(h.Server), message}
+				q := dns.Query{TCP: h.Kind == tcpQuery, Client: netip.AddrPortFrom(netip.AddrFrom4(h.Client), 0), Message: message}
 				return c.send(header{Kind: answer, ID: h.ID}, resolve(context.Background(), q))
 			})
 		} else if arrived := c.forget(h.ID); arrived != nil {

@@ -10,10 +10,12 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/dns"
 )
 
 // connect returns a channel whose other end answers with resolve.
-func connect(t *testing.T, resolve resolver) *channel {
+func connect(t *testing.T, resolve dns.Resolver) *channel {
 	near, far := net.Pipe()
 	t.Cleanup(func() { _ = near.Close() })
 	c := newChannel(near)
@@ -25,16 +27,16 @@ func connect(t *testing.T, resolve resolver) *channel {
 func TestAnswersFindTheirQueriesAndTheExcessIsDropped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		// The answers come in another order than the queries.
-		c := connect(t, func(_ context.Context, q query) []byte {
-			n, _ := strconv.Atoi(string(q.message))
+		c := connect(t, func(_ context.Context, q dns.Query) []byte {
+			n, _ := strconv.Atoi(string(q.Message))
 			time.Sleep(time.Second - time.Duration(n))
-			return q.message
+			return q.Message
 		})
 		var askers sync.WaitGroup
 		var answered atomic.Int32
 		for n := range maxQueries + 10 {
 			askers.Go(func() {
-				switch got := string(c.ask(t.Context(), query{server: dockerServer, message: []byte(strconv.Itoa(n))})); got {
+				switch got := string(c.ask(t.Context(), dns.Query{Message: []byte(strconv.Itoa(n))})); got {
 				case strconv.Itoa(n):
 					answered.Add(1)
 				case "":
@@ -51,15 +53,15 @@ func TestAnswersFindTheirQueriesAndTheExcessIsDropped(t *testing.T) {
 }
 
 func TestChannelOutlastsMalformedPackets(t *testing.T) {
-	c := connect(t, func(_ context.Context, q query) []byte {
-		return []byte(q.server.String() + " " + strconv.FormatBool(q.tcp))
+	c := connect(t, func(_ context.Context, q dns.Query) []byte {
+		return []byte(q.Client.Addr().String() + " " + strconv.FormatBool(q.TCP))
 	})
 	for _, packet := range [][]byte{{1}, {byte(answer), 9, 9, 9, 9, 0, 0, 0, 0}, {255, 9, 9, 9, 9, 0, 0, 0, 0}} {
 		if _, err := c.socket.Write(packet); err != nil {
 			t.Fatal(err)
 		}
 	}
-	if got := string(c.ask(t.Context(), query{tcp: true, server: netip.MustParseAddr("192.0.2.1")})); got != "192.0.2.1 true" {
-		t.Errorf("the other end saw %q, want the query's server and TCP", got)
+	if got := string(c.ask(t.Context(), dns.Query{TCP: true, Client: netip.MustParseAddrPort("192.0.2.1:1")})); got != "192.0.2.1 true" {
+		t.Errorf("the other end saw %q, want the query's client and TCP", got)
 	}
 }

@@ -11,29 +11,6 @@
 // Only whole DNS messages pass between the two, and the relay has one destination.
 package dockerdns
 
-import (
-	"context"
-	"net/netip"
-	"time"
-)
-
-const (
-	dnsPort    = 53
-	maxMessage = 1<<16 - 1
-	// timeout is twice what resolvers wait by default.
-	timeout = 10 * time.Second
-	// maxQueries bounds those in progress, in each direction.
-	maxQueries = 256
-)
+import "net/netip"
 
 var dockerServer = netip.AddrFrom4([4]byte{127, 0, 0, 11})
-
-// A query is a DNS message, with how and where it was sent.
-type query struct {
-	tcp     bool
-	server  netip.Addr
-	message []byte
-}
-
-// A resolver returns the answer to a query, or nothing.
-type resolver func(context.Context, query) []byte

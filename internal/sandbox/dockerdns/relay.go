@@ -15,6 +15,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/urpc"
+
+	"github.com/uto-stack/uto-stack/internal/dns"
 )
 
 // The relay's descriptors.
@@ -81,12 +83,12 @@ func routeAllToLoopback() error {
 
 // startRelay opens the relay's sockets itself, so that no query comes too early.
 func startRelay(relay *exec.Cmd, channel *os.File) error {
-	udp, err := net.ListenUDP("udp4", &net.UDPAddr{Port: dnsPort})
+	udp, err := net.ListenUDP("udp4", &net.UDPAddr{Port: dns.Port})
 	if err != nil {
 		return err
 	}
 	defer udp.Close()
-	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{Port: dnsPort})
+	tcp, err := net.ListenTCP("tcp4", &net.TCPAddr{Port: dns.Port})
 	if err != nil {
 		return err
 	}
@@ -116,18 +118,12 @@ func Relay() error {
 	_, _, _ = syscall.Setgroups(nil), syscall.Setgid(nobody), syscall.Setuid(nobody)
 
 	sandbox := newChannel(os.NewFile(channelFD, "channel"))
-	go serve(context.Background(), udp, tcp, sandbox.ask)
+	go dns.Serve(context.Background(), udp, tcp, sandbox.ask)
 	sandbox.receive(askDocker)
 	return nil
 }
 
-// askDocker ignores the server that the sandbox names.
-func askDocker(ctx context.Context, q query) []byte {
-	return exchange(ctx, q, func(ctx context.Context) (net.Conn, error) {
-		network := "udp4"
-		if q.tcp {
-			network = "tcp4"
-		}
-		return new(net.Dialer).DialContext(ctx, network, netip.AddrPortFrom(dockerServer, dnsPort).String())
-	})
+func askDocker(ctx context.Context, q dns.Query) []byte {
+	answer, _ := dns.Forward(ctx, dns.DialHost, []netip.AddrPort{netip.AddrPortFrom(dockerServer, dns.Port)}, q) // SERVFAIL tells the program.
+	return answer
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"sync"
 
 	"gvisor.dev/gvisor/pkg/log"
@@ -17,6 +18,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
 	"gvisor.dev/gvisor/pkg/urpc"
 	"gvisor.dev/gvisor/pkg/waiter"
+
+	"github.com/uto-stack/uto-stack/internal/dns"
 )
 
 // Service is the end inside the sandbox's process. It is idle until [Start] connects it.
@@ -105,8 +108,8 @@ func (s *Service) listen() error {
 	open.users.Go(func() {
 		defer datagrams.Close()
 		defer listener.Close()
-		defer context.AfterFunc(open.ctx, func() { interrupt(datagrams); listener.Shutdown() })()
-		serve(open.ctx, datagrams, listener, relay.ask)
+		defer context.AfterFunc(open.ctx, func() { _ = datagrams.Close(); listener.Shutdown() })()
+		dns.Serve(open.ctx, datagrams, listener, relay.ask)
 	})
 	s.open = open
 	return nil
@@ -121,8 +124,8 @@ func bind(s *stack.Stack, protocol tcpip.TransportProtocolNumber, queue *waiter.
 	}
 	isTCP, address := protocol == tcp.ProtocolNumber, tcpip.AddrFrom4(dockerServer.As4())
 	endpoint.SocketOptions().SetReuseAddress(isTCP)
-	if err = endpoint.Bind(tcpip.FullAddress{Addr: address, Port: dnsPort}); err == nil && isTCP {
-		err = endpoint.Listen(maxQueries)
+	if err = endpoint.Bind(tcpip.FullAddress{Addr: address, Port: dns.Port}); err == nil && isTCP {
+		err = endpoint.Listen(dns.MaxQueries)
 	}
 	if err != nil {
 		endpoint.Close()
@@ -130,13 +133,13 @@ func bind(s *stack.Stack, protocol tcpip.TransportProtocolNumber, queue *waiter.
 	}
 	s.ReleasePort(ports.Reservation{
 		Networks: []tcpip.NetworkProtocolNumber{ipv4.ProtocolNumber}, Transport: protocol,
-		Addr: address, Port: dnsPort, Flags: ports.Flags{TupleOnly: isTCP},
+		Addr: address, Port: dns.Port, Flags: ports.Flags{TupleOnly: isTCP},
 	})
 	return endpoint, nil
 }
 
 // forward sends a query of Docker's server from the sandbox's stack.
-func (s *Service) forward(_ context.Context, q query) []byte {
+func (s *Service) forward(_ context.Context, q dns.Query) []byte {
 	s.mu.Lock()
 	open, from := s.open, s.stack
 	if open == nil {
@@ -147,11 +150,14 @@ func (s *Service) forward(_ context.Context, q query) []byte {
 	defer open.users.Done()
 	s.mu.Unlock()
 
-	server := tcpip.FullAddress{Addr: tcpip.AddrFrom4(q.server.As4()), Port: dnsPort}
-	return exchange(open.ctx, q, func(ctx context.Context) (net.Conn, error) {
-		if q.tcp {
-			return gonet.DialContextTCP(ctx, from, server, ipv4.ProtocolNumber)
+	dial := func(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error) {
+		to := tcpip.FullAddress{Addr: tcpip.AddrFrom4(server.Addr().As4()), Port: server.Port()}
+		if network == "tcp" {
+			return gonet.DialContextTCP(ctx, from, to, ipv4.ProtocolNumber)
 		}
-		return gonet.DialUDP(from, nil, &server, ipv4.ProtocolNumber)
-	})
+		return gonet.DialUDP(from, nil, &to, ipv4.ProtocolNumber)
+	}
+	// The client's address stands for the server's: see routeAllToLoopback.
+	answer, _ := dns.Forward(open.ctx, dial, []netip.AddrPort{netip.AddrPortFrom(q.Client.Addr(), dns.Port)}, q) // SERVFAIL tells Docker.
+	return answer
 }

@@ -6,36 +6,27 @@ import (
 	"io"
 	"net"
 	"net/netip"
-	"slices"
 	"sync/atomic"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/serve/resolve"
+	"github.com/uto-stack/uto-stack/internal/dns"
 )
 
-const (
-	dnsPort = 53
-	// dnsTimeout bounds an exchange over TCP. It is twice what resolvers wait by default.
-	dnsTimeout = 10 * time.Second
-	// maxQueries bounds what a sandbox can make the launcher hold.
-	maxQueries = 256
-)
+const dnsPort = dns.Port
 
 // DNSRelay carries a namespace's queries to the name servers that only the host can reach.
 type DNSRelay struct {
 	uplink  *Uplink
 	servers atomic.Pointer[[]netip.AddrPort]
 	ports   map[byte]uint16 // by IP protocol
-	slots   chan struct{}
 	sockets []io.Closer
 }
 
 // NewDNSRelay returns a relay that has no servers yet.
 func NewDNSRelay(u *Uplink) *DNSRelay {
-	r := &DNSRelay{uplink: u, slots: make(chan struct{}, maxQueries)}
+	r := &DNSRelay{uplink: u}
 	r.servers.Store(new([]netip.AddrPort))
 	return r
 }
@@ -49,7 +40,7 @@ func (r *DNSRelay) Configure(resolvConf []byte) []byte {
 		relayed []netip.AddrPort
 		named   bool
 	)
-	for _, line := range resolve.ParseConf(resolvConf) {
+	for _, line := range dns.ParseConf(resolvConf) {
 		server := line.Server.Addr()
 		named = named || server.IsValid()
 		if server.IsLoopback() || server.IsUnspecified() || server.Zone() != "" {
@@ -61,7 +52,7 @@ func (r *DNSRelay) Configure(resolvConf []byte) []byte {
 		inside = append(inside, line.Text...)
 	}
 	if !named {
-		relayed = []netip.AddrPort{resolve.LocalServer}
+		relayed = []netip.AddrPort{dns.LocalServer}
 		inside = append([]byte(gateway), inside...)
 	}
 	r.servers.Store(&relayed)
@@ -93,8 +84,7 @@ func (r *DNSRelay) listen(address netip.Addr) error {
 		unix.IPPROTO_UDP: udp.LocalAddr().(*net.UDPAddr).AddrPort().Port(),
 		unix.IPPROTO_TCP: tcp.Addr().(*net.TCPAddr).AddrPort().Port(),
 	}
-	go r.serveUDP(udp)
-	go r.serveTCP(tcp)
+	go dns.Serve(context.Background(), udp, tcp, r.forward)
 	return nil
 }
 
@@ -105,56 +95,7 @@ func (r *DNSRelay) Close() {
 	}
 }
 
-func (r *DNSRelay) serveUDP(socket *net.UDPConn) {
-	const maxDatagram = 1 << 16
-	buffer := make([]byte, maxDatagram)
-	for {
-		n, client, err := socket.ReadFromUDPAddrPort(buffer)
-		if err != nil {
-			return
-		}
-		query := slices.Clone(buffer[:n])
-		r.inBackground(func(servers []netip.AddrPort) {
-			if answer, err := resolve.Forward(context.Background(), servers, query); err == nil {
-				_, _ = socket.WriteToUDPAddrPort(answer, client)
-			}
-		})
-	}
-}
-
-func (r *DNSRelay) serveTCP(l net.Listener) {
-	for {
-		client, err := l.Accept()
-		if err != nil {
-			return
-		}
-		_ = client.SetDeadline(time.Now().Add(dnsTimeout))
-		r.inBackground(func(servers []netip.AddrPort) {
-			defer client.Close()
-			var server net.Conn
-			err := resolve.InTurn(context.Background(), servers, func(ctx context.Context, address netip.AddrPort) (err error) {
-				server, err = new(net.Dialer).DialContext(ctx, "tcp", address.String())
-				return err
-			})
-			if err != nil {
-				return
-			}
-			defer server.Close()
-			_ = server.SetDeadline(time.Now().Add(dnsTimeout))
-			go func() {
-				_, _ = io.Copy(server, client)
-				_ = server.(*net.TCPConn).CloseWrite()
-			}()
-			_, _ = io.Copy(client, server)
-		})
-	}
-}
-
-// inBackground starts an exchange once fewer than maxQueries are running.
-func (r *DNSRelay) inBackground(exchange func(servers []netip.AddrPort)) {
-	r.slots <- struct{}{}
-	go func() {
-		defer func() { <-r.slots }()
-		exchange(*r.servers.Load())
-	}()
+func (r *DNSRelay) forward(ctx context.Context, q dns.Query) []byte {
+	answer, _ := dns.Forward(ctx, dns.DialHost, *r.servers.Load(), q) // SERVFAIL tells the program.
+	return answer
 }

@@ -2,21 +2,23 @@ package egress
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"math"
+	"io"
 	"net"
 	"net/netip"
-	"slices"
+	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
+	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
-	"github.com/uto-stack/uto-stack/internal/serve/resolve"
 )
 
-const dnsPort = 53
+const dnsPort = dns.Port
 
 // serveDNS answers UDP on port 53 of each of the stack's addresses.
 func (g *Gateway) serveDNS(nic tcpip.NICID) error {
@@ -27,48 +29,76 @@ func (g *Gateway) serveDNS(nic tcpip.NICID) error {
 			return fmt.Errorf("--egress cannot answer DNS: %w", err)
 		}
 		context.AfterFunc(g.ctx, func() { _ = socket.Close() })
-		g.running.Go(func() { g.answerQueries(socket, netip.AddrPortFrom(own.Addr(), dnsPort)) })
+		g.running.Go(func() { dns.ServeUDP(g.ctx, socket, g.forwarder(netip.AddrPortFrom(own.Addr(), dnsPort))) })
 	}
 	return nil
 }
 
-func (g *Gateway) answerQueries(socket net.PacketConn, local netip.AddrPort) {
-	for buffer := make([]byte, math.MaxUint16); g.ctx.Err() == nil; {
-		n, client, err := socket.ReadFrom(buffer)
-		if err != nil {
-			continue // ICMP about an earlier answer, or the end
-		}
-		query := slices.Clone(buffer[:n])
-		reply := func(message []byte) {
-			if message != nil {
-				_, _ = socket.WriteTo(message, client) // The client asks again.
-			}
-		}
-		f := flow{"DNS", client.(*net.UDPAddr).AddrPort(), local}
+// forwarder passes the queries that arrive at local to the host's name servers.
+func (g *Gateway) forwarder(local netip.AddrPort) dns.Handler {
+	return func(q dns.Query, reply func([]byte)) {
+		f := flow{"DNS", q.Client, local}
 		_, release, err := g.admit(f.from.Addr(), queries)
 		if err != nil {
 			g.reportRefusal(f, err)
-			reply(resolve.ServerFailure(query))
-			continue
+			reply(dns.ServerFailure(q.Message))
+			return
 		}
 		g.running.Go(func() {
-			answer, err := resolve.Forward(g.ctx, g.config.NameServers(), query)
-			if release(); err != nil {
+			defer release()
+			answer, err := dns.Forward(g.ctx, g.nameServerDialer(f.from.Addr()), g.config.NameServers(), q)
+			if err != nil {
 				g.reportFailedDial(f, err)
-				answer = resolve.ServerFailure(query)
 			}
 			reply(answer)
 		})
 	}
 }
 
-// dialNameServer reaches the first of the host's name servers that accepts TCP.
-func (g *Gateway) dialNameServer(reserves *relay.Limit) relay.Dialer {
-	return func(ctx context.Context) (c relay.Conn, err error) {
-		err = resolve.InTurn(ctx, g.config.NameServers(), func(ctx context.Context, server netip.AddrPort) (err error) {
-			c, err = relay.DialHost(server.String(), reserves)(ctx)
-			return err
-		})
-		return c, err
+// nameServerDialer serves one query, which was admitted with one socket. Each further
+// socket counts as another query of the peer's.
+func (g *Gateway) nameServerDialer(from netip.Addr) lookup.Dialer {
+	var dialed atomic.Bool
+	return func(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error) {
+		if dialed.Swap(true) {
+			_, release, err := g.admit(from, queries)
+			if err != nil {
+				return nil, err
+			}
+			context.AfterFunc(ctx, release)
+		}
+		return dns.DialHost(ctx, network, server)
 	}
 }
+
+// dialForwarder makes the forwarder the far side of a relay, so that a peer's connection
+// to it counts like any other.
+func (g *Gateway) dialForwarder(client, local netip.AddrPort) relay.Dialer {
+	return func(context.Context) (relay.Conn, error) {
+		if !g.begin() {
+			return nil, net.ErrClosed
+		}
+		var near, far pipeEnd
+		far.PipeReader, near.PipeWriter = io.Pipe()
+		near.PipeReader, far.PipeWriter = io.Pipe()
+		go func() {
+			defer g.running.Done()
+			dns.ServeTCP(g.ctx, far, client, g.forwarder(local))
+		}()
+		return near, nil
+	}
+}
+
+// pipeEnd is a [relay.Conn] within the process.
+type pipeEnd struct {
+	*io.PipeReader
+	*io.PipeWriter
+}
+
+func (p pipeEnd) Close() error       { return errors.Join(p.PipeReader.Close(), p.CloseWrite()) }
+func (p pipeEnd) CloseWrite() error  { return p.PipeWriter.Close() }
+func (p pipeEnd) Abort()             { _ = p.Close() }
+func (pipeEnd) Broken() bool         { return false }
+func (pipeEnd) Delivered() bool      { return true }
+func (pipeEnd) LocalAddr() net.Addr  { return nil }
+func (pipeEnd) RemoteAddr() net.Addr { return nil }

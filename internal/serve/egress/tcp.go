@@ -61,7 +61,7 @@ func (g *Gateway) handleLocalSYN(r *tcp.ForwarderRequest, f flow) {
 	if l := g.listenerAt(f.to); l != nil {
 		l.handleSYN(r, f)
 	} else if f.to.Port() == dnsPort && g.config.isOwn(f.to.Addr()) {
-		g.relayTCP(r, f, g.dialNameServer)
+		g.relayTCP(r, f, func(*relay.Limit) relay.Dialer { return g.dialForwarder(f.from, f.to) })
 	} else {
 		r.Complete(true)
 	}

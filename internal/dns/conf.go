@@ -1,38 +1,38 @@
-package resolve
+package dns
 
 import (
 	"net/netip"
 	"os"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/uto-stack/uto-stack/internal/textfile"
 )
 
-const dnsPort = 53
+// Port is where name servers listen.
+const Port = 53
 
 // LocalServer is the one that resolvers ask if resolv.conf names none: see resolv.conf(5).
-var LocalServer = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), dnsPort)
+var LocalServer = netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), Port)
 
 // ConfLine is a line of resolv.conf.
 type ConfLine struct {
-	// Text includes the line's end.
+	// Text ends in a newline.
 	Text string
+	// Keyword is the first word, such as "search".
+	Keyword string
 	// Server is valid if the line names one.
 	Server netip.AddrPort
 }
 
 // ParseConf splits a resolv.conf into its lines.
 func ParseConf(conf []byte) (lines []ConfLine) {
-	if text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), conf); err == nil {
-		conf = text
-	}
-	for text := range strings.Lines(strings.ReplaceAll(string(conf), "\r\n", "\n")) {
-		line := ConfLine{Text: text}
-		if words := strings.Fields(text); len(words) > 1 && words[0] == "nameserver" {
-			if server, err := netip.ParseAddr(words[1]); err == nil {
-				line.Server = netip.AddrPortFrom(server, dnsPort)
-			}
+	conf, _ = textfile.Decode(conf) // It replaces what it cannot decode.
+	for text := range strings.Lines(string(conf)) {
+		line := ConfLine{Text: strings.TrimRight(text, "\r\n") + "\n"}
+		words := append(strings.Fields(text), "", "")
+		line.Keyword = words[0]
+		if server, err := netip.ParseAddr(words[1]); err == nil && line.Keyword == "nameserver" {
+			line.Server = netip.AddrPortFrom(server, Port)
 		}
 		lines = append(lines, line)
 	}
