@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -131,12 +132,20 @@ func (f *labRunFlags) run(cmd *cobra.Command, e *lab.Experiment, source string) 
 	files := resultFiles{source: source}
 	defer files.discard()
 	csv, html := files.create("csv", f.csv), files.create("html", f.html)
-	if e.Pcap = files.create("pcap", f.pcap); files.err != nil {
+	pcap := files.create("pcap", f.pcap)
+	if files.err != nil {
 		return usageError{files.err}
 	}
+	capture := &captureFile{to: pcap, files: &files, warn: func(err error) {
+		say(cmd, "warning: the capture is lost, and the runs go on: %v", err)
+	}}
+	if pcap != nil {
+		e.Pcap = capture
+	}
 	result, err := runWithProgress(ctx, cmd, e)
+	capture.flush()
 	for _, output := range []struct {
-		to    io.Writer
+		to    *resultFile
 		write func(io.Writer, *lab.Report) error
 	}{{csv, lab.WriteCSV}, {html, report.Write}} {
 		if err == nil && output.to != nil {
@@ -150,9 +159,9 @@ func (f *labRunFlags) run(cmd *cobra.Command, e *lab.Experiment, source string) 
 		return err
 	}
 	if f.json {
-		return lab.WriteJSON(cmd.OutOrStdout(), result)
+		return cmp.Or(lab.WriteJSON(cmd.OutOrStdout(), result), capture.err)
 	}
-	return lab.WriteText(cmd.OutOrStdout(), result)
+	return cmp.Or(lab.WriteText(cmd.OutOrStdout(), result), capture.err)
 }
 
 const labProgressInterval = 3 * time.Second

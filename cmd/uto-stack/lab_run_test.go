@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"encoding/json"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 func TestLabRunRepeatsByteForByte(t *testing.T) {
@@ -73,5 +76,13 @@ func TestLabMistakesLeaveFilesAsTheyWere(t *testing.T) {
 		if kept, _ := os.ReadFile("kept"); string(kept) != shown || len(entries) != 1 {
 			t.Fatalf("%s changed the folder: %v", args, entries)
 		}
+	}
+}
+
+func TestLabRunOutlastsACaptureThatFails(t *testing.T) {
+	csv := filepath.Join(t.TempDir(), "csv")
+	stdout, stderr, code := invoke("lab", "run", "flaps", "--pcap", "/dev/full", "--csv", csv)
+	if code != 1 || strings.Count(stderr, "the capture is lost, and the runs go on") != 1 || stdout == "" || must.ReadFile(t, csv) == "" {
+		t.Errorf("status %d, %q, %q; want a warning, the other results and a failure", code, stdout, stderr)
 	}
 }

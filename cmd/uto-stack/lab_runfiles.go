@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -18,7 +17,7 @@ import (
 type resultFiles struct {
 	// source is the scenario, which no result may replace.
 	source string
-	files  []resultFile
+	files  []*resultFile
 	// err is the first failure of create.
 	err error
 }
@@ -32,7 +31,7 @@ type resultFile struct {
 }
 
 // create returns nil for the empty path, and after a failure.
-func (r *resultFiles) create(flag, path string) io.Writer {
+func (r *resultFiles) create(flag, path string) *resultFile {
 	if path == "" || r.err != nil {
 		return nil
 	}
@@ -42,8 +41,8 @@ func (r *resultFiles) create(flag, path string) io.Writer {
 		return nil
 	}
 	f.Writer = bufio.NewWriter(f.file)
-	r.files = append(r.files, f)
-	return f
+	r.files = append(r.files, &f)
+	return &f
 }
 
 func (r *resultFiles) open(path string) (f resultFile, err error) {
@@ -63,7 +62,7 @@ func (r *resultFiles) open(path string) (f resultFile, err error) {
 	if f.path, err = filepath.Abs(path); err != nil {
 		return f, err
 	}
-	if slices.ContainsFunc(r.files, func(other resultFile) bool { return other.path == f.path }) {
+	if slices.ContainsFunc(r.files, func(other *resultFile) bool { return other.path == f.path }) {
 		return f, errors.New("another flag names it too")
 	}
 	f.draft, err = renameio.NewPendingFile(f.path, renameio.WithTempDir(filepath.Dir(f.path)), renameio.WithPermissions(0o666), renameio.WithExistingPermissions())
@@ -97,8 +96,44 @@ func (r *resultFiles) commit() error {
 // discard removes what commit has not moved.
 func (r *resultFiles) discard() {
 	for _, f := range r.files {
-		if f.file.Close(); f.draft != nil {
-			_ = f.draft.Cleanup() // It reports that the file is closed, but removes it.
-		}
+		f.discard()
+	}
+}
+
+func (f *resultFile) discard() {
+	f.file.Close()
+	if f.draft != nil {
+		_ = f.draft.Cleanup() // It reports that the file is closed, but removes it.
+	}
+}
+
+// captureFile is the one result that is written during the runs. If that fails, it
+// is discarded at once, which leaves room for the others.
+type captureFile struct {
+	// to is one of files, or nil.
+	to    *resultFile
+	files *resultFiles
+	warn  func(error)
+	err   error
+}
+
+func (c *captureFile) Write(p []byte) (int, error) {
+	n, err := c.to.Write(p)
+	c.check(err)
+	return n, err
+}
+
+func (c *captureFile) flush() {
+	if c.to != nil {
+		c.check(c.to.Flush())
+	}
+}
+
+func (c *captureFile) check(err error) {
+	if err != nil && c.err == nil {
+		c.err = fmt.Errorf("the capture was not saved: %w: make room, or give --pcap another file", err)
+		c.to.discard()
+		c.files.files = slices.DeleteFunc(c.files.files, func(f *resultFile) bool { return f == c.to })
+		c.warn(err)
 	}
 }

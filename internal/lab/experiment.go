@@ -27,6 +27,7 @@ type Experiment struct {
 	Seeds int
 	// Pcap, if set, takes a capture of the first seed. Case N, from 1, has the
 	// addresses 10.N.0.x when off and 10.N.1.x when on. Other runs follow from 10.N.2.x.
+	// A write that fails ends only the capture, and is for the writer to report.
 	Pcap io.Writer
 
 	// done sums the runs' progress, and total is its end, in millionths of a run.
@@ -124,9 +125,6 @@ func (e *Experiment) measure(ctx context.Context, r *run) (Outcome, error) {
 	result, err := r.play(ctx)
 	if err != nil {
 		return Outcome{}, err
-	}
-	if r.capture != nil && r.capture.Err != nil {
-		return Outcome{}, fmt.Errorf("the capture is incomplete: %w: make room, or give another file", r.capture.Err)
 	}
 	r.progress(r.scenario.Duration)
 	return r.outcome(result), nil

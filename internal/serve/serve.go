@@ -155,7 +155,7 @@ func (s *server) attach() (err error) {
 			return err
 		}
 	}
-	s.LinkOptions.Addrs = s.Addrs
+	s.LinkOptions.Addrs, s.LinkOptions.Log = s.Addrs, s.relays.log
 	s.LinkOptions.WireGuard.Report, s.LinkOptions.WireGuard.Log = s.reportChange, s.relays.log
 	if s.link, err = link.Open(s.Link, s.LinkOptions); err != nil {
 		return err

@@ -20,15 +20,16 @@ type capture struct {
 	mu     sync.Mutex
 	file   *os.File
 	writer *pcap.Writer
+	log    func(line string)
 }
 
-func createCapture(path string, ethernet bool) (*capture, error) {
+func createCapture(path string, ethernet bool, log func(line string)) (*capture, error) {
 	// Packets hold the users' data, so a new file is its owner's alone.
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("cannot capture: %w: give --pcap a file that you can write", err)
 	}
-	c := &capture{file: file, writer: pcap.NewWriter(file, pcap.Format{Ethernet: ethernet, SnapLength: snapLength})}
+	c := &capture{file: file, log: log, writer: pcap.NewWriter(file, pcap.Format{Ethernet: ethernet, SnapLength: snapLength})}
 	if c.writer.Err != nil {
 		return nil, c.close()
 	}
@@ -45,8 +46,10 @@ func (c *capture) record(parts ...[]byte) {
 	if c.writer.Err != nil {
 		return
 	}
-	if c.writer.Record(time.Now(), 0, parts...); c.writer.Err != nil {
+	c.writer.Record(time.Now(), 0, parts...)
+	if c.writer.Err != nil {
 		_ = c.file.Truncate(c.writer.Size) // This cuts off half a record, except in a pipe.
+		c.log(fmt.Sprintf("warning: the capture has stopped, and traffic goes on (%v): make room and start again, or give --pcap another file", c.writer.Err))
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
@@ -31,7 +32,7 @@ func readCapture(t *testing.T, path string) (linkType uint32, packets []string) 
 func TestCaptureIsWholeWhileOpen(t *testing.T) {
 	for ethernet, wantType := range map[bool]uint32{false: 101, true: 1} {
 		path := filepath.Join(t.TempDir(), "link.pcap")
-		c, err := createCapture(path, ethernet)
+		c, err := createCapture(path, ethernet, nil)
 		must.Succeed(t, err)
 		c.record([]byte("head"), []byte("tail"))
 		c.record([]byte("next"))
@@ -43,12 +44,17 @@ func TestCaptureIsWholeWhileOpen(t *testing.T) {
 }
 
 func TestCaptureReportsWhatItLost(t *testing.T) {
-	_, err := createCapture(filepath.Join(t.TempDir(), "missing", "link.pcap"), false)
+	_, err := createCapture(filepath.Join(t.TempDir(), "missing", "link.pcap"), false, nil)
 	must.FailWith(t, err, "a file that you can write")
 
-	c, err := createCapture(filepath.Join(t.TempDir(), "link.pcap"), false)
+	var logged []string
+	c, err := createCapture(filepath.Join(t.TempDir(), "link.pcap"), false, func(line string) { logged = append(logged, line) })
 	must.Succeed(t, err)
 	must.Succeed(t, c.file.Close())
 	c.record([]byte("lost"))
+	c.record([]byte("lost too"))
+	if len(logged) != 1 || !strings.Contains(logged[0], "the capture has stopped") {
+		t.Errorf("logged %q before the end, want one warning", logged)
+	}
 	must.FailWith(t, c.close(), "the capture is incomplete: write")
 }

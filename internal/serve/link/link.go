@@ -53,7 +53,7 @@ func Open(spec Spec, options Options) (*Link, error) {
 	// This comes last, so that a link that fails spares an earlier capture.
 	if options.Pcap != "" {
 		var err error
-		if l.capture, err = createCapture(options.Pcap, spec.Ethernet); err != nil {
+		if l.capture, err = createCapture(options.Pcap, spec.Ethernet, options.Log); err != nil {
 			_ = l.Close() // The first error is the one to report.
 			return nil, err
 		}

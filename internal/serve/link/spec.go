@@ -98,6 +98,8 @@ type Options struct {
 	HostAddrs []netip.Prefix
 	// Pcap, unless empty, is a file to which every packet is written.
 	Pcap string
+	// Log, which a capture needs, is told as soon as that fails.
+	Log func(line string)
 	// WireGuard sets up a link of that kind, which supplies the MTU and the inside itself.
 	WireGuard wireguard.Config
 }
