@@ -16,6 +16,9 @@ import (
 
 const tunnelInterface = "eth0"
 
+// maxRoutesText leaves room for the addresses in the runtime's argument, which Linux limits to 128 KiB.
+const maxRoutesText = 112 << 10
+
 // tunnel is the network of a run with --wireguard. WireGuard runs in the
 // launcher, which stays on the host's network, so the key never leaves it.
 type tunnel struct {
@@ -31,13 +34,15 @@ func readTunnel(path string, say func(string)) (*tunnel, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(file.Addrs) == 0 {
-		return nil, fmt.Errorf("%s gives the sandbox no address: add Address to its [Interface]", path)
+	t := &tunnel{path: path, file: file}
+	routes := t.routes()
+	if text, _ := json.Marshal(routes); len(text) > maxRoutesText { // Prefixes always marshal.
+		return nil, fmt.Errorf("%s: its %d AllowedIPs are above run's limit of %d KiB as text: join them into shorter prefixes", path, len(routes), maxRoutesText>>10)
 	}
 	for _, warning := range file.Warnings {
 		say("warning: " + warning)
 	}
-	return &tunnel{path: path, file: file}, nil
+	return t, nil
 }
 
 func (t *tunnel) mtu() int {
@@ -48,10 +53,15 @@ func (t *tunnel) mtu() int {
 }
 
 // routes returns the peers' AllowedIPs, for the families in which the sandbox has an address.
+// An Address adds no route to its subnet: where no peer has that, Linux too fails at once.
 func (t *tunnel) routes() (routes []netip.Prefix) {
+	families := map[int]bool{}
+	for _, own := range t.file.Addrs {
+		families[own.Addr().BitLen()] = true
+	}
 	for _, peer := range t.file.Peers {
 		for _, route := range peer.AllowedIPs {
-			if slices.ContainsFunc(t.file.Addrs, func(own netip.Prefix) bool { return own.Addr().Is4() == route.Addr().Is4() }) {
+			if families[route.Addr().BitLen()] {
 				routes = append(routes, route)
 			}
 		}
@@ -63,9 +73,7 @@ func (t *tunnel) routes() (routes []netip.Prefix) {
 func (t *tunnel) prepare(r *record, n *network, say func(string)) error {
 	hosts, _ := os.ReadFile(resolvConfPath) // to a resolver, a missing one is empty
 	text, servers := tunnelResolvConf(t.file, hosts)
-	if !slices.ContainsFunc(servers, t.reaches) {
-		say(fmt.Sprintf("warning: the program cannot look up names, as the tunnel leads to no name server: give %s a DNS line with a server within its AllowedIPs", t.path))
-	}
+	t.checkNameServers(servers, say)
 	if err := os.WriteFile(r.path(wantedResolvConf), text, 0o600); err != nil {
 		return err
 	}
@@ -83,8 +91,17 @@ func (t *tunnel) prepare(r *record, n *network, say func(string)) error {
 	return nil
 }
 
-func (t *tunnel) reaches(address netip.Addr) bool {
-	return slices.ContainsFunc(t.routes(), func(route netip.Prefix) bool { return route.Contains(address) })
+func (t *tunnel) checkNameServers(servers []netip.Addr, say func(string)) {
+	routes := t.routes()
+	unreachable := slices.DeleteFunc(slices.Clone(servers), func(server netip.Addr) bool {
+		return slices.ContainsFunc(routes, func(route netip.Prefix) bool { return route.Contains(server) })
+	})
+	switch {
+	case len(unreachable) == len(servers):
+		say(fmt.Sprintf("warning: the program cannot look up names, as the tunnel leads to no name server: give %s a DNS line with a server within its AllowedIPs", t.path))
+	case len(unreachable) > 0 && len(t.file.DNS) > 0:
+		say(fmt.Sprintf("warning: the file's DNS has no route to %v: add it to a peer's AllowedIPs in %s", unreachable[0], t.path))
+	}
 }
 
 // open starts WireGuard, and gives the runtime the other end of its link.

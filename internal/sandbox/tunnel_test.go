@@ -1,11 +1,13 @@
 package sandbox
 
 import (
+	"fmt"
 	"io/fs"
 	"net/netip"
 	"strings"
 	"testing"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 )
 
@@ -20,6 +22,36 @@ func TestTunnelResolvConf(t *testing.T) {
 			t.Errorf("got %q with the servers %v, want %q", got, servers, want)
 		}
 	}
+}
+
+// tunnelWith reads a file that has only an IPv4 address, and returns its warnings too.
+func tunnelWith(t *testing.T, dns, allowed string) (said string, err error) {
+	dir := t.TempDir()
+	must.WriteFile(t, dir, "wg.conf", fmt.Sprintf("[Interface]\nPrivateKey = %sA=\nAddress = 10.0.0.2/24\nDNS = %s\n[Peer]\nPublicKey = %sA=\nAllowedIPs = %s\n",
+		strings.Repeat("a", 42), dns, strings.Repeat("b", 42), allowed))
+	say := func(line string) { said += line }
+	tunnel, err := readTunnel(dir+"/wg.conf", say)
+	if err == nil {
+		tunnel.checkNameServers(tunnel.file.DNS, say)
+	}
+	return said, err
+}
+
+func TestNameServersOutsideTheRoutesGetAWarning(t *testing.T) {
+	for dns, want := range map[string]string{"192.0.2.53": "", "192.0.2.53, 10.0.0.1": "no route to 10.0.0.1", "fd00::1": "leads to no name server"} {
+		if said := must.Get(tunnelWith(t, dns, "192.0.2.0/24, ::/0")); !strings.Contains(said, want) || (said == "") != (want == "") {
+			t.Errorf("DNS = %s: said %q, want %q", dns, said, want)
+		}
+	}
+}
+
+func TestMoreRoutesThanTheRuntimeTakesAreRefused(t *testing.T) {
+	var allowed strings.Builder
+	for i := range 8000 {
+		fmt.Fprintf(&allowed, "10.%d.%d.0/24,", i/256, i%256)
+	}
+	_, err := tunnelWith(t, "10.0.0.1", allowed.String())
+	must.FailWith(t, err, "8000 AllowedIPs are above run's limit")
 }
 
 func TestRefusalOfNamespacesNamesItsSetting(t *testing.T) {

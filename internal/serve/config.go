@@ -46,6 +46,8 @@ type Config struct {
 	// ReadyFD and ExitFD are descriptors from the parent, or nil for none.
 	ReadyFD, ExitFD *int
 
+	// search is the domains of a WireGuard link's DNS line.
+	search []string
 	// peers are those of a WireGuard link, which every copy of the config sees replaced on a reload.
 	peers *atomic.Pointer[[]wgconf.Peer]
 }

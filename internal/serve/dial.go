@@ -12,6 +12,9 @@ import (
 
 // dialStack opens the far side of a forward or of a SOCKS client.
 func (rs *relays) dialStack(ctx context.Context, remote netip.AddrPort) (relay.Conn, error) {
+	if err := rs.config.checkDial(remote.Addr()); err != nil {
+		return nil, err
+	}
 	return rs.bounded(ctx, func(ctx context.Context) (relay.Conn, error) {
 		c, err := rs.stack.DialTCP(rs.withSource(ctx, remote.Addr()), remote, nil)
 		if err != nil {
@@ -39,5 +42,8 @@ func (rs *relays) bounded(ctx context.Context, dial relay.Dialer) (relay.Conn, e
 
 // dialDNS reaches a DNS server through the stack.
 func (rs *relays) dialDNS(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error) {
+	if err := rs.config.checkDial(server.Addr()); err != nil {
+		return nil, err
+	}
 	return rs.stack.DialContext(rs.withSource(ctx, server.Addr()), network, server.String())
 }

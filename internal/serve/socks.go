@@ -36,6 +36,7 @@ func (rs *relays) socks(address string) error {
 func (rs *relays) lookup(ctx context.Context, name string) ([]netip.Addr, error) {
 	addrs, err := lookup.Resolver{
 		Servers: rs.config.DNS,
+		Search:  rs.config.search,
 		IPv4:    rs.config.hasFamilyOf(netip.IPv4Unspecified()),
 		IPv6:    rs.config.hasFamilyOf(netip.IPv6Unspecified()),
 		Dial:    rs.dialDNS,

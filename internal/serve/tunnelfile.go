@@ -6,12 +6,12 @@ import (
 	"net/netip"
 	"slices"
 	"sync/atomic"
+	"syscall"
 
+	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 )
-
-const dnsPort = 53
 
 // ReadTunnel takes the addresses and the name servers from the file of a WireGuard link,
 // and returns the file's warnings. It does nothing for another link.
@@ -30,16 +30,34 @@ func (c *Config) ReadTunnel() (warnings []string, err error) {
 	c.peers.Store(&file.Peers)
 	further := slices.DeleteFunc(c.Addrs, func(p netip.Prefix) bool { return holds(file.Addrs, p.Addr()) })
 	c.Addrs = slices.Concat(file.Addrs, further)
-	if c.SOCKS != "" && len(c.DNS) == 0 {
+	c.search = file.Search
+	switch {
+	case len(file.DNS)+len(file.Search) == 0:
+	case c.SOCKS == "":
+		warnings = append(warnings, c.Link.Name+": DNS is ignored, because serve uses it only for the names of --socks: add --socks PORT, or remove the line")
+	case len(c.DNS) == 0:
 		for _, server := range file.DNS {
 			if err := c.checkTunnelRoute("the file's DNS", server); err != nil {
 				warnings = append(warnings, err.Error())
 			} else {
-				c.DNS = append(c.DNS, netip.AddrPortFrom(server, dnsPort))
+				c.DNS = append(c.DNS, netip.AddrPortFrom(server, dns.Port))
 			}
 		}
 	}
 	return append(warnings, file.Warnings...), nil
+}
+
+// checkDial fails at once where wireguard-go would drop the packets in silence. The stack has
+// default routes, as a gateway's peers would make its table long, and change on a reload.
+func (c Config) checkDial(to netip.Addr) error {
+	to = to.Unmap().WithZone("")
+	if c.Link.Kind != link.WireGuard || to.IsLoopback() || to.IsUnspecified() {
+		return nil
+	}
+	if err := c.checkTunnelRoute("the tunnel", to); err != nil {
+		return fmt.Errorf("%w: %w", syscall.ENETUNREACH, err)
+	}
+	return nil
 }
 
 func (c Config) checkTunnelRoute(subject string, to netip.Addr) error {

@@ -39,6 +39,9 @@ func Add(gatewayPath string, d Device) error {
 	if gateway.ListenPort == 0 {
 		return fmt.Errorf("%s has no ListenPort, so devices cannot find it: add one, or name the gateway's file with --gateway", gatewayPath)
 	}
+	if len(gateway.Peers) == maxPeers {
+		return fmt.Errorf("%s: with one more, %w", gatewayPath, errTooManyPeers)
+	}
 	if d.Endpoint == (Endpoint{}) {
 		if d.Endpoint, err = storedEndpoint(gatewayPath, text); err != nil {
 			return err
@@ -95,11 +98,13 @@ func lock(path string) (*os.File, os.FileInfo, error) {
 }
 
 func storedEndpoint(path, text string) (Endpoint, error) {
-	for i, line := range lines(text) {
+	number := 0
+	for line := range lines(text) {
+		number++
 		if value, found := strings.CutPrefix(strings.TrimSpace(line), endpointComment); found {
 			endpoint, err := ParseEndpoint(strings.TrimSpace(value))
 			if err != nil {
-				return Endpoint{}, fmt.Errorf("%s:%d: the endpoint %w", path, i+1, err)
+				return Endpoint{}, fmt.Errorf("%s:%d: the endpoint %w", path, number, err)
 			}
 			return endpoint, nil
 		}

@@ -27,7 +27,7 @@ func (p *parser) checkPeers() error {
 		switch key := peer.PublicKey; {
 		case key == Key{}:
 			return p.errorf(p.peers[i].line, "[Peer] has no PublicKey: add the other end's key, as 'wg pubkey' prints it")
-		case key == own || key == p.PrivateKey:
+		case key == own && len(p.Peers) == 1 || key == p.PrivateKey:
 			return p.errorf(line, "PublicKey is this end's own key: give the public key of the other end")
 		case seen[key] != 0:
 			return p.errorf(line, "PublicKey is the same as on line %d: join the two peers, or give each its own key", seen[key])
@@ -35,6 +35,21 @@ func (p *parser) checkPeers() error {
 		seen[peer.PublicKey] = line
 	}
 	return nil
+}
+
+// dropOwnPeer does as wg does, so that all hosts of a mesh can share one list of peers.
+func (p *parser) dropOwnPeer() {
+	own := p.PrivateKey.Public()
+	if i := slices.IndexFunc(p.Peers, func(peer Peer) bool { return peer.PublicKey == own }); i >= 0 {
+		p.warnf(p.peers[i].line, "this peer is ignored, because it has this end's own key: remove it, or give it the other end's")
+		p.Peers, p.peers = slices.Delete(p.Peers, i, i+1), slices.Delete(p.peers, i, i+1)
+	}
+}
+
+func (p *parser) checkDNS() {
+	if len(p.DNS) == 0 && len(p.Search) > 0 {
+		p.warnf(p.iface.lines["DNS"], "DNS has search domains but no server, so they apply here but not under wg-quick: add a server's address")
+	}
 }
 
 // assignAllowedIPs leaves each prefix with the last peer that lists it, as wg does.

@@ -81,10 +81,13 @@ func isHost(text string) bool {
 // isDomain refuses a key without its padding, and a key in hex, which is too
 // long for a label. Either would reach a name server and the log.
 func isDomain(text string) bool {
+	if len(text) > 254 {
+		return false
+	}
 	for label := range strings.SplitSeq(text, ".") {
 		if len(label) > 63 || longRun.MatchString(label) && label != strings.ToLower(label) {
 			return false
 		}
 	}
-	return len(text) <= 254 && domain.MatchString(text)
+	return domain.MatchString(text)
 }

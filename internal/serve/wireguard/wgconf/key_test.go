@@ -28,7 +28,7 @@ func TestNoMessageShowsAKey(t *testing.T) {
 		whole := pick(text, text[:43], digits)
 		pasted := pick(whole, whole, text[:8+random.IntN(36)], text[random.IntN(36):])
 		name := settings[random.IntN(len(settings))].name
-		file := lines(sample)
+		file := slices.Collect(lines(sample))
 		at := random.IntN(len(file))
 		switch line, cut := file[at], random.IntN(len(file[at])+1); random.IntN(4) {
 		case 0:

@@ -2,6 +2,7 @@ package wgconf
 
 import (
 	"fmt"
+	"iter"
 	"strings"
 	"unicode"
 
@@ -11,6 +12,8 @@ import (
 const (
 	interfaceSection = "[Interface]"
 	peerSection      = "[Peer]"
+	// longestLineWithKey bounds a search that is slow, and only chooses between two errors.
+	longestLineWithKey = 1000
 )
 
 // section records where a section and its settings stand, for messages.
@@ -27,11 +30,13 @@ type parser struct {
 	// current is the section being read, and peers parallels File.Peers.
 	current, iface *section
 	peers          []*section
+	// items counts the items of each kind of list.
+	items map[string]int
 }
 
 var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
-func lines(text string) []string { return strings.Split(lineEnds.Replace(text), "\n") }
+func lines(text string) iter.Seq[string] { return strings.SplitSeq(lineEnds.Replace(text), "\n") }
 
 func decode(path string, raw []byte) (string, error) {
 	text, err := textfile.Decode(raw)
@@ -46,8 +51,8 @@ func parse(path string, raw []byte) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &parser{path: path}
-	for _, line := range lines(text) {
+	p := &parser{path: path, items: map[string]int{}}
+	for line := range lines(text) {
 		p.line++
 		if err := p.parseLine(line); err != nil {
 			return nil, err
@@ -59,7 +64,9 @@ func parse(path string, raw []byte) (*File, error) {
 	if err := p.checkPeers(); err != nil {
 		return nil, err
 	}
+	p.dropOwnPeer()
 	p.assignAllowedIPs()
+	p.checkDNS()
 	return &p.File, nil
 }
 
@@ -68,7 +75,12 @@ func (p *parser) errorf(line int, format string, args ...any) error {
 }
 
 func (p *parser) warnf(line int, format string, args ...any) {
-	p.Warnings = append(p.Warnings, p.errorf(line, format, args...).Error())
+	switch {
+	case len(p.Warnings) < maxWarnings:
+		p.Warnings = append(p.Warnings, p.errorf(line, format, args...).Error())
+	case len(p.Warnings) == maxWarnings:
+		p.Warnings = append(p.Warnings, p.path+": there are more warnings: mend these to see them")
+	}
 }
 
 func (p *parser) parseLine(line string) error {
@@ -82,7 +94,7 @@ func (p *parser) parseLine(line string) error {
 		return p.errorf(p.line, "this is not text: give a wg-quick file, saved as UTF-8")
 	case line[0] == '[':
 		return p.startSection(withoutSpaces(line))
-	case keyText.MatchString(name):
+	case len(name) < longestLineWithKey && keyText.MatchString(name):
 		return p.errorf(p.line, "a key stands where a name should: write PrivateKey, PublicKey or PresharedKey, then =, then the key, on one line")
 	case !isSetting:
 		return p.errorf(p.line, "this is not a setting: write NAME = VALUE on one line, or start a comment with #")
@@ -98,6 +110,9 @@ func (p *parser) startSection(header string) error {
 		}
 		p.current = p.iface
 	case strings.EqualFold(header, peerSection):
+		if len(p.Peers) == maxPeers {
+			return p.errorf(p.line, "%v", errTooManyPeers)
+		}
 		p.current = &section{peerSection, p.line, map[string]int{}}
 		p.peers = append(p.peers, p.current)
 		p.Peers = append(p.Peers, Peer{})
@@ -117,7 +132,7 @@ func (p *parser) set(name, value string) error {
 	case p.current == nil || p.current.name != s.section:
 		return p.errorf(p.line, "%s is outside its section: put it below %s", s.name, s.section)
 	case s.parse == nil:
-		p.warnf(p.line, "%s is ignored, because uto-stack runs no commands and changes no routes or files: remove the line", s.name)
+		p.warnf(p.line, "%s is ignored, because uto-stack runs no commands: remove the line", s.name)
 		return nil
 	}
 	if earlier := p.current.lines[s.name]; earlier != 0 {
@@ -147,4 +162,11 @@ func dropInvisible(r rune) rune {
 	return r
 }
 
-func withoutSpaces(text string) string { return strings.Join(strings.Fields(text), "") }
+func withoutSpaces(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) {
+			return -1
+		}
+		return r
+	}, text)
+}

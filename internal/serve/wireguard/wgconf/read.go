@@ -6,19 +6,21 @@ import (
 	"io/fs"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/uto-stack/uto-stack/internal/textfile"
 )
 
-// maxFileBytes has room for the 65,536 peers that wireguard-go allows.
-const maxFileBytes = 16 << 20
+// writerPatience is how long a named pipe may go without a writer. Once it has one, that
+// may take any time, as it may be asking for a passphrase.
+var writerPatience = 3 * time.Second
 
 // Read reads a wg-quick file, which may be a pipe. No error or warning quotes
 // the file, because any part of it may be a misplaced key.
 func Read(path string) (*File, error) {
-	file, err := os.Open(path)
+	file, err := open(path)
 	if err != nil {
-		return nil, explainOpen(path, err)
+		return nil, err
 	}
 	defer file.Close()
 	raw, err := readAll(path, file)
@@ -33,6 +35,30 @@ func Read(path string) (*File, error) {
 		f.Warnings = append(f.Warnings, path+": other users can read its private key: give the file mode 600 with chmod")
 	}
 	return f, nil
+}
+
+// open gives up on a named pipe that nobody writes to, where [os.Open] would wait for ever.
+func open(path string) (*os.File, error) {
+	var file *os.File
+	var err error
+	opened := make(chan struct{})
+	go func() {
+		defer close(opened)
+		file, err = os.Open(path)
+	}()
+	var impatient <-chan time.Time
+	if info, err := os.Stat(path); err == nil && info.Mode().Type() == fs.ModeNamedPipe {
+		impatient = time.After(writerPatience)
+	}
+	select {
+	case <-opened:
+	case <-impatient:
+		return nil, fmt.Errorf("%s: no program writes to this pipe: start its writer first, or give a wg-quick file", path)
+	}
+	if err != nil {
+		return nil, explainOpen(path, err)
+	}
+	return file, nil
 }
 
 func explainOpen(path string, err error) error {

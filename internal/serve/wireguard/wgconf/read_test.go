@@ -1,17 +1,22 @@
 package wgconf
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
 	"reflect"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/uto-stack/uto-stack/internal/checks/fuzz"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
@@ -33,7 +38,9 @@ const sample = `# Zürich
 PrivateKey = ` + alicePrivate + ` # secret
 Address = 10.0.0.2/24,fd00::2/64
 address=10.0.1.2 fd01::2
-DNS = 10.0.0.1, corp.example
+DNS = 10.0.0.1, corp.example, ~routed.example, ~.
+Table = auto
+SaveConfig = False
 	dns	=	fd00::1
 MTU = 1380
 LISTENPORT = 51820
@@ -43,7 +50,7 @@ FwMark = 0xCA6C
 PublicKey = ` + bobPublic + `
 PresharedKey = ` + shared + `
 AllowedIPs = 10.0.0.7/24, ::/0,
-AllowedIPs = 192.0.2.1
+AllowedIPs = 192.0.2.1 / 32
 Endpoint = gateway.example:51820
 PersistentKeepalive = 25
 
@@ -115,6 +122,7 @@ func TestMistakesGetLineCauseAndFix(t *testing.T) {
 		{interfaceText + "Address = 10.0.0.3, 10.0.0.256", "4: Address item 2 is not an IP address"},
 		{interfaceText + "Address = 10.0.0.3/33", "4: Address has a bad prefix length"},
 		{interfaceText + "Address = 0.0.0.0/0", "4: Address cannot be a host's"},
+		{interfaceText + "Address = 127.0.0.2", "4: Address cannot be a host's"},
 		{interfaceText + "DNS = 10.0.0.256", "4: DNS is neither"},
 		{interfaceText + "MTU = 575", "4: MTU is not a number from 576 to 65455"},
 		{interfaceText + "MTU = 65456", "4: MTU is not a number from 576 to 65455"},
@@ -158,6 +166,21 @@ func TestLinesWithNoEffectGetWarnings(t *testing.T) {
 	}
 }
 
+func TestLinesThatDifferFromWgQuickGetAWarning(t *testing.T) {
+	for more, want := range map[string]string{
+		"Address = 10.0.0.2/32": "4: Address repeats",
+		"DNS = 127.0.0.53":      "4: DNS names a server on loopback",
+		"DNS = corp.example":    "4: DNS has search domains but no server",
+		"Table = 1234":          "4: Table is ignored",
+		"[Peer]\nPublicKey = " + alicePublic + "\nAllowedIPs = 10.0.0.2": "4: this peer is ignored",
+	} {
+		f := must.Get(parse("f", []byte(interfaceText+more+"\n"+peerText)))
+		if len(f.Warnings) != 1 || !strings.HasPrefix(f.Warnings[0], "f:"+want) || len(f.Addrs) != 1 || len(f.Peers) != 1 {
+			t.Errorf("%q: got %+v, want one address, one peer and %q", more, f, want)
+		}
+	}
+}
+
 func TestFileThatOthersCanReadGetsAWarning(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "wg.conf")
 	must.Do(os.WriteFile(path, []byte(sample), 0o600))
@@ -182,11 +205,47 @@ func TestPipeIsRead(t *testing.T) {
 
 func TestPathsThatAreNoWgQuickFile(t *testing.T) {
 	dir := t.TempDir()
+	must.Do(syscall.Mkfifo(dir+"/pipe", 0o600))
+	defer func(was time.Duration) { writerPatience = was }(writerPatience)
+	writerPatience = time.Millisecond
 	for path, want := range map[string]string{
-		dir: "is a directory", dir + "/none": "wireguard new", "/dev/zero": "above the limit",
+		dir + "/pipe": "no program writes",
+		dir:           "is a directory", dir + "/none": "wireguard new", "/dev/zero": "above the limit",
 		alicePrivate: "looks like a key", sample: "looks like a key",
 	} {
 		_, err := Read(path)
 		must.FailWith(t, err, want)
 	}
 }
+
+func FuzzParse(f *testing.F) {
+	fuzz.Run(f, func(t *testing.T, text []byte) {
+		file, err := parse("f", text)
+		messages := []string{fmt.Sprint(err)}
+		if err == nil {
+			messages = file.Warnings
+			owned := map[netip.Prefix]bool{}
+			for _, peer := range file.Peers {
+				for _, prefix := range peer.AllowedIPs {
+					if owned[prefix] || prefix != prefix.Masked() {
+						t.Errorf("%v is listed twice, or has host bits", prefix)
+					}
+					owned[prefix] = true
+				}
+				if _, _, err := net.SplitHostPort(cmp.Or(peer.Endpoint, ":1")); err != nil || strings.ContainsFunc(peer.Endpoint, isUnprintable) {
+					t.Errorf("the endpoint is %q", peer.Endpoint)
+				}
+			}
+			if search := strings.Join(file.Search, ""); strings.ContainsFunc(search, isUnprintable) {
+				t.Errorf("%q would break a line of resolv.conf", file.Search)
+			}
+		}
+		for _, message := range messages {
+			if !strings.HasPrefix(message, "f:") || strings.Contains(message, "\n") || strings.Contains(message, alicePrivate[:8]) || strings.Contains(message, shared[:8]) {
+				t.Errorf("got %q, want one line with the file's name and no key", message)
+			}
+		}
+	}, []byte(sample), []byte(interfaceText+"PostUp = a\n"+peerText), []byte(savedForms(sample)["UTF-16LE"]))
+}
+
+func isUnprintable(r rune) bool { return r <= ' ' || r > '~' }

@@ -18,6 +18,8 @@ const (
 	maxMTU = 65535 - 80
 )
 
+var broadcast = netip.AddrFrom4([4]byte{255, 255, 255, 255})
+
 // repetition says what a setting's second line in one section does.
 type repetition int
 
@@ -30,7 +32,7 @@ const (
 type setting struct {
 	section, name string
 	repeat        repetition
-	// parse is nil for a setting that is ignored. Its error follows the
+	// parse is nil for a command, which is not run. Its error follows the
 	// setting's name in a sentence, and must not quote the value.
 	parse func(p *parser, value string) error
 }
@@ -41,8 +43,8 @@ var settings = []setting{
 		p.PrivateKey, err = parseKey(value)
 		return err
 	}},
-	{interfaceSection, "Address", appends, func(p *parser, value string) error { return eachItem(value, p.addAddress) }},
-	{interfaceSection, "DNS", appends, func(p *parser, value string) error { return eachItem(value, p.addDNS) }},
+	{interfaceSection, "Address", appends, func(p *parser, value string) error { return p.eachItem("Address", value, p.addAddress) }},
+	{interfaceSection, "DNS", appends, func(p *parser, value string) error { return p.eachItem("DNS", value, p.addDNS) }},
 	{interfaceSection, "MTU", replaces, (*parser).setMTU},
 	{interfaceSection, "ListenPort", replaces, (*parser).setListenPort},
 	{interfaceSection, "FwMark", replaces, (*parser).setFwMark},
@@ -50,8 +52,8 @@ var settings = []setting{
 	{section: interfaceSection, name: "PostUp"},
 	{section: interfaceSection, name: "PreDown"},
 	{section: interfaceSection, name: "PostDown"},
-	{section: interfaceSection, name: "Table"},
-	{section: interfaceSection, name: "SaveConfig"},
+	{interfaceSection, "Table", replaces, (*parser).checkTable},
+	{interfaceSection, "SaveConfig", replaces, (*parser).checkSaveConfig},
 	{peerSection, "PublicKey", refused, func(p *parser, value string) (err error) {
 		p.peer().PublicKey, err = parseKey(value)
 		return err
@@ -60,7 +62,7 @@ var settings = []setting{
 		p.peer().PresharedKey, err = parseKey(value)
 		return err
 	}},
-	{peerSection, "AllowedIPs", appends, func(p *parser, value string) error { return eachItem(value, p.addAllowedIP) }},
+	{peerSection, "AllowedIPs", appends, func(p *parser, value string) error { return p.eachItem("AllowedIPs", value, p.addAllowedIP) }},
 	{peerSection, "Endpoint", replaces, func(p *parser, value string) error {
 		endpoint, err := parseEndpoint(withoutSpaces(value))
 		p.peer().Endpoint = endpoint.String()
@@ -93,11 +95,14 @@ func (p *parser) addAddress(item string) error {
 	if err != nil {
 		return err
 	}
-	if addr := prefix.Addr(); addr.IsUnspecified() || addr.IsMulticast() {
+	if addr := prefix.Addr(); addr.IsUnspecified() || addr.IsMulticast() || addr.IsLoopback() || addr == broadcast {
 		return errors.New("cannot be a host's address: give this end's address inside the tunnel, such as 10.0.0.2/24")
 	}
-	if !slices.Contains(p.Addrs, prefix) {
+	switch i := slices.IndexFunc(p.Addrs, func(earlier netip.Prefix) bool { return earlier.Addr() == prefix.Addr() }); {
+	case i < 0:
 		p.Addrs = append(p.Addrs, prefix)
+	case p.Addrs[i] != prefix:
+		p.warnf(p.line, "Address repeats an address with another prefix length, which is ignored: remove one")
 	}
 	return nil
 }
@@ -106,11 +111,31 @@ func (p *parser) addDNS(item string) error {
 	switch addr, err := netip.ParseAddr(item); {
 	case err == nil:
 		// A zone can only name the tunnel, which is the one link.
-		p.DNS = append(p.DNS, addr.WithZone("").Unmap())
-	case isDomain(strings.TrimPrefix(item, "~")):
-		p.Search = append(p.Search, strings.TrimPrefix(item, "~"))
-	case item != "~.": // This sends all of systemd-resolved's queries to the tunnel, as ours go anyway.
+		addr = addr.WithZone("").Unmap()
+		if addr.IsLoopback() || addr.IsUnspecified() {
+			p.warnf(p.line, "DNS names a server on loopback, which means the stack's own and not the host's: give one within a peer's AllowedIPs")
+		}
+		p.DNS = append(p.DNS, addr)
+	case isDomain(item):
+		p.Search = append(p.Search, item)
+	case item == "~.", isDomain(strings.TrimPrefix(item, "~")):
+		// This has systemd-resolved send a domain's queries to the tunnel, where all of ours go.
+	default:
 		return errors.New("is neither an IP address nor a search domain: write it like 10.0.0.1 or corp.example")
+	}
+	return nil
+}
+
+func (p *parser) checkTable(value string) error {
+	if value != "auto" && value != "main" && value != "" {
+		p.warnf(p.line, "Table is ignored, so all AllowedIPs are routed into the tunnel: remove the line, and narrow AllowedIPs if need be")
+	}
+	return nil
+}
+
+func (p *parser) checkSaveConfig(value string) error {
+	if !strings.EqualFold(value, "false") {
+		p.warnf(p.line, "SaveConfig is ignored, because a tunnel never writes its file: remove the line")
 	}
 	return nil
 }

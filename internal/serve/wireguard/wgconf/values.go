@@ -3,27 +3,39 @@ package wgconf
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"net/netip"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
 )
 
-var spacedSlash = regexp.MustCompile(`\s*/\s*`)
-
-// eachItem visits a list. wg-quick takes spaces as separators, beside commas.
-func eachItem(list string, visit func(item string) error) error {
-	items := strings.FieldsFunc(spacedSlash.ReplaceAllString(list, "/"), func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
-	for i, item := range items {
+// eachItem visits the list of a setting.
+func (p *parser) eachItem(name, list string, visit func(item string) error) error {
+	number := 0
+	for item := range items(list) {
+		number++
+		if err := p.countItem(name); err != nil {
+			return err
+		}
 		switch err := visit(item); {
-		case err != nil && len(items) > 1:
-			return fmt.Errorf("item %d %w", i+1, err)
+		case err != nil && item != list:
+			return fmt.Errorf("item %d %w", number, err)
 		case err != nil:
 			return err
 		}
 	}
 	return nil
+}
+
+// items splits a list. wg-quick takes spaces as separators, beside commas, and wg allows them around a slash.
+func items(list string) iter.Seq[string] {
+	var closed strings.Builder
+	for part := range strings.SplitSeq(list, "/") {
+		closed.WriteString("/")
+		closed.WriteString(strings.TrimSpace(part))
+	}
+	return strings.FieldsFuncSeq(closed.String()[1:], func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 }
 
 func parseNumberOrOff(text string, base, bits int) (uint64, error) {
