@@ -2,10 +2,15 @@ package link
 
 import (
 	"cmp"
+	"net/netip"
 	"os"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/buffer"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/internal/serve/offload"
@@ -19,7 +24,9 @@ const tunnelQueue = 4096
 type tunnelDevice struct {
 	link   *Link
 	tunnel *wireguard.Tunnel
-	queue  chan *stack.PacketBuffer
+	queue  *fairQueue
+	// barred is nil, or holds the sources that may send only what draws a reset.
+	barred atomic.Pointer[func(netip.Addr) bool]
 	// cutter holds the burst that the last Read had no room for.
 	cutter offload.Cutter
 
@@ -29,7 +36,7 @@ type tunnelDevice struct {
 
 func (l *Link) openTunnel(options Options) (err error) {
 	d := &tunnelDevice{
-		link: l, queue: make(chan *stack.PacketBuffer, tunnelQueue),
+		link: l, queue: newFairQueue(tunnelQueue),
 		attached: make(chan struct{}), interrupted: make(chan struct{}), closed: make(chan struct{}),
 	}
 	config := options.WireGuard
@@ -54,6 +61,14 @@ func (l *Link) Tunnel() *wireguard.Tunnel {
 	return nil
 }
 
+// Bar keeps some sources of a WireGuard link from starting anything, until lift. The
+// segments of their former connections still come in, and draw resets.
+func (l *Link) Bar(sources func(netip.Addr) bool) (lift func()) {
+	d := l.device.(*tunnelDevice)
+	d.barred.Store(&sources)
+	return func() { d.barred.Store(nil) }
+}
+
 // receive returns no packet, because wireguard-go delivers each peer's from a goroutine of its own.
 func (d *tunnelDevice) receive() ([]byte, error) {
 	d.attach.Do(func() { close(d.attached) })
@@ -62,11 +77,7 @@ func (d *tunnelDevice) receive() ([]byte, error) {
 }
 
 func (d *tunnelDevice) send(pkt *stack.PacketBuffer) error {
-	select {
-	case d.queue <- pkt.IncRef():
-	default:
-		pkt.DecRef()
-	}
+	d.queue.push(pkt.EgressRoute.RemoteAddress, pkt)
 	return nil
 }
 
@@ -82,14 +93,17 @@ func (d *tunnelDevice) Close() error {
 // Read implements [wireguard.Inside]. It waits for one packet, and takes those behind it too.
 func (d *tunnelDevice) Read(packets [][]byte, sizes []int, offset int) (n int, err error) {
 	for ; n < len(packets); n++ {
-		if d.cutter.IsDone() {
-			if n > 0 && len(d.queue) == 0 {
-				break
-			}
-			select {
-			case pkt := <-d.queue:
+		for d.cutter.IsDone() {
+			if pkt := d.queue.pop(); pkt != nil {
 				d.cutter.Load(pkt)
 				pkt.DecRef()
+				break
+			}
+			if n > 0 {
+				return n, nil
+			}
+			select {
+			case <-d.queue.ready:
 			case <-d.closed:
 				return 0, os.ErrClosed
 			}
@@ -109,12 +123,39 @@ func (d *tunnelDevice) Write(packets [][]byte, offset int) (int, error) {
 	for _, packet := range packets {
 		d.link.capture.record(packet[offset:])
 	}
-	for parts := range offload.Join(packets, offset) {
+	passed := packets
+	if barred := d.barred.Load(); barred != nil {
+		passed = slices.DeleteFunc(slices.Clone(packets), func(packet []byte) bool { return !passes(packet[offset:], *barred) })
+	}
+	for parts := range offload.Join(passed, offset) {
 		if protocol, ok := ipProtocol(parts[0]); ok {
 			d.link.endpoint.deliverBuffer(protocol, bufferOf(parts))
 		}
 	}
 	return len(packets), nil
+}
+
+// passes reports whether a packet may come in while some sources are barred.
+func passes(packet []byte, barred func(netip.Addr) bool) bool {
+	var ip header.Network
+	switch v4, v6 := header.IPv4(packet), header.IPv6(packet); {
+	case v4.IsValid(len(packet)) && v4.FragmentOffset() != 0:
+		return !barred(addr(v4.SourceAddress()))
+	case v4.IsValid(len(packet)):
+		ip = v4
+	case v6.IsValid(len(packet)):
+		ip = v6
+	default:
+		return false
+	}
+	tcp := header.TCP(ip.Payload())
+	return !barred(addr(ip.SourceAddress())) ||
+		ip.TransportProtocol() == header.TCPProtocolNumber && len(tcp) >= header.TCPMinimumSize && !tcp.Flags().Contains(header.TCPFlagSyn)
+}
+
+func addr(a tcpip.Address) netip.Addr {
+	converted, _ := netip.AddrFromSlice(a.AsSlice())
+	return converted
 }
 
 // bufferOf copies the parts into one view.
