@@ -125,6 +125,52 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 	}
 }
 
+func TestGatewayFragmentsUDPUnlessThatIsForbidden(t *testing.T) {
+	t.Parallel()
+	n := newEgressNetwork(t, "fd:3", egressToAll)
+	n.gateway.ip("route replace local 192.0.2.1 dev lo table local mtu lock 1300")
+	n.gateway.answerUDP("udp", "192.0.2.1:7", func(query []byte) []byte { return query[:1] })
+	message := strings.Repeat("x", 1400)
+	// Linux sets DF until it knows that a datagram is too big.
+	if _, err := n.peer.askUDP("192.0.2.1:7", message); !errors.Is(err, syscall.EMSGSIZE) {
+		t.Errorf("a datagram with DF gave %v", err)
+	}
+	if route := n.peer.run("ip", "route", "get", "192.0.2.1"); !strings.Contains(route, "mtu 1300") {
+		t.Errorf("the peer has not learnt the MTU: %s", route)
+	}
+	if answer, err := n.peer.askUDP("192.0.2.1:7", message); answer != "x" {
+		t.Errorf("a datagram without DF gave %q, %v", answer, err)
+	}
+}
+
+func TestLookupsAtAnOutsideResolverNeitherMeetACapNorEndOtherMappings(t *testing.T) {
+	t.Parallel()
+	n := newEgressNetwork(t, "fd:3", egressToAll)
+	n.gateway.answerUDP("udp", "192.0.2.1:53", func(query []byte) []byte { return query })
+	var stun net.PacketConn
+	check(t, n.gateway.do(func() (err error) { stun, err = net.ListenPacket("udp", "192.0.2.1:3478"); return err }))
+	defer stun.Close()
+	call, err := n.peer.dialOn("udp", "192.0.2.1:3478")
+	check(t, err)
+	seenAs := func() string {
+		_, err := call.Write([]byte{0})
+		check(t, errors.Join(err, stun.SetDeadline(time.Now().Add(patience))))
+		_, from, err := stun.ReadFrom([]byte{0})
+		check(t, err)
+		return from.String()
+	}
+	before := seenAs()
+	for range 2500 {
+		if answer, err := n.peer.askUDP("192.0.2.1:53", "query"); answer != "query" {
+			t.Fatalf("a lookup gave %q, %v", answer, err)
+		}
+	}
+	check(t, call.SetDeadline(time.Now().Add(patience)))
+	if after := seenAs(); after != before {
+		t.Errorf("an idle socket went from %s to %s", before, after)
+	}
+}
+
 func TestGatewayAnswersDNSFromTheHostsResolvConf(t *testing.T) {
 	t.Parallel()
 	n := newEgressNetwork(t, "fd:3", "--egress 192.0.2.0/24")

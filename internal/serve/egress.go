@@ -3,6 +3,7 @@ package serve
 import (
 	"context"
 	"fmt"
+	"net"
 	"net/netip"
 	"strings"
 
@@ -66,27 +67,70 @@ func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
 }
 
 func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) egress.Config {
-	memory, problems := rs.limits.memory, new(throttle)
+	descriptors, memory := rs.limits.descriptors, rs.limits.memory
 	return egress.Config{
 		Policy:      egress.Policy{Allowed: rs.config.Egress, Own: rs.config.Addrs},
-		Caps:        egress.DefaultCaps(rs.limits.descriptors.Size(), memory.buffers(), memory.reserves.Size()),
+		Caps:        egress.DefaultCaps(descriptors.Size(), memory.buffers.Size(), memory.reserves.Size()),
 		PeerOf:      peerOf,
 		NameServers: func() []netip.AddrPort { return dns.HostServers(resolvConf) },
+		Descriptors: descriptors,
+		Buffers:     memory.buffers,
 		Reserves:    memory.reserves,
-		Admit:       func() (func(), error) { return rs.limits.take(1) },
 		Dial:        rs.bounded,
-		Adapt: func(c *stack.Conn, peerScarce func(int) bool) relay.Conn {
-			conn := rs.newStackConn(c)
-			conn.scarce = func(n int) bool { return peerScarce(n) || memory.scarce() }
-			return conn
-		},
-		Report: func(err error) {
-			if count, due := problems.count(); due {
-				rs.log(fmt.Sprintf("egress: %v (%d refused or failed so far)", err, count))
-			}
-		},
+		Adapt:       func(c *stack.Conn) relay.Conn { return rs.newStackConn(c) },
+		Report:      func(peer string, err error) { rs.reportForPeer("egress", peer, err) },
 	}
 }
+
+func (rs *relays) reportForPeer(route, peer string, err error) {
+	if count, due := rs.limits.gatewayProblems.count(peer); due {
+		rs.log(fmt.Sprintf("%s: %v (%d refused or failed so far)", route, err, count))
+	}
+}
+
+// accountOf returns the account for a connection of the stack: on a gateway, that of its peer.
+func (rs *relays) accountOf(remote netip.Addr) account {
+	if rs.gateway == nil {
+		return account{rs.limits.memory.buffers, rs.limits.memory.buffers.Size, func() {}}
+	}
+	buffers, _, release := rs.gateway.Shares(remote)
+	// Buffers shrink early, so that many downloads at once do not get the peer refused.
+	return account{buffers, func() int64 { return buffers.Size() / 2 }, release}
+}
+
+// reservesOf returns the limit on the reserves of an expose's client.
+func (rs *relays) reservesOf(client relay.Conn) (reserves *relay.Limit, release func()) {
+	if rs.gateway == nil {
+		return rs.limits.memory.reserves, func() {}
+	}
+	_, reserves, release = rs.gateway.Shares(addrOf(client.RemoteAddr()))
+	return reserves, release
+}
+
+// byPeer holds the clients of a gateway's route to their peers' shares, also of the log.
+// A client on the host is a peer like any other.
+func (rs *relays) byPeer(route string, descriptors int64, service relay.Service) relay.Service {
+	report := func(client relay.Conn, err error) {
+		rs.reportForPeer(route, rs.gateway.PeerOf(addrOf(client.RemoteAddr())), err)
+	}
+	service.Admit = func(client relay.Conn) (func(), bool) {
+		release, err := rs.gateway.AdmitClient(addrOf(client.RemoteAddr()), descriptors)
+		if err != nil {
+			report(client, fmt.Errorf("refused a client at %v: %w", client.RemoteAddr(), err))
+		}
+		return release, err == nil
+	}
+	handle := service.Handle
+	service.Handle = func(ctx context.Context, client relay.Conn) error {
+		if err := handle(ctx, client); err != nil && ctx.Err() == nil {
+			report(client, err)
+		}
+		return nil
+	}
+	return service
+}
+
+func addrOf(a net.Addr) netip.Addr { return a.(*net.TCPAddr).AddrPort().Addr().Unmap() }
 
 // attach gives the stack its link.
 func (rs *relays) attach(l stack.Link) error {

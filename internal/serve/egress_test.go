@@ -41,6 +41,10 @@ type testGateway struct {
 }
 
 func newTestGateway(t testing.TB, adjust func(*egress.Config)) *testGateway {
+	return newTestGatewayWithin(t, func(*limits) {}, adjust)
+}
+
+func newTestGatewayWithin(t testing.TB, restrict func(*limits), adjust func(*egress.Config)) *testGateway {
 	settings := stack.TCP{UTO: stack.UTO{Enabled: true, Advertise: time.Hour}, LMDR: stack.LMDR{Enabled: true}}
 	config := Config{
 		Stack:     stack.Config{TCP: settings, CongestionControl: "reno"},
@@ -49,9 +53,15 @@ func newTestGateway(t testing.TB, adjust func(*egress.Config)) *testGateway {
 		KeepAlive: time.Minute,
 	}
 	g := &testGateway{t: t, lines: make(chan string, 100)}
-	log := func(line string) { g.lines <- line }
+	log := func(line string) {
+		select {
+		case g.lines <- line:
+		default:
+		}
+	}
 	limits, err := newLimits(0, log)
 	must.Succeed(t, err)
+	restrict(limits)
 	s, err := config.newStack()
 	must.Succeed(t, err)
 	g.relays = newRelays(t.Context(), config, s, limits, log)
@@ -140,8 +150,10 @@ func (g *testGateway) sendUDP(peer byte, to netip.AddrPort, message []byte) net.
 	return c
 }
 
-func (g *testGateway) listenUDP() (*net.UDPConn, netip.AddrPort) {
-	socket, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+func (g *testGateway) listenUDP() (*net.UDPConn, netip.AddrPort) { return g.listenUDPOn("127.0.0.1") }
+
+func (g *testGateway) listenUDPOn(address string) (*net.UDPConn, netip.AddrPort) {
+	socket, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(address)})
 	must.Succeed(g.t, err)
 	g.t.Cleanup(func() { _ = socket.Close() })
 	_ = socket.SetDeadline(time.Now().Add(gatewayPatience))
@@ -259,27 +271,6 @@ func TestPeerThatFillsItsShareOfMemoryIsRefusedAlone(t *testing.T) {
 	}
 }
 
-func TestUDPFlowsAreCappedAndEndWhenIdle(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Flows, c.Caps.FlowIdle = 1, time.Second })
-	server, address := g.listenUDP()
-	g.sendUDP(1, address, []byte("first"))
-	g.sendUDP(1, address, []byte("beyond the cap"))
-	g.wantLine("has 1 UDP flows")
-	wantDatagram := func(want string) {
-		t.Helper()
-		got := make([]byte, 100)
-		if n, err := server.Read(got); string(got[:n]) != want {
-			t.Errorf("the server got %q, %v, want %q", got[:n], err, want)
-		}
-	}
-	wantDatagram("first")
-	g.sendUDP(2, address, []byte("another peer's"))
-	wantDatagram("another peer's")
-	g.await("the flows have ended", func(s egress.Stats) bool { return s == egress.Stats{Refused: 1} })
-	g.sendUDP(1, address, []byte("later"))
-	wantDatagram("later")
-}
-
 func TestDNSQueryBeyondTheCapGetsServerFailure(t *testing.T) {
 	var silent atomic.Value
 	g := newTestGateway(t, func(c *egress.Config) {
@@ -307,13 +298,7 @@ func TestStalledDownloadsShareThePeersBuffers(t *testing.T) {
 		_ = server.SetWriteDeadline(time.Now().Add(50 * time.Millisecond))
 		_, _ = server.Write(make([]byte, 8<<20))
 	}
-	var buffered int
-	for _, e := range g.stack.GVisor().RegisteredEndpoints() {
-		if c, ok := e.(interface{ BufferedBytes() int }); ok {
-			buffered += c.BufferedBytes()
-		}
-	}
-	if buffered >= share {
+	if buffered := g.buffered(); buffered >= share {
 		t.Errorf("the peer holds %d bytes, and its share is %d", buffered, share)
 	}
 }

@@ -18,6 +18,8 @@ const (
 	spareDescriptors = 64
 	// refusalLogInterval is the least time between two lines about refusals.
 	refusalLogInterval = 10 * time.Second
+	// maxLoggedPeers is how many peers get a line in that time.
+	maxLoggedPeers = 16
 )
 
 // limits is what all relays share.
@@ -28,7 +30,7 @@ type limits struct {
 	memory *memory
 	log    func(line string)
 
-	refusals throttle
+	refusals, gatewayProblems throttle
 }
 
 // newLimits sets the process's memory limit, until close.
@@ -65,7 +67,7 @@ func (l *limits) admit(route string, descriptors int64) relay.Admitter {
 	return func(relay.Conn) (release func(), ok bool) {
 		release, err := l.take(descriptors)
 		if err != nil {
-			if count, due := l.refusals.count(); due {
+			if count, due := l.refusals.count(""); due {
 				l.log(fmt.Sprintf("%s: refused a client (%d so far): %v", route, count, err))
 			}
 		}
@@ -75,7 +77,7 @@ func (l *limits) admit(route string, descriptors int64) relay.Admitter {
 
 // take finds room for a relay that needs that many descriptors, or names the limit in the way.
 func (l *limits) take(descriptors int64) (release func(), err error) {
-	if l.memory.scarce() {
+	if buffers := l.memory.buffers; buffers.Used() >= buffers.Size() {
 		return nil, fmt.Errorf("the relays' buffers fill their part of %d MiB: raise --max-memory", l.memory.size>>20)
 	}
 	if reserves := l.memory.reserves; reserves.Used() > reserves.Size()/2 { // the rest is for the relays that are open
@@ -84,20 +86,26 @@ func (l *limits) take(descriptors int64) (release func(), err error) {
 	return l.takeDescriptors(descriptors)
 }
 
-// throttle keeps events that clients cause from filling the log.
+// throttle keeps events that clients cause from filling the log, and one peer's from hiding another's.
 type throttle struct {
-	mu         sync.Mutex
-	events     int
-	lastLogged time.Time
+	mu     sync.Mutex
+	events int
+	// logged holds the peers that have had a line since the interval began.
+	logged map[string]bool
+	began  time.Time
 }
 
 // count returns the number of events, with this one, and whether a line is due.
-func (t *throttle) count() (events int, due bool) {
+func (t *throttle) count(peer string) (events int, due bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.events++
-	if due = time.Since(t.lastLogged) >= refusalLogInterval; due {
-		t.lastLogged = time.Now()
+	if time.Since(t.began) >= refusalLogInterval {
+		t.logged, t.began = make(map[string]bool), time.Now()
+	}
+	due = !t.logged[peer] && len(t.logged) < maxLoggedPeers
+	if due {
+		t.logged[peer] = true
 	}
 	return t.events, due
 }

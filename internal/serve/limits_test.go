@@ -1,6 +1,7 @@
 package serve
 
 import (
+	"runtime"
 	"strings"
 	"testing"
 
@@ -21,4 +22,15 @@ func TestClientsAreRefusedWhileTheReservesRunLow(t *testing.T) {
 	if _, ok := admit(nil); !ok {
 		t.Error("refused, though the reserves are empty again")
 	}
+}
+
+func TestHeapThatNoRelayHoldsRefusesNoClient(t *testing.T) {
+	l := must.Get(newLimits(64<<20, func(string) {}))
+	defer l.close()
+	others := make([]byte, 40<<20)
+	runtime.GC()
+	if _, err := l.take(1); err != nil {
+		t.Error(err)
+	}
+	runtime.KeepAlive(others)
 }

@@ -4,68 +4,31 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
-	"runtime"
 	"runtime/debug"
-	"runtime/metrics"
 	"strconv"
 	"strings"
-	"sync"
-	"time"
 
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
-const (
-	// heapCheckInterval spares each write a look at the heap.
-	heapCheckInterval = 10 * time.Millisecond
-	// collectInterval is the least time between two forced garbage collections.
-	collectInterval = time.Second
-	// assumedMemory is the size of a machine that does not tell its own.
-	assumedMemory = 2 << 30
-)
+// assumedMemory is the size of a machine that does not tell its own.
+const assumedMemory = 2 << 30
 
-// memory shares out --max-memory. It measures the heap, since a relay's buffers
-// may hold many megabytes and most hold nothing. Buffers stop growing at a half,
-// garbage is collected by three quarters, and the reserves have the last quarter.
+// memory shares out --max-memory. The data in the stack's buffers gets a half, and the
+// reserves a quarter. Garbage is collected once the heap has three quarters.
 type memory struct {
-	size          int64
-	reserves      *relay.Limit
-	formerGoLimit int64
-
-	mu                 sync.Mutex
-	checked, collected time.Time
-	wasScarce          bool
+	size              int64
+	buffers, reserves *relay.Limit
+	formerGoLimit     int64
 }
 
 func newMemory(size int64) *memory {
-	m := &memory{size: size, reserves: relay.NewLimit(size / 4), formerGoLimit: debug.SetMemoryLimit(-1)}
+	m := &memory{size: size, buffers: relay.NewLimit(size / 2), reserves: relay.NewLimit(size / 4), formerGoLimit: debug.SetMemoryLimit(-1)}
 	debug.SetMemoryLimit(min(m.formerGoLimit, size/4*3))
 	return m
 }
 
 func (m *memory) close() { debug.SetMemoryLimit(m.formerGoLimit) }
-
-// buffers is the size at which buffers stop growing.
-func (m *memory) buffers() int64 { return m.size / 2 }
-
-// scarce reports whether buffers must stop growing.
-func (m *memory) scarce() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if time.Since(m.checked) < heapCheckInterval {
-		return m.wasScarce
-	}
-	// Only a collection shows that memory has become free, and an idle process
-	// starts none.
-	if m.wasScarce && time.Since(m.collected) >= collectInterval {
-		runtime.GC()
-		m.collected = time.Now()
-	}
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	m.checked, m.wasScarce = time.Now(), int64(live[0].Value.Uint64()) >= m.buffers()
-	return m.wasScarce
-}
 
 // machineMemory returns the RAM of the machine whose files are root, or the
 // lowest limit of this process's cgroups if that is less.

@@ -43,9 +43,9 @@ func (s countedStack) AppendMetrics(text []byte) []byte {
 		return text
 	}
 	stats := s.gateway.Stats()
-	text = metrics.Append(text, "gauge", "egress_peers", stats.Peers, "Peers that have a connection, a flow or a query open.")
+	text = metrics.Append(text, "gauge", "egress_peers", stats.Peers, "Peers that have a connection, a mapping or a query open.")
 	text = metrics.Append(text, "gauge", "egress_connections", stats.Connections, "TCP connections that the gateway relays or is dialing.")
-	text = metrics.Append(text, "gauge", "egress_udp_flows", stats.Flows, "UDP flows that the gateway relays.")
-	text = metrics.Append(text, "counter", "egress_refused_total", stats.Refused, "Connections, flows and queries that the gateway's rules or caps kept out.")
+	text = metrics.Append(text, "gauge", "egress_udp_flows", stats.Flows, "UDP mappings: the peers' sockets that have a port on the host.")
+	text = metrics.Append(text, "counter", "egress_refused_total", stats.Refused, "Connections, datagrams and queries that the gateway's rules or caps kept out.")
 	return metrics.Append(text, "counter", "egress_dials_failed_total", stats.Failed, "Dials and queries of the gateway that failed.")
 }

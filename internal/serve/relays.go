@@ -102,10 +102,15 @@ func (rs *relays) expose(e Expose) (control.Rule, error) {
 		return control.Rule{}, explainListen(control.Expose, e.listenAddress(), err)
 	}
 	rule := control.Rule{Listen: withPort(e.listenAddress(), l.Addr()), Dial: e.Dial}
-	dial := func(ctx context.Context) (relay.Conn, error) {
-		return rs.bounded(ctx, relay.DialHost(e.Dial, rs.limits.memory.reserves))
+	handle := func(ctx context.Context, near relay.Conn) error {
+		reserves, release := rs.reservesOf(near)
+		defer release()
+		dial := func(ctx context.Context) (relay.Conn, error) {
+			return rs.bounded(ctx, relay.DialHost(e.Dial, reserves))
+		}
+		return relay.To(dial)(ctx, near)
 	}
-	return rule, rs.serve(route{control.Expose, rule, rule.Listen, stackListener{l, rs}}, relay.Service{Handle: relay.To(dial)})
+	return rule, rs.serve(route{control.Expose, rule, rule.Listen, stackListener{l, rs}}, relay.Service{Handle: handle})
 }
 
 func (rs *relays) serve(r route, service relay.Service) error {
@@ -123,6 +128,9 @@ func (rs *relays) serve(r route, service relay.Service) error {
 	}
 	service.Admit = rs.limits.admit(r.name(), relaying)
 	service.Report = func(err error) { rs.log(r.name() + ": " + err.Error()) }
+	if rs.gateway != nil {
+		service = rs.byPeer(r.name(), relaying, service)
+	}
 	rs.routes = append(rs.routes, r)
 	rs.serving.Go(func() {
 		defer release()

@@ -15,9 +15,6 @@ import (
 	"github.com/uto-stack/uto-stack/stack"
 )
 
-// scarceSendBuffer keeps a relay going while memory is scarce.
-const scarceSendBuffer = 64 << 10
-
 // stackConn is a connection of the stack as one side of a relay.
 type stackConn struct {
 	*stack.Conn
@@ -26,10 +23,7 @@ type stackConn struct {
 	// peer that has forgotten the connection resets it then, which must not cost
 	// the data that is still to be read.
 	finished atomic.Bool
-	// scarce reports whether the send buffer must stay small for a write of n bytes.
-	scarce func(n int) bool
-	// formerSendBuffer is the send buffer's size before memory became scarce, or zero.
-	formerSendBuffer int64
+	meter    *meter
 	// first is the byte that AwaitData has read, if hasFirst.
 	first    [1]byte
 	hasFirst bool
@@ -40,11 +34,12 @@ func (rs *relays) newStackConn(c *stack.Conn) *stackConn {
 		// It fails only on a closed connection, which the relay reports.
 		_ = c.SetKeepAlive(net.KeepAliveConfig{Enable: true, Idle: keepAlive, Interval: keepAlive})
 	}
-	return &stackConn{Conn: c, scarce: func(int) bool { return rs.limits.memory.scarce() }}
+	return &stackConn{Conn: c, meter: newMeter(c.Endpoint().(meteredEndpoint), rs.accountOf(addrOf(c.RemoteAddr())))}
 }
 
 // AwaitData waits by reading one byte. The connection repeats an error to Read.
 func (c *stackConn) AwaitData() {
+	c.meter.awaiting()
 	if !c.hasFirst && !c.readable() {
 		n, _ := c.Conn.Read(c.first[:])
 		c.hasFirst = n > 0
@@ -53,34 +48,40 @@ func (c *stackConn) AwaitData() {
 
 func (c *stackConn) readable() bool { return c.Endpoint().Readiness(waiter.ReadableEvents) != 0 }
 
-func (c *stackConn) Read(p []byte) (int, error) {
+func (c *stackConn) Read(p []byte) (n int, err error) {
+	defer func() { c.meter.read(n) }()
 	if c.hasFirst && len(p) > 0 {
 		p[0], c.hasFirst = c.first[0], false
-		var more int
 		if c.readable() {
-			more, _ = c.Conn.Read(p[1:])
+			n, _ = c.Conn.Read(p[1:])
 		}
-		return 1 + more, nil
+		return 1 + n, nil
 	}
-	n, err := c.Conn.Read(p)
-	if errors.Is(err, syscall.ECONNRESET) && c.finished.Load() {
+	n, err = c.Conn.Read(p)
+	// Only a reset that follows the peer's FIN leads to CLOSED.
+	if errors.Is(err, syscall.ECONNRESET) && (c.finished.Load() || c.state() == tcp.StateClose) {
 		err = io.EOF
 	}
 	return n, err
 }
 
-// Write keeps the send buffer small while memory is scarce.
 func (c *stackConn) Write(p []byte) (int, error) {
-	options := c.Endpoint().SocketOptions()
-	switch scarce := c.scarce(len(p)); {
-	case scarce && c.formerSendBuffer == 0:
-		c.formerSendBuffer = options.GetSendBufferSize()
-		options.SetSendBufferSize(scarceSendBuffer, true)
-	case !scarce && c.formerSendBuffer != 0:
-		options.SetSendBufferSize(c.formerSendBuffer, true)
-		c.formerSendBuffer = 0
-	}
+	c.meter.writing(len(p))
+	defer c.meter.writing(0)
 	return c.Conn.Write(p)
+}
+
+func (c *stackConn) ChunkSize() int      { return int(c.meter.account.bufferSize()) }
+func (c *stackConn) Unacknowledged() int { return c.meter.endpoint.SendQueueBytes() }
+
+func (c *stackConn) Abort() {
+	c.Conn.Abort()
+	c.meter.close(false)
+}
+
+func (c *stackConn) Close() error {
+	defer c.meter.close(c.state() == tcp.StateTimeWait)
+	return c.Conn.Close()
 }
 
 func (c *stackConn) CloseWrite() error {

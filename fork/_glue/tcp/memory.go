@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"gvisor.dev/gvisor/pkg/buffer"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
@@ -126,4 +127,22 @@ func (e *Endpoint) BufferedBytes() int {
 	e.sndQueueInfo.sndQueueMu.Lock()
 	defer e.sndQueueInfo.sndQueueMu.Unlock()
 	return int(int64(e.sndQueueInfo.SndBufUsed) + int64(e.receiveMemUsed())) // the second is int64 in a newer gVisor
+}
+
+// SendQueueBytes is the data that has been written and not yet acknowledged.
+func (e *Endpoint) SendQueueBytes() int {
+	e.sndQueueInfo.sndQueueMu.Lock()
+	defer e.sndQueueInfo.sndQueueMu.Unlock()
+	return e.sndQueueInfo.SndBufUsed
+}
+
+// ShrinkWindow takes back the part of the window that the receive buffer no longer has
+// room for. A sender must allow for that, but it is a last resort (RFC 9293, 3.8.6).
+func (e *Endpoint) ShrinkWindow() {
+	e.LockUser()
+	defer e.UnlockUser()
+	if x, r := e.ext, e.rcv; x != nil && x.live && !r.closed {
+		window := min(r.currentWindow(), seqnum.Size(x.freeWindow(int(e.ops.GetReceiveBufferSize()))))
+		r.rcvWUP, r.rcvWnd, r.RcvAcc = r.RcvNxt, window, r.RcvNxt.Add(window)
+	}
 }

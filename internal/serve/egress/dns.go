@@ -100,5 +100,6 @@ func (p pipeEnd) CloseWrite() error  { return p.PipeWriter.Close() }
 func (p pipeEnd) Abort()             { _ = p.Close() }
 func (pipeEnd) Broken() bool         { return false }
 func (pipeEnd) Delivered() bool      { return true }
+func (pipeEnd) Unacknowledged() int  { return 0 }
 func (pipeEnd) LocalAddr() net.Addr  { return nil }
 func (pipeEnd) RemoteAddr() net.Addr { return nil }

@@ -3,8 +3,10 @@
 package egress
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -23,22 +25,19 @@ import (
 type Config struct {
 	Policy
 	Caps Caps
-	// PeerOf names the peer that owns a source address. Where it is nil or
+	// PeerOf names the peer that owns a source address. Where it
 	// returns "", the address is a peer of its own.
 	PeerOf func(netip.Addr) string
 	// NameServers returns the servers that answer for port 53 of the stack.
 	NameServers func() []netip.AddrPort
-	// Reserves is the limit on all relays' reserves.
-	Reserves *relay.Limit
-	// Admit takes room for one socket on the host, or says why there is none.
-	Admit func() (release func(), err error)
+	// Descriptors, Buffers and Reserves are the limits of all relays, of which each peer gets a share.
+	Descriptors, Buffers, Reserves *relay.Limit
 	// Dial runs a dial on the host, and may end it early.
 	Dial func(context.Context, relay.Dialer) (relay.Conn, error)
-	// Adapt makes a connection one side of a relay. It calls scarce with the length
-	// of each write, and keeps the send buffer small while that reports true.
-	Adapt func(c *stack.Conn, scarce func(n int) bool) relay.Conn
+	// Adapt makes a connection one side of a relay, which charges its peer's [Gateway.Shares].
+	Adapt func(*stack.Conn) relay.Conn
 	// Report is told of each refusal and failure. Peers decide how often that is.
-	Report func(error)
+	Report func(peer string, err error)
 }
 
 // Gateway serves the peers on one link.
@@ -47,15 +46,19 @@ type Gateway struct {
 	stack   *stack.Stack
 	ctx     context.Context
 	cancel  func()
-	peers   peers
+	peers   *peers
 	link    atomic.Int32 // the link's NIC
 	running sync.WaitGroup
 
 	refused, failed atomic.Uint64
+	// mappings holds each *mapping by its peer's address and port.
+	mappings sync.Map
 
 	// mu also keeps Close from missing a job that is starting.
 	mu        sync.Mutex
 	listeners map[netip.AddrPort]*Listener
+	// dials holds the way to end each one.
+	dials map[flow]func()
 }
 
 // Stats is a gateway's counters.
@@ -68,9 +71,8 @@ type Stats struct {
 
 // New takes the TCP and UDP that no endpoint of s takes. It comes before s has its link.
 func New(ctx context.Context, s *stack.Stack, config Config) *Gateway {
-	g := &Gateway{config: config, stack: s, listeners: make(map[netip.AddrPort]*Listener)}
+	g := &Gateway{config: config, stack: s, peers: newPeers(config), listeners: make(map[netip.AddrPort]*Listener), dials: make(map[flow]func())}
 	g.ctx, g.cancel = context.WithCancel(ctx)
-	g.peers = peers{caps: config.Caps, nameOf: config.PeerOf, reserves: config.Reserves, byName: make(map[string]*peer)}
 	g.forwardTCP()
 	s.GVisor().SetTransportProtocolHandler(udp.ProtocolNumber, g.handleUDP)
 	return g
@@ -128,6 +130,26 @@ func (g *Gateway) Stats() Stats {
 	return stats
 }
 
+// Disown refuses the SYNs that wait for a dial, and ends the UDP mappings, of the addresses that have lost
+// their peer. It returns the number of SYNs.
+func (g *Gateway) Disown(lost func(netip.Addr) bool) (refused int) {
+	g.mu.Lock()
+	dials := maps.Clone(g.dials)
+	g.mu.Unlock()
+	for f, end := range dials {
+		if lost(f.from.Addr()) {
+			end()
+			refused++
+		}
+	}
+	for _, value := range g.mappings.Range {
+		if m := value.(*mapping); lost(m.inside.Addr()) {
+			m.close()
+		}
+	}
+	return refused
+}
+
 // Close resets the unfinished connections, and returns once they are gone.
 // Handshakes end with the stack.
 func (g *Gateway) Close() {
@@ -148,17 +170,24 @@ func (g *Gateway) begin() bool {
 	return true
 }
 
-// admit takes one of the peer's places of a kind, and room for a socket on the host.
+// PeerOf names the peer that owns an address.
+func (g *Gateway) PeerOf(a netip.Addr) string { return cmp.Or(g.config.PeerOf(a), a.String()) }
+
+// Shares returns the limits on the memory of the peer that owns an address. They are its own until release.
+func (g *Gateway) Shares(a netip.Addr) (buffers, reserves *relay.Limit, release func()) {
+	p := g.peers.hold(g.PeerOf(a))
+	return p.buffers, p.reserves, func() { g.peers.release(p) }
+}
+
+// AdmitClient finds room for a client of another relay, which needs that many descriptors, or says why there is none.
+func (g *Gateway) AdmitClient(from netip.Addr, descriptors int64) (release func(), err error) {
+	_, release, err = g.peers.take(g.PeerOf(from), clients, descriptors)
+	return release, err
+}
+
+// admit takes one of the peer's places of a kind, or says why there is none.
 func (g *Gateway) admit(from netip.Addr, k kind) (p *peer, release func(), err error) {
-	if p, err = g.peers.take(from, k); err != nil {
-		return nil, nil, err
-	}
-	releaseSocket, err := g.config.Admit()
-	if err != nil {
-		g.peers.release(p, k)
-		return nil, nil, err
-	}
-	return p, func() { releaseSocket(); g.peers.release(p, k) }, nil
+	return g.peers.take(g.PeerOf(from), k, 1)
 }
 
 // flow is the addresses of a connection, or of an exchange of datagrams.
@@ -175,7 +204,7 @@ func (f flow) String() string { return fmt.Sprintf("%s from %v to %v", f.network
 
 func (g *Gateway) reportRefusal(f flow, why error) {
 	g.refused.Add(1)
-	g.config.Report(fmt.Errorf("refused %v: %w", f, why))
+	g.config.Report(g.PeerOf(f.from.Addr()), fmt.Errorf("refused %v: %w", f, why))
 }
 
 func (g *Gateway) reportFailedDial(f flow, why error) {
@@ -185,7 +214,7 @@ func (g *Gateway) reportFailedDial(f flow, why error) {
 
 func (g *Gateway) report(f flow, err error) {
 	if err != nil && g.ctx.Err() == nil {
-		g.config.Report(fmt.Errorf("%v: %w", f, err))
+		g.config.Report(g.PeerOf(f.from.Addr()), fmt.Errorf("%v: %w", f, err))
 	}
 }
 

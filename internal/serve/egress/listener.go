@@ -51,12 +51,12 @@ func (g *Gateway) listenerAt(local netip.AddrPort) *Listener {
 }
 
 func (l *Listener) handleSYN(r *tcp.ForwarderRequest, f flow) {
-	p, err := l.gateway.peers.take(f.from.Addr(), opening)
+	_, release, err := l.gateway.admit(f.from.Addr(), opening)
 	if err != nil {
 		l.gateway.refuse(r, f, err)
 		return
 	}
-	defer l.gateway.peers.release(p, opening)
+	defer release()
 	c, err := handshake(r)
 	if err != nil {
 		return

@@ -1,47 +1,47 @@
 package egress
 
 import (
-	"cmp"
 	"fmt"
-	"net/netip"
 	"sync"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
-// A measurement of a peer's buffers looks at all of its connections, which is too slow for each
-// write. It holds for measureInterval, or until a part of the peer's share has been written.
-// Time alone will not do, as a fast host can write a whole share in one interval.
 const (
-	measureInterval   = 20 * time.Millisecond
-	measuresEachShare = 8
+	// maxMappings leaves the host's other programs some of Linux's 28,000 ephemeral ports.
+	maxMappings = 1 << 14
+	// A peer's share never falls below these, so that it can work whatever the others hold.
+	leastPlaces = 2
+	leastBytes  = 1 << 20
 )
 
-// Caps is the most that one peer may hold.
+// Caps is the most that one peer may hold. It gets less while others hold much.
 type Caps struct {
 	// Connections counts those that are opening too. Opening counts from the
 	// SYN until both the dial and the handshake have ended.
 	Connections, Opening int
-	// Flows is of UDP, and Queries is the DNS queries that await an answer.
-	Flows, Queries int
-	// FlowIdle ends a flow that carries nothing either way.
-	FlowIdle time.Duration
-	// Buffers and Reserves are in bytes. Send buffers shrink at half of Buffers, so
-	// that many downloads at once do not get the peer refused.
+	// Mappings is of UDP, and Queries is the DNS queries that await an answer.
+	Mappings, Queries int
+	// Destinations is the addresses that all of the peer's mappings accept datagrams from.
+	Destinations int
+	// MappingIdle ends a mapping that carries nothing either way.
+	MappingIdle time.Duration
+	// Buffers and Reserves are in bytes.
 	Buffers, Reserves int64
 }
 
 // DefaultCaps returns a peer's share of the relays' descriptors, buffers and reserves.
 func DefaultCaps(descriptors, buffers, reserves int64) Caps {
 	return Caps{
-		Connections: int(min(8192, descriptors/2)),
-		Opening:     1024,
-		Flows:       int(min(2048, descriptors/8)),
-		Queries:     int(min(256, descriptors/8)),
-		FlowIdle:    2 * time.Minute, // RFC 4787, 4.3
-		Buffers:     buffers / 4,
-		Reserves:    reserves / 4,
+		Connections:  int(min(8192, descriptors/2)),
+		Opening:      1024,
+		Mappings:     int(min(2048, descriptors/8)),
+		Queries:      int(min(256, descriptors/8)),
+		Destinations: 1 << 16,
+		MappingIdle:  5 * time.Minute, // RFC 4787, REQ-5c
+		Buffers:      buffers / 4,
+		Reserves:     reserves / 4,
 	}
 }
 
@@ -50,116 +50,109 @@ type kind int
 
 const (
 	connections kind = iota
+	clients
 	opening
-	flows
+	mappings
 	queries
+	destinations
 	kinds
 )
 
-func (c Caps) of(k kind) (limit int, name string) {
-	return [...]int{c.Connections, c.Opening, c.Flows, c.Queries}[k],
-		[...]string{"connections", "connections that are opening", "UDP flows", "unanswered DNS queries"}[k]
+// pool is what all peers' places of one kind come from.
+type pool struct {
+	name    string
+	all     *relay.Limit
+	perPeer int
 }
 
 // peers is those that hold anything now.
 type peers struct {
-	caps     Caps
-	nameOf   func(netip.Addr) string
-	reserves *relay.Limit
+	config Config
+	pools  [kinds]pool
 
 	mu     sync.Mutex
 	byName map[string]*peer
 }
 
 type peer struct {
-	name     string
-	held     [kinds]int // under peers.mu
-	reserves *relay.Limit
-	share    int64
+	name              string
+	holders           int // under peers.mu
+	places            [kinds]*relay.Limit
+	buffers, reserves *relay.Limit
 
 	mu       sync.Mutex
-	conns    map[buffers]struct{}
-	measured time.Time
-	// used is from the latest measurement, and written counts the bytes since.
-	used, written int64
+	mappings map[*mapping]struct{}
 }
 
-// buffers is an endpoint of the patched gVisor.
-type buffers interface{ BufferedBytes() int }
+func newPeers(c Config) *peers {
+	return &peers{config: c, byName: make(map[string]*peer), pools: [kinds]pool{
+		connections:  {"connections", c.Descriptors, c.Caps.Connections},
+		clients:      {"connections to relays", c.Descriptors, c.Caps.Connections},
+		opening:      {"connections that are opening", relay.NewLimit(maxOpening), c.Caps.Opening},
+		mappings:     {"UDP mappings", c.Descriptors.Part(maxMappings), c.Caps.Mappings},
+		queries:      {"unanswered DNS queries", c.Descriptors, c.Caps.Queries},
+		destinations: {"UDP destinations", relay.NewLimit(c.Buffers.Size() / 4 / destinationSize), c.Caps.Destinations},
+	}}
+}
 
-// take gives a place to the peer that owns an address, or says which cap it has reached.
-func (ps *peers) take(from netip.Addr, k kind) (*peer, error) {
-	var name string
-	if ps.nameOf != nil {
-		name = ps.nameOf(from)
-	}
-	name = cmp.Or(name, from.String())
-
+// hold returns a peer, which stays the same until release.
+func (ps *peers) hold(name string) *peer {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
 	p := ps.byName[name]
 	if p == nil {
-		p = &peer{name: name, reserves: ps.reserves.Part(ps.caps.Reserves), share: ps.caps.Buffers, conns: make(map[buffers]struct{})}
+		p = &peer{
+			name:     name,
+			buffers:  ps.config.Buffers.Share(leastBytes, ps.config.Caps.Buffers),
+			reserves: ps.config.Reserves.Share(leastBytes, ps.config.Caps.Reserves),
+			mappings: make(map[*mapping]struct{}),
+		}
+		for k, pool := range ps.pools {
+			p.places[k] = pool.all.Share(leastPlaces, int64(pool.perPeer))
+		}
+		ps.byName[name] = p
 	}
-	if limit, what := ps.caps.of(k); p.held[k] >= limit {
-		return nil, fmt.Errorf("the peer has %d %s, which is its cap", limit, what)
-	}
-	p.held[k]++
-	ps.byName[name] = p
-	return p, nil
+	p.holders++
+	return p
 }
 
-func (ps *peers) release(p *peer, k kind) {
+func (ps *peers) release(p *peer) {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
-	if p.held[k]--; p.held == [kinds]int{} {
+	p.holders--
+	if p.holders == 0 {
 		delete(ps.byName, p.name)
 	}
 }
 
-func (ps *peers) count() Stats {
+// take gives a peer n places, or says which limit it has reached.
+func (ps *peers) take(name string, k kind, n int64) (p *peer, release func(), err error) {
+	p = ps.hold(name)
+	places, pool := p.places[k], ps.pools[k]
+	switch {
+	case (k == connections || k == clients) && p.buffers.Used() >= p.buffers.Size():
+		err = fmt.Errorf("the peer's buffers fill its share of %d MiB: raise --max-memory", p.buffers.Size()>>20)
+	case places.Take(n):
+		return p, func() { places.Release(n); ps.release(p) }, nil
+	case k == opening || places.Used()+n > int64(pool.perPeer):
+		err = fmt.Errorf("the peer has %d %s, which is its cap", places.Used(), pool.name)
+	default:
+		err = fmt.Errorf("the peer has %d %s, which is its cap while others hold much: raise the limit on open files (ulimit -n)", places.Used(), pool.name)
+	}
+	ps.release(p)
+	return p, nil, err
+}
+
+func (ps *peers) count() (stats Stats) {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
-	stats := Stats{Peers: uint64(len(ps.byName))}
 	for _, p := range ps.byName {
-		stats.Connections += uint64(p.held[connections])
-		stats.Flows += uint64(p.held[flows])
+		tcp, udp := uint64(p.places[connections].Used()), uint64(p.places[mappings].Used())
+		if tcp > 0 || udp > 0 || p.places[queries].Used() > 0 {
+			stats.Peers++
+		}
+		stats.Connections += tcp
+		stats.Flows += udp
 	}
 	return stats
-}
-
-// add counts c's buffers against the peer's share, and returns how many connections it has now.
-func (p *peer) add(c buffers) int {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.conns[c] = struct{}{}
-	return len(p.conns)
-}
-
-func (p *peer) remove(c buffers) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	delete(p.conns, c)
-}
-
-// scarce notes a write of n bytes, and reports whether the peer's send buffers must stay small.
-func (p *peer) scarce(n int) bool {
-	p.mu.Lock()
-	p.written += int64(n)
-	p.mu.Unlock()
-	return p.buffered() >= p.share/2
-}
-
-// buffered is what the peer's connections hold in the stack.
-func (p *peer) buffered() int64 {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if time.Since(p.measured) >= measureInterval || p.written >= p.share/measuresEachShare {
-		p.used, p.written = 0, 0
-		for c := range p.conns {
-			p.used += int64(c.BufferedBytes())
-		}
-		p.measured = time.Now()
-	}
-	return p.used
 }

@@ -15,12 +15,13 @@ import (
 )
 
 const (
-	// maxOpening bounds the SYNs that all peers together have waiting. It is far
-	// above one peer's cap, and gVisor ignores a SYN beyond it.
-	maxOpening = 1 << 16
-	// TCP cannot take back a window. So only a peer's first fullWindows connections
-	// start with the stack's receive buffer. The others start with smallReceiveBuffer,
-	// as on Linux, and it grows with the rate of reading.
+	// maxOpening bounds the SYNs that all peers together have waiting. gVisor ignores a SYN
+	// beyond maxSYNs, which has room for those that are being refused too.
+	maxOpening = 1 << 15
+	maxSYNs    = 2 * maxOpening
+	// TCP should not take back a window. So only a peer's first fullWindows connections start
+	// with large ones, which fit its share together. The others start with smallReceiveBuffer,
+	// as on Linux. Each buffer grows with the rate of reading.
 	fullWindows        = 16
 	smallReceiveBuffer = 128 << 10
 )
@@ -29,8 +30,8 @@ func (g *Gateway) forwardTCP() {
 	s := g.stack.GVisor()
 	var buffer tcpip.TCPReceiveBufferSizeRangeOption
 	_ = s.TransportProtocolOption(tcp.ProtocolNumber, &buffer) // A zero leaves gVisor's default.
-	fromLink := tcp.NewForwarder(s, buffer.Default, maxOpening, g.handleSYN)
-	fromStack := tcp.NewForwarder(s, buffer.Default, maxOpening, func(r *tcp.ForwarderRequest) { g.handleLocalSYN(r, newFlow("TCP", r.ID())) })
+	fromLink := tcp.NewForwarder(s, buffer.Default, maxSYNs, g.handleSYN)
+	fromStack := tcp.NewForwarder(s, buffer.Default, maxSYNs, func(r *tcp.ForwarderRequest) { g.handleLocalSYN(r, newFlow("TCP", r.ID())) })
 	s.SetTransportProtocolHandler(tcp.ProtocolNumber, func(id gvisorstack.TransportEndpointID, pkt *gvisorstack.PacketBuffer) bool {
 		if g.isFromLink(pkt) {
 			return fromLink.HandlePacket(id, pkt)
@@ -79,10 +80,6 @@ func (g *Gateway) relayTCP(r *tcp.ForwarderRequest, f flow, dialer func(reserves
 		return
 	}
 	defer release()
-	if p.buffered() >= p.share {
-		g.refuse(r, f, fmt.Errorf("the peer's buffers fill its share of %d MiB: raise --max-memory", p.share>>20))
-		return
-	}
 	near, far := g.open(r, f, dialer(p.reserves))
 	if near == nil {
 		return
@@ -93,24 +90,24 @@ func (g *Gateway) relayTCP(r *tcp.ForwarderRequest, f flow, dialer func(reserves
 		return
 	}
 	defer g.running.Done()
-	held := near.Endpoint().(buffers)
-	defer p.remove(held)
-	if p.add(held) > fullWindows {
-		near.Endpoint().SocketOptions().SetReceiveBufferSize(smallReceiveBuffer, false) // true would stop its growth
+	options, size := near.Endpoint().SocketOptions(), int64(smallReceiveBuffer)
+	if p.places[connections].Used() <= fullWindows {
+		size = max(size, 2*p.buffers.Size()/fullWindows) // The window is half of the buffer.
 	}
-	g.report(f, relay.Join(g.ctx, g.config.Adapt(near, p.scarce), far))
+	options.SetReceiveBufferSize(min(size, options.GetReceiveBufferSize()), false) // true would stop its growth
+	g.report(f, relay.Join(g.ctx, g.config.Adapt(near), far))
 }
 
 // open answers the SYN only once the dial has succeeded, so that the program's
 // connect fails if the dial does. It returns both connections or neither.
 func (g *Gateway) open(r *tcp.ForwarderRequest, f flow, dial relay.Dialer) (near *stack.Conn, far relay.Conn) {
-	p, err := g.peers.take(f.from.Addr(), opening)
+	_, release, err := g.admit(f.from.Addr(), opening)
 	if err != nil {
 		g.refuse(r, f, err)
 		return nil, nil
 	}
-	defer g.peers.release(p, opening)
-	if far, err = g.config.Dial(g.ctx, dial); err != nil {
+	defer release()
+	if far, err = g.dial(f, dial); err != nil {
 		if !errors.Is(err, context.Canceled) {
 			g.reportFailedDial(f, err)
 		}
@@ -123,6 +120,21 @@ func (g *Gateway) open(r *tcp.ForwarderRequest, f flow, dial relay.Dialer) (near
 		return nil, nil
 	}
 	return near, far
+}
+
+// dial lets Disown end it.
+func (g *Gateway) dial(f flow, dial relay.Dialer) (relay.Conn, error) {
+	ctx, cancel := context.WithCancel(g.ctx)
+	defer cancel()
+	g.mu.Lock()
+	g.dials[f] = cancel
+	g.mu.Unlock()
+	defer func() {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		delete(g.dials, f)
+	}()
+	return g.config.Dial(ctx, dial)
 }
 
 func handshake(r *tcp.ForwarderRequest) (*stack.Conn, error) {

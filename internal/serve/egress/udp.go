@@ -1,186 +1,144 @@
 package egress
 
 import (
-	"bytes"
-	"context"
 	"errors"
 	"math"
-	"net"
+	"net/netip"
 	"sync"
 	"syscall"
-	"time"
 
-	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
-	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
-	"gvisor.dev/gvisor/pkg/waiter"
+
+	"github.com/uto-stack/uto-stack/internal/basestack"
 )
 
-// dnsFlowIdle is the idle time of a flow to port 53, where each query makes a
-// new flow. RFC 4787, 4.3 allows a shorter one for such a port.
-const dnsFlowIdle = 15 * time.Second
+// maxQuote is the most of a datagram's data that an ICMP error quotes. The error then fits 576 bytes (RFC 1812, 4.3.2.3).
+const maxQuote = 520
 
-// datagrams lends a buffer for as long as one datagram takes, so that an idle flow holds none.
+// datagrams lends a buffer for as long as one datagram takes, so that an idle mapping holds none.
 var datagrams = sync.Pool{New: func() any { return new([math.MaxUint16]byte) }}
 
-// handleUDP takes the first datagram of a flow. It runs on the link's receiver,
-// and must not wait. If it returns false, gVisor answers that the port is unreachable.
+// icmpError is the header of an ICMP error, in the family of the datagram that it is about.
+type icmpError struct {
+	kind, code uint8
+	mtu        uint32
+}
+
+func portUnreachable(to netip.Addr) icmpError {
+	if to.Is4() {
+		return icmpError{kind: uint8(header.ICMPv4DstUnreachable), code: uint8(header.ICMPv4PortUnreachable)}
+	}
+	return icmpError{kind: uint8(header.ICMPv6DstUnreachable), code: uint8(header.ICMPv6PortUnreachable)}
+}
+
+// tooBigError is an IPv4 datagram's that may not be fragmented. Its value is the path's MTU.
+type tooBigError uint32
+
+func (tooBigError) Error() string { return "the datagram is too big for the path" }
+
+// handleUDP takes each datagram that no endpoint of the stack takes. It runs on the link's
+// receiver, and must not wait. If it returns false, gVisor deals with the datagram.
 func (g *Gateway) handleUDP(id gvisorstack.TransportEndpointID, pkt *gvisorstack.PacketBuffer) bool {
 	f := newFlow("UDP", id)
-	if !g.isFromLink(pkt) || g.config.isOwn(f.to.Addr()) || pkt.NetworkPacketInfo.LocalAddressBroadcast || f.to.Addr().IsMulticast() {
+	if !g.isFromLink(pkt) || g.config.isOwn(f.to.Addr()) || pkt.NetworkPacketInfo.LocalAddressBroadcast || f.to.Addr().IsMulticast() || f.from.Addr().IsUnspecified() {
 		return false
 	}
-	if err := g.config.Check(f.to.Addr()); err != nil {
-		g.reportRefusal(f, err)
+	udp := header.UDP(pkt.TransportHeader().Slice())
+	whole, intact := header.UDPValid(udp, pkt.Data().Checksum, uint16(pkt.Data().Size()),
+		pkt.NetworkProtocolNumber, id.RemoteAddress, id.LocalAddress, pkt.RXChecksumValidated)
+	if !whole || !intact {
 		return false
 	}
-	_, release, err := g.admit(f.from.Addr(), flows)
+	data, _ := pkt.Data().PullUp(int(udp.Length()) - header.UDPMinimumSize)
+	m, err := g.mappingFor(f)
 	if err != nil {
 		g.reportRefusal(f, err)
-		return false
+		g.sendError(f, portUnreachable(f.to.Addr()), data)
+		return true
 	}
-	u, err := g.openUDP(f, id, pkt)
-	if err != nil {
-		release()
+	dontFragment := f.to.Addr().Is4() && header.IPv4(pkt.NetworkHeader().Slice()).Flags()&header.IPv4FlagDontFragment != 0
+	// A datagram that fails for any other reason is lost, as on a network.
+	err = m.send(f.to, data, dontFragment)
+	if mtu, ok := errors.AsType[tooBigError](err); ok { // RFC 4787, REQ-13
+		g.sendError(f, icmpError{uint8(header.ICMPv4DstUnreachable), uint8(header.ICMPv4FragmentationNeeded), uint32(mtu)}, data)
+	} else if isUnreachable(err) {
 		g.reportFailedDial(f, err)
-		return false
+		g.sendError(f, portUnreachable(f.to.Addr()), data)
 	}
-	go func() {
-		defer g.running.Done()
-		defer release()
-		if u.run(g.ctx) {
-			g.sendPortUnreachable(u.first)
-		}
-		u.first.DecRef()
-	}()
 	return true
 }
 
-// udpRelay joins an endpoint of the stack to a socket on the host.
-type udpRelay struct {
-	queue waiter.Queue
-	near  tcpip.Endpoint
-	far   *net.UDPConn
-	idle  time.Duration
-	// first is the flow's first datagram, for an ICMP error to quote.
-	first *gvisorstack.PacketBuffer
-}
-
-// openUDP begins a job, unless it fails.
-func (g *Gateway) openUDP(f flow, id gvisorstack.TransportEndpointID, pkt *gvisorstack.PacketBuffer) (*udpRelay, error) {
-	far, err := (&net.Dialer{Control: forbidBroadcast}).DialContext(g.ctx, "udp", f.to.String())
-	if err != nil {
-		return nil, err
-	}
-	u := &udpRelay{far: far.(*net.UDPConn), idle: g.config.Caps.FlowIdle}
-	if f.to.Port() == dnsPort {
-		u.idle = min(u.idle, dnsFlowIdle)
-	}
-	var refusal tcpip.Error
-	if u.near, refusal = udp.NewForwarderRequest(g.stack.GVisor(), id, pkt).CreateEndpoint(&u.queue); refusal != nil {
-		_ = far.Close()
-		return nil, errors.New(refusal.String())
-	}
-	if !g.begin() {
-		u.near.Close()
-		_ = far.Close()
-		return nil, net.ErrClosed
-	}
-	u.first = pkt.Clone()
-	return u, nil
-}
-
-// forbidBroadcast undoes Go's default. Linux then refuses the broadcast
-// addresses of the host's subnets, which the policy cannot know.
-func forbidBroadcast(_, _ string, socket syscall.RawConn) error {
-	var refused error
-	err := socket.Control(func(fd uintptr) { refused = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_BROADCAST, 0) })
-	return errors.Join(err, refused)
-}
-
-// run relays until the flow is idle or ctx ends, or until the destination
-// proves unreachable, which it reports.
-func (u *udpRelay) run(ctx context.Context) (unreachable bool) {
-	entry, readable := waiter.NewChannelEntry(waiter.ReadableEvents)
-	u.queue.EventRegister(&entry)
-	u.extend()
-	failed := make(chan error, 1)
-	var receiver sync.WaitGroup
-	receiver.Go(func() { failed <- u.receive() })
-	defer receiver.Wait()
-	defer u.far.Close()
-	defer u.near.Close()
-
-	err := u.send()
-	for err == nil {
-		select {
-		case <-readable:
-			err = u.send()
-		case err = <-failed:
-		case <-ctx.Done():
-			return false
-		}
-	}
-	return isUnreachable(err)
-}
-
 func isUnreachable(err error) bool {
-	return errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.EHOSTUNREACH) || errors.Is(err, syscall.ENETUNREACH) || errors.Is(err, syscall.EACCES)
+	return errors.Is(err, syscall.EHOSTUNREACH) || errors.Is(err, syscall.ENETUNREACH) || errors.Is(err, syscall.EADDRNOTAVAIL) ||
+		errors.Is(err, syscall.EACCES) || errors.Is(err, syscall.EPERM)
 }
 
-// extend puts off the flow's end, which receive notices.
-func (u *udpRelay) extend() { _ = u.far.SetReadDeadline(time.Now().Add(u.idle)) }
-
-// send passes on the datagrams that the peer has sent. One that fails for any
-// other reason than an unreachable destination is lost, as on a network.
-func (u *udpRelay) send() error {
-	buffer := datagrams.Get().(*[math.MaxUint16]byte)
-	defer datagrams.Put(buffer)
-	for {
-		into := tcpip.SliceWriter(buffer[:])
-		switch result, err := u.near.Read(&into, tcpip.ReadOptions{}); err.(type) {
-		case nil:
-			u.extend()
-			if _, err := u.far.Write(buffer[:result.Count]); isUnreachable(err) {
-				return err
-			}
-		case *tcpip.ErrConnectionRefused: // The peer's program has closed its socket, and may open it again.
-		default:
-			return nil
+// answer gives the peer of f a datagram from the destination of f.
+func (g *Gateway) answer(f flow, data []byte) {
+	udp := udpHeader(f.to, f.from, len(data))
+	g.write(f, header.UDPProtocolNumber, udp, data, func(pseudoHeader uint16) {
+		sum := ^udp.CalculateChecksum(checksum.Checksum(data, pseudoHeader))
+		if sum == 0 { // That would mean none (RFC 768).
+			sum = math.MaxUint16
 		}
-	}
+		udp.SetChecksum(sum)
+	})
 }
 
-// receive passes the destination's datagrams to the peer, until the flow ends.
-func (u *udpRelay) receive() error {
-	socket, err := u.far.SyscallConn()
-	for err == nil {
-		var failure error
-		err = socket.Read(func(fd uintptr) bool {
-			buffer := datagrams.Get().(*[math.MaxUint16]byte)
-			defer datagrams.Put(buffer)
-			var n int
-			if n, failure = unix.Read(int(fd), buffer[:]); failure == nil {
-				u.extend()
-				_, _ = u.near.Write(bytes.NewReader(buffer[:n]), tcpip.WriteOptions{})
-			}
-			return !errors.Is(failure, unix.EAGAIN)
-		})
-		if isUnreachable(failure) {
-			return failure
-		}
+// sendError tells the peer of f what became of a datagram. gVisor's own errors will not do: they
+// carry no MTU, and have one rate limit for all peers. Ours are at most one for each datagram.
+func (g *Gateway) sendError(f flow, e icmpError, data []byte) {
+	udp := udpHeader(f.from, f.to, len(data))
+	from, to := basestack.Address(f.from.Addr()), basestack.Address(f.to.Addr())
+	quote := func(ip []byte) []byte { return append(append(ip, udp...), data[:min(len(data), maxQuote)]...) }
+	if f.to.Addr().Is4() {
+		ip, icmp := make(header.IPv4, header.IPv4MinimumSize), make(header.ICMPv4, header.ICMPv4MinimumSize)
+		ip.Encode(&header.IPv4Fields{TotalLength: header.IPv4MinimumSize + udp.Length(), TTL: 1, Protocol: uint8(header.UDPProtocolNumber), SrcAddr: from, DstAddr: to})
+		ip.SetChecksum(^ip.CalculateChecksum())
+		icmp.SetType(header.ICMPv4Type(e.kind))
+		icmp.SetCode(header.ICMPv4Code(e.code))
+		icmp.SetMTU(uint16(e.mtu))
+		body := quote(ip)
+		g.write(f, header.ICMPv4ProtocolNumber, icmp, body, func(uint16) { icmp.SetChecksum(header.ICMPv4Checksum(icmp, checksum.Checksum(body, 0))) })
+		return
 	}
-	return err
+	ip, icmp := make(header.IPv6, header.IPv6MinimumSize), make(header.ICMPv6, header.ICMPv6MinimumSize)
+	ip.Encode(&header.IPv6Fields{PayloadLength: udp.Length(), HopLimit: 1, TransportProtocol: header.UDPProtocolNumber, SrcAddr: from, DstAddr: to})
+	icmp.SetType(header.ICMPv6Type(e.kind))
+	icmp.SetCode(header.ICMPv6Code(e.code))
+	icmp.SetMTU(e.mtu)
+	body := quote(ip)
+	g.write(f, header.ICMPv6ProtocolNumber, icmp, body, func(pseudoHeader uint16) {
+		icmp.SetChecksum(^checksum.Checksum(body, checksum.Checksum(icmp, pseudoHeader)))
+	})
 }
 
-func (g *Gateway) sendPortUnreachable(about *gvisorstack.PacketBuffer) {
-	// An ICMP error that cannot be sent is lost like any other.
-	protocol := g.stack.GVisor().NetworkProtocolInstance(about.NetworkProtocolNumber)
-	if about.NetworkProtocolNumber == header.IPv4ProtocolNumber {
-		_ = protocol.(gvisorstack.RejectIPv4WithHandler).SendRejectionError(about, gvisorstack.RejectIPv4WithICMPPortUnreachable, true)
-	} else {
-		_ = protocol.(gvisorstack.RejectIPv6WithHandler).SendRejectionError(about, gvisorstack.RejectIPv6WithICMPPortUnreachable, true)
+func udpHeader(from, to netip.AddrPort, size int) header.UDP {
+	udp := make(header.UDP, header.UDPMinimumSize)
+	udp.Encode(&header.UDPFields{SrcPort: from.Port(), DstPort: to.Port(), Length: uint16(header.UDPMinimumSize + size)})
+	return udp
+}
+
+// write sends the peer of f a packet from the destination of f, in fragments if need be.
+// setChecksum completes the transport header. A packet that cannot be sent is lost.
+func (g *Gateway) write(f flow, protocol tcpip.TransportProtocolNumber, transport, data []byte, setChecksum func(pseudoHeader uint16)) {
+	peer := f.from.Addr()
+	route, err := g.stack.GVisor().FindRoute(tcpip.NICID(g.link.Load()), basestack.Address(f.to.Addr()), basestack.Address(peer), basestack.Protocol(peer), false)
+	if err != nil {
+		return
 	}
+	defer route.Release()
+	setChecksum(route.PseudoHeaderChecksum(protocol, uint16(len(transport)+len(data))))
+	pkt := gvisorstack.NewPacketBuffer(gvisorstack.PacketBufferOptions{
+		ReserveHeaderBytes: int(route.MaxHeaderLength()) + len(transport),
+		Payload:            buffer.MakeWithData(data),
+	})
+	defer pkt.DecRef()
+	copy(pkt.TransportHeader().Push(len(transport)), transport)
+	pkt.TransportProtocolNumber = protocol
+	_ = route.WritePacket(gvisorstack.NetworkHeaderParams{Protocol: protocol, TTL: route.DefaultTTL()}, pkt)
 }

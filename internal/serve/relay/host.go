@@ -2,6 +2,8 @@ package relay
 
 import (
 	"context"
+	"errors"
+	"io"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -56,11 +58,18 @@ type hostConn struct {
 	// finished is set if the peer's whole stream arrived before ours ended.
 	finished atomic.Bool
 
+	// A socket reports its failure once, and a Read then sees an ordinary end of file.
+	// So writing spans each Write, until failed says whether it got that report.
+	writing sync.Mutex
+	failed  bool
+
 	// reading keeps the reserve and the socket's data in order.
 	reading sync.Mutex
 	reserve reserve
 	// unread fires while nobody reads the socket.
 	unread *time.Timer
+	// unreadFor is the time until it next does.
+	unreadFor time.Duration
 }
 
 // newHostConn makes a reset the way that c ends unless Close says otherwise,
@@ -102,8 +111,25 @@ func (c *hostConn) Read(p []byte) (int, error) {
 	c.unread.Stop()
 	n, err := c.TCPConn.Read(p)
 	if err == nil {
-		c.unread.Reset(checkInterval)
+		c.unreadFor = checkInterval
+		c.unread.Reset(c.unreadFor)
 	}
+	if errors.Is(err, io.EOF) && c.info().closed { // No Write waits on a closed socket.
+		c.writing.Lock()
+		defer c.writing.Unlock()
+		if c.failed {
+			err = errBroken
+		}
+	}
+	return n, err
+}
+
+func (c *hostConn) Write(p []byte) (int, error) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	n, err := c.TCPConn.Write(p)
+	// Linux gives EPIPE for a reset that follows the peer's FIN, and for a failure that it has reported.
+	c.failed = c.failed || err != nil && !errors.Is(err, unix.EPIPE)
 	return n, err
 }
 
@@ -122,7 +148,9 @@ func (c *hostConn) fillReserve() {
 			}
 			moved += n
 		}
-		c.unread.Reset(checkInterval)
+		// All relays take turns at findPeer, so those that stall for long must ask seldom.
+		c.unreadFor = max(checkInterval, min(2*c.unreadFor, orphanPatience()/16))
+		c.unread.Reset(c.unreadFor)
 	})
 }
 
@@ -162,10 +190,11 @@ func (c *hostConn) Broken() bool {
 	return !open || events&unix.POLLERR != 0 || events&unix.POLLHUP != 0 && !c.writeClosed.Load()
 }
 
-func (c *hostConn) Delivered() bool {
-	var unacknowledged int
-	c.inspect(func(fd int) { unacknowledged, _ = unix.IoctlGetInt(fd, unix.TIOCOUTQ) })
-	return unacknowledged == 0 || c.info().closed
+func (c *hostConn) Delivered() bool { return c.Unacknowledged() == 0 || c.info().closed }
+
+func (c *hostConn) Unacknowledged() (n int) {
+	c.inspect(func(fd int) { n, _ = unix.IoctlGetInt(fd, unix.TIOCOUTQ) })
+	return n
 }
 
 // abandoned reports whether the peer's program has closed its socket, and has

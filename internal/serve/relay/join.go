@@ -20,11 +20,14 @@ const (
 	// shutdownGrace is how long a shutdown waits for the last bytes of streams
 	// that both peers have closed.
 	shutdownGrace = 2 * time.Second
+	// resetPatience is how long a reset waits behind data of which nothing is acknowledged.
+	resetPatience = time.Second
 )
 
 var errBroken = errors.New("connection was reset or timed out")
 
-// Conn is one side of a relay.
+// Conn is one side of a relay. After a failure, Read gives the data that had arrived.
+// It gives [io.EOF] only if the peer ended its stream.
 type Conn interface {
 	io.ReadWriteCloser
 	// LocalAddr is this end's address.
@@ -41,6 +44,8 @@ type Conn interface {
 	// Delivered reports, after CloseWrite, whether the peer has acknowledged
 	// the whole outgoing stream, or never will.
 	Delivered() bool
+	// Unacknowledged is how much of what was written the peer has yet to acknowledge.
+	Unacknowledged() int
 }
 
 // idler is a [Conn] that can wait without a buffer, so that an idle relay holds none.
@@ -49,61 +54,113 @@ type idler interface {
 	AwaitData()
 }
 
+// rationed is a [Conn] whose memory may be scarce.
+type rationed interface {
+	// ChunkSize is the most that the relay should hold of its data while it copies.
+	ChunkSize() int
+}
+
 var buffers = sync.Pool{New: func() any { return new([bufferSize]byte) }}
 
-// Join copies between a and b until both streams have ended, and closes both.
-// If either fails or ctx ends before that, it resets both and returns why.
+// Join copies between a and b until both streams have ended, and closes both. If either
+// fails, the other gets the data that came before and then a reset. If ctx ends, both are
+// reset at once. Join then returns why.
 func Join(ctx context.Context, a, b Conn) error {
-	running, fail := context.WithCancelCause(ctx)
-	defer fail(nil)
-
+	running, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
 	aborted := make(chan struct{})
 	keep := context.AfterFunc(running, func() { a.Abort(); b.Abort(); close(aborted) })
-	carry := func(dst, src Conn) {
-		if err := pump(dst, src, newWatch(running, src, fail)); err != nil {
-			fail(err) // the first cause stands
+
+	ab, ba := &direction{src: a, dst: b}, &direction{src: b, dst: a}
+	var failed atomic.Bool
+	// fail takes the direction that leads away from the connection that has failed.
+	fail := func(d *direction, err error) {
+		if !failed.Swap(true) { // the first cause stands
+			go func() { d.drain(running); abort(err) }()
+		}
+	}
+	carry := func(d, reverse *direction) {
+		defer d.ended.Store(true)
+		readErr, writeErr := d.pump(newWatch(running, d.src, func(err error) { fail(d, err) }))
+		if readErr != nil {
+			fail(d, readErr)
+		} else if writeErr != nil {
+			fail(reverse, writeErr)
 		}
 	}
 	var other sync.WaitGroup
-	other.Go(func() { carry(b, a) })
-	carry(a, b)
+	other.Go(func() { carry(ab, ba) })
+	carry(ba, ab)
 	other.Wait()
-	if running.Err() != nil || !keep() {
+	if failed.Swap(true) || running.Err() != nil || !keep() {
 		<-aborted
 		return context.Cause(running)
 	}
-	fail(nil)
+	abort(nil)
 	awaitDelivery(ctx, a, b)
 	return errors.Join(a.Close(), b.Close())
 }
 
-// pump carries one direction, up to and including its clean end.
-func pump(dst, src Conn, w *watch) error {
-	for {
+// direction is one of a relay's two streams.
+type direction struct {
+	src, dst Conn
+	written  atomic.Int64
+	ended    atomic.Bool
+}
+
+// pump carries the stream, up to and including its clean end.
+func (d *direction) pump(w *watch) (readErr, writeErr error) {
+	for readErr == nil && writeErr == nil {
 		w.pause()
-		if idler, ok := src.(idler); ok {
+		if idler, ok := d.src.(idler); ok {
 			idler.AwaitData()
 		}
-		buffer := buffers.Get().(*[bufferSize]byte)
-		n, err := src.Read(buffer[:])
+		buffer := d.takeBuffer()
+		var n int
+		n, readErr = d.src.Read(buffer)
 		w.resume()
 		if n > 0 {
-			if _, err := dst.Write(buffer[:n]); err != nil {
-				return err
+			_, writeErr = d.dst.Write(buffer[:n])
+			d.written.Add(int64(n))
+		}
+		if len(buffer) == bufferSize {
+			buffers.Put((*[bufferSize]byte)(buffer))
+		}
+	}
+	if writeErr != nil {
+		return nil, writeErr
+	}
+	if errors.Is(readErr, io.EOF) {
+		return nil, d.dst.CloseWrite()
+	}
+	return readErr, nil
+}
+
+func (d *direction) takeBuffer() []byte {
+	for _, c := range [...]Conn{d.src, d.dst} {
+		if r, ok := c.(rationed); ok {
+			if size := r.ChunkSize(); size < bufferSize {
+				return make([]byte, size)
 			}
 		}
-		buffers.Put(buffer)
-		switch {
-		case err == nil:
-		case !errors.Is(err, io.EOF):
-			return err
-		case src.Broken():
-			// A socket reports its failure once. If the other direction's
-			// Write got that report, this Read sees an ordinary end of file.
-			return errBroken
-		default:
-			return dst.CloseWrite()
+	}
+	return buffers.Get().(*[bufferSize]byte)[:]
+}
+
+// drain waits until dst's peer has what src's peer sent before it failed, as it would without a
+// relay. A peer that takes no more loses the rest, as it would lose what the sender still held.
+func (d *direction) drain(ctx context.Context) {
+	var acknowledged int64
+	progressAt := time.Now()
+	for wait := time.Millisecond; ctx.Err() == nil && !d.dst.Broken(); wait = min(2*wait, checkInterval) {
+		ended, rest := d.ended.Load(), d.dst.Unacknowledged()
+		if now := d.written.Load() - int64(rest); now != acknowledged {
+			acknowledged, progressAt = now, time.Now()
 		}
+		if ended && rest == 0 || time.Since(progressAt) >= resetPatience {
+			return
+		}
+		time.Sleep(wait)
 	}
 }
 

@@ -154,3 +154,27 @@ func TestShutdownResetsBothPeers(t *testing.T) {
 	must.EndInReset(t, left)
 	must.EndInReset(t, right)
 }
+
+// The peer's failure is known before the relay has read its last words.
+func TestDataBeforeAResetIsPassedOn(t *testing.T) {
+	for want, finish := range map[error]func(*net.TCPConn) error{
+		syscall.ECONNRESET: func(*net.TCPConn) error { return nil },
+		nil:                (*net.TCPConn).CloseWrite,
+	} {
+		left, a := hostPair(t)
+		right, b := hostPair(t)
+		must.Get(right.Write([]byte("a request that is too large")))
+		must.Get(left.Write([]byte("last words")))
+		must.Succeed(t, finish(left))
+		reset(left)
+		for !a.Broken() {
+			time.Sleep(time.Millisecond)
+		}
+		if Join(t.Context(), a, b) == nil {
+			t.Error("the relay reported no failure")
+		}
+		if got, err := io.ReadAll(right); string(got) != "last words" || !errors.Is(err, want) {
+			t.Errorf("got %q and %v, want the last words and %v", got, err, want)
+		}
+	}
+}
