@@ -8,6 +8,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 // movesOf returns the moves that a gateway counts on its one connection with a peer.
@@ -89,16 +91,38 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 
 func TestPeerThatIsRemovedLosesItsConnections(t *testing.T) {
 	t.Parallel()
+	removePeer(t, func(string) string { return "" })
+}
+
+func TestPeerWhoseAddressPassesToAnotherLosesItsConnections(t *testing.T) {
+	t.Parallel()
+	_, key := wireGuardKey(t)
+	removePeer(t, func(address string) string {
+		return "[Peer]\nPublicKey = " + key + "\nAllowedIPs = " + address + "/32\n"
+	})
+}
+
+// removePeer replaces a gateway's one peer, and wants a reset at both ends of each connection.
+func removePeer(t *testing.T, peers func(formerAddress string) string) {
 	n := newInternet(t)
 	gateway := n.gateway.serveAsUser(gatewayFlags)
 	l := n.addLaptop(3, "laptop.conf")
 	l.join("10.77.3.2/24")
 	l.serveAsUser("--link wireguard:laptop.conf --forward 9001=" + originIPv4 + ":80")
-	l.connect("127.0.0.1:9001", n.origin.listen(":80"))
-	eventually(t, "the gateway has the connection", func() bool { return len(gateway.conns()) == 1 })
+	laptopsAddress, _ := l.innerAddrs("laptop.conf")
+	origin := n.origin.listen(":80")
+	var ends []net.Conn
+	for range 100 {
+		client, server := l.connect("127.0.0.1:9001", origin)
+		ends = append(ends, client, server)
+	}
 
-	withoutPeers, _, _ := strings.Cut(n.gateway.read("gateway.conf"), "[Peer]")
-	n.gateway.write("gateway.conf", withoutPeers)
+	file, _, _ := strings.Cut(n.gateway.read("gateway.conf"), "[Peer]")
+	n.gateway.write("gateway.conf", file+peers(laptopsAddress))
 	check(t, syscall.Kill(int(gateway.pid()), syscall.SIGHUP))
-	eventually(t, "the gateway has ended it", func() bool { return len(gateway.conns()) == 0 })
+	for _, end := range ends {
+		check(t, end.SetDeadline(time.Now().Add(patience)))
+		must.EndInReset(t, end)
+	}
+	gateway.wantLogged("removed the peer with AllowedIPs [" + laptopsAddress)
 }

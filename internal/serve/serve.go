@@ -53,7 +53,7 @@ func Run(ctx context.Context, config Config, log func(line string)) (err error) 
 	for {
 		select {
 		case <-s.Reload:
-			s.reloadPeers(log)
+			s.reloadPeers(ctx, log)
 		case <-ctx.Done():
 			return nil
 		case <-parentGone:
