@@ -11,7 +11,7 @@ const (
 
 // edits is the whole change to gVisor's own files. What the hooks call is in
 // _glue. On a plain endpoint ext is nil, and each hook falls through.
-var edits = slices.Concat(netstackEdits, sandboxEdits)
+var edits = slices.Concat(netstackEdits, sandboxEdits, programEdits, suspendEdits)
 
 // netstackEdits are all that an importer of netstack needs.
 var netstackEdits = []edit{

@@ -52,7 +52,6 @@ var sandboxEdits = []edit{
 	// This names gVisor's version and not ours. A restore demands the version that
 	// saved, and our part of a checkpoint has a version of its own.
 	{"version", versionPackage, atStart("Version"), `version := "` + versionPlaceholder + `+patched-by-uto-stack"`},
-	{"broken pipe", syscallPackage, atStart("HandleIOError"), "raiseSIGPIPE(ctx, partialResult, ioerr, op)"},
 
 	// uto-runsc is one file, so it never starts an unpatched kernel that lies beside it.
 	{"sidecar's path", sidecarPackage, onlyWhen(hasSidecars, atStart("Binary.Path")), "if b.builtIn() { return specutils.ExePath, nil }"},

@@ -100,6 +100,9 @@ func TestSSHAndCurlLiveThroughChangesOfNetwork(t *testing.T) {
 		wantNewData("at "+address, flows...)
 	}
 
+	suspend(t, ssh.Process.Pid, func() { l.join("10.77.8.2/24") })
+	wantNewData("after a suspend, on another network", flows...)
+
 	// The outage lasts twice as long as a connection outside the tunnel does.
 	_, outside := l.connect(originIPv4+":81", n.origin.listen(":81"))
 	l.goOffline()

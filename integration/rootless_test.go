@@ -292,6 +292,35 @@ func TestRootlessProgramHasItsTerminalAndSignals(t *testing.T) {
 	}
 }
 
+func TestProgramWithAFileCapabilityStartsWithoutIt(t *testing.T) {
+	u := newPlainUser(t)
+	for _, dir := range []string{u.home, tempDirIn(t, "/var/tmp")} { // the private /tmp, and a mount of the host's
+		u.run("sh", "-ec", `cd "$0"; chmod a+rx .; cp /usr/bin/ping /usr/bin/grep .; setcap cap_net_raw=ep ping cap_net_raw,cap_dac_override=ep grep`, dir)
+		u.expect(u.script("", fmt.Sprintf("%s/ping -c 1 127.0.0.1 >/dev/null; %[1]s/grep CapEff /proc/self/status", dir)), "CapEff:\t0000000000000000\n", 0)
+	}
+}
+
+func TestRootlessProgramCanWriteToItsTempDir(t *testing.T) {
+	u := newPlainUser(t)
+	dir := tempDirIn(t, "/var/tmp")
+	check(t, os.Chown(dir, plainUID, plainGID))
+	for flags, want := range map[string]string{"": "/tmp", "--writable " + dir: dir} {
+		cmd := u.script(flags, `dirname "$(mktemp)"`)
+		cmd.Env = append(cmd.Env, "TMPDIR="+dir)
+		u.expect(cmd, want+"\n", 0)
+	}
+}
+
+func TestTerminalOfAnotherUserAndSessionHasAName(t *testing.T) {
+	u := newPlainUser(t)
+	screen, terminal, err := pty.Open()
+	check(t, err)
+	defer func() { _, _ = screen.Close(), terminal.Close() }()
+	cmd := u.script("", `[ -c "$(tty)" ]`)
+	cmd.Stdin = terminal
+	u.expect(cmd, "", 0)
+}
+
 func TestRootlessRefusalsNameTheWayOut(t *testing.T) {
 	u := newPlainUser(t)
 	// The limit is that of the test's own user namespace. Its one is spent on becoming an ordinary user again.

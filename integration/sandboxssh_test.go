@@ -49,7 +49,7 @@ func (h *host) serveSSH(dir, ipv4, ipv6 string) {
 	h.daemon(h.command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", `mount --bind "$0/passwd" /etc/passwd
 		mount -t tmpfs -o mode=755 tmpfs /run; mkdir /run/sshd
 		exec /usr/sbin/sshd -D -e -f /dev/null -h "$0/host" -o "AuthorizedKeysFile $0/user.pub" -o "AuthenticationMethods publickey" \
-			-o "StrictModes no" -o "PidFile none" -o "ListenAddress $1" -o "ListenAddress $2"`, dir, ipv4, ipv6), "listening on "+ipv4)
+			-o "StrictModes no" -o "Subsystem sftp internal-sftp" -o "PidFile none" -o "ListenAddress $1" -o "ListenAddress $2"`, dir, ipv4, ipv6), "listening on "+ipv4)
 }
 
 func TestSSHWithAnAgentKeepsItsSessionThroughALapse(t *testing.T) {

@@ -70,13 +70,15 @@ type machine struct {
 	*host
 	home        string
 	nameServers []string
+	// user is that account's name.
+	user string
 }
 
 func newMachine(h *host, nameServers ...string) *machine {
 	h.t.Helper()
 	// A new namespace takes its IPv4 settings from the machine.
 	h.sysctl("ipv4/ip_forward=0")
-	m := &machine{host: h, nameServers: nameServers}
+	m := &machine{host: h, nameServers: nameServers, user: "nobody"}
 	m.home = m.usersDir()
 	return m
 }
@@ -91,10 +93,10 @@ func (m *machine) usersDir() string {
 // asRoot prepares a process that starts in the home and sees the machine's /etc.
 func (m *machine) asRoot(name string, args ...string) *exec.Cmd {
 	const prepare = `printf 'nameserver %s\n' $NAME_SERVERS >resolv.conf
-		printf 'root:*:0:0::/:/bin/sh\nnobody:*:65534:65534::%s:/bin/sh\n' "$HOME" >passwd; cd`
+		printf 'root:*:0:0::/:/bin/sh\n%s:*:65534:65534::%s:/bin/sh\n' "$USER" "$HOME" >passwd; cd`
 	cmd := m.command("unshare", slices.Concat([]string{"--mount", "sh", "-ec", ownEtc, prepare, name}, args)...)
 	cmd.Env = []string{
-		"PATH=" + os.Getenv("PATH"), "HOME=" + m.home, "SHELL=/bin/sh",
+		"PATH=" + os.Getenv("PATH"), "HOME=" + m.home, "USER=" + m.user, "SHELL=/bin/sh",
 		"DIR=" + tempDirIn(m.t, filepath.Dir(binary)), "NAME_SERVERS=" + strings.Join(m.nameServers, " "),
 	}
 	return cmd

@@ -65,6 +65,7 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 	if config.Writable, err = resolveWritable(config.Writable); err != nil {
 		return ExitFailure, err
 	}
+	program.Env = withWritableTempDir(program.Env, config.Writable)
 	if config.User != "" {
 		if config.account, err = findAccount(config.User); err != nil {
 			return ExitFailure, err

@@ -45,6 +45,7 @@ func (c Config) writeSpec(path string, n *network, program guest.Program, termin
 	if err != nil {
 		return err
 	}
+	mounts = append(mounts, specs.Mount{Type: "tmpfs", Source: "tmpfs", Destination: "/dev/shm", Options: []string{"mode=1777"}})
 	if n.hidden != "" {
 		mounts = append(mounts, specs.Mount{Type: "tmpfs", Source: "tmpfs", Destination: n.hidden, Options: []string{"ro"}})
 	}
@@ -92,9 +93,10 @@ func firstProcess(a *account) *specs.Process {
 // hostMounts covers the root, whose changes runsc keeps in memory, with
 // read-only mounts. A write then fails, where it would have been lost in
 // silence. /tmp stays uncovered, and so is a private copy of the host's.
+// With nosuid, a program that has a file capability starts without it.
 func hostMounts(writable []string, replaced map[string]string) (mounts []specs.Mount, err error) {
 	bind := func(source, destination, access string) {
-		mounts = append(mounts, specs.Mount{Type: "bind", Source: source, Destination: destination, Options: []string{"rbind", access}})
+		mounts = append(mounts, specs.Mount{Type: "bind", Source: source, Destination: destination, Options: []string{"rbind", "nosuid", access}})
 	}
 	entries, err := os.ReadDir("/")
 	if err != nil {
@@ -121,6 +123,16 @@ func hostMounts(writable []string, replaced map[string]string) (mounts []specs.M
 		}
 	}
 	return mounts, nil
+}
+
+// withWritableTempDir points TMPDIR at /tmp if the program could not write where it points.
+func withWritableTempDir(env, writable []string) []string {
+	dir, err := filepath.EvalSymlinks(os.TempDir())
+	holds := func(parent string) bool { return strings.HasPrefix(dir+"/", strings.TrimSuffix(parent, "/")+"/") }
+	if err != nil || holds("/tmp") || slices.ContainsFunc(writable, holds) {
+		return env
+	}
+	return append(slices.DeleteFunc(env, func(variable string) bool { return strings.HasPrefix(variable, "TMPDIR=") }), "TMPDIR=/tmp")
 }
 
 // resolveWritable returns the real paths, each parent before its children.

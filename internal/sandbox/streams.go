@@ -62,13 +62,17 @@ func (s *streams) joinTerminal(fd int, info os.FileInfo) bool {
 	return os.SameFile(s.terminalInfo, info)
 }
 
-// reopenTerminal falls back on /dev/tty, as after su the device is another user's.
+// reopenTerminal falls back on /dev/tty, as after su the device is another user's. If it
+// is not the controlling terminal either, a copy of the descriptor must do.
 func reopenTerminal(fd int) (*os.File, error) {
-	terminal, err := os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", fd), os.O_RDWR|unix.O_NOCTTY, 0)
-	if _, notControlling := unix.IoctlGetInt(fd, unix.TIOCGSID); err != nil && notControlling == nil {
+	if terminal, err := os.OpenFile(fmt.Sprintf("/proc/self/fd/%d", fd), os.O_RDWR|unix.O_NOCTTY, 0); err == nil {
+		return terminal, nil
+	}
+	if _, err := unix.IoctlGetInt(fd, unix.TIOCGSID); err == nil {
 		return os.OpenFile("/dev/tty", os.O_RDWR, 0)
 	}
-	return terminal, err
+	duplicate, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
+	return os.NewFile(uintptr(duplicate), "terminal"), err
 }
 
 // pipe stands between the sandbox and a regular file. gVisor keeps an offset

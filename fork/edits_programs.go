@@ -1,0 +1,33 @@
+package fork
+
+const hostFilesPackage = "pkg/sentry/fsimpl/host"
+
+// hasNamelessTerminal holds where the host's terminal has no node in /dev/pts.
+const hasNamelessTerminal = "!" + hostFilesPackage + ":TTYNode"
+
+// programEdits mend what ordinary programs need, and gVisor does otherwise than Linux.
+var programEdits = []edit{
+	{"broken pipe", syscallPackage, atStart("HandleIOError"), "raiseSIGPIPE(ctx, partialResult, ioerr, op)"},
+	{"poll after the end", socketPackage, atStart("sock.Readiness"), "mask &^= s.falseEvents()"},
+	{"link to a socket", filesPackage, beforeCall("filesystem.LinkAt", "d.inode.isSynthetic"), "if d.inode.isSynthetic() { return d.linkSynthetic(), nil }"},
+	// Otherwise a program with a file capability cannot be started. The launcher sets this on the other mounts.
+	{"nosuid on /tmp", bootPackage, atStart("containerMounter.configureOverlay"), "if conf.UTOConfine { lowerOpts.Flags.NoSUID = true }"},
+
+	// A checkpoint cannot hold this mount, so only "uto-stack run" has it.
+	{
+		"terminal's node", bootPackage, onlyWhen(hasNamelessTerminal, afterCall("Loader.createContainerProcess", "setupContainerVFS")),
+		"if ttyFile != nil && info.conf.UTOConfine { if err := ttyFile.MountAsConsole(ctx, info.procArgs.MountNamespace); err != nil { return nil, nil, err } }",
+	},
+	{
+		"terminal's name", hostFilesPackage, onlyWhen(hasNamelessTerminal, beforeCall("filesystem.PrependPath", "b.PrependComponent")),
+		"if inode == console { b.PrependComponent(consolePath); return vfs.PrependPathSyntheticError{} }",
+	},
+	{
+		"tcflush and tcdrain", hostFilesPackage, atStart("TTYFileDescription.Ioctl"),
+		"if request := args[1].Uint(); request == linux.TCFLSH || request == linux.TCSBRK { return 0, t.flushOrDrain(args) }",
+	},
+	{
+		"termios2", syscallPackage, onlyWhen("!pkg/abi/linux:TCGETS2", beforeCall("Ioctl", "file.Ioctl")),
+		"if olderRequests[args[1].Uint()] != 0 { return 0, nil, ioctlTermios2(t, file, sysno, args) }",
+	},
+}
