@@ -11,6 +11,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/fuzz"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/dns"
 )
 
@@ -52,16 +54,17 @@ func TestAnswersFindTheirQueriesAndTheExcessIsDropped(t *testing.T) {
 	})
 }
 
-func TestChannelOutlastsMalformedPackets(t *testing.T) {
-	c := connect(t, func(_ context.Context, q dns.Query) []byte {
-		return []byte(q.Client.Addr().String() + " " + strconv.FormatBool(q.TCP))
-	})
-	for _, packet := range [][]byte{{1}, {byte(answer), 9, 9, 9, 9, 0, 0, 0, 0}, {255, 9, 9, 9, 9, 0, 0, 0, 0}} {
-		if _, err := c.socket.Write(packet); err != nil {
-			t.Fatal(err)
-		}
-	}
-	if got := string(c.ask(t.Context(), dns.Query{TCP: true, Client: netip.MustParseAddrPort("192.0.2.1:1")})); got != "192.0.2.1 true" {
-		t.Errorf("the other end saw %q, want the query's client and TCP", got)
-	}
+func FuzzChannelOutlastsAnyPacket(f *testing.F) {
+	fuzz.Run(f, func(t *testing.T, packet []byte) {
+		synctest.Test(t, func(t *testing.T) {
+			c := connect(t, func(_ context.Context, q dns.Query) []byte {
+				return []byte(q.Client.Addr().String() + " " + strconv.FormatBool(q.TCP))
+			})
+			must.Get(c.socket.Write(packet))
+			synctest.Wait()
+			if got := string(c.ask(t.Context(), dns.Query{TCP: true, Client: netip.MustParseAddrPort("192.0.2.1:1")})); got != "192.0.2.1 true" {
+				t.Errorf("the other end saw %q, want the query's client and TCP", got)
+			}
+		})
+	}, []byte{1}, []byte("\x02\x00\x00\x00\x01\x00\x00\x00\x00an answer"), []byte("\x00\x00\x00\x00\x01\x7f\x00\x00\x01a query"))
 }

@@ -72,7 +72,7 @@ func (u *Uplink) eachLegacyChain(visit func(hostChain) error) error {
 
 func parseLegacyTable(listing string) map[string][]hostRule {
 	chains := map[string][]hostRule{}
-	for line := range strings.Lines(listing) {
+	for line := range strings.Lines(legacyText.ReplaceAllString(listing, "")) {
 		if rest, ok := strings.CutPrefix(strings.TrimSpace(line), "-A "); ok {
 			chain, text, _ := strings.Cut(rest, " ")
 			chains[chain] = append(chains[chain], parseLegacyRule(text))
@@ -81,12 +81,12 @@ func parseLegacyTable(listing string) map[string][]hostRule {
 	return chains
 }
 
-// legacyText matches a comment, and any other text in quotes.
-var legacyText = regexp.MustCompile(`(-m comment --comment )?"(\\.|[^"\\])*"|-m comment --comment \S+`)
+// legacyText matches a comment, and any other text in quotes. That may hold a newline.
+var legacyText = regexp.MustCompile(`( -m comment --comment)? "(\\.|[^"\\])*"| -m comment --comment \S+`)
 
 func parseLegacyRule(text string) hostRule {
 	rule := hostRule{text: text}
-	words := strings.Fields(legacyText.ReplaceAllString(text, ""))
+	words := strings.Fields(text)
 	for i := 0; i+1 < len(words); i++ {
 		value, equal := words[i+1], i == 0 || words[i-1] != "!"
 		switch words[i] {

@@ -33,6 +33,10 @@ func (f Family) freePriorities() (int, error) {
 	if err != nil {
 		return 0, fmt.Errorf("cannot list the host's routes: %w", err)
 	}
+	return firstFreePriority(rules, local, fix)
+}
+
+func firstFreePriority(rules []netlink.Rule, local []netlink.Route, fix string) (int, error) {
 	if len(rules) == 0 || rules[0].Priority > 0 || rules[0].Table != unix.RT_TABLE_LOCAL ||
 		slices.ContainsFunc(local, func(r netlink.Route) bool { return r.Table != unix.RT_TABLE_LOCAL }) {
 		return 0, fmt.Errorf("forwarding cannot be limited to sandboxes, as the host finds its own addresses by routing rules of its own: %s", fix)

@@ -29,6 +29,11 @@ type sourceRules struct {
 	rules   []netlink.Rule
 }
 
+// routesBySource reports whether a rule picks a table for the host's own, unmarked packets by their source.
+func routesBySource(r netlink.Rule) bool {
+	return r.Src != nil && r.Table != 0 && !r.Invert && r.Mask == nil && r.OifName == "" && (r.IifName == "" || r.IifName == "lo")
+}
+
 func (u *Uplink) readSourceRules() (all []sourceRules, err error) {
 	for _, subnet := range u.Subnets {
 		family := int(protocolOf(subnet.Addr()))
@@ -36,9 +41,7 @@ func (u *Uplink) readSourceRules() (all []sourceRules, err error) {
 		if err != nil {
 			return nil, err
 		}
-		rules = slices.DeleteFunc(rules, func(r netlink.Rule) bool {
-			return r.Src == nil || r.Table == 0 || r.Invert || r.Mask != nil || r.OifName != "" || r.IifName != "" && r.IifName != "lo"
-		})
+		rules = slices.DeleteFunc(rules, func(r netlink.Rule) bool { return !routesBySource(r) })
 		if len(rules) == 0 {
 			continue
 		}

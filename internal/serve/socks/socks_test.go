@@ -1,8 +1,11 @@
 package socks
 
 import (
+	"bytes"
 	"context"
+	"encoding/binary"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -10,9 +13,12 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+	"testing/iotest"
 	"testing/synctest"
 	"time"
+	"unicode"
 
+	"github.com/uto-stack/uto-stack/internal/checks/fuzz"
 	"github.com/uto-stack/uto-stack/internal/serve/relay"
 )
 
@@ -72,4 +78,27 @@ func TestASilentClientIsResetAtTheDeadline(t *testing.T) {
 			t.Errorf("%v after %v", err, time.Since(began))
 		}
 	})
+}
+
+func FuzzHandshake(f *testing.F) {
+	fuzz.Run(f, func(t *testing.T, input []byte) {
+		unread := bytes.NewReader(input)
+		client := &scripted{input: iotest.OneByteReader(unread)}
+		to, err := handshake(client)
+		if message := fmt.Sprint(to, err); strings.ContainsFunc(message, unicode.IsControl) {
+			t.Errorf("%q would reach the log", message)
+		}
+		if err != nil {
+			return
+		}
+		// What follows the request is the client's data, and must stay unread.
+		request := input[2+int(input[1]) : len(input)-unread.Len()]
+		length := map[byte]int{addressIPv4: net.IPv4len, addressIPv6: net.IPv6len, addressName: 1 + int(request[4])}[request[3]]
+		if string(request[:2]) != "\x05\x01" || len(request) != 4+length+2 || to.port != binary.BigEndian.Uint16(request[4+length:]) || client.answers.String() != "\x05\x00" {
+			t.Errorf("%q was read as %v, and answered with %q", request, to, &client.answers)
+		}
+	}, []byte("\x05\x01\x00\x05\x01\x00\x01\x0a\x00\x00\x01\x00\x50data"),
+		[]byte("\x05\x02\x02\x00\x05\x01\x00\x03\x08web.test\x00\x50data"),
+		[]byte("\x05\x01\x00\x05\x01\x00\x03\x09fe80::1%a\x00\x50"),
+		[]byte("\x05\x01\x00\x05\x01\x00\x04"+string(net.IPv6loopback)+"\x00\x50"))
 }
