@@ -35,6 +35,7 @@ func TestFilesAtTheLimitsAreReadAndLargerOnesRefused(t *testing.T) {
 		{"", nthPeer, maxPeers, "limit of 10000 peers"},
 		{peerText + "AllowedIPs = ", nthAddress, 100_000, "AllowedIPs is above the limit of 100000"},
 		{"", func(i int) string { return "Address = " + nthAddress(i) + "\n" }, 255, "Address is above the limit of 256"},
+		{"", func(i int) string { return nthPeer(i) + "Endpoint = a.test:1\n" }, 2000, "Endpoint is above the limit of 2000"},
 		{"DNS = ", nthAddress, 256, "DNS is above the limit of 256"},
 	} {
 		text := interfaceText + c.start + repeat(c.most, c.item)

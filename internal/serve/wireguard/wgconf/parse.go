@@ -30,7 +30,7 @@ type parser struct {
 	// current is the section being read, and peers parallels File.Peers.
 	current, iface *section
 	peers          []*section
-	// items counts the items of each kind of list.
+	// items counts the items that maxItems bounds.
 	items map[string]int
 }
 

@@ -64,6 +64,9 @@ var settings = []setting{
 	}},
 	{peerSection, "AllowedIPs", appends, func(p *parser, value string) error { return p.eachItem("AllowedIPs", value, p.addAllowedIP) }},
 	{peerSection, "Endpoint", replaces, func(p *parser, value string) error {
+		if err := p.countItem("Endpoint"); err != nil {
+			return err
+		}
 		endpoint, err := parseEndpoint(withoutSpaces(value))
 		p.peer().Endpoint = endpoint.String()
 		return err
