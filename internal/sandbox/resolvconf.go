@@ -6,21 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"sync"
-	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/netns"
 )
 
-const (
-	resolvConfPath = "/etc/resolv.conf"
-	// resolvConfPoll finds the changes that inotify does not show, such as a
-	// new link in the middle of a chain of them.
-	resolvConfPoll = time.Second
-)
+const resolvConfPath = "/etc/resolv.conf"
 
 // resolvConf keeps the sandbox's resolv.conf in step with the host's.
 //
@@ -34,22 +27,20 @@ type resolvConf struct {
 	// mounts is a thread in that mount namespace.
 	mounts  *netns.Namespace
 	running sync.WaitGroup
-	stop    int // an eventfd
-	inotify int // or -1, as a user may have only so many
+	watch   *pathWatch
 }
 
 func followResolvConf(path string, translate func([]byte) []byte, warn func(error)) (_ *resolvConf, err error) {
 	c := &resolvConf{translate: translate}
-	if c.stop, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
-		return nil, os.NewSyscallError("eventfd", err)
+	if c.watch, err = watchPath(resolvConfPath); err != nil {
+		return nil, err
 	}
-	c.inotify, _ = unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
 	if err := c.open(path); err != nil {
 		c.close()
 		return nil, fmt.Errorf("cannot give the sandbox its %s: %w", resolvConfPath, err)
 	}
 	c.running.Go(func() {
-		for failed := false; c.wait(); {
+		for failed := false; c.watch.wait(); {
 			err := c.update()
 			if err != nil && !failed {
 				warn(fmt.Errorf("the sandbox missed a change of %s: %w", resolvConfPath, err))
@@ -95,26 +86,17 @@ func newMountNamespace() (*netns.Namespace, error) {
 }
 
 func (c *resolvConf) close() {
-	_, _ = unix.Write(c.stop, []byte{1, 0, 0, 0, 0, 0, 0, 0})
+	c.watch.interrupt()
 	c.running.Wait()
 	if c.mounts != nil {
 		c.mounts.Close()
 	}
-	_, _, _ = c.file.Close(), unix.Close(c.inotify), unix.Close(c.stop)
-}
-
-// wait returns once the host's file may have changed, and false after close.
-func (c *resolvConf) wait() bool {
-	events := []unix.PollFd{{Fd: int32(c.stop), Events: unix.POLLIN}, {Fd: int32(c.inotify), Events: unix.POLLIN}}
-	_, _ = unix.Poll(events, int(resolvConfPoll.Milliseconds()))
-	_, _ = unix.Read(c.inotify, make([]byte, 4096))
-	return events[0].Revents == 0
+	_ = c.file.Close()
+	c.watch.close()
 }
 
 func (c *resolvConf) update() error {
-	_, _ = unix.InotifyAddWatch(c.inotify, filepath.Dir(resolvConfPath), unix.IN_CREATE|unix.IN_MOVED_TO)
-	_, _ = unix.InotifyAddWatch(c.inotify, resolvConfPath, unix.IN_CLOSE_WRITE|unix.IN_ATTRIB) // the target of a link
-	hosts, _ := os.ReadFile(resolvConfPath)                                                    // to a resolver, a missing one is empty
+	hosts, _ := os.ReadFile(resolvConfPath) // to a resolver, a missing one is empty
 	if text := c.translate(hosts); !bytes.Equal(text, c.text) {
 		// In this order, a reader never finds the file empty.
 		if _, err := c.file.WriteAt(text, 0); err != nil {
