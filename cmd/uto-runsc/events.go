@@ -3,40 +3,39 @@
 package main
 
 import (
+	"context"
 	"errors"
-	"io"
 	"os"
 
 	"golang.org/x/sys/unix"
-	"gvisor.dev/gvisor/pkg/urpc"
+
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 )
 
-// printEvents hands the sandbox one end of a socket pair, and copies from the other
-// until the sandbox or the reader of standard output has gone.
-func printEvents(call caller) error {
-	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+// printEvents goes on until the sandbox or the reader of standard output has gone.
+func printEvents(ctx context.Context, c runsc.Container) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	events, err := c.Events(ctx)
 	if err != nil {
-		return err
-	}
-	ours, theirs := os.NewFile(uintptr(pair[0]), "events"), os.NewFile(uintptr(pair[1]), "events")
-	defer ours.Close()
-	err = call("UTO.Events", &urpc.FilePayload{Files: []*os.File{theirs}}, nil)
-	if err := errors.Join(err, theirs.Close()); err != nil {
 		return err
 	}
 	if _, err := os.Stdout.WriteString("\n"); err != nil {
 		return err
 	}
-	ended := make(chan error, 2)
-	go func() { _, err := io.Copy(os.Stdout, ours); ended <- err }()
-	go func() { ended <- awaitHangUp(unix.Stdout) }() // else an orphan would last until the next event
-	return <-ended
+	go func() { awaitHangUp(unix.Stdout); cancel() }() // else an orphan would last until the next event
+	for event := range events {
+		if err := printResult(event, nil); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-func awaitHangUp(fd int) error {
+func awaitHangUp(fd int) {
 	for {
 		if _, err := unix.Poll([]unix.PollFd{{Fd: int32(fd)}}, -1); !errors.Is(err, unix.EINTR) {
-			return err
+			return
 		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/google/subcommands"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 	"gvisor.dev/gvisor/runsc/boot"
 	"gvisor.dev/gvisor/runsc/cli/maincli"
 	"gvisor.dev/gvisor/runsc/container"
@@ -30,7 +31,8 @@ func main() {
 	container.CheckNetwork = checkNetwork
 	sandbox.OnAddressesTaken = addLinkFlag(startDNSRelay)
 	boot.StackService = new(dockerdns.Service)
-	boot.StackCalls = stackcalls.On
+	ledger := new(stackcalls.Ledger)
+	boot.StackCalls, tcp.OnUndelivered = ledger.Calls, ledger.OnUndelivered
 	subcommands.Register(dnsRelayCommand{}, "internal use only")
 	subcommands.Register(utoCommand{}, "")
 	maincli.Main()

@@ -9,25 +9,20 @@ import (
 	"os"
 
 	"github.com/google/subcommands"
-	"golang.org/x/sys/unix"
-	"gvisor.dev/gvisor/pkg/control/client"
 	"gvisor.dev/gvisor/runsc/cmd/util"
 	"gvisor.dev/gvisor/runsc/config"
 	"gvisor.dev/gvisor/runsc/container"
 	"gvisor.dev/gvisor/runsc/flag"
 
-	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 )
 
-// A caller makes one of the calls in fork/_glue/boot.
-type caller func(method string, args, result any) error
-
-var actions = map[string]func(caller) error{
-	"conns":    func(call caller) error { return printResult[[]bridge.Info](call, "UTO.Conns") },
-	"counters": func(call caller) error { return printResult[bridge.Counters](call, "UTO.Counters") },
+var actions = map[string]func(context.Context, runsc.Container) error{
+	"conns":    func(ctx context.Context, c runsc.Container) error { return printResult(c.Conns(ctx)) },
+	"counters": func(ctx context.Context, c runsc.Container) error { return printResult(c.Counters(ctx)) },
 	"events":   printEvents,
-	"moved":    func(call caller) error { return call("UTO.Moved", nil, nil) },
-	"link-up":  func(call caller) error { return call("UTO.LinkUp", nil, nil) },
+	"moved":    func(ctx context.Context, c runsc.Container) error { return c.Moved(ctx) },
+	"link-up":  func(ctx context.Context, c runsc.Container) error { return c.LinkUp(ctx) },
 }
 
 // utoCommand implements subcommands.Command.
@@ -48,50 +43,30 @@ func (utoCommand) Usage() string {
 `
 }
 
-func (utoCommand) Execute(_ context.Context, flags *flag.FlagSet, args ...any) subcommands.ExitStatus {
+func (utoCommand) Execute(ctx context.Context, flags *flag.FlagSet, args ...any) subcommands.ExitStatus {
 	conf, _ := args[0].(*config.Config)
 	action, id := flags.Arg(0), flags.Arg(1)
 	if flags.NArg() != 2 || actions[action] == nil {
 		return util.Errorf("give an action and a container: uto conns|counters|events|moved|link-up CONTAINER-ID")
 	}
-	call := func(method string, args, result any) error {
-		return callSandbox(conf.RootDir, id, method, args, result)
+	c, err := container.Load(conf.RootDir, container.FullID{ContainerID: id}, container.LoadOpts{})
+	switch {
+	case err != nil:
+		err = fmt.Errorf("no container %q in %s (%w): check the ID and --root with `uto-runsc list`", id, conf.RootDir, err)
+	case c.Sandbox == nil || c.Status == container.Stopped:
+		err = fmt.Errorf("container %q has stopped: give a running one", id)
+	default:
+		err = actions[action](ctx, runsc.Container{Root: conf.RootDir, ID: c.ID})
 	}
-	if err := actions[action](call); err != nil {
+	if err != nil {
 		return util.Errorf("uto %s: %v", action, err)
 	}
 	return subcommands.ExitSuccess
 }
 
-func printResult[T any](call caller, method string) error {
-	var result T
-	if err := call(method, nil, &result); err != nil {
+func printResult[T any](result T, err error) error {
+	if err != nil {
 		return err
 	}
 	return json.NewEncoder(os.Stdout).Encode(result)
-}
-
-func callSandbox(root, id, method string, args, result any) error {
-	c, err := container.Load(root, container.FullID{ContainerID: id}, container.LoadOpts{})
-	if err != nil {
-		return fmt.Errorf("no container %q in %s (%w): check the ID and --root with `uto-runsc list`", id, root, err)
-	}
-	if c.Sandbox == nil || c.Status == container.Stopped {
-		return fmt.Errorf("container %q has stopped: give a running one", id)
-	}
-	// The path can be too long for a socket address, and a descriptor's is not.
-	socket, err := os.OpenFile(c.Sandbox.ControlSocketPath, unix.O_PATH, 0)
-	if err != nil {
-		return err
-	}
-	defer socket.Close()
-	conn, err := client.ConnectTo(fmt.Sprint("/proc/self/fd/", socket.Fd()))
-	if err != nil {
-		return fmt.Errorf("connecting to %s: %w", socket.Name(), err)
-	}
-	defer conn.Close()
-	if err := conn.Call(method, args, result); err != nil {
-		return fmt.Errorf("container %q did not answer (%w): it must run under this version of uto-runsc, without --network=host", id, err)
-	}
-	return nil
 }

@@ -44,10 +44,6 @@ func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
 		return control.Client{Path: t.socket}, nil
 	}
 	container, err := runsc.Locate(cmd.Context(), t.container, t.root)
-	if err != nil {
-		return nil, err
-	}
-	container.Binary, err = runsc.Find(cmd.Context(), func(line string) { say(cmd, "%s", line) })
 	return control.Direct{Target: container}, err
 }
 

@@ -28,6 +28,7 @@ func runCommand() *cobra.Command {
 	flags.StringArrayVar(&config.Writable, "writable", nil, "let the program change the host's files at `PATH` (repeats)")
 	flags.StringArrayVar(&config.Sockets, "socket", nil, "let the program connect to the host's Unix socket at `PATH` (repeats)")
 	flags.Var(repeated(&config.Publish, "RULE", parsePublished), "publish", "[HOST:]PORT[=PORT]: join a port of the host to one on the sandbox's loopback (repeats)")
+	flags.BoolVar(&config.WaitAll, "wait-all", false, "wait for the processes that the program leaves behind, in place of ending them")
 	tcp := addTCPFlags(flags)
 	flags.Lookup("keepalive").Hidden = true // refused, with the reason
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the default route changes where this command runs")

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -28,11 +29,18 @@ func catchSignals() chan os.Signal {
 			signal.Notify(signals, s)
 		}
 	}
+	// A message to a broken standard error must not end the launcher, which carries the program's data.
+	signal.Notify(make(chan os.Signal, 1), unix.SIGPIPE)
 	return signals
 }
 
-// launch runs runsc until the program ends, and returns the program's exit code.
-func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest.Program, s *streams, signals <-chan os.Signal) (int, error) {
+// asksToEnd reports whether a signal is one by which a user ends a command.
+func asksToEnd(s os.Signal) bool {
+	return s == unix.SIGINT || s == unix.SIGTERM || s == unix.SIGHUP || s == unix.SIGQUIT
+}
+
+// launch runs runsc until the program and then the ending are over, and returns the program's exit code.
+func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest.Program, s *streams, e *ending) (int, error) {
 	log, err := os.OpenFile(r.path("log"), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return 0, err
@@ -69,13 +77,23 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	}
 	closeAll(guestOrders, guestEvents)
 
-	ended, ran := make(chan struct{}), make(chan bool)
-	go sendOrders(gob.NewEncoder(orders), program, signals, ended)
-	go func() { ran <- followEvents(events) }()
-	err = cmd.Wait()
+	exited := make(chan error, 1)
+	go func() {
+		exited <- cmd.Wait()
+		closeAll(orders) // should runsc have been killed, this ends the sandbox
+	}()
+	ended, askedAt := make(chan struct{}), make(chan time.Time, 1)
+	go func() { askedAt <- sendOrders(gob.NewEncoder(orders), program, e.signals, ended) }()
+	last, ran := followEvents(gob.NewDecoder(events))
 	close(ended)
-	closeAll(orders) // should runsc have been killed, this ends the sandbox
-	if !<-ran {
+	if last.Ended {
+		e.run(last.Left, <-askedAt)
+		closeAll(orders)
+		<-exited
+		return last.ExitCode, nil
+	}
+	err = <-exited
+	if !ran {
 		text, _ := os.ReadFile(log.Name())
 		if bytes.Contains(text, []byte("flag provided but not defined")) {
 			return 0, fmt.Errorf("%s is older than this command: install both from one release, or build it with 'make runsc'", binary)
@@ -88,31 +106,40 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	return cmd.ProcessState.ExitCode(), nil
 }
 
-// sendOrders ignores a failure, which means that the sandbox has ended.
-func sendOrders(orders *gob.Encoder, program guest.Program, signals <-chan os.Signal, ended <-chan struct{}) {
+// sendOrders returns the time of the last signal that asked the program to end. It
+// ignores a failure, which means that the sandbox has ended.
+func sendOrders(orders *gob.Encoder, program guest.Program, signals <-chan os.Signal, ended <-chan struct{}) (askedAt time.Time) {
 	_ = orders.Encode(program)
 	for {
 		select {
 		case s := <-signals:
+			if asksToEnd(s) {
+				askedAt = time.Now()
+			}
 			_ = orders.Encode(guest.Signal{Number: s.(syscall.Signal)})
 		case <-ended:
-			return
+			return askedAt
 		}
 	}
 }
 
-// followEvents stops the launcher whenever the program stops, so that the
-// shell takes over. It returns whether the sandbox came to run.
-func followEvents(events *os.File) (ran bool) {
-	for event := make([]byte, 1); ; ran = true {
-		if _, err := events.Read(event); err != nil {
-			return ran
+// followEvents stops the launcher whenever the program stops, so that the shell
+// takes over. It returns the last event, and whether there was any.
+func followEvents(events *gob.Decoder) (last guest.Event, ran bool) {
+	for !last.Ended {
+		var event guest.Event
+		if events.Decode(&event) != nil {
+			break
 		}
-		if event[0] == guest.Stopped {
-			_ = unix.Kill(os.Getpid(), unix.SIGSTOP)
+		last, ran = event, true
+		if event.Stopped {
+			stopSelf()
 		}
 	}
+	return last, ran
 }
+
+func stopSelf() { _ = unix.Kill(os.Getpid(), unix.SIGSTOP) }
 
 func closeAll(files ...*os.File) {
 	for _, file := range files {

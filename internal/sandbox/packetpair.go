@@ -2,11 +2,15 @@ package sandbox
 
 import (
 	"errors"
+	"net/netip"
 	"os"
+	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/uto-stack/uto-stack/internal/serve/offload"
 )
@@ -31,6 +35,13 @@ type packetSocket struct {
 	// message and cutter belong to Read.
 	message []byte
 	cutter  offload.Cutter
+	// waiting is set while Read has no packet in hand.
+	waiting atomic.Bool
+
+	mu sync.Mutex
+	// datagramTo and datagramAt describe the sandbox's last UDP datagram.
+	datagramTo netip.Addr
+	datagramAt time.Time
 }
 
 func newPacketPair() (ours *packetSocket, theirs *os.File, err error) {
@@ -56,8 +67,10 @@ func (s *packetSocket) Read(packets [][]byte, sizes []int, offset int) (n int, e
 		if s.cutter.IsDone() {
 			var size int
 			waitErr := s.raw.Read(func(fd uintptr) bool {
+				s.waiting.Store(false)
 				size, err = unix.Read(int(fd), s.message)
-				return n > 0 || !errors.Is(err, unix.EAGAIN)
+				s.waiting.Store(n == 0 && errors.Is(err, unix.EAGAIN))
+				return !s.waiting.Load()
 			})
 			if errors.Is(err, unix.EAGAIN) && waitErr == nil {
 				break
@@ -68,8 +81,38 @@ func (s *packetSocket) Read(packets [][]byte, sizes []int, offset int) (n int, e
 			s.cutter.LoadMessage(s.message[:size])
 		}
 		sizes[n] = s.cutter.Next(packets[n][offset:])
+		s.noteDatagram(packets[n][offset:][:sizes[n]])
 	}
 	return n, nil
+}
+
+func (s *packetSocket) noteDatagram(packet []byte) {
+	var to []byte
+	switch ipv4, ipv6 := header.IPv4(packet), header.IPv6(packet); {
+	case ipv4.IsValid(len(packet)) && ipv4.TransportProtocol() == header.UDPProtocolNumber:
+		to = ipv4.DestinationAddressSlice()
+	case ipv6.IsValid(len(packet)) && ipv6.TransportProtocol() == header.UDPProtocolNumber:
+		to = ipv6.DestinationAddressSlice()
+	default:
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.datagramTo, _ = netip.AddrFromSlice(to)
+	s.datagramAt = time.Now()
+}
+
+func (s *packetSocket) lastDatagram() (to netip.Addr, at time.Time) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.datagramTo, s.datagramAt
+}
+
+// isDrained reports whether WireGuard has taken all that the sandbox has sent.
+func (s *packetSocket) isDrained() bool {
+	var unread int
+	_ = s.raw.Control(func(fd uintptr) { unread, _ = unix.IoctlGetInt(int(fd), unix.SIOCINQ) })
+	return unread == 0 && s.waiting.Load()
 }
 
 // Write waits for room, so no packet is lost on the way into the sandbox.

@@ -2,17 +2,19 @@ package sandbox
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"sync"
 	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/accept"
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 )
 
-// acceptRetry is the pause after a failure such as a lack of descriptors.
-const acceptRetry = 100 * time.Millisecond
+// A reset waits this long for the client to take the data before it.
+const resetPatience, resetPoll = time.Second, 10 * time.Millisecond
 
 // Published joins a TCP port of the host to one on the sandbox's loopback.
 type Published struct {
@@ -21,11 +23,12 @@ type Published struct {
 	Port    uint16
 }
 
-// publish listens on the host until stop.
+// publish listens on the host until stop, which must follow the end of the sandbox.
 func publish(ports []Published, container runsc.Container, say func(string)) (stop func(), err error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	stop = func() { cancel(); running.Wait() }
+	warn := func(err error) { say(fmt.Sprint("warning: --publish: ", err)) }
 	for _, p := range ports {
 		l, err := net.Listen("tcp", p.Address)
 		if err != nil {
@@ -37,30 +40,35 @@ func publish(ports []Published, container runsc.Container, say func(string)) (st
 		}
 		context.AfterFunc(ctx, func() { _ = l.Close() })
 		running.Go(func() {
-			for {
-				switch client, err := l.(*net.TCPListener).AcceptTCP(); {
-				case errors.Is(err, net.ErrClosed):
-					return
-				case err != nil:
-					time.Sleep(acceptRetry)
-				default:
-					running.Go(func() { handOver(ctx, client, container, p.Port) })
-				}
+			for client := range accept.All(ctx, l.(*net.TCPListener).AcceptTCP, warn) {
+				running.Go(func() { handOver(ctx, client, container, p.Port) })
 			}
 		})
 	}
 	return stop, nil
 }
 
-// handOver resets the client if nothing listens in the sandbox.
+// handOver has the sandbox relay a client, and resets the client unless that ends cleanly.
+// The sandbox cannot do so itself, as its seccomp filter forbids setsockopt.
 func handOver(ctx context.Context, client *net.TCPConn, container runsc.Container, port uint16) {
 	defer func() { _ = client.Close() }()
-	file, err := client.File()
-	if err == nil {
-		err = container.Connect(ctx, file, port)
-		closeAll(file)
+	_ = client.SetLinger(0) // so that a killed run does not pass for a finished stream either
+	if container.Relay(ctx, client, port) == nil {
+		_ = client.SetLinger(-1)
+		return
 	}
-	if err != nil {
-		_ = client.SetLinger(0)
+	for waited := time.Duration(0); waited < resetPatience && isSending(client); waited += resetPoll {
+		time.Sleep(resetPoll)
 	}
+}
+
+// isSending reports whether a reset would overtake data.
+func isSending(client *net.TCPConn) (sending bool) {
+	if raw, err := client.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) {
+			info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO)
+			sending = err == nil && info.State != unix.BPF_TCP_CLOSE && info.Unacked+info.Notsent_bytes > 0
+		})
+	}
+	return sending
 }

@@ -45,6 +45,8 @@ type Config struct {
 	User string
 	// Watch reports the moves of the launcher's network namespace to the sandbox.
 	Watch bool
+	// WaitAll waits for the processes that the program leaves behind, in place of ending them.
+	WaitAll bool
 	// Metrics, unless nil, is where Prometheus scrapes the sandbox.
 	Metrics net.Listener
 
@@ -185,6 +187,11 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		}
 		defer reportMoves(container, say)()
 	}
+	end := &ending{sandbox: container, signals: signals, say: say}
+	if c.tunnel != nil {
+		end.tunnel = c.tunnel
+	}
+	defer end.report() // after the program's own output, when standard error is blocking again
 	s, err := openStreams()
 	if err != nil {
 		return 0, err
@@ -193,8 +200,8 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	if err := c.writeSpec(r.path("config.json"), &n, program, s.terminal != nil); err != nil {
 		return 0, err
 	}
-	program.OnTerminal = s.onTerminal
-	return launch(runtime, start, r, program, s, signals)
+	program.OnTerminal, program.WaitAll, end.terminal = s.onTerminal, c.WaitAll, s.terminal
+	return launch(runtime, start, r, program, s, end)
 }
 
 func (c Config) prepare(r *record, n *network, say func(string)) (err error) {

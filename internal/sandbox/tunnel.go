@@ -24,8 +24,9 @@ const maxRoutesText = 112 << 10
 type tunnel struct {
 	path string
 	file *wgconf.File
-	// device and sandboxEnd are nil until open.
+	// device and the link's two ends are nil until open.
 	device     *wireguard.Tunnel
+	ownEnd     *packetSocket
 	sandboxEnd *os.File
 }
 
@@ -110,7 +111,7 @@ func (t *tunnel) open(container runsc.Container, runtime *exec.Cmd, say func(str
 	if err != nil {
 		return err
 	}
-	t.sandboxEnd = sandboxEnd
+	t.ownEnd, t.sandboxEnd = inside, sandboxEnd
 	if t.device, err = wireguard.Open(wireguard.Config{
 		File: t.file, MTU: t.mtu(), Inside: inside, Log: say,
 		Report: func(change wireguard.Change) { report(container, change) },
@@ -121,6 +122,14 @@ func (t *tunnel) open(container runsc.Container, runtime *exec.Cmd, say func(str
 	link, err := json.Marshal(stackcalls.Link{FD: linkFD, Name: tunnelInterface, MTU: t.mtu(), Addrs: t.file.Addrs, Routes: t.routes()})
 	runtime.Args, runtime.ExtraFiles = append(runtime.Args, "--uto-link="+string(link)), []*os.File{sandboxEnd}
 	return err
+}
+
+func (t *tunnel) isDrained() bool { return t.ownEnd.isDrained() }
+
+// heldDatagram returns the destination of the last UDP datagram, if that still waits for a handshake.
+func (t *tunnel) heldDatagram() (to netip.Addr, held bool) {
+	to, at := t.ownEnd.lastDatagram()
+	return to, to.IsValid() && !t.device.HadKeysSince(at, to)
 }
 
 func (t *tunnel) close() {

@@ -1,6 +1,6 @@
 // Package guest is the first process of a sandbox. It stands in for the shell
 // that started the launcher: it starts the program, hands it signals and
-// reports when it stops. runsc tells nobody of a stop, and can give a terminal
+// reports when it stops or ends. runsc tells nobody of a stop, and can give a terminal
 // only to all three streams or to none.
 package guest
 
@@ -22,17 +22,23 @@ const (
 	// OrdersFD carries one Program and then Signals, in gob's encoding, which
 	// unlike JSON keeps arguments that are not UTF-8.
 	OrdersFD = 3 + iota
-	// EventsFD carries one byte for each event.
+	// EventsFD carries Events, in the same encoding.
 	EventsFD
 	// StreamsFD is the first of the program's three streams.
 	StreamsFD
 )
 
-// The events.
-const (
-	Running byte = iota // the sandbox works, so its exit code is the program's
-	Stopped
-)
+// Event is news for the launcher. The first has no field set, and says that the sandbox works.
+type Event struct {
+	// Stopped is set when the program has been stopped by a signal.
+	Stopped bool
+	// Ended is set when no process is left. The sandbox then stays until its orders end,
+	// so that its stack can send what remains.
+	Ended    bool
+	ExitCode int
+	// Left names the processes that had to be ended after the program.
+	Left []string
+}
 
 // Exit codes, as shells give them.
 const (
@@ -51,20 +57,23 @@ type Program struct {
 	InDir bool
 	// OnTerminal tells which of the three streams are the terminal.
 	OnTerminal [3]bool
+	// WaitAll lets the processes that the program leaves behind run to their end.
+	WaitAll bool
 }
 
 // Signal is a signal for the program.
 type Signal struct{ Number syscall.Signal }
 
-// Main runs the program and returns its exit code.
+// Main runs the program. It returns an exit code only if that cannot be started.
 func Main() int {
-	orders, events := gob.NewDecoder(os.NewFile(OrdersFD, "orders")), os.NewFile(EventsFD, "events")
+	orders, events := gob.NewDecoder(os.NewFile(OrdersFD, "orders")), gob.NewEncoder(os.NewFile(EventsFD, "events"))
 	var program Program
 	if err := orders.Decode(&program); err != nil {
 		fmt.Fprintln(os.Stderr, "uto-stack: this command is for the inside of a sandbox: use 'uto-stack run'")
 		return 1
 	}
-	_, _ = events.Write([]byte{Running}) // if the launcher is gone, so are its orders
+	report := func(event Event) { _ = events.Encode(event) } // if the launcher is gone, so are its orders
+	report(Event{})
 	streams := program.streams()
 	pid, err := program.start(streams)
 	if err != nil {
@@ -77,8 +86,17 @@ func Main() int {
 	for fd := range 3 {
 		_ = unix.Close(StreamsFD + fd)
 	}
-	go program.deliver(orders, pid)
-	return await(pid, events)
+	signals, changes := readSignals(orders), reap()
+	end := Event{Ended: true, ExitCode: program.await(pid, changes, signals, report)}
+	if program.WaitAll {
+		awaitRest(changes, signals, report)
+	} else {
+		end.Left = endRest(changes)
+	}
+	report(end)
+	for {
+		<-signals
+	}
 }
 
 func (p Program) hasTerminal() bool { return p.OnTerminal != [3]bool{} }
@@ -122,15 +140,19 @@ func isText(path string) bool {
 	return !slices.Contains(head[:n], 0)
 }
 
-// deliver hands on signals, and ends the sandbox when the launcher is gone.
-func (p Program) deliver(orders *gob.Decoder, pid int) {
-	for {
-		var signal Signal
-		if orders.Decode(&signal) != nil {
-			os.Exit(exitSignal + int(unix.SIGKILL))
+// readSignals ends the sandbox when the launcher closes its orders, or is gone.
+func readSignals(orders *gob.Decoder) <-chan syscall.Signal {
+	signals := make(chan syscall.Signal)
+	go func() {
+		for {
+			var signal Signal
+			if orders.Decode(&signal) != nil {
+				os.Exit(exitSignal + int(unix.SIGKILL))
+			}
+			signals <- signal.Number
 		}
-		_ = unix.Kill(p.recipient(signal.Number, pid), signal.Number) // it may just have ended
-	}
+	}()
+	return signals
 }
 
 // recipient sends what a terminal raises to the job in its foreground.
@@ -146,20 +168,24 @@ func (p Program) recipient(signal syscall.Signal, pid int) int {
 	return pid
 }
 
-// await also reaps the orphans that fall to the first process.
-func await(pid int, events *os.File) int {
+// await hands signals to the program until it ends, and returns its exit code.
+func (p Program) await(pid int, changes <-chan change, signals <-chan syscall.Signal, report func(Event)) int {
 	for {
-		var status unix.WaitStatus
-		switch child, err := unix.Wait4(-1, &status, unix.WUNTRACED, nil); {
-		case err != nil && !errors.Is(err, unix.EINTR):
-			return ExitCannotRun
-		case child != pid:
-		case status.Stopped():
-			_, _ = events.Write([]byte{Stopped})
-		case status.Signaled():
-			return exitSignal + int(status.Signal())
-		default:
-			return status.ExitStatus()
+		select {
+		case signal := <-signals:
+			_ = unix.Kill(p.recipient(signal, pid), signal) // it may just have ended
+		case child, open := <-changes:
+			switch {
+			case !open:
+				return ExitCannotRun
+			case child.pid != pid:
+			case child.status.Stopped():
+				report(Event{Stopped: true})
+			case child.status.Signaled():
+				return exitSignal + int(child.status.Signal())
+			default:
+				return child.status.ExitStatus()
+			}
 		}
 	}
 }

@@ -1,11 +1,13 @@
 package runsc
 
 import (
-	"bufio"
-	"bytes"
 	"context"
 	"encoding/json"
 	"iter"
+	"os"
+
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/urpc"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
@@ -13,29 +15,24 @@ import (
 // Events returns the sandbox's events from now until it ends, or ctx does. They
 // queue in the sandbox, so a slow reader loses the oldest, as of any stack.
 func (c Container) Events(ctx context.Context) (iter.Seq[bridge.Event], error) {
-	var stderr bytes.Buffer
-	ctx, cancel := context.WithCancel(ctx)
-	cmd := c.command(ctx, "events", &stderr)
-	stdout, err := cmd.StdoutPipe()
-	if err == nil {
-		err = cmd.Start()
-	}
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
-		cancel()
-		return nil, c.noAnswer(err, &stderr)
+		return nil, os.NewSyscallError("socketpair", err)
 	}
-	lines := bufio.NewScanner(stdout)
-	if !lines.Scan() { // an empty line says that the stream has begun
-		defer cancel()
-		return nil, c.noAnswer(cmd.Wait(), &stderr)
+	ours, theirs := os.NewFile(uintptr(pair[0]), "events"), os.NewFile(uintptr(pair[1]), "events")
+	defer func() { _ = theirs.Close() }()
+	if err := c.call(ctx, "UTO.Events", &urpc.FilePayload{Files: []*os.File{theirs}}, nil); err != nil {
+		_ = ours.Close()
+		return nil, err
 	}
-	context.AfterFunc(ctx, func() { _ = cmd.Wait() })
+	ctx, cancel := context.WithCancel(ctx)
+	context.AfterFunc(ctx, func() { _ = ours.Close() })
 	return func(yield func(bridge.Event) bool) {
 		defer cancel()
-		for lines.Scan() {
+		for lines := json.NewDecoder(ours); ; {
 			var event bridge.Event
 			// The end of the sandbox may cut the last line short.
-			if json.Unmarshal(lines.Bytes(), &event) != nil || !yield(event) {
+			if lines.Decode(&event) != nil || !yield(event) {
 				return
 			}
 		}

@@ -18,7 +18,7 @@ var usualRoots = []string{
 }
 
 // Locate finds a container by its ID, its name in Docker or the start of its
-// ID, in that order. An empty root means the usual ones. Binary is left unset.
+// ID, in that order. An empty root means the usual ones.
 func Locate(ctx context.Context, name, root string) (Container, error) {
 	roots := []string{root}
 	if root == "" {
@@ -51,12 +51,11 @@ func Locate(ctx context.Context, name, root string) (Container, error) {
 	return Container{}, fmt.Errorf("no container %q runs in uto-runsc: check its name and runtime, or give the runtime's state directory with --root", name)
 }
 
-// containersIn reads the names of runsc's state files, ID_sandbox:SANDBOX.state.
 func containersIn(roots []string) (all []Container) {
 	for _, root := range roots {
 		files, _ := os.ReadDir(root)
 		for _, file := range files {
-			if id, rest, _ := strings.Cut(file.Name(), "_sandbox:"); strings.HasSuffix(rest, ".state") {
+			if id, ok := stateFileID(file.Name()); ok {
 				all = append(all, Container{Root: root, ID: id})
 			}
 		}

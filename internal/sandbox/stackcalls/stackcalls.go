@@ -1,90 +1,76 @@
-// Package stackcalls has the control calls that "uto-stack run" makes on a
-// sandbox's stack. It makes them itself, as starting uto-runsc for each would
-// delay a move, or a connection, by tens of milliseconds.
+// Package stackcalls has the control calls that only "uto-stack run" makes on a
+// sandbox's stack. They run inside the sandbox's process.
 package stackcalls
 
 import (
-	"context"
-	"errors"
-	"io"
-	"os"
+	"maps"
+	"net/netip"
+	"slices"
 	"sync"
-	"time"
 
-	"golang.org/x/sys/unix"
-	"gvisor.dev/gvisor/pkg/tcpip"
-	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
-	"gvisor.dev/gvisor/pkg/tcpip/network/ipv4"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
-	"gvisor.dev/gvisor/pkg/urpc"
 )
 
-// dialTimeout bounds the wait for a listener whose backlog is full.
-const dialTimeout = 10 * time.Second
-
-// Launcher holds the calls, inside the sandbox's process. Its name is part of theirs.
-type Launcher struct{ stack *stack.Stack }
-
-// On returns the receiver of the calls on a stack.
-func On(s *stack.Stack) any { return &Launcher{s} }
-
-// Client is a TCP connection of the host, for a port on the sandbox's loopback.
-type Client struct {
-	urpc.FilePayload
-	Port uint16
+// Launcher holds the calls. Its name is part of theirs.
+type Launcher struct {
+	stack  *stack.Stack
+	ledger *Ledger
 }
 
-// Connect joins a client to its port, and returns. Unlike runsc's port-forward, it passes on a half-close.
-func (l *Launcher) Connect(client *Client, _ *struct{}) error {
-	if len(client.Files) != 1 {
-		return errors.New("pass one socket")
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), dialTimeout)
-	defer cancel()
-	server, err := gonet.DialContextTCP(ctx, l.stack, tcpip.FullAddress{Addr: tcpip.AddrFrom4([4]byte{127, 0, 0, 1}), Port: client.Port}, ipv4.ProtocolNumber)
-	if err != nil {
-		return err
-	}
-	file, err := client.ReleaseFD(0)
-	if err != nil {
-		return errors.Join(err, server.Close())
-	}
-	if err := unix.SetNonblock(file.FD(), true); err != nil { // so that Close ends a Read
-		return errors.Join(err, file.Close(), server.Close())
-	}
-	go join(hostSocket{file.ReleaseToFile("client")}, server)
-	return nil
+// Ledger keeps what the calls must remember between them.
+type Ledger struct {
+	mu   sync.Mutex
+	lost Streams
+	// relays are found by the address from which they reach their server.
+	relays map[netip.AddrPort]*published
 }
 
-type halfCloser interface {
-	io.ReadWriteCloser
-	CloseWrite() error
+// Calls returns the receiver of the calls on a stack.
+func (l *Ledger) Calls(s *stack.Stack) any { return &Launcher{s, l} }
+
+// OnUndelivered is told when a connection drops data after the program has closed it.
+func (l *Ledger) OnUndelivered(remote netip.AddrPort, bytes int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if relay := l.relays[unmap(remote)]; relay != nil {
+		relay.abort() // a server that times out sends it no reset
+	} else if !remote.Addr().IsLoopback() {
+		l.lost.add(remote, bytes)
+	}
 }
 
-// join copies both ways until both have ended, or one fails.
-func join(a, b halfCloser) {
-	closeBoth := sync.OnceFunc(func() { _, _ = a.Close(), b.Close() })
-	defer closeBoth()
-	var copies sync.WaitGroup
-	for _, ends := range [][2]halfCloser{{a, b}, {b, a}} {
-		copies.Go(func() {
-			if _, err := io.Copy(ends[0], ends[1]); err != nil {
-				closeBoth()
-			} else {
-				_ = ends[0].CloseWrite() // the other copy learns of a failure
-			}
-		})
+func (l *Ledger) addRelay(relay *published) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.relays == nil {
+		l.relays = map[netip.AddrPort]*published{}
 	}
-	copies.Wait()
+	l.relays[relay.server.from] = relay
 }
 
-// hostSocket stands in for a net.TCPConn, whose set-up the sandbox's seccomp filter forbids.
-type hostSocket struct{ *os.File }
-
-func (s hostSocket) CloseWrite() error {
-	raw, err := s.SyscallConn()
-	if err != nil {
-		return err
+func (l *Ledger) removeRelay(relay *published, lost int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if lost > 0 {
+		l.lost.add(relay.client.address, lost)
 	}
-	return raw.Control(func(fd uintptr) { _ = unix.Shutdown(int(fd), unix.SHUT_WR) })
+	if l.relays[relay.server.from] == relay { // its port may have been used again
+		delete(l.relays, relay.server.from)
+	}
+}
+
+func (l *Ledger) openRelays() []*published {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Collect(maps.Values(l.relays))
+}
+
+func (l *Ledger) losses() Streams {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.lost
+}
+
+func unmap(address netip.AddrPort) netip.AddrPort {
+	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
 }
