@@ -18,6 +18,7 @@ var netstackEdits = []edit{
 	// State.
 	{"stack settings", tcpPackage, field("protocol"), "ext protocolExtension"},
 	{"endpoint state", tcpPackage, field("Endpoint"), "ext *extension"},
+	{"remote address", tcpPackage, field("Endpoint"), "remoteAddr sharedAddr"},
 	{"new protocol", tcpPackage, afterCall("newProtocol", "p.dispatcher.init"), "p.joinProcess()"},
 	{"end of stack", tcpPackage, atStart("protocol.Close"), "p.ext.member.Leave()"},
 	{"new endpoint", tcpPackage, afterCall("newEndpoint", "e.ops.InitHandler"), "e.adoptStackSettings()"},

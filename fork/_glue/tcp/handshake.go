@@ -33,6 +33,7 @@ func (x *extension) appendSYNOptions(opts []byte, flags header.TCPFlags) []byte 
 	}
 	if x.ep.EndpointState() != StateListen {
 		x.sentSYN = flags
+		x.ep.shareRemoteAddr()
 	}
 	return x.exchange.AppendSYN(opts, flags.Contains(header.TCPFlagAck), resent)
 }
@@ -97,6 +98,7 @@ func (x *extension) initConnection(now time.Duration, peerMSS uint16, rtt time.D
 	snd.probeTimer, snd.reorderTimer = timer{}, timer{}
 	x.copySenderState()
 	x.watchdog.Heard(now)
+	e.shareRemoteAddr()
 	x.live, x.peerMSS = true, peerMSS
 	x.windowSeq, x.maxSendWindow = e.rcv.RcvNxt, snd.SndWnd
 	x.offeredBuffer.set(max(int(e.ops.GetReceiveBufferSize()), 2*(e.RcvBufUsed+int(e.rcv.currentWindow()))))

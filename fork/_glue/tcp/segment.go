@@ -148,7 +148,7 @@ func (x *extension) answerUnacceptable(s *segment) {
 // noteValidSegment is called with each segment that is plausibly the peer's.
 func (x *extension) noteValidSegment(now time.Duration, s *segment) {
 	x.watchdog.Heard(now)
-	x.peerMayUseCookie = false
+	x.peerMayUseCookie, x.halfOpen = false, halfOpenCheck{}
 	x.heardInBatch, x.heardOn, x.ep.rcv.lastRcvdAckTime = true, s.pkt.NICID, s.rcvdTime
 	if s.window != 0 && x.ep.snd.SndUna.LessThanEq(s.ackNumber) {
 		x.sender.Heard()

@@ -41,6 +41,7 @@ type extension struct {
 	sender   congestion.Sender
 	// persist times the probes of a zero window, and optionAcks the repeats of an option.
 	persist, optionAcks congestion.Backoff
+	halfOpen            halfOpenCheck
 	// resumeAt, unless zero, is when the connection may send after a move or a link-up.
 	resumeAt time.Duration
 	// adopted is USER_TIMEOUT as UTO computed it. If the peer raised it, lease is set.

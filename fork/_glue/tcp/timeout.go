@@ -57,7 +57,7 @@ func (x *extension) rearmTimer(now time.Duration) {
 	x.optionAcks.Keep(x.exchange.Unconfirmed(), now, t.RTO)
 	x.copySenderState()
 
-	next := min(x.sender.Deadline(), x.watchdog.Next(t), x.persist.Deadline(), x.optionAckDeadline())
+	next := min(x.sender.Deadline(), x.watchdog.Next(t), x.persist.Deadline(), x.optionAckDeadline(), x.halfOpen.deadline())
 	if x.resumeAt != 0 {
 		next = min(x.resumeAt, x.watchdog.Deadline(t))
 	}
@@ -125,7 +125,7 @@ func (x *extension) onTimer() tcpip.Error {
 	if finalRetry {
 		x.sender.Retry()
 	}
-	if probeDue || finalRetry && snd.SndUna == snd.SndNxt || timedOut && snd.SndWnd == 0 {
+	if x.takeHalfOpenProbe(now) || probeDue || finalRetry && snd.SndUna == snd.SndNxt || timedOut && snd.SndWnd == 0 {
 		x.probePeer()
 	}
 	if now >= x.optionAckDeadline() {
