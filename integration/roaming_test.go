@@ -3,9 +3,14 @@
 package integration
 
 import (
+	"bufio"
+	"io"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 // downloader is a laptop that only receives through the tunnel. It has nothing
@@ -47,12 +52,6 @@ func TestTunnelNoticesChangesOfItsHost(t *testing.T) {
 		l.sysctl("ipv4/conf/eth0/promote_secondaries=1") // so that the default route stays
 		l.ipBatch("addr add 10.77.3.3/24 dev eth0", "addr del 10.77.3.2/24 dev eth0")
 	})
-	d.wantNoticed("link_up", "a wake from sleep", func() {
-		pid := int(d.serve.pid())
-		check(t, syscall.Kill(pid, syscall.SIGSTOP))
-		time.Sleep(6 * time.Second)
-		check(t, syscall.Kill(pid, syscall.SIGCONT))
-	})
 	d.wantNoticed("local_move", "a move, during which the gateway's name got a new address", func() {
 		l.goOffline()
 		// The old address stays for TCP, as the gateway's connection to the server needs it.
@@ -93,4 +92,92 @@ func TestTunnelStartsOffline(t *testing.T) {
 	download := l.download("127.0.0.1:9001", n.origin.listen(":80"))
 	wantNewData("once there is a network", download)
 	finishFlows(download)
+}
+
+func TestTunnelChecksTheRouteOfItsMark(t *testing.T) {
+	t.Parallel()
+	n := newInternet(t)
+	n.gateway.serveAsUser(gatewayFlags)
+	l := n.addLaptop(3, "laptop.conf")
+	l.join("10.77.3.2/24")
+	// Only packets with the mark have a route to the gateway.
+	l.ipBatch("addr add 10.77.3.3/24 dev eth0", "route add unreachable "+gatewayIPv4, "rule add fwmark 7 table 7 pref 20",
+		"route add default via 10.77.3.1 table 7", "route add default via 10.77.3.1 src 10.77.3.3 table 8")
+	l.write("laptop.conf", strings.NewReplacer("[Interface]\n", "[Interface]\nFwMark = 7\n", "gateway.example", gatewayIPv4).Replace(l.read("laptop.conf")))
+	serve := l.serve(strings.Replace(downloaderFlags, "laptop.conf", l.home+"/laptop.conf", 1))
+	d := downloader{l, serve, l.download("127.0.0.1:9001", n.origin.listen(":80"))}
+	wantNewData("at first", d.flow)
+	d.wantNoticed("local_move", "a new rule for the mark", func() { l.ip("rule add fwmark 7 table 8 pref 10") })
+	finishFlows(d.flow)
+}
+
+func TestProcessThatWasStoppedHasNotSlept(t *testing.T) {
+	t.Parallel()
+	n := newInternet(t)
+	n.gateway.serveAsUser(gatewayFlags)
+	d := n.startDownloader(n.addLaptop(3, "laptop.conf"))
+	before, pid := d.serve.observed().metric("link_up_total"), int(d.serve.pid())
+	check(t, syscall.Kill(pid, syscall.SIGSTOP))
+	time.Sleep(3 * time.Second)
+	check(t, syscall.Kill(pid, syscall.SIGCONT))
+	wantNewData("after the stop", d.flow)
+	if got := d.serve.observed().metric("link_up_total") - before; got != 0 {
+		t.Errorf("the laptop reports %d link-ups", got)
+	}
+	finishFlows(d.flow)
+}
+
+// serveUntilCrash returns once serve has printed that it is ready.
+func (m *machine) serveUntilCrash(flags string) (crash func()) {
+	m.t.Helper()
+	cmd := m.asUser("sh", "-c", `exec "$0" serve $1 2>&1`, binary, flags)
+	lines := bufio.NewScanner(m.launch(cmd))
+	for !strings.Contains(lines.Text(), "uto-stack: ready") {
+		if !lines.Scan() {
+			m.t.Fatal("serve did not start")
+		}
+	}
+	return func() { _, _ = cmd.Process.Kill(), cmd.Wait() }
+}
+
+// idleReader holds a connection to the origin and one on loopback, and reads from the first.
+const idleReader = `
+import socket, sys
+listener = socket.create_server(("127.0.0.1", 0))
+local, remote = socket.create_connection(listener.getsockname()), socket.create_connection((sys.argv[1], 80))
+print("up")
+try: remote.recv(1)
+except ConnectionResetError: print("reset")`
+
+func TestRestartOfEitherEndResetsIdleConnectionsAtTheOther(t *testing.T) {
+	t.Parallel()
+	runscBinary(t)
+	n := newInternet(t)
+	crashGateway := n.gateway.serveUntilCrash(gatewayFlags)
+	l := n.addLaptop(3, "laptop.conf")
+	l.write("laptop.conf", strings.Replace(l.read("laptop.conf"), "[Interface]\n", "[Interface]\nListenPort = 51821\n", 1))
+	origin := n.origin.listen(":80")
+
+	crash := l.serveUntilCrash(downloaderFlags)
+	_, server := l.connect("127.0.0.1:9001", origin)
+	crash()
+	sandbox := &process{host: l.host, control: l.home + "/control"}
+	cmd := l.asUser(binary, "run", "--wireguard", "laptop.conf", "--control", sandbox.control, "--", hostPython, "-uc", idleReader, originIPv4)
+	printed := l.launch(cmd)
+	must.EndInReset(t, server)
+
+	l.join("10.77.4.2/24")
+	eventually(t, "the sandbox has moved", func() bool { return sandbox.observed().metric("local_move_total") > 0 })
+	for _, c := range sandbox.conns() {
+		if c.moves() > 0 != (c.Remote == originIPv4+":80") {
+			t.Errorf("the connection to %s counts %d moves", c.Remote, c.moves())
+		}
+	}
+
+	crashGateway()
+	n.gateway.serveAsUser(gatewayFlags)
+	defer time.AfterFunc(2*patience, func() { _ = cmd.Process.Signal(syscall.SIGTERM) }).Stop()
+	if got, _ := io.ReadAll(printed); string(got) != "up\nreset\n" {
+		t.Errorf("the reader printed %q", got)
+	}
 }

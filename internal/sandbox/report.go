@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
+	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
 )
 
@@ -16,5 +17,5 @@ const reportTimeout = 2 * time.Second
 func report(container runsc.Container, change wireguard.Change) {
 	ctx, cancel := context.WithTimeout(context.Background(), reportTimeout)
 	defer cancel()
-	_ = container.Report(ctx, change.Moved, change.Concerns)
+	_ = container.Report(ctx, stackcalls.Change{Moved: change.Moved, Probe: change.Probe}, change.Concerns)
 }

@@ -6,9 +6,12 @@ import (
 )
 
 func (s *server) reportChange(change wireguard.Change) {
-	if change.Moved {
+	switch {
+	case change.Probe:
+		conns.ProbeTo(s.stack.GVisor(), change.Concerns)
+	case change.Moved:
 		conns.MovedTo(s.stack.GVisor(), change.Concerns)
-	} else {
+	default:
 		conns.LinkUpTo(s.stack.GVisor(), change.Concerns)
 	}
 }

@@ -10,18 +10,28 @@ import (
 // Change is news of the path to some addresses.
 type Change struct {
 	// Moved is false if the same path works again.
-	Moved   bool
+	Moved bool
+	// Probe asks only for the connections that those addresses have forgotten to be found.
+	Probe   bool
 	Remotes []netip.Addr
 	// All stands for every address.
 	All bool
 }
 
+// Remotes lists the addresses that a change can concern.
+func (l *Launcher) Remotes(_ *struct{}, remotes *[]netip.Addr) error {
+	*remotes = conns.Remotes(l.stack)
+	return nil
+}
+
 // Report tells the connections that the change concerns.
 func (l *Launcher) Report(change *Change, _ *struct{}) error {
 	report := conns.LinkUpTo
-	if change.Moved {
+	if change.Probe {
+		report = conns.ProbeTo
+	} else if change.Moved {
 		report = conns.MovedTo
 	}
-	report(l.stack, func(remote netip.Addr) bool { return change.All || slices.Contains(change.Remotes, remote.Unmap()) })
+	report(l.stack, func(remote netip.Addr) bool { return change.All || slices.Contains(change.Remotes, remote) })
 	return nil
 }

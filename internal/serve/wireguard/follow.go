@@ -8,10 +8,12 @@ import (
 )
 
 const (
-	// checkInterval is how often the routes to the peers and the peers' silence are checked.
-	checkInterval = 250 * time.Millisecond
-	// sleepGap is the lateness of a check which shows that the host has slept, or the process was stopped.
-	sleepGap = 2 * time.Second
+	// checkDelay is the time from traffic to a check of the peers' silence.
+	checkDelay = 250 * time.Millisecond
+	// routeDelay is the time from a notification to a check of the routes. It lets most bursts of changes end.
+	routeDelay = 50 * time.Millisecond
+	// leastSleep is far above the error in comparing two clocks. Shorter sleeps add up.
+	leastSleep = 500 * time.Millisecond
 	// sameChange is the time within which the watcher and a check may both report one change.
 	sameChange = time.Second
 
@@ -23,61 +25,76 @@ const (
 	readingShare = 10
 )
 
-// follow keeps track of the paths to the peers, until the tunnel closes.
+// follow keeps track of the paths to the peers, until the tunnel closes. It runs only
+// for an event or a deadline, and an idle tunnel without connections has neither.
 func (t *Tunnel) follow() {
 	var (
-		checkAt, readAt, earliestReadAt time.Time
-		interval                        time.Duration
+		routesAt, readAt, earliestReadAt time.Time
+		interval                         time.Duration
 	)
-	now, timer := time.Now(), time.NewTimer(0)
+	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
 		unexpected := t.bind.unexpected
 		if interval == firstReading {
 			unexpected = nil // a reading is about to come
 		}
-		waitedSince, before := time.Now(), now
 		select {
 		case <-t.ctx.Done():
 			return
 		case f := <-t.calls:
 			f()
+		case <-t.hostChanged:
+			routesAt = earlier(routesAt, time.Now().Add(routeDelay))
+		case <-t.bind.activity.began:
+			t.checkSoon()
 		case <-unexpected:
 			interval = firstReading
 			readAt = time.Now().Add(max(interval, time.Until(earliestReadAt)))
 		case <-timer.C:
 		}
-		now = time.Now()
-		// The monotonic clock stands still while the host sleeps, and the wall clock does not.
-		if slept := now.Round(0).Sub(before.Round(0)) - now.Sub(before); slept+now.Sub(waitedSince) > sleepGap {
+		if asleep := t.host.asleep(); asleep-t.asleep > leastSleep {
+			t.asleep = asleep
 			t.onWake()
 		}
+		now := time.Now()
 		if isDue(readAt, now) {
 			earliestReadAt = now.Add(min(readingShare*t.readStatus(), lastReading))
 			if interval, readAt = 2*interval, now.Add(2*interval); interval > lastReading {
 				interval, readAt = 0, time.Time{}
 			}
 		}
-		if !now.Before(checkAt) {
-			t.check()
-			checkAt = now.Add(checkInterval)
+		if isDue(routesAt, now) {
+			routesAt = time.Time{}
+			t.checkRoutes()
 		}
-		next := earlier(checkAt, readAt)
+		if isDue(t.checkAt, now) {
+			t.check(now)
+		}
+		next := earlier(routesAt, readAt)
 		for _, p := range *t.peers.Load() {
 			if isDue(p.attemptAt, now) {
 				t.attempt(p)
 			}
-			next = earlier(next, p.attemptAt)
+			if isDue(p.probeAt, now) {
+				t.probeOnTimer(p)
+			}
+			next = earlier(next, earlier(p.attemptAt, p.probeAt))
 		}
-		timer.Reset(time.Until(next))
+		next = earlier(next, t.checkAt)
+		if next.IsZero() {
+			timer.Stop()
+		} else {
+			timer.Reset(time.Until(next))
+		}
 	}
 }
 
 func isDue(at, now time.Time) bool { return !at.IsZero() && !now.Before(at) }
 
-// earlier takes a zero b as never.
+// earlier takes a zero time as never.
 func earlier(a, b time.Time) time.Time {
-	if !b.IsZero() && b.Before(a) {
+	if a.IsZero() || !b.IsZero() && b.Before(a) {
 		return b
 	}
 	return a
@@ -95,8 +112,16 @@ func (t *Tunnel) watchHost() {
 			t.onHostChange(peers, event)
 		})
 	})
+	t.warnOfBlindness(err)
+}
+
+func (t *Tunnel) awaitHostChanges() {
+	t.warnOfBlindness(t.host.notify(t.ctx, func() { wake(t.hostChanged) }))
+}
+
+func (t *Tunnel) warnOfBlindness(err error) {
 	if t.ctx.Err() == nil {
-		t.config.Log(fmt.Sprintf("warning: the tunnel cannot %v; it still notices when its own address changes", err))
+		t.config.Log(fmt.Sprintf("warning: the tunnel cannot %v; it still recovers once a peer has been silent for a few seconds", err))
 	}
 }
 
@@ -109,24 +134,42 @@ func (t *Tunnel) onWake() {
 	t.onHostChange(peers, watch.LinkUp)
 }
 
-// check notices what the watcher does not: another address in the same subnet, a change
-// of a route that is not the default one, and an outage beyond the host's own link.
-func (t *Tunnel) check() {
-	if t.unbound {
-		t.rebind()
-	}
-	var changed, silent []*peer
+// checkRoutes notices what the watcher does not: another address in the same subnet, and a
+// change of a rule or of a route that is not the default one.
+func (t *Tunnel) checkRoutes() {
+	var changed []*peer
 	event := noEvent
 	for _, p := range *t.peers.Load() {
 		if change := t.routeChange(p); change != noEvent {
 			changed, event = append(changed, p), max(event, change)
-		} else if p.traffic.awaited.Load() {
-			p.dropStalePackets()
-		} else if p.traffic.isUnanswered() {
-			silent = append(silent, p)
 		}
 	}
 	t.onHostChange(changed, event)
+}
+
+func (t *Tunnel) checkSoon() { t.checkAt = earlier(t.checkAt, time.Now().Add(checkDelay)) }
+
+// check follows traffic, and notices an outage beyond the host's own link.
+func (t *Tunnel) check(now time.Time) {
+	// If the process was held up, the answers may be waiting in its socket.
+	heldUp := now.Sub(t.checkAt) > checkDelay
+	t.checkAt = time.Time{}
+	t.bind.activity.reset()
+	if t.unbound {
+		t.rebind()
+	}
+	var silent []*peer
+	for _, p := range *t.peers.Load() {
+		p.scheduleProbe()
+		if p.traffic.awaited.Load() {
+			p.dropStalePackets()
+		} else if p.traffic.askedAt.Load() != nil {
+			t.checkSoon()
+			if !heldUp && p.traffic.isUnanswered() {
+				silent = append(silent, p)
+			}
+		}
+	}
 	if silent == nil {
 		return
 	}
@@ -192,25 +235,34 @@ func (t *Tunnel) onHostChange(peers []*peer, event watch.Event) {
 func (t *Tunnel) rebind() {
 	var err error
 	if t.unbound {
-		// wireguard-go has forgotten the port.
+		// wireguard-go has forgotten the port, or is to leave it.
 		err = t.device.IpcSet(fmt.Sprintf("listen_port=%d\n", t.config.File.ListenPort))
 	} else if err = t.device.BindUpdate(); err != nil {
 		t.config.Log(fmt.Sprintf("warning: %v; still trying", explainBind(t.config.File, err)))
 	}
 	t.unbound = err != nil
+	if t.unbound {
+		t.checkSoon()
+	}
 }
 
-// readStatus tells TCP of the peers that have another endpoint, or have been heard after a silence.
-// It returns how long the reading itself took.
+// readStatus tells TCP of the peers that have another endpoint, have been heard after a silence,
+// or have new keys. It returns how long the reading itself took.
 func (t *Tunnel) readStatus() time.Duration {
 	start := time.Now()
 	text, _ := t.device.IpcGet() // It fails only if a string cannot be written to.
 	statuses, peers := parseStatus(text), *t.peers.Load()
 	took := time.Since(start)
-	var heard []*peer
+	var heard, rekeyed []*peer
 	for _, p := range peers {
 		was, is := p.status, statuses[p.PublicKey]
 		p.status = *is
+		if !is.handshakeAt.Equal(was.handshakeAt) {
+			p.keyedAt = start
+			if !was.handshakeAt.IsZero() {
+				rekeyed = append(rekeyed, p)
+			}
+		}
 		switch {
 		case is.endpoint != was.endpoint && was.endpoint.IsValid():
 			p.unreported = watch.Moved
@@ -229,6 +281,7 @@ func (t *Tunnel) readStatus() time.Duration {
 	for _, p := range heard {
 		t.onHeard(p)
 	}
+	t.probe(rekeyed...)
 	return took
 }
 
@@ -236,7 +289,7 @@ func (t *Tunnel) onHeard(p *peer) {
 	if p.isDialed() {
 		t.findRoute(p)
 	}
-	p.attempts, p.attemptAt, p.keysExpired = 1, time.Time{}, false
+	p.attempts, p.lostInitiations, p.attemptAt, p.keysExpired = 1, 0, time.Time{}, false
 	p.traffic.answered()
 	t.report(p)
 }

@@ -5,6 +5,8 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
+	"syscall"
+	"time"
 
 	"github.com/uto-stack/uto-stack/watch"
 )
@@ -17,9 +19,19 @@ type host struct {
 	// zero if there is no route.
 	source func(to netip.AddrPort) netip.Addr
 	watch  func(context.Context, func(watch.Event)) error
+	// notify calls changed whenever source or asleep may have another result. It ends as watch does.
+	notify func(ctx context.Context, changed func()) error
+	// asleep grows by the length of each of the host's sleeps. It may be too low, but never too high.
+	asleep func() time.Duration
 }
 
-var realHost = host{resolve: resolve, source: source, watch: watch.Run}
+// realHost is the machine as packets with that firewall mark find it.
+func realHost(mark uint32) host {
+	return host{
+		resolve: resolve, watch: watch.Run, notify: notify, asleep: asleep,
+		source: func(to netip.AddrPort) netip.Addr { return source(to, mark) },
+	}
+}
 
 func resolve(ctx context.Context, endpoint string) ([]netip.AddrPort, error) {
 	name, service, err := net.SplitHostPort(endpoint)
@@ -40,11 +52,15 @@ func resolve(ctx context.Context, endpoint string) ([]netip.AddrPort, error) {
 }
 
 // source connects a UDP socket, which chooses a route and sends nothing.
-func source(to netip.AddrPort) netip.Addr {
+func source(to netip.AddrPort, mark uint32) netip.Addr {
 	if !to.IsValid() {
 		return netip.Addr{}
 	}
-	c, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(to))
+	var dialer net.Dialer
+	if mark != 0 {
+		dialer.Control = func(_, _ string, raw syscall.RawConn) error { return setMark(raw, mark) }
+	}
+	c, err := dialer.DialUDP(context.Background(), "udp", netip.AddrPort{}, to)
 	if err != nil {
 		return netip.Addr{}
 	}

@@ -1,6 +1,7 @@
 package wireguard
 
 import (
+	"cmp"
 	"context"
 	"crypto/ecdh"
 	"crypto/rand"
@@ -45,6 +46,8 @@ type network struct {
 	gatewayAddrs []netip.Addr
 	lookupDelay  time.Duration
 	cut          bool
+	// stuck is an address and a port to which nothing gets through.
+	stuck netip.AddrPort
 }
 
 func (n *network) with(change func()) {
@@ -75,6 +78,8 @@ type machine struct {
 	outbox  chan []byte
 	unbound chan struct{}
 	stopped chan struct{}
+	// notices stand for the kernel's notifications.
+	notices chan struct{}
 
 	// These are under the network's lock.
 	addrs    []netip.Addr
@@ -83,6 +88,11 @@ type machine struct {
 	received int
 	sent     map[byte]int
 	binds    int
+	port     uint16
+	probes   []timedChange
+	slept    time.Duration
+	// wakeups counts the turns of the tunnel's loop.
+	wakeups int
 }
 
 func (n *network) add(inner string, addrs ...string) *machine {
@@ -90,6 +100,7 @@ func (n *network) add(inner string, addrs ...string) *machine {
 	m := &machine{
 		network: n, inner: netip.MustParseAddr(inner), public: wgconf.Key(key.PublicKey().Bytes()), file: wgconf.File{PrivateKey: wgconf.Key(key.Bytes())},
 		events: make(chan watch.Event), inbox: make(chan datagram, 1024), outbox: make(chan []byte, 1024), stopped: make(chan struct{}), sent: map[byte]int{},
+		notices: make(chan struct{}, 1),
 	}
 	m.setAddrs(addrs...)
 	n.with(func() { n.machines = append(n.machines, m) })
@@ -98,6 +109,7 @@ func (n *network) add(inner string, addrs ...string) *machine {
 
 func (m *machine) setAddrs(addrs ...string) {
 	m.with(func() { m.addrs = parseAddrs(addrs...) })
+	wake(m.notices)
 }
 
 func parseAddrs(texts ...string) (addrs []netip.Addr) {
@@ -110,16 +122,40 @@ func parseAddrs(texts ...string) (addrs []netip.Addr) {
 // dial makes m a device of the gateway.
 func (m *machine) dial(gateway *machine) {
 	m.file.Peers = []wgconf.Peer{{PublicKey: gateway.public, Endpoint: "gateway.example:51820", AllowedIPs: []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0")}}}
+	gateway.file.ListenPort = port
 	gateway.file.Peers = append(gateway.file.Peers, wgconf.Peer{PublicKey: m.public, AllowedIPs: []netip.Prefix{netip.PrefixFrom(m.inner, 32)}})
 }
 
 func (m *machine) start(t *testing.T) {
 	m.tunnel = must.Get(open(Config{
 		File: &m.file, MTU: DefaultMTU, Inside: inside{m},
-		Report: func(c Change) { m.with(func() { m.changes = append(m.changes, timedChange{c, time.Now()}) }) },
+		Report: m.onReport,
 		Log:    func(line string) { m.with(func() { m.log = append(m.log, line) }) },
-	}, m, host{resolve: m.resolve, source: m.source, watch: m.watch}))
-	t.Cleanup(func() { _ = m.tunnel.Close() })
+	}, m, host{resolve: m.resolve, source: m.source, watch: m.watch, notify: m.notify, asleep: m.asleep}))
+	tunnel := m.tunnel
+	t.Cleanup(func() { _ = tunnel.Close() })
+}
+
+// restart loses all that the tunnel knew.
+func (m *machine) restart(t *testing.T) {
+	must.Succeed(t, m.tunnel.Close())
+	m.stopped = make(chan struct{})
+	m.start(t)
+}
+
+func (m *machine) onReport(c Change) {
+	m.with(func() {
+		if c.Probe {
+			m.probes = append(m.probes, timedChange{c, time.Now()})
+		} else {
+			m.changes = append(m.changes, timedChange{c, time.Now()})
+		}
+	})
+}
+
+func (m *machine) takeProbes() (probes []timedChange) {
+	m.with(func() { probes, m.probes = m.probes, nil })
+	return probes
 }
 
 func (m *machine) takeChanges() (changes []timedChange) {
@@ -141,7 +177,10 @@ func (m *machine) sendTo(other *machine) {
 	m.outbox <- packet
 }
 
-func (m *machine) resolve(ctx context.Context, _ string) (addrs []netip.AddrPort, err error) {
+func (m *machine) resolve(ctx context.Context, endpoint string) (addrs []netip.AddrPort, err error) {
+	if addr, err := netip.ParseAddrPort(endpoint); err == nil {
+		return []netip.AddrPort{addr}, nil
+	}
 	var delay time.Duration
 	m.with(func() {
 		if delay = m.lookupDelay; m.addrs == nil || m.gatewayAddrs == nil {
@@ -179,9 +218,30 @@ func (m *machine) watch(ctx context.Context, report func(watch.Event)) error {
 	}
 }
 
-func (m *machine) Open(uint16) ([]conn.ReceiveFunc, uint16, error) {
+func (m *machine) notify(ctx context.Context, changed func()) error {
+	for {
+		select {
+		case <-m.notices:
+			changed()
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+func (m *machine) asleep() (slept time.Duration) {
+	m.with(func() { slept, m.wakeups = m.slept, m.wakeups+1 })
+	return slept
+}
+
+func (m *machine) boundPort() uint16 { return uint16(m.count(func() int { return int(m.port) })) }
+
+func (m *machine) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	unbound := make(chan struct{})
-	m.with(func() { m.unbound, m.binds = unbound, m.binds+1 })
+	m.with(func() {
+		port = cmp.Or(port, uint16(40000+m.binds))
+		m.unbound, m.binds, m.port = unbound, m.binds+1, port
+	})
 	return []conn.ReceiveFunc{func(datagrams [][]byte, sizes []int, from []conn.Endpoint) (int, error) {
 		select {
 		case d := <-m.inbox:
@@ -204,7 +264,7 @@ func (m *machine) Close() error {
 }
 
 func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
-	from := netip.AddrPortFrom(m.source(to.(*endpoint).remote), port)
+	from := netip.AddrPortFrom(m.source(to.(*endpoint).remote), m.boundPort())
 	if !from.IsValid() {
 		return errors.New("no route")
 	}
@@ -214,7 +274,8 @@ func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
 		time.AfterFunc(oneWay, func() {
 			m.with(func() {
 				for _, other := range m.machines {
-					if slices.Contains(other.addrs, to.DstIP()) && !m.cut {
+					remote := to.(*endpoint).remote
+					if slices.Contains(other.addrs, remote.Addr()) && other.port == remote.Port() && remote != m.stuck && !m.cut {
 						other.inbox <- d
 					}
 				}

@@ -29,6 +29,8 @@ type session struct {
 	traffic traffic
 	// status is from the latest reading.
 	status
+	// keyedAt is when a reading showed the latest handshake. Unlike handshakeAt, no step of the date changes it.
+	keyedAt time.Time
 	// unreported is what to tell TCP when the peer is next heard.
 	unreported watch.Event
 
@@ -46,6 +48,10 @@ type session struct {
 	// host changed. The next is at attemptAt, unless that is zero.
 	attempts  int
 	attemptAt time.Time
+	// lostInitiations counts those of the attempts that followed an unanswered initiation.
+	lostInitiations int
+	// probeAt is when TCP next probes its idle connections, unless it is zero.
+	probeAt time.Time
 	// keysExpired makes the next attempt a handshake.
 	keysExpired bool
 	warned      bool
@@ -123,22 +129,27 @@ func owner(peers []*peer, addr netip.Addr) *peer {
 
 // report tells TCP what it has not been told of the paths to some peers.
 func (t *Tunnel) report(some ...*peer) {
-	event, concerned := noEvent, map[*session]bool{}
-	var prefixes []netip.Prefix
+	event := noEvent
 	for _, p := range some {
 		event, p.unreported = max(event, p.unreported), noEvent
-		concerned[p.session], prefixes = true, append(prefixes, p.AllowedIPs...)
 	}
-	if event == noEvent {
-		return
+	if event != noEvent {
+		t.config.Report(t.concerning(some, Change{Moved: event == watch.Moved}))
 	}
-	change := Change{Moved: event == watch.Moved, Prefixes: prefixes}
+}
+
+// concerning limits a change to the addresses of some peers.
+func (t *Tunnel) concerning(some []*peer, change Change) Change {
+	concerned := map[*session]bool{}
+	for _, p := range some {
+		concerned[p.session], change.Prefixes = true, append(change.Prefixes, p.AllowedIPs...)
+	}
 	if peers := *t.peers.Load(); len(peers) > len(some) {
 		change.Concerns = func(remote netip.Addr) bool {
 			// The first test spares most of a gateway's connections the search of all peers.
-			return slices.ContainsFunc(prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(remote) }) &&
+			return slices.ContainsFunc(change.Prefixes, func(prefix netip.Prefix) bool { return prefix.Contains(remote) }) &&
 				concerned[owner(peers, remote).session]
 		}
 	}
-	t.config.Report(change)
+	return change
 }

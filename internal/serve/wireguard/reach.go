@@ -3,6 +3,7 @@ package wireguard
 import (
 	"context"
 	"fmt"
+	"math/bits"
 	"net/netip"
 	"slices"
 	"time"
@@ -24,13 +25,15 @@ const (
 	initiationSpacing = 3 * device.HandshakeInitationRate
 	// attemptsBeforeWarning take about 7 s.
 	attemptsBeforeWarning = 4
+	// initiationsPerPort take 10 s at most.
+	initiationsPerPort = 2
 )
 
 // reach starts over to reach a dialed peer. TCP is told of the event once the
 // tunnel can carry its packets.
 func (t *Tunnel) reach(p *peer, event watch.Event) {
 	p.unreported = max(p.unreported, event)
-	p.attempts, p.attemptAt = 0, time.Now().Add(lookupPatience)
+	p.attempts, p.lostInitiations, p.attemptAt = 0, 0, time.Now().Add(lookupPatience)
 	p.traffic.awaited.Store(true)
 	p.stopLookups() // They asked the old network's servers.
 	p.lookups, p.stopLookups = context.WithCancel(t.ctx)
@@ -121,7 +124,9 @@ func (t *Tunnel) attempt(p *peer) {
 		t.lookUp(p)
 	}
 	// Only an initiation must be answered, so only its loss shows that an address does not work.
-	if p.traffic.initiated.Swap(false) && !first {
+	lost := p.traffic.initiated.Swap(false) && !first
+	if lost {
+		p.lostInitiations++
 		t.useNextAddress(p)
 	}
 	longest := device.RekeyTimeout
@@ -133,6 +138,9 @@ func (t *Tunnel) attempt(p *peer) {
 	t.warnOfSilence(p)
 	if !t.findRoute(p) {
 		return
+	}
+	if lost && t.isPortStuck(p) {
+		t.leavePort()
 	}
 	if p.mustHandshake() {
 		// This also lifts the limit of one initiation in 5 s, which a packet that
@@ -149,10 +157,33 @@ func (t *Tunnel) attempt(p *peer) {
 	_ = p.device.SendHandshakeInitiation(false) // Unlike the keepalive, it gets an answer.
 }
 
+// isPortStuck reports whether the attempt under way should come from another port. A NAT or a
+// firewall can lose one flow for good, and every retry keeps its broken entry alive.
+func (t *Tunnel) isPortStuck(p *peer) bool {
+	if t.config.File.ListenPort != 0 || p.lostInitiations%initiationsPerPort != 0 {
+		return false
+	}
+	// To the peers that work, a new port is a move. For their sake the waits then double.
+	othersWork := slices.ContainsFunc(*t.peers.Load(), (*peer).works)
+	return !othersWork || bits.OnesCount(uint(p.lostInitiations/initiationsPerPort)) == 1
+}
+
+func (p *peer) works() bool { return p.endpoint.IsValid() && !p.traffic.awaited.Load() }
+
+func (t *Tunnel) leavePort() {
+	t.unbound = true
+	t.rebind()
+	for _, p := range *t.peers.Load() {
+		if p.works() {
+			p.device.SendKeepalive()
+		}
+	}
+}
+
 // mustHandshake reports whether the keys are past Rekey-After-Time (6.2), and so may
 // reach Reject-After-Time before the peer gets a packet.
 func (p *peer) mustHandshake() bool {
-	return p.keysExpired || time.Since(p.handshakeAt) >= device.RekeyAfterTime
+	return p.keysExpired || time.Since(p.keyedAt) >= device.RekeyAfterTime
 }
 
 // dropStalePackets drops what waits for new keys during an outage. It would all leave
@@ -164,14 +195,18 @@ func (p *peer) dropStalePackets() {
 }
 
 // warnOfSilence warns once of a peer that has never answered, as a mistake in the
-// file looks the same. Later outages are the tunnel's daily work.
+// file looks the same. Later outages are the tunnel's daily work, unless the date has gone
+// back: a peer takes an initiation that is dated before the last one for a replay (5.1).
 func (t *Tunnel) warnOfSilence(p *peer) {
-	if p.warned || p.attempts < attemptsBeforeWarning || !p.handshakeAt.IsZero() {
+	if p.warned || p.attempts < attemptsBeforeWarning || !p.handshakeAt.IsZero() && !time.Now().Before(p.handshakeAt) {
 		return
 	}
 	p.warned = true
 	why := "check that it runs, that UDP reaches its port, and that the two files have each other's keys"
-	if p.addrs == nil {
+	if !p.handshakeAt.IsZero() {
+		why = fmt.Sprintf("this host's date has gone back, and the peer refuses its handshakes until %s: correct the date, or restart the peer",
+			p.handshakeAt.Format(time.DateTime))
+	} else if p.addrs == nil {
 		why = "its name has no address: check the name, and the host's network"
 	} else if !p.endpoint.IsValid() {
 		why = "the host has no route to it: check the host's network"

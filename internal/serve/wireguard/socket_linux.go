@@ -87,12 +87,16 @@ func (s *socket) Close() error {
 	return nil
 }
 
-func (s *socket) SetMark(mark uint32) (err error) {
+func (s *socket) SetMark(mark uint32) error {
 	o := s.open.Load()
 	if o == nil {
 		return nil // wireguard-go sets it again after Open
 	}
-	closed := o.raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_MARK, int(mark)) })
+	return setMark(o.raw, mark)
+}
+
+func setMark(raw syscall.RawConn, mark uint32) (err error) {
+	closed := raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_MARK, int(mark)) })
 	return errors.Join(closed, err)
 }
 

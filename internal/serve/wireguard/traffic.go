@@ -1,6 +1,7 @@
 package wireguard
 
 import (
+	"encoding/binary"
 	"net/netip"
 	"sync/atomic"
 	"time"
@@ -29,6 +30,10 @@ type traffic struct {
 	askedAt atomic.Pointer[time.Time]
 	// awaited is set while an answer would be news.
 	awaited atomic.Bool
+	// carried is set by each datagram to the peer that holds a packet.
+	carried atomic.Bool
+	// receiver names the keys of the latest transport message from the peer (5.4.6).
+	receiver atomic.Uint32
 	// initiated is set by each handshake initiation, of which wireguard-go sends one in 5 s at most.
 	initiated atomic.Bool
 	// initiationLeftAt dates the last initiation that the host had a route for, or is nil.
@@ -45,19 +50,44 @@ func (t *traffic) answered() {
 	t.awaited.Store(false)
 }
 
+// activity signals the first traffic since a reset. Further traffic costs one load.
+type activity struct {
+	seen  atomic.Bool
+	began chan struct{}
+}
+
+func (a *activity) note() {
+	if !a.seen.Load() && !a.seen.Swap(true) {
+		wake(a.began)
+	}
+}
+
+func (a *activity) reset() { a.seen.Store(false) }
+
+// wake signals on a channel with room for one, and never waits.
+func wake(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
 // watchedBind notes each peer's traffic by its endpoint. Datagrams are not yet
 // authenticated here, so one only ever causes a reading of wireguard-go's status.
 type watchedBind struct {
 	conn.Bind
 	epoch time.Time
 	peers atomic.Pointer[map[netip.AddrPort]*traffic]
-	// unexpected signals a datagram from an unknown endpoint, or from an awaited peer.
+	// unexpected signals a datagram from an unknown endpoint, from an awaited peer, or with new keys.
 	unexpected chan struct{}
-	sends      atomic.Uint64
+	// activity is of what goes to the peers, or waits for their keys.
+	activity activity
+	sends    atomic.Uint64
 }
 
 func newWatchedBind(bind conn.Bind) *watchedBind {
 	b := &watchedBind{Bind: bind, epoch: time.Now(), unexpected: make(chan struct{}, 1)}
+	b.activity.began = make(chan struct{}, 1)
 	b.setPeers(nil)
 	return b
 }
@@ -82,7 +112,7 @@ func (b *watchedBind) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 			for j, e := range from[:n] {
 				// A handshake may be another peer's, to which a NAT has given this endpoint.
 				if isHandshake := datagrams[j][0] != device.MessageTransportType; isHandshake || j == 0 || e != from[j-1] {
-					b.onReceive(e, isHandshake)
+					b.onReceive(e, isHandshake, binary.LittleEndian.Uint32(datagrams[j][device.MessageTransportOffsetReceiver:]))
 				}
 			}
 			return n, err
@@ -91,17 +121,15 @@ func (b *watchedBind) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	return receivers, port, err
 }
 
-func (b *watchedBind) onReceive(from conn.Endpoint, isHandshake bool) {
+func (b *watchedBind) onReceive(from conn.Endpoint, isHandshake bool, receiver uint32) {
 	t := b.trafficOf(from)
 	if t != nil {
 		t.receivedAt.Store(int64(time.Since(b.epoch)))
 		t.askedAt.Store(nil)
 	}
-	if t == nil || isHandshake || t.awaited.Load() {
-		select {
-		case b.unexpected <- struct{}{}:
-		default:
-		}
+	// For the responder, a handshake ends with the first message that has the new keys.
+	if t == nil || isHandshake || t.receiver.Swap(receiver) != receiver || t.awaited.Load() {
+		wake(b.unexpected)
 	}
 }
 
@@ -115,10 +143,13 @@ func (b *watchedBind) Send(datagrams [][]byte, to conn.Endpoint) error {
 	if asks && t != nil {
 		if initiates {
 			t.initiated.Store(true)
+		} else {
+			t.carried.Store(true)
 		}
 		if t.askedAt.Load() == nil && time.Since(b.epoch)-time.Duration(t.receivedAt.Load()) > replyWindow {
 			t.askedAt.Store(new(time.Now()))
 		}
+		b.activity.note()
 	}
 	err := b.Bind.Send(datagrams, to)
 	if initiates && t != nil && err == nil {

@@ -15,6 +15,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"golang.zx2c4.com/wireguard/conn"
 	"golang.zx2c4.com/wireguard/device"
@@ -39,6 +40,8 @@ type Inside interface {
 type Change struct {
 	// Moved is set for another path, and clear for the same one that works again.
 	Moved bool
+	// Probe says nothing of the path. It asks TCP to find the connections that the peers have forgotten.
+	Probe bool
 	// Concerns tells whether a remote address is behind those peers. It is nil if
 	// the tunnel has no other peer.
 	Concerns func(remote netip.Addr) bool
@@ -69,8 +72,17 @@ type Tunnel struct {
 	ctx     context.Context
 	cancel  func()
 	running sync.WaitGroup
-	// unbound is set while the UDP socket could not be opened again.
+	// hostChanged signals that the host's routes may have changed, or that it may have slept.
+	hostChanged chan struct{}
+
+	// The rest belongs to the goroutine of follow.
+
+	// unbound is set while the UDP socket has to be opened again.
 	unbound bool
+	// checkAt is the time of the next check, unless it is zero.
+	checkAt time.Time
+	// asleep is what the host's function of that name gave at the last wake.
+	asleep time.Duration
 }
 
 // Open binds the tunnel's UDP port, and follows the host's moves until Close.
@@ -81,7 +93,7 @@ func Open(config Config) (*Tunnel, error) {
 	if err != nil {
 		return nil, errors.Join(err, config.Inside.Close())
 	}
-	t, err := open(config, newSocket(answers || len(config.File.Peers) == 0), realHost)
+	t, err := open(config, newSocket(answers || len(config.File.Peers) == 0), realHost(config.File.FwMark))
 	if err != nil {
 		return nil, errors.Join(err, claim.Close())
 	}
@@ -91,11 +103,12 @@ func Open(config Config) (*Tunnel, error) {
 
 func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
 	t := &Tunnel{config: config, host: host, bind: newWatchedBind(bind), calls: make(chan func())}
+	t.hostChanged, t.asleep = make(chan struct{}, 1), host.asleep()
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.peers.Store(new([]*peer))
 	// wireguard-go logs an error for each packet that it cannot send, which is all of them in an outage.
 	silent := &device.Logger{Verbosef: device.DiscardLogf, Errorf: device.DiscardLogf}
-	t.device = device.NewDevice(insideDevice{config.Inside, config.MTU, make(chan tun.Event)}, t.bind, silent)
+	t.device = device.NewDevice(insideDevice{config.Inside, config.MTU, make(chan tun.Event), &t.bind.activity}, t.bind, silent)
 	err := t.device.IpcSet(interfaceSettings(config.File))
 	if err == nil {
 		err = explainBind(config.File, t.device.Up())
@@ -109,6 +122,7 @@ func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
 	}
 	t.running.Go(t.follow)
 	t.running.Go(t.watchHost)
+	t.running.Go(t.awaitHostChanges)
 	return t, nil
 }
 
@@ -177,8 +191,14 @@ func (t *Tunnel) call(f func()) bool {
 // insideDevice is an [Inside] as wireguard-go takes it.
 type insideDevice struct {
 	Inside
-	mtu    int
-	events chan tun.Event
+	mtu      int
+	events   chan tun.Event
+	activity *activity
+}
+
+func (d insideDevice) Read(packets [][]byte, sizes []int, offset int) (int, error) {
+	defer d.activity.note()
+	return d.Inside.Read(packets, sizes, offset)
 }
 
 func (insideDevice) File() *os.File             { return nil }

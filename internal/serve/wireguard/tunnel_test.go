@@ -11,6 +11,7 @@ import (
 	"golang.zx2c4.com/wireguard/device"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
 	"github.com/uto-stack/uto-stack/watch"
 )
 
@@ -142,10 +143,10 @@ func TestNewAddressIsOneMoveWhetherOrNotTheWatcherSeesIt(t *testing.T) {
 	roam(t, func(t *testing.T, laptop, gateway *machine) {
 		start := time.Now()
 		laptop.setAddrs(train)
-		time.Sleep(checkInterval + 2*oneWay)
+		time.Sleep(routeDelay + 2*oneWay)
 		laptop.events <- watch.Moved
 		time.Sleep(2 * oneWay)
-		expectChange(t, laptop, true, start, 0, checkInterval)
+		expectChange(t, laptop, true, start, 0, routeDelay)
 		expectOpen(t, laptop, gateway)
 	})
 }
@@ -172,7 +173,8 @@ func TestEndOfAnOutageThatNoLinkShowsIsFoundWithinARekeyTimeout(t *testing.T) {
 			laptop.with(func() { laptop.cut = false })
 			time.Sleep(2 * device.RekeyTimeout)
 			expectChange(t, laptop, false, start, 0, device.RekeyTimeout+2*oneWay)
-			expectChange(t, gateway, false, start, 0, device.RekeyTimeout+oneWay)
+			// In a long outage, the laptop goes on to other ports.
+			expectChange(t, gateway, length > time.Minute, start, 0, device.RekeyTimeout+oneWay)
 			expectOpen(t, laptop, gateway)
 		})
 	}
@@ -197,7 +199,8 @@ func TestPausesInAConversationAreNoOutage(t *testing.T) {
 func TestWakeHandshakesThoughTheKeysLookYoung(t *testing.T) {
 	roam(t, func(t *testing.T, laptop, gateway *machine) {
 		start := time.Now()
-		laptop.tunnel.call(laptop.tunnel.onWake)
+		laptop.with(func() { laptop.slept += time.Hour })
+		wake(laptop.notices)
 		time.Sleep(4 * oneWay)
 		expectChange(t, laptop, false, start, 2*oneWay, 2*oneWay)
 		expectOpen(t, laptop, gateway)
@@ -295,9 +298,9 @@ func TestMoveOfOnePeerConcernsItAloneAndForgedDatagramsNone(t *testing.T) {
 func TestPacketsThatGetNoAnswerMoveNothing(t *testing.T) {
 	roam(t, func(t *testing.T, laptop, gateway *machine) {
 		laptop.setAddrs(office, "2001:db8:1::2")
-		for range 30 {
+		for range 300 {
 			laptop.sendTo(gateway)
-			time.Sleep(time.Second)
+			time.Sleep(time.Second / 10)
 		}
 		if slices.ContainsFunc(laptop.takeChanges(), func(c timedChange) bool { return c.Moved }) {
 			t.Error("the laptop left an address that works")
@@ -313,4 +316,136 @@ func TestKeyServesOneTunnelOfAHostAtATime(t *testing.T) {
 	must.FailWith(t, err, "wireguard add")
 	must.Succeed(t, first.Close())
 	must.Succeed(t, must.Get(claimKey(key)).Close())
+}
+
+func TestPeerThatRestartsIsProbedAtOnce(t *testing.T) {
+	for _, listenPort := range []uint16{0, 51821} {
+		roam(t, func(t *testing.T, laptop, gateway *machine) {
+			laptop.file.ListenPort = listenPort
+			for range 2 {
+				laptop.restart(t)
+				time.Sleep(time.Second)
+				if probes := gateway.takeProbes(); len(probes) != 1 {
+					t.Errorf("with ListenPort %d, the gateway had TCP probe %d times, want once", listenPort, len(probes))
+				}
+			}
+		})
+	}
+}
+
+// keepIdleConnection stands for TCP: each probe is a packet, which a gateway that gets it answers.
+func keepIdleConnection(length time.Duration, laptop, gateway *machine) (answered int) {
+	for end := time.Now().Add(length); time.Now().Before(end); time.Sleep(oneWay) {
+		if laptop.takeProbes() == nil {
+			continue
+		}
+		before := gateway.packets()
+		laptop.sendTo(gateway)
+		time.Sleep(oneWay + slack)
+		if gateway.packets() > before {
+			gateway.sendTo(laptop)
+			answered++
+		}
+	}
+	return answered
+}
+
+func TestIdleLaptopFindsOutThatTheGatewayRestarted(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		if answered := keepIdleConnection(10*time.Minute+time.Second, laptop, gateway); answered < 30 || answered > 36 {
+			t.Errorf("%d probes in 10 minutes, want one in %v and one for each handshake", answered, probeInterval)
+		}
+		expectNoChange(t, laptop, gateway)
+		gateway.restart(t)
+		if keepIdleConnection(probeInterval+3*time.Second, laptop, gateway) == 0 {
+			t.Error("no probe has reached the new gateway")
+		}
+	})
+}
+
+func TestIdleTunnelNeverWakes(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		wakeups := func() int { return laptop.wakeups + gateway.wakeups }
+		time.Sleep(3 * probeInterval)
+		before := laptop.count(wakeups)
+		time.Sleep(time.Hour)
+		if n := laptop.count(wakeups) - before; n != 0 {
+			t.Errorf("the two ends woke %d times", n)
+		}
+
+		// Nor does a gateway wake for a peer that has gone.
+		laptop.with(func() { laptop.cut = true })
+		gateway.sendTo(laptop)
+		time.Sleep(5 * time.Minute)
+		before = laptop.count(wakeups)
+		time.Sleep(time.Hour)
+		if n := laptop.count(wakeups) - before; n != 0 {
+			t.Errorf("the gateway woke %d times for a silent peer", n)
+		}
+	})
+}
+
+func TestProcessThatIsHeldUpReportsNothing(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		time.Sleep(time.Second)
+		laptop.sendTo(gateway)
+		time.Sleep(slack)
+		laptop.tunnel.call(func() { time.Sleep(3 * time.Second) })
+		// The answer is read just after the process goes on.
+		time.Sleep(3 * time.Second)
+		gateway.sendTo(laptop)
+		time.Sleep(oneWay + slack)
+		laptop.sendTo(gateway)
+		time.Sleep(time.Second / 2)
+		expectNoChange(t, laptop)
+	})
+}
+
+func TestStuckPortIsLeftUnlessTheFileFixesIt(t *testing.T) {
+	for _, listenPort := range []uint16{0, 51821} {
+		roam(t, func(t *testing.T, laptop, gateway *machine) {
+			laptop.file.ListenPort = listenPort
+			laptop.restart(t)
+			for range 2 {
+				time.Sleep(2 * time.Second)
+				stuck := netip.AddrPortFrom(netip.MustParseAddr(office), laptop.boundPort())
+				laptop.with(func() { laptop.stuck = stuck })
+				laptop.sendTo(gateway)
+				time.Sleep(15 * time.Second)
+				if listenPort == 0 {
+					expectOpen(t, laptop, gateway)
+				} else if got := laptop.boundPort(); got != listenPort {
+					t.Errorf("the port is %d, want the file's", got)
+				}
+			}
+		})
+	}
+}
+
+func TestDeadPeerSeldomMovesThePortOfOneThatWorks(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		dead := wgconf.Peer{PublicKey: laptop.add("10.0.0.9").public, Endpoint: "192.0.2.99:51820"}
+		must.Succeed(t, laptop.tunnel.SetPeers(append(laptop.file.Peers, dead)))
+		time.Sleep(100 * time.Second)
+		if moves := len(gateway.takeChanges()); moves == 0 || moves > 4 {
+			t.Errorf("the gateway saw %d moves, want a few", moves)
+		}
+		expectOpen(t, laptop, gateway)
+	})
+}
+
+func TestSilenceAfterTheDateWentBackIsExplained(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, _ *machine) {
+		laptop.tunnel.call(func() {
+			p := (*laptop.tunnel.peers.Load())[0]
+			p.attempts = attemptsBeforeWarning
+			laptop.tunnel.warnOfSilence(p)
+			p.handshakeAt = time.Now().Add(time.Hour)
+			laptop.tunnel.warnOfSilence(p)
+		})
+		synctest.Wait()
+		if len(laptop.log) != 1 || !strings.Contains(laptop.log[0], "date has gone back") {
+			t.Errorf("the log is %q", laptop.log)
+		}
+	})
 }
