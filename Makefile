@@ -29,7 +29,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 
 # The packages of gVisor that hold glue.
 GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils \
-	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/fsimpl/host pkg/sentry/syscalls/linux \
+	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/fsimpl/host pkg/sentry/fsimpl/devpts pkg/sentry/syscalls/linux \
 	pkg/sentry/kernel pkg/sentry/time pkg/sentry/platform/systrap)
 
 .PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean

@@ -1,9 +1,15 @@
 package fork
 
-const hostFilesPackage = "pkg/sentry/fsimpl/host"
+const (
+	hostFilesPackage = "pkg/sentry/fsimpl/host"
+	ptyPackage       = "pkg/sentry/fsimpl/devpts"
+)
 
-// hasNamelessTerminal holds where the host's terminal has no node in /dev/pts.
-const hasNamelessTerminal = "!" + hostFilesPackage + ":TTYNode"
+// The newer gVisor has mended both of these.
+const (
+	hasNamelessTerminal = "!" + hostFilesPackage + ":TTYNode"
+	hasPartialPTYs      = "!lineDiscipline.replicaHungUp"
+)
 
 // programEdits mend what ordinary programs need, and gVisor does otherwise than Linux.
 var programEdits = []edit{
@@ -22,6 +28,8 @@ var programEdits = []edit{
 		"terminal's name", hostFilesPackage, onlyWhen(hasNamelessTerminal, beforeCall("filesystem.PrependPath", "b.PrependComponent")),
 		"if inode == console { b.PrependComponent(consolePath); return vfs.PrependPathSyntheticError{} }",
 	},
+	// Otherwise the terminal is no device after the chmod of screen or mesg.
+	{"terminal's mode", hostFilesPackage, afterCall("inode.SetStat", "vfs.CheckSetStat"), "s.Mode |= uint16(hostStat.Mode & linux.S_IFMT)"},
 	{
 		"tcflush and tcdrain", hostFilesPackage, atStart("TTYFileDescription.Ioctl"),
 		"if request := args[1].Uint(); request == linux.TCFLSH || request == linux.TCSBRK { return 0, t.flushOrDrain(args) }",
@@ -29,5 +37,19 @@ var programEdits = []edit{
 	{
 		"termios2", syscallPackage, onlyWhen("!pkg/abi/linux:TCGETS2", beforeCall("Ioctl", "file.Ioctl")),
 		"if olderRequests[args[1].Uint()] != 0 { return 0, nil, ioctlTermios2(t, file, sysno, args) }",
+	},
+
+	{
+		"Ctrl-C typed", ptyPackage, onlyWhen(hasPartialPTYs, beforeCall("inputQueueTransformer.transform", "l.peek")),
+		"if l.takeSignalCharacter(q, buf[0]) { buf, ret = buf[1:], ret+1; continue }",
+	},
+	{"window resized", ptyPackage, onlyWhen(hasPartialPTYs, atStart("lineDiscipline.setWindowSize")), "defer l.signalIfResized(l.currentSize())"},
+	{"master closed", ptyPackage, onlyWhen(hasPartialPTYs, atStart("rootInode.masterClose")), "defer t.hangUp()"},
+	{"no replica yet", ptyPackage, onlyWhen(hasPartialPTYs, field("lineDiscipline")), "awaitsReplica bool"},
+	{"master opened", ptyPackage, onlyWhen(hasPartialPTYs, afterCall("rootInode.allocateTerminal", "newLineDiscipline")), "t.ld.awaitReplica()"},
+	{"replica opened", ptyPackage, onlyWhen(hasPartialPTYs, afterCall("lineDiscipline.replicaOpen", "l.termiosMu.Lock")), "l.onReplicaOpen()"},
+	{
+		"replica's tcflush and tcdrain", ptyPackage, onlyWhen(hasPartialPTYs, atStart("replicaFileDescription.Ioctl")),
+		"if request := args[1].Uint(); request == linux.TCFLSH || request == linux.TCSBRK { rfd.inode.t.ld.flushOrDrain(args); return 0, nil }",
 	},
 }
