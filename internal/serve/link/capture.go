@@ -21,6 +21,7 @@ type capture struct {
 	file   *os.File
 	writer *pcap.Writer
 	log    func(line string)
+	closed bool
 }
 
 func createCapture(path string, ethernet bool, log func(line string)) (*capture, error) {
@@ -43,7 +44,7 @@ func (c *capture) record(parts ...[]byte) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.writer.Err != nil {
+	if c.closed || c.writer.Err != nil {
 		return
 	}
 	c.writer.Record(time.Now(), 0, parts...)
@@ -59,6 +60,7 @@ func (c *capture) close() error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.closed = true
 	if err := cmp.Or(c.writer.Err, c.file.Close()); err != nil {
 		return fmt.Errorf("the capture is incomplete: %w: make room, or give --pcap another file", err)
 	}
