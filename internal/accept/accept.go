@@ -47,3 +47,14 @@ func All[T any](ctx context.Context, next func() (T, error), report func(error))
 		}
 	}
 }
+
+// Listener is for [net/http.Server], whose own loop ends at a lack of memory or buffers.
+type Listener struct{ net.Listener }
+
+// Accept fails only once the listener is closed.
+func (l Listener) Accept() (net.Conn, error) {
+	for c := range All(context.Background(), l.Listener.Accept, nil) {
+		return c, nil
+	}
+	return nil, net.ErrClosed
+}

@@ -2,6 +2,7 @@ package accept
 
 import (
 	"context"
+	"errors"
 	"net"
 	"slices"
 	"syscall"
@@ -34,4 +35,23 @@ func TestFailuresBackOffUntilTheContextEnds(t *testing.T) {
 			t.Errorf("%d calls in a minute, want about one a second", calls)
 		}
 	})
+}
+
+type failingListener struct {
+	net.Listener
+	results []error
+}
+
+func (l *failingListener) Accept() (_ net.Conn, err error) {
+	err, l.results = l.results[0], l.results[1:]
+	return nil, err
+}
+
+func TestListenerFailsOnlyOnceItIsClosed(t *testing.T) {
+	l := Listener{&failingListener{results: []error{syscall.ENOBUFS, nil, syscall.ENOMEM, net.ErrClosed}}}
+	for _, want := range []error{nil, net.ErrClosed} {
+		if _, err := l.Accept(); !errors.Is(err, want) {
+			t.Errorf("got %v, want %v", err, want)
+		}
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/accept"
 	"github.com/uto-stack/uto-stack/internal/control/metrics"
 )
 
@@ -62,7 +63,7 @@ func listen(path string, handler http.Handler) (*Server, error) {
 	}
 	go func() {
 		defer close(server.done)
-		_ = server.http.Serve(l) // retries on EMFILE, and returns on Close
+		_ = server.http.Serve(accept.Listener{Listener: l}) // returns on Close
 	}()
 	return server, nil
 }

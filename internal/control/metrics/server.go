@@ -6,6 +6,8 @@ import (
 	"net"
 	"net/http"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/accept"
 )
 
 // requestTimeout frees the descriptor of a client that stalls or idles.
@@ -30,7 +32,7 @@ func Serve(l net.Listener, source Source) *Server {
 	}
 	go func() {
 		defer close(server.done)
-		_ = server.http.Serve(l) // retries on EMFILE, and returns on Close
+		_ = server.http.Serve(accept.Listener{Listener: l}) // returns on Close
 	}()
 	return server
 }
