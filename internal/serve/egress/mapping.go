@@ -214,7 +214,7 @@ func (m *mapping) receive() {
 		switch err := m.socket.receive(deliver); {
 		case errors.Is(err, net.ErrClosed):
 			return
-		case err != nil && !errors.Is(err, os.ErrDeadlineExceeded):
+		case !errors.Is(err, os.ErrDeadlineExceeded):
 			// Go's poller refuses to wait while a socket has an error and a full send buffer.
 			time.Sleep(10 * time.Millisecond)
 		}
