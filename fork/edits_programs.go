@@ -43,6 +43,7 @@ var programEdits = []edit{
 		"Ctrl-C typed", ptyPackage, onlyWhen(hasPartialPTYs, beforeCall("inputQueueTransformer.transform", "l.peek")),
 		"if l.takeSignalCharacter(q, buf[0]) { buf, ret = buf[1:], ret+1; continue }",
 	},
+	{"poll after Ctrl-D", ptyPackage, beforeCall("queue.readReadiness", "len"), "if q.readable { return waiter.ReadableEvents }"},
 	{"window resized", ptyPackage, onlyWhen(hasPartialPTYs, atStart("lineDiscipline.setWindowSize")), "defer l.signalIfResized(l.currentSize())"},
 	{"master closed", ptyPackage, onlyWhen(hasPartialPTYs, atStart("rootInode.masterClose")), "defer t.hangUp()"},
 	{"no replica yet", ptyPackage, onlyWhen(hasPartialPTYs, field("lineDiscipline")), "awaitsReplica bool"},

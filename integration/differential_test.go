@@ -63,7 +63,7 @@ func (o *office) try(script string, sandboxed bool) outcome {
 	l.run("install", "-d", "-o", "nobody", there)
 	command := []string{"-C", here, "--default-signal", "TERM=xterm", "THERE=" + there}
 	if sandboxed {
-		command = append(command, binary, "run", "--wireguard", filepath.Join(l.home, "laptop.conf"), "--writable", ".", "--")
+		command = append(command, binary, "run", "--wireguard", filepath.Join(l.home, "laptop.conf"), "--writable", ".", "--wait-all", "--")
 	} else {
 		l.nameServers = []string{originIPv4} // The tunnel's is the gateway.
 	}

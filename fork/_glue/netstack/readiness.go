@@ -5,11 +5,15 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 )
 
-// falseEvents returns what gVisor would wrongly report of a connection that has ended cleanly.
-// It calls that ready for anything, and at POLLERR a program such as nc discards the unread data.
+// falseEvents returns what gVisor would wrongly report of a connection that has ended, which it calls ready
+// for anything. It has no urgent data. And at POLLERR after a clean end, nc discards the unread data.
 func (s *sock) falseEvents() waiter.EventMask {
-	if e, ok := s.Endpoint.(*tcp.Endpoint); ok && (e.EndpointState() == tcp.StateClose || e.EndpointState() == tcp.StateTimeWait) {
-		return waiter.EventErr | waiter.EventPri
+	e, ok := s.Endpoint.(*tcp.Endpoint)
+	switch {
+	case !ok:
+		return 0
+	case e.EndpointState() == tcp.StateClose || e.EndpointState() == tcp.StateTimeWait:
+		return waiter.EventPri | waiter.EventErr
 	}
-	return 0
+	return waiter.EventPri
 }

@@ -5,6 +5,10 @@ import fcntl, os, pty, select, signal, struct, termios, tty
 master = os.open("/dev/ptmx", os.O_RDWR)
 print("before any replica:", select.select([master], [], [], 0)[0])
 
+master, replica = pty.openpty()
+os.write(master, b"\x04")
+print("Ctrl-D is seen:", select.select([replica], [], [], 10)[0] != [])
+
 ready, announce = os.pipe()
 pid, master = pty.fork()
 if pid == 0:
