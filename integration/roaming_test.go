@@ -155,7 +155,9 @@ func TestRestartOfEitherEndResetsIdleConnectionsAtTheOther(t *testing.T) {
 	n := newInternet(t)
 	crashGateway := n.gateway.serveUntilCrash(gatewayFlags)
 	l := n.addLaptop(3, "laptop.conf")
-	l.write("laptop.conf", strings.Replace(l.read("laptop.conf"), "[Interface]\n", "[Interface]\nListenPort = 51821\n", 1))
+	// With a second peer, each report must pick its connections.
+	secondPeer := "[Peer]\nPublicKey = " + strings.Repeat("B", 42) + "A=\nAllowedIPs = 192.0.2.0/24\n"
+	l.write("laptop.conf", strings.Replace(l.read("laptop.conf"), "[Interface]\n", "[Interface]\nListenPort = 51821\n", 1)+secondPeer)
 	origin := n.origin.listen(":80")
 
 	crash := l.serveUntilCrash(downloaderFlags)
