@@ -333,6 +333,21 @@ func TestPeerThatRestartsIsProbedAtOnce(t *testing.T) {
 	}
 }
 
+func TestHandshakeThatEndsLateIsFollowedByAProbe(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		laptop.restart(t)
+		time.Sleep(2*oneWay + slack)
+		laptop.with(func() { laptop.cut = true }) // The first message with the new keys is lost.
+		time.Sleep(2 * time.Second)
+		laptop.with(func() { laptop.cut = false })
+		laptop.sendTo(gateway)
+		time.Sleep(oneWay + slack)
+		if probes := gateway.takeProbes(); len(probes) != 1 {
+			t.Errorf("the gateway had TCP probe %d times, want once", len(probes))
+		}
+	})
+}
+
 // keepIdleConnection stands for TCP: each probe is a packet, which a gateway that gets it answers.
 func keepIdleConnection(length time.Duration, laptop, gateway *machine) (answered int) {
 	for end := time.Now().Add(length); time.Now().Before(end); time.Sleep(oneWay) {
