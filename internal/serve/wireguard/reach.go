@@ -203,12 +203,13 @@ func (t *Tunnel) warnOfSilence(p *peer) {
 	}
 	p.warned = true
 	why := "check that it runs, that UDP reaches its port, and that the two files have each other's keys"
-	if !p.handshakeAt.IsZero() {
+	switch {
+	case !p.handshakeAt.IsZero():
 		why = fmt.Sprintf("this host's date has gone back, and the peer refuses its handshakes until %s: correct the date, or restart the peer",
 			p.handshakeAt.Format(time.DateTime))
-	} else if p.addrs == nil {
+	case p.addrs == nil:
 		why = "its name has no address: check the name, and the host's network"
-	} else if !p.endpoint.IsValid() {
+	case !p.endpoint.IsValid():
 		why = "the host has no route to it: check the host's network"
 	}
 	t.config.Log(fmt.Sprintf("warning: the WireGuard peer %s has not answered, and is still being tried: %s", p.Endpoint, why))
