@@ -33,6 +33,7 @@ type office struct {
 
 func newOffice(t *testing.T) *office {
 	n := newInternet(t)
+	n.gateway.sysctl("ipv4/ping_group_range=65534 65534")
 	n.gateway.serveAsUser(gatewayFlags)
 	l := n.addLaptop(3, "laptop.conf")
 	l.user = "me" // screen denies everything to a user named nobody

@@ -80,7 +80,7 @@ func New(ctx context.Context, s *stack.Stack, config Config) *Gateway {
 
 // Attach adds the link to the stack, and accepts its packets for every destination.
 func (g *Gateway) Attach(link stack.Link) error {
-	filter := newFilter(link.Endpoint, g.config.Policy)
+	filter := newFilter(link.Endpoint, g.config.Policy, g.handleEcho)
 	link.Endpoint = filter
 	if err := g.stack.Attach(link); err != nil {
 		return err

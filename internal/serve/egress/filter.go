@@ -17,11 +17,15 @@ import (
 type filter struct {
 	nested.Endpoint
 	policy     Policy
+	handleEcho func(packet []byte) bool
 	dispatcher gvisorstack.NetworkDispatcher
 }
 
-func newFilter(link gvisorstack.LinkEndpoint, policy Policy) *filter {
-	f := &filter{policy: policy}
+// relayed is the owner of a packet that the gateway passes on from another host.
+type relayed struct{ tcpip.PacketOwner }
+
+func newFilter(link gvisorstack.LinkEndpoint, policy Policy, handleEcho func([]byte) bool) *filter {
+	f := &filter{policy: policy, handleEcho: handleEcho}
 	f.Init(link, f)
 	return f
 }
@@ -38,11 +42,14 @@ func (f *filter) start() { f.Endpoint.Attach(f.dispatcher) }
 // DeliverNetworkPacket drops a packet from a loopback address (RFC 1122, 3.2.1.3).
 // gVisor's own check is off, because it also drops those to one.
 func (f *filter) DeliverNetworkPacket(protocol tcpip.NetworkProtocolNumber, pkt *gvisorstack.PacketBuffer) {
+	var isICMP bool
 	switch protocol {
 	case header.IPv4ProtocolNumber:
-		if h, ok := pkt.Data().PullUp(header.IPv4MinimumSize); !ok || header.IsV4LoopbackAddress(header.IPv4(h).SourceAddress()) {
+		h, ok := pkt.Data().PullUp(header.IPv4MinimumSize)
+		if !ok || header.IsV4LoopbackAddress(header.IPv4(h).SourceAddress()) {
 			return
 		}
+		isICMP = header.IPv4(h).TransportProtocol() == header.ICMPv4ProtocolNumber
 	case header.IPv6ProtocolNumber:
 		h, ok := pkt.Data().PullUp(header.IPv6MinimumSize)
 		if !ok {
@@ -52,6 +59,10 @@ func (f *filter) DeliverNetworkPacket(protocol tcpip.NetworkProtocolNumber, pkt 
 		if source := addr(header.IPv6(h).SourceAddress()); source.IsLoopback() || source.Is4In6() {
 			return
 		}
+		isICMP = header.IPv6(h).TransportProtocol() == header.ICMPv6ProtocolNumber
+	}
+	if isICMP && f.handleEcho(pkt.Data().AsRange().ToSlice()) {
+		return
 	}
 	f.Endpoint.DeliverNetworkPacket(protocol, pkt)
 }
@@ -84,7 +95,7 @@ func (f *filter) correct(pkt *gvisorstack.PacketBuffer) bool {
 	case header.ARPProtocolNumber:
 		return f.correctARP(pkt.NetworkHeader().Slice())
 	case header.IPv6ProtocolNumber:
-		return f.correctIPv6(pkt)
+		return pkt.Owner == relayed{} || f.correctIPv6(pkt)
 	}
 	return true // gVisor answers IPv4's pings only for its own addresses.
 }

@@ -21,7 +21,7 @@ type Caps struct {
 	// Connections counts those that are opening too. Opening counts from the
 	// SYN until both the dial and the handshake have ended.
 	Connections, Opening int
-	// Mappings is of UDP, and Queries is the DNS queries that await an answer.
+	// Mappings is of UDP, and Queries is the DNS queries, or the pings, that await an answer.
 	Mappings, Queries int
 	// Destinations is the addresses that all of the peer's mappings accept datagrams from.
 	Destinations int
@@ -54,6 +54,7 @@ const (
 	opening
 	mappings
 	queries
+	pings
 	destinations
 	kinds
 )
@@ -91,6 +92,7 @@ func newPeers(c Config) *peers {
 		opening:      {"connections that are opening", relay.NewLimit(maxOpening), c.Caps.Opening},
 		mappings:     {"UDP mappings", c.Descriptors.Part(maxMappings), c.Caps.Mappings},
 		queries:      {"unanswered DNS queries", c.Descriptors, c.Caps.Queries},
+		pings:        {"unanswered pings", c.Descriptors, c.Caps.Queries},
 		destinations: {"UDP destinations", relay.NewLimit(c.Buffers.Size() / 4 / destinationSize), c.Caps.Destinations},
 	}}
 }

@@ -102,8 +102,7 @@ func (g *Gateway) sendError(f flow, e icmpError, data []byte) {
 		icmp.SetType(header.ICMPv4Type(e.kind))
 		icmp.SetCode(header.ICMPv4Code(e.code))
 		icmp.SetMTU(uint16(e.mtu))
-		body := quote(ip)
-		g.write(f, header.ICMPv4ProtocolNumber, icmp, body, func(uint16) { icmp.SetChecksum(header.ICMPv4Checksum(icmp, checksum.Checksum(body, 0))) })
+		g.writeICMP(f, icmp, quote(ip))
 		return
 	}
 	ip, icmp := make(header.IPv6, header.IPv6MinimumSize), make(header.ICMPv6, header.ICMPv6MinimumSize)
@@ -111,9 +110,21 @@ func (g *Gateway) sendError(f flow, e icmpError, data []byte) {
 	icmp.SetType(header.ICMPv6Type(e.kind))
 	icmp.SetCode(header.ICMPv6Code(e.code))
 	icmp.SetMTU(e.mtu)
-	body := quote(ip)
-	g.write(f, header.ICMPv6ProtocolNumber, icmp, body, func(pseudoHeader uint16) {
-		icmp.SetChecksum(^checksum.Checksum(body, checksum.Checksum(icmp, pseudoHeader)))
+	g.writeICMP(f, icmp, quote(ip))
+}
+
+// writeICMP fills in the checksum, which both families have in the same place.
+func (g *Gateway) writeICMP(f flow, icmp, data []byte) {
+	protocol := header.ICMPv6ProtocolNumber
+	if f.to.Addr().Is4() {
+		protocol = header.ICMPv4ProtocolNumber
+	}
+	g.write(f, protocol, icmp, data, func(pseudoHeader uint16) {
+		if f.to.Addr().Is4() { // Only ICMPv6 covers it (RFC 4443, 2.3).
+			pseudoHeader = 0
+		}
+		header.ICMPv4(icmp).SetChecksum(0)
+		header.ICMPv4(icmp).SetChecksum(^checksum.Checksum(data, checksum.Checksum(icmp, pseudoHeader)))
 	})
 }
 
@@ -139,6 +150,6 @@ func (g *Gateway) write(f flow, protocol tcpip.TransportProtocolNumber, transpor
 	})
 	defer pkt.DecRef()
 	copy(pkt.TransportHeader().Push(len(transport)), transport)
-	pkt.TransportProtocolNumber = protocol
+	pkt.TransportProtocolNumber, pkt.Owner = protocol, relayed{}
 	_ = route.WritePacket(gvisorstack.NetworkHeaderParams{Protocol: protocol, TTL: route.DefaultTTL()}, pkt)
 }
