@@ -45,7 +45,9 @@ func addLink(client *urpc.Client, link *stackcalls.Link) error {
 	socket := os.NewFile(uintptr(link.FD), "link")
 	defer socket.Close()
 	device := sandbox.FDBasedLink{
-		Name: link.Name, MTU: link.MTU, NumChannels: 1, ProcessorsPerChannel: 1, QDisc: config.QDiscFIFO,
+		Name: link.Name, MTU: link.MTU, NumChannels: 1, ProcessorsPerChannel: 1,
+		// The socket is the queue. With another before it, the launcher could not tell when the last packet has left.
+		QDisc:      config.QDiscNone,
 		GSOMaxSize: gsoMaxSize,
 		// The tunnel has authenticated each packet. Without this, the stack would drop the
 		// segments that the launcher has joined, whose checksums no longer fit.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/rawfile"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/uto-stack/uto-stack/internal/serve/offload"
@@ -29,9 +30,10 @@ var noOffloads [offload.HeaderSize]byte
 // no device and no privilege. It implements wireguard.Inside. A message costs both ends about
 // the same whatever its size, so TCP's segments cross it joined, and are cut here.
 type packetSocket struct {
-	file   *os.File
-	raw    syscall.RawConn
-	closed atomic.Bool
+	file    *os.File
+	raw     syscall.RawConn
+	closed  atomic.Bool
+	inbound coalescer
 	// message and cutter belong to Read.
 	message []byte
 	cutter  offload.Cutter
@@ -53,6 +55,7 @@ func newPacketPair() (ours *packetSocket, theirs *os.File, err error) {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, pairBuffer)
 	}
 	ours = &packetSocket{file: os.NewFile(uintptr(pair[0]), "link"), message: make([]byte, largestMessage)}
+	ours.inbound.send = ours.send
 	theirs = os.NewFile(uintptr(pair[1]), "link")
 	if ours.raw, err = ours.file.SyscallConn(); err != nil {
 		closeAll(ours.file, theirs)
@@ -117,19 +120,34 @@ func (s *packetSocket) isDrained() bool {
 
 // Write waits for room, so no packet is lost on the way into the sandbox.
 func (s *packetSocket) Write(packets [][]byte, offset int) (int, error) {
-	message := [][]byte{noOffloads[:]}
-	for parts := range offload.Join(packets, offset) {
-		var err error
-		message = append(message[:1], parts...)
-		waitErr := s.raw.Write(func(fd uintptr) bool {
-			_, err = unix.SendmsgBuffers(int(fd), message, nil, nil, unix.MSG_NOSIGNAL)
-			return !errors.Is(err, unix.EAGAIN)
-		})
-		if err := s.failure(waitErr, err); err != nil {
-			return 0, err
-		}
+	if err := s.inbound.write(noOffloads[:], offload.Join(packets, offset)); err != nil {
+		return 0, err
 	}
 	return len(packets), nil
+}
+
+// send makes one system call of all messages, so that the sandbox wakes once.
+func (s *packetSocket) send(messages [][]byte) error {
+	vectors, headers := make([]unix.Iovec, len(messages)), make([]rawfile.MMsgHdr, len(messages))
+	for i, message := range messages {
+		vectors[i] = rawfile.IovecFromBytes(message)
+		headers[i].Msg = unix.Msghdr{Iov: &vectors[i], Iovlen: 1}
+	}
+	var err error
+	waitErr := s.raw.Write(func(fd uintptr) bool {
+		for len(headers) > 0 && err == nil {
+			switch sent, errno := rawfile.NonBlockingSendMMsg(int(fd), headers); errno {
+			case 0:
+				headers = headers[sent:]
+			case unix.EAGAIN:
+				return false
+			default:
+				err = errno
+			}
+		}
+		return true
+	})
+	return s.failure(waitErr, err)
 }
 
 // failure returns os.ErrClosed after Close, as wireguard-go takes that for a clean end.

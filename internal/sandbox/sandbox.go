@@ -179,7 +179,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		}
 		start = func(cmd *exec.Cmd) error {
 			inNamespaces(cmd, append([]string{r.dir}, cmd.Args...)...)
-			return cmd.Start()
+			return startWithTimerSlack(cmd)
 		}
 	} else if c.Watch {
 		if c.Netns != "" {

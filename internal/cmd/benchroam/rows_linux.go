@@ -139,13 +139,20 @@ func bulkLines() []*line {
 			return rateFrom(time.Now().Add(time.Second), receiver), nil
 		})
 	})
-	lines := linesOf(entries)
+	return slices.Concat(linesOf(entries),
+		ratios(entries, oursServe, rivalStack, "× the netstack", 1.5),
+		ratios(entries, oursRun, rivalStack, "× the netstack", 1.5),
+		ratios(entries, oursRun, rivalCUBIC, "× Linux CUBIC", 0.8))
+}
+
+// ratios compares two contestants run by run, in each direction.
+func ratios(entries []entry, who, whom contestant, unit string, least float64) (lines []*line) {
 	for _, rival := range entries {
 		for _, ours := range entries {
-			if rival.who != rivalStack || ours.work != rival.work || ours.who.gateway != utoServe {
+			if ours.who != who || rival.who != whom || ours.work != rival.work {
 				continue
 			}
-			ratio := &line{work: rival.work, contestant: ours.who.name, unit: "× the netstack", decimals: 2, target: atLeast(1.5)}
+			ratio := &line{work: rival.work, contestant: ours.who.name, unit: unit, decimals: 2, target: atLeast(least)}
 			for run, rate := range ours.values {
 				ratio.values = append(ratio.values, rate/rival.values[run])
 			}
