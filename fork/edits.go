@@ -51,6 +51,7 @@ var netstackEdits = []edit{
 	// Closing.
 	{"shutdown", tcpPackage, beforeCall("Endpoint.Shutdown", "e.shutdownLocked"), "flags = e.ext.onShutdown(flags)"},
 	{"socket closed", tcpPackage, afterCall("Endpoint.closeLocked", "e.closeNoShutdownLocked"), "e.ext.onClose()"},
+	{"data dropped", tcpPackage, atStart("Endpoint.purgeWriteQueue"), "e.reportUndelivered()"},
 	{"segment in TIME-WAIT", tcpPackage, beforeCall("Endpoint.handleTimeWaitSegments", "e.rcv.handleTimeWaitSegment"), "if e.ext != nil { if reopen := e.ext.onSegmentInTimeWait(s); reopen != nil { return false, reopen }; continue }"},
 
 	// Options.

@@ -85,7 +85,4 @@ var sandboxEdits = []edit{
 	{"sockets' flag", configPackage, atStart("RegisterFlags"), `flagSet.String("uto-sockets", "", "for uto-stack run: limit --host-uds=open to these sockets, as DEVICE:INODE,...")`},
 	{"gofer's sockets", commandPackage, atStart("Gofer.serve"), "conf.LimitSockets()"},
 	{"host's socket", goferPackage, afterCall("controlFDLisa.Connect", "fd.Node().FilePath"), "if !config.AllowSocket(fd.hostFD, &hostPath) { return -1, unix.EPERM }"},
-
-	// What "uto-stack run" reports when the program has ended.
-	{"data dropped", tcpPackage, atStart("Endpoint.purgeWriteQueue"), "e.reportUndelivered()"},
 }
