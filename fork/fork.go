@@ -18,8 +18,8 @@ import (
 
 	"github.com/aymanbagabas/go-udiff"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 var (

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 const gvisorModule = "gvisor.dev/gvisor"

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 func moduleWith(t *testing.T, files map[string]string) string {

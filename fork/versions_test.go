@@ -7,7 +7,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 // newerGVisor is the supported version that go.mod does not select. The test

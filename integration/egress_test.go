@@ -20,7 +20,7 @@ import (
 	"golang.org/x/net/ipv6"
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 // egressNetwork is a Linux peer whose default route is a gateway. The gateway's

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/accept"
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 // serveDNS says over UDP and TCP that far.example is 192.0.2.last.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/basestack"
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 // DialContext is [net.Dialer.DialContext] on the stack, and fits the field of that

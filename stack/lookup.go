@@ -9,7 +9,7 @@ import (
 	"net/netip"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 const dnsPort = 53

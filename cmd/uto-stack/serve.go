@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/uto-stack/uto-stack/internal/gateway"
+	"github.com/uto-stack/uto-stack/internal/link"
 	"github.com/uto-stack/uto-stack/internal/serve"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
@@ -35,7 +35,7 @@ func serveCommand() *cobra.Command {
 	flags.Var(repeated(&config.LinkOptions.HostAddrs, "CIDR", parsePrefix), "host-addr", "an address for the kernel's side of a tap or tun (repeats)")
 	flags.Var(repeated(&config.Forwards, "RULE", serve.ParseForward), "forward", "[HOST:]PORT=IP:PORT: listen on the host, dial through the stack (repeats)")
 	flags.Var(repeated(&config.Exposes, "RULE", serve.ParseExpose), "expose", "[IP:]PORT=[HOST:]PORT: listen in the stack, dial on the host (repeats)")
-	flags.Var(repeated(&config.Egress, "CIDR", egress.ParsePrefix), "egress", "be a gateway: dial these destinations on the host for the link's peers (repeats)")
+	flags.Var(repeated(&config.Egress, "CIDR", gateway.ParsePrefix), "egress", "be a gateway: dial these destinations on the host for the link's peers (repeats)")
 	flags.Var(single(&config.SOCKS, "ADDRESS", serve.ParseListen), "socks", "[HOST:]PORT: serve SOCKS5 on the host, dial through the stack")
 	flags.Var(repeated(&config.DNS, "SERVER", parseDNSServer), "dns", "IP[:PORT]: resolve the names of --socks there, through the stack (repeats)")
 	flags.Var(single(&config.MaxMemory, "SIZE", parseMemory), "max-memory", "the relays' memory, such as 512M or 2G (default half of the machine's)")

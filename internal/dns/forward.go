@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 const (

@@ -12,9 +12,9 @@ import (
 
 	"golang.org/x/net/dns/dnsmessage"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 	"github.com/uto-stack/uto-stack/internal/checks/fuzz"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 // newQuery returns a query with EDNS, the DO bit and a cookie.

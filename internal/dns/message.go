@@ -3,7 +3,7 @@ package dns
 import (
 	"golang.org/x/net/dns/dnsmessage"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 // typeIXFR is from RFC 1995, 3.

@@ -11,8 +11,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
 // failingListener and failingSocket fail at every other call.

@@ -13,7 +13,7 @@ import (
 	"gvisor.dev/gvisor/pkg/rawfile"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
-	"github.com/uto-stack/uto-stack/internal/serve/offload"
+	"github.com/uto-stack/uto-stack/internal/link/offload"
 )
 
 const (

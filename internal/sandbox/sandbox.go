@@ -53,7 +53,7 @@ type Config struct {
 	// account is nil for root, unless User names it.
 	account *account
 	// tunnel is nil if WireGuard is empty.
-	tunnel  *tunnel
+	tunnel  *wireGuard
 	sockets hostSockets
 }
 

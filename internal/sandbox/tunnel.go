@@ -10,8 +10,8 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/tunnel"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 const tunnelInterface = "eth0"
@@ -19,23 +19,23 @@ const tunnelInterface = "eth0"
 // maxRoutesText leaves room for the addresses in the runtime's argument, which Linux limits to 128 KiB.
 const maxRoutesText = 112 << 10
 
-// tunnel is the network of a run with --wireguard. WireGuard runs in the
+// wireGuard is the network of a run with --wireguard. WireGuard runs in the
 // launcher, which stays on the host's network, so the key never leaves it.
-type tunnel struct {
+type wireGuard struct {
 	path string
 	file *wgconf.File
 	// device and the link's two ends are nil until open.
-	device     *wireguard.Tunnel
+	device     *tunnel.Tunnel
 	ownEnd     *packetSocket
 	sandboxEnd *os.File
 }
 
-func readTunnel(path string, say func(string)) (*tunnel, error) {
+func readTunnel(path string, say func(string)) (*wireGuard, error) {
 	file, err := wgconf.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	t := &tunnel{path: path, file: file}
+	t := &wireGuard{path: path, file: file}
 	routes := t.routes()
 	if text, _ := json.Marshal(routes); len(text) > maxRoutesText { // Prefixes always marshal.
 		return nil, fmt.Errorf("%s: its %d AllowedIPs are above run's limit of %d KiB as text: join them into shorter prefixes", path, len(routes), maxRoutesText>>10)
@@ -46,16 +46,16 @@ func readTunnel(path string, say func(string)) (*tunnel, error) {
 	return t, nil
 }
 
-func (t *tunnel) mtu() int {
+func (t *wireGuard) mtu() int {
 	if t.file.MTU != 0 {
 		return t.file.MTU
 	}
-	return wireguard.DefaultMTU
+	return tunnel.DefaultMTU
 }
 
 // routes returns the peers' AllowedIPs, for the families in which the sandbox has an address.
 // An Address adds no route to its subnet: where no peer has that, Linux too fails at once.
-func (t *tunnel) routes() (routes []netip.Prefix) {
+func (t *wireGuard) routes() (routes []netip.Prefix) {
 	families := map[int]bool{}
 	for _, own := range t.file.Addrs {
 		families[own.Addr().BitLen()] = true
@@ -71,7 +71,7 @@ func (t *tunnel) routes() (routes []netip.Prefix) {
 }
 
 // prepare writes the files that replace the host's.
-func (t *tunnel) prepare(r *record, n *network, say func(string)) error {
+func (t *wireGuard) prepare(r *record, n *network, say func(string)) error {
 	hosts, _ := os.ReadFile(resolvConfPath) // to a resolver, a missing one is empty
 	text, servers := tunnelResolvConf(t.file, hosts)
 	t.checkNameServers(servers, say)
@@ -92,7 +92,7 @@ func (t *tunnel) prepare(r *record, n *network, say func(string)) error {
 	return nil
 }
 
-func (t *tunnel) checkNameServers(servers []netip.Addr, say func(string)) {
+func (t *wireGuard) checkNameServers(servers []netip.Addr, say func(string)) {
 	routes := t.routes()
 	unreachable := slices.DeleteFunc(slices.Clone(servers), func(server netip.Addr) bool {
 		return slices.ContainsFunc(routes, func(route netip.Prefix) bool { return route.Contains(server) })
@@ -106,15 +106,15 @@ func (t *tunnel) checkNameServers(servers []netip.Addr, say func(string)) {
 }
 
 // open starts WireGuard, and gives the runtime the other end of its link.
-func (t *tunnel) open(container runsc.Container, runtime *exec.Cmd, say func(string)) error {
+func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, say func(string)) error {
 	inside, sandboxEnd, err := newPacketPair()
 	if err != nil {
 		return err
 	}
 	t.ownEnd, t.sandboxEnd = inside, sandboxEnd
-	if t.device, err = wireguard.Open(wireguard.Config{
+	if t.device, err = tunnel.Open(tunnel.Config{
 		File: t.file, MTU: t.mtu(), Inside: inside, Log: say,
-		Report: func(change wireguard.Change) { report(container, change) },
+		Report: func(change tunnel.Change) { report(container, change) },
 	}); err != nil {
 		_ = inside.Close()
 		return err
@@ -124,15 +124,15 @@ func (t *tunnel) open(container runsc.Container, runtime *exec.Cmd, say func(str
 	return err
 }
 
-func (t *tunnel) isDrained() bool { return t.ownEnd.isDrained() }
+func (t *wireGuard) isDrained() bool { return t.ownEnd.isDrained() }
 
 // heldDatagram returns the destination of the last UDP datagram, if that still waits for a handshake.
-func (t *tunnel) heldDatagram() (to netip.Addr, held bool) {
+func (t *wireGuard) heldDatagram() (to netip.Addr, held bool) {
 	to, at := t.ownEnd.lastDatagram()
 	return to, to.IsValid() && !t.device.HadKeysSince(at, to)
 }
 
-func (t *tunnel) close() {
+func (t *wireGuard) close() {
 	if t.device != nil {
 		_ = t.device.Close()
 	}

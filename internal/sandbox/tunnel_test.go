@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 func TestTunnelResolvConf(t *testing.T) {

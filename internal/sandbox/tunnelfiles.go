@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/dns"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 // tunnelResolvConf returns the resolv.conf of a sandbox behind a tunnel, and its servers.

@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/serve/link"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

@@ -7,7 +7,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/relay"
 )
 
 // dialStack opens the far side of a forward or of a SOCKS client.

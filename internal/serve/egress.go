@@ -12,9 +12,9 @@ import (
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/dns"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/gateway"
+	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -62,15 +62,15 @@ func (s *server) peerOf(a netip.Addr) (name string) {
 // openGateway does nothing without --egress. It comes before any expose, and before the link.
 func (rs *relays) openGateway(peerOf func(netip.Addr) string) {
 	if len(rs.config.Egress) > 0 {
-		rs.gateway = egress.New(rs.ctx, rs.stack, rs.gatewayConfig(peerOf))
+		rs.gateway = gateway.New(rs.ctx, rs.stack, rs.gatewayConfig(peerOf))
 	}
 }
 
-func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) egress.Config {
+func (rs *relays) gatewayConfig(peerOf func(netip.Addr) string) gateway.Config {
 	descriptors, memory := rs.limits.descriptors, rs.limits.memory
-	return egress.Config{
-		Policy:      egress.Policy{Allowed: rs.config.Egress, Own: rs.config.Addrs},
-		Caps:        egress.DefaultCaps(descriptors.Size(), memory.buffers.Size(), memory.reserves.Size()),
+	return gateway.Config{
+		Policy:      gateway.Policy{Allowed: rs.config.Egress, Own: rs.config.Addrs},
+		Caps:        gateway.DefaultCaps(descriptors.Size(), memory.buffers.Size(), memory.reserves.Size()),
 		PeerOf:      peerOf,
 		NameServers: func() []netip.AddrPort { return dns.HostServers(resolvConf) },
 		Descriptors: descriptors,

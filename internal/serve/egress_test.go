@@ -23,8 +23,8 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/gateway"
+	"github.com/uto-stack/uto-stack/internal/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -40,11 +40,11 @@ type testGateway struct {
 	lines  chan string
 }
 
-func newTestGateway(t testing.TB, adjust func(*egress.Config)) *testGateway {
+func newTestGateway(t testing.TB, adjust func(*gateway.Config)) *testGateway {
 	return newTestGatewayWithin(t, func(*limits) {}, adjust)
 }
 
-func newTestGatewayWithin(t testing.TB, restrict func(*limits), adjust func(*egress.Config)) *testGateway {
+func newTestGatewayWithin(t testing.TB, restrict func(*limits), adjust func(*gateway.Config)) *testGateway {
 	settings := stack.TCP{UTO: stack.UTO{Enabled: true, Advertise: time.Hour}, LMDR: stack.LMDR{Enabled: true}}
 	config := Config{
 		Stack:     stack.Config{TCP: settings, CongestionControl: "reno"},
@@ -67,7 +67,7 @@ func newTestGatewayWithin(t testing.TB, restrict func(*limits), adjust func(*egr
 	g.relays = newRelays(t.Context(), config, s, limits, log)
 	own := g.gatewayConfig(func(a netip.Addr) string { return netip.PrefixFrom(a, 24).Masked().String() })
 	adjust(&own)
-	g.gateway = egress.New(g.ctx, s, own)
+	g.gateway = gateway.New(g.ctx, s, own)
 
 	near, far := veth.NewPair(1500, 4096)
 	must.Succeed(t, g.attach(stack.Link{Name: "link", Endpoint: near, Addrs: config.Addrs}))
@@ -131,7 +131,7 @@ func (g *testGateway) wantLine(phrase string) {
 	}
 }
 
-func (g *testGateway) await(claim string, holds func(egress.Stats) bool) {
+func (g *testGateway) await(claim string, holds func(gateway.Stats) bool) {
 	g.t.Helper()
 	for deadline := time.Now().Add(gatewayPatience); !holds(g.gateway.Stats()); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -161,7 +161,7 @@ func (g *testGateway) listenUDPOn(address string) (*net.UDPConn, netip.AddrPort)
 }
 
 func TestGatewayConnectionsHaveTheStacksSettings(t *testing.T) {
-	g := newTestGateway(t, func(*egress.Config) {})
+	g := newTestGateway(t, func(*gateway.Config) {})
 	client, server := g.connect(1)
 	_, _ = client.Write([]byte{1})
 	_, _ = server.Read(make([]byte, 1))
@@ -177,7 +177,7 @@ func TestGatewayConnectionsHaveTheStacksSettings(t *testing.T) {
 }
 
 func TestGatewayPassesHalfClosesAndResets(t *testing.T) {
-	g := newTestGateway(t, func(*egress.Config) {})
+	g := newTestGateway(t, func(*gateway.Config) {})
 	type end interface {
 		net.Conn
 		CloseWrite() error
@@ -207,24 +207,24 @@ func TestGatewayPassesHalfClosesAndResets(t *testing.T) {
 			t.Errorf("a reset arrived as %v", err)
 		}
 	}
-	g.await("nothing is open", func(s egress.Stats) bool { return s == egress.Stats{} })
+	g.await("nothing is open", func(s gateway.Stats) bool { return s == gateway.Stats{} })
 }
 
 func TestPeerAtItsCapOfConnectionsIsRefusedAlone(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Connections = 2 })
+	g := newTestGateway(t, func(c *gateway.Config) { c.Caps.Connections = 2 })
 	first, _ := g.connect(1)
 	g.connect(1)
 	g.wantRefused(1, "has 2 connections")
 	g.connect(2)
 	first.Abort()
-	g.await("a place is free", func(s egress.Stats) bool { return s == egress.Stats{Peers: 2, Connections: 2, Refused: 1} })
+	g.await("a place is free", func(s gateway.Stats) bool { return s == gateway.Stats{Peers: 2, Connections: 2, Refused: 1} })
 	g.connect(1)
 }
 
 func TestHungDialsBlockNoOtherPeer(t *testing.T) {
 	const hung = 3
 	hang, hanging := make(chan struct{}, hung), make(chan struct{}, hung)
-	g := newTestGateway(t, func(c *egress.Config) {
+	g := newTestGateway(t, func(c *gateway.Config) {
 		c.Caps.Opening = hung
 		c.Dial = func(ctx context.Context, dial relay.Dialer) (relay.Conn, error) {
 			select {
@@ -253,7 +253,7 @@ func TestHungDialsBlockNoOtherPeer(t *testing.T) {
 
 func TestPeerThatFillsItsShareOfMemoryIsRefusedAlone(t *testing.T) {
 	// Less than a send buffer that has shrunk, so that it does not matter when it shrinks.
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = 16 << 10 })
+	g := newTestGateway(t, func(c *gateway.Config) { c.Caps.Buffers = 16 << 10 })
 	client, server := g.connect(1)
 	var written int64
 	for chunk, err := make([]byte, 1<<20), error(nil); !errors.Is(err, os.ErrDeadlineExceeded); {
@@ -273,7 +273,7 @@ func TestPeerThatFillsItsShareOfMemoryIsRefusedAlone(t *testing.T) {
 
 func TestDNSQueryBeyondTheCapGetsServerFailure(t *testing.T) {
 	var silent atomic.Value
-	g := newTestGateway(t, func(c *egress.Config) {
+	g := newTestGateway(t, func(c *gateway.Config) {
 		c.Caps.Queries, c.NameServers = 1, func() []netip.AddrPort { return []netip.AddrPort{silent.Load().(netip.AddrPort)} }
 	})
 	_, address := g.listenUDP()
@@ -291,7 +291,7 @@ func TestDNSQueryBeyondTheCapGetsServerFailure(t *testing.T) {
 
 func TestStalledDownloadsShareThePeersBuffers(t *testing.T) {
 	const downloads, share = 12, 16 << 20
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = share })
+	g := newTestGateway(t, func(c *gateway.Config) { c.Caps.Buffers = share })
 	for range downloads {
 		client, server := g.connect(1)
 		client.Endpoint().SocketOptions().SetReceiveBufferSize(64<<10, true)
@@ -315,7 +315,7 @@ func BenchmarkIdleGatewayConnections(b *testing.B) {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc + stats.StackInuse)
 	}
-	g := newTestGateway(b, func(*egress.Config) {})
+	g := newTestGateway(b, func(*gateway.Config) {})
 	before, data := inUse(), make([]byte, 1000)
 	for i := range peers * each {
 		client, server := g.connect(byte(1 + i%peers))

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/relay"
 )
 
 const (

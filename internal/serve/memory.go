@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/relay"
 )
 
 // assumedMemory is the size of a machine that does not tell its own.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/control/metrics"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
+	"github.com/uto-stack/uto-stack/internal/gateway"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -24,7 +24,7 @@ func ListenForMetrics(address string) (net.Listener, error) {
 // countedStack adds the counters, which the library does not export.
 type countedStack struct {
 	*stack.Stack
-	gateway *egress.Gateway
+	gateway *gateway.Gateway
 }
 
 func (s *server) counted() countedStack { return countedStack{s.stack, s.relays.gateway} }

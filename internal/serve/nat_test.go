@@ -13,7 +13,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
+	"github.com/uto-stack/uto-stack/internal/gateway"
 )
 
 // peerUDP opens a socket of a peer that is not connected. Port zero picks one.
@@ -48,14 +48,14 @@ func mappedBy(t *testing.T, server, c net.PacketConn) netip.AddrPort {
 }
 
 // allowLoopback opens 127.0.0.1 up to 127.0.0.last.
-func allowLoopback(c *egress.Config, last byte) {
+func allowLoopback(c *gateway.Config, last byte) {
 	for i := range last {
 		c.Allowed = append(c.Allowed, netip.PrefixFrom(netip.AddrFrom4([4]byte{127, 0, 0, i + 1}), 32))
 	}
 }
 
 func TestUDPSocketKeepsOnePortOfItsParity(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { allowLoopback(c, 2) })
+	g := newTestGateway(t, func(c *gateway.Config) { allowLoopback(c, 2) })
 	first, _ := g.listenUDP()
 	second, _ := g.listenUDPOn("127.0.0.2")
 	taken := map[uint16]bool{}
@@ -71,7 +71,7 @@ func TestUDPSocketKeepsOnePortOfItsParity(t *testing.T) {
 }
 
 func TestUDPFilterIsAddressDependent(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { allowLoopback(c, 2) })
+	g := newTestGateway(t, func(c *gateway.Config) { allowLoopback(c, 2) })
 	server, _ := g.listenUDP()
 	otherPort, otherPortsAddress := g.listenUDP()
 	stranger, _ := g.listenUDPOn("127.0.0.2")
@@ -95,7 +95,7 @@ func TestUDPFilterIsAddressDependent(t *testing.T) {
 }
 
 func TestUDPHairpinsBetweenPeersThatBothSend(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { allowLoopback(c, 2) })
+	g := newTestGateway(t, func(c *gateway.Config) { allowLoopback(c, 2) })
 	stun, _ := g.listenUDPOn("127.0.0.2")
 	a, b := g.peerUDP(1, 0), g.peerUDP(2, 0)
 	outsideA, outsideB := mappedBy(t, stun, a), mappedBy(t, stun, b)
@@ -113,7 +113,7 @@ func TestUDPHairpinsBetweenPeersThatBothSend(t *testing.T) {
 }
 
 func TestICMPErrorReachesThePeerAndEndsNoMapping(t *testing.T) {
-	g := newTestGateway(t, func(*egress.Config) {})
+	g := newTestGateway(t, func(*gateway.Config) {})
 	server, _ := g.listenUDP()
 	closed, nobody := g.listenUDP()
 	must.Succeed(t, closed.Close())
@@ -127,7 +127,7 @@ func TestICMPErrorReachesThePeerAndEndsNoMapping(t *testing.T) {
 	}
 
 	connected := g.sendUDP(1, nobody, []byte("anyone?"))
-	g.await("the error arrives", func(egress.Stats) bool {
+	g.await("the error arrives", func(gateway.Stats) bool {
 		_ = connected.SetReadDeadline(time.Now().Add(10 * time.Millisecond))
 		_, err := connected.Read(make([]byte, 1))
 		return err != nil && strings.Contains(err.Error(), "refused") || errors.Is(err, syscall.ECONNREFUSED)
@@ -136,7 +136,7 @@ func TestICMPErrorReachesThePeerAndEndsNoMapping(t *testing.T) {
 
 func TestUDPMappingLastsWhileItSends(t *testing.T) {
 	const idle = time.Second
-	g := newTestGateway(t, func(c *egress.Config) {
+	g := newTestGateway(t, func(c *gateway.Config) {
 		if c.Caps.MappingIdle < 5*time.Minute {
 			t.Errorf("by default a mapping ends after %v", c.Caps.MappingIdle)
 		}
@@ -155,13 +155,13 @@ func TestUDPMappingLastsWhileItSends(t *testing.T) {
 		}
 		outside, last = now, sent
 	}
-	g.await("the mapping has ended", func(s egress.Stats) bool { return s == egress.Stats{} })
+	g.await("the mapping has ended", func(s gateway.Stats) bool { return s == gateway.Stats{} })
 	mappedBy(t, server, c)
 }
 
 func TestUDPMakesRoomAtItsCaps(t *testing.T) {
 	const mappings, servers = 8, 100
-	g := newTestGateway(t, func(c *egress.Config) {
+	g := newTestGateway(t, func(c *gateway.Config) {
 		allowLoopback(c, servers)
 		c.Caps.Mappings, c.Caps.Destinations = mappings, 16
 	})
@@ -187,7 +187,7 @@ func TestUDPMakesRoomAtItsCaps(t *testing.T) {
 	}
 	sendTo(server, ofWaiting, "late")
 	wantNext(t, waiting, "late")
-	if stats := g.gateway.Stats(); exchange(server, otherPeer) != ofOtherPeer || stats != (egress.Stats{Peers: 2, Flows: mappings + 1}) {
+	if stats := g.gateway.Stats(); exchange(server, otherPeer) != ofOtherPeer || stats != (gateway.Stats{Peers: 2, Flows: mappings + 1}) {
 		t.Errorf("the other peer has lost its port, or the counts are wrong: %+v", stats)
 	}
 }

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/link"
 )
 
 // inherited keeps a descriptor that this process opened itself from passing

@@ -12,8 +12,8 @@ import (
 	"syscall"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/gateway"
+	"github.com/uto-stack/uto-stack/internal/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -55,7 +55,7 @@ type relays struct {
 	started chan struct{}
 	serving sync.WaitGroup
 	// gateway is nil without --egress.
-	gateway *egress.Gateway
+	gateway *gateway.Gateway
 
 	mu     sync.Mutex
 	routes []route

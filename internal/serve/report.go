@@ -2,10 +2,10 @@ package serve
 
 import (
 	"github.com/uto-stack/uto-stack/fork/conns"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
+	"github.com/uto-stack/uto-stack/internal/tunnel"
 )
 
-func (s *server) reportChange(change wireguard.Change) {
+func (s *server) reportChange(change tunnel.Change) {
 	switch {
 	case change.Probe:
 		conns.ProbeTo(s.stack.GVisor(), change.Concerns)

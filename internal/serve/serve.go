@@ -13,7 +13,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/control/metrics"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/link"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

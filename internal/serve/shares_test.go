@@ -16,8 +16,8 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/serve/egress"
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
+	"github.com/uto-stack/uto-stack/internal/gateway"
+	"github.com/uto-stack/uto-stack/internal/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -67,7 +67,7 @@ func (g *testGateway) buffered() (total int64) {
 }
 
 func TestGreedyPeersLeaveDescriptorsForAnother(t *testing.T) {
-	g := newTestGatewayWithin(t, func(l *limits) { l.descriptors = relay.NewLimit(100) }, func(*egress.Config) {})
+	g := newTestGatewayWithin(t, func(l *limits) { l.descriptors = relay.NewLimit(100) }, func(*gateway.Config) {})
 	for peer := range byte(6) {
 		for {
 			if _, err := g.dial(peerAddress(1+peer, 2)); err != nil {
@@ -82,7 +82,7 @@ func TestGreedyPeersLeaveDescriptorsForAnother(t *testing.T) {
 }
 
 func TestClientsOfAnExposeAreChargedToTheirPeer(t *testing.T) {
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Connections = 1 })
+	g := newTestGateway(t, func(c *gateway.Config) { c.Caps.Connections = 1 })
 	must.Get(g.dialExpose(1))
 	g.accept()
 	if c, err := g.dialExpose(1); err == nil {
@@ -97,7 +97,7 @@ func TestStalledPeersLeaveMemoryForAnother(t *testing.T) {
 	const buffers, peers, each = 16 << 20, 5, 4
 	for name, isUpload := range map[string]bool{"downloads": false, "uploads": true} {
 		t.Run(name, func(t *testing.T) {
-			g := newTestGatewayWithin(t, func(l *limits) { l.memory.buffers = relay.NewLimit(buffers) }, func(*egress.Config) {})
+			g := newTestGatewayWithin(t, func(l *limits) { l.memory.buffers = relay.NewLimit(buffers) }, func(*gateway.Config) {})
 			type stream struct {
 				from, to net.Conn
 				size     chan int64
@@ -120,7 +120,7 @@ func TestStalledPeersLeaveMemoryForAnother(t *testing.T) {
 				s.size <- <-s.size
 			}
 			account := g.limits.memory.buffers
-			g.await("all that is held is charged", func(egress.Stats) bool { return account.Used() >= g.buffered() })
+			g.await("all that is held is charged", func(gateway.Stats) bool { return account.Used() >= g.buffered() })
 			if held := g.buffered(); held > 2*buffers {
 				t.Errorf("the peers hold %d bytes, and the limit is %d", held, buffers)
 			}
@@ -138,13 +138,13 @@ func TestStalledPeersLeaveMemoryForAnother(t *testing.T) {
 				})
 			}
 			readers.Wait()
-			g.await("nothing is charged", func(egress.Stats) bool { return account.Used() == 0 })
+			g.await("nothing is charged", func(gateway.Stats) bool { return account.Used() == 0 })
 		})
 	}
 }
 
 func TestPeerOverItsShareLosesItsWindows(t *testing.T) {
-	g := newTestGateway(t, func(*egress.Config) {})
+	g := newTestGateway(t, func(*gateway.Config) {})
 	client, server := g.connect(1)
 	client.Endpoint().SocketOptions().SetSendBufferSize(256<<10, true)
 	must.Get(client.Write([]byte{0})) // The ACK offers the whole window.
@@ -172,14 +172,14 @@ func TestPeerOverItsShareLosesItsWindows(t *testing.T) {
 
 func TestTimeWaitIsChargedAndBounded(t *testing.T) {
 	const room = 4
-	g := newTestGateway(t, func(c *egress.Config) { c.Caps.Buffers = 4 * room * timeWaitSize })
+	g := newTestGateway(t, func(c *gateway.Config) { c.Caps.Buffers = 4 * room * timeWaitSize })
 	for range 3 * room {
 		client, server := g.connect(1)
 		must.Succeed(t, server.CloseWrite())
 		must.Get(io.ReadAll(client))
 		must.Succeed(t, client.Close())
 		must.Get(io.ReadAll(server))
-		g.await("the relay has ended", func(s egress.Stats) bool { return s.Connections == 0 })
+		g.await("the relay has ended", func(s gateway.Stats) bool { return s.Connections == 0 })
 	}
 	var waiting int
 	for _, e := range g.stack.GVisor().RegisteredEndpoints() {
@@ -194,7 +194,7 @@ func TestTimeWaitIsChargedAndBounded(t *testing.T) {
 
 func TestDisownedAddressLosesAllThatItHas(t *testing.T) {
 	hang, hanging := make(chan struct{}, 1), make(chan struct{})
-	g := newTestGateway(t, func(c *egress.Config) {
+	g := newTestGateway(t, func(c *gateway.Config) {
 		c.Dial = func(ctx context.Context, dial relay.Dialer) (relay.Conn, error) {
 			select {
 			case <-hang:
@@ -226,13 +226,13 @@ func TestDisownedAddressLosesAllThatItHas(t *testing.T) {
 	if err := <-dialed; !errors.Is(err, syscall.ECONNREFUSED) {
 		t.Errorf("the dial ended with %v", err)
 	}
-	g.await("only the other peer is left", func(s egress.Stats) bool { return s == egress.Stats{Peers: 1, Connections: 1, Flows: 1} })
+	g.await("only the other peer is left", func(s gateway.Stats) bool { return s == gateway.Stats{Peers: 1, Connections: 1, Flows: 1} })
 	must.Get(keptClient.Write([]byte{0}))
 	must.Get(keptServer.Read([]byte{0}))
 }
 
 func TestDataBeforeAResetArrivesThroughEveryRelay(t *testing.T) {
-	g := newTestGateway(t, func(*egress.Config) {})
+	g := newTestGateway(t, func(*gateway.Config) {})
 	atPeer := must.Get(g.peers.ListenTCP(netip.MustParseAddrPort("10.77.0.2:9000"), nil))
 	must.Succeed(t, g.socks("127.0.0.1:0"))
 	socksAddress := g.routes[0].Listen

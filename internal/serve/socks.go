@@ -7,10 +7,10 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/uto-stack/uto-stack/internal/basestack/lookup"
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/serve/relay"
-	"github.com/uto-stack/uto-stack/internal/serve/socks"
+	"github.com/uto-stack/uto-stack/internal/dns/lookup"
+	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/socks"
 )
 
 // kindSOCKS is a route that ctl neither lists nor changes.

@@ -11,8 +11,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/tunnel"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 const (
@@ -141,8 +141,8 @@ func describeChanges(former, next []wgconf.Peer) (lines []string) {
 // peer's programs would wait for ever, and the next device with the address would be sent their data.
 func (s *server) replacePeers(ctx context.Context, former, next []wgconf.Peer) error {
 	lost := func(a netip.Addr) bool {
-		was := wireguard.KeyOf(former, a)
-		return was != wgconf.Key{} && was != wireguard.KeyOf(next, a) && !a.IsLoopback() && !holds(s.Addrs, a)
+		was := tunnel.KeyOf(former, a)
+		return was != wgconf.Key{} && was != tunnel.KeyOf(next, a) && !a.IsLoopback() && !holds(s.Addrs, a)
 	}
 	defer s.link.Bar(lost)()
 	if s.disown(lost) > 0 {

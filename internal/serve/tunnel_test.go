@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 func TestFIFOIsNotReadAgain(t *testing.T) {

@@ -9,8 +9,8 @@ import (
 	"syscall"
 
 	"github.com/uto-stack/uto-stack/internal/dns"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
-	"github.com/uto-stack/uto-stack/internal/serve/wireguard/wgconf"
+	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 // ReadTunnel takes the addresses and the name servers from the file of a WireGuard link,

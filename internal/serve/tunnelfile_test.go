@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/link"
 )
 
 func readTunnelInto(t *testing.T, c *Config) (warnings []string) {

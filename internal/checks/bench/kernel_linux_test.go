@@ -19,8 +19,8 @@ import (
 	gvisorstack "gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/link"
 	"github.com/uto-stack/uto-stack/internal/netns"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
 )
 
 var command = flag.String("command", "../../../bin/uto-stack", "the `PATH` of uto-stack")

@@ -16,7 +16,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
+	"github.com/uto-stack/uto-stack/internal/link"
 )
 
 // BenchmarkLongFatPath gives the CPU time of both ends and the emulator. It sums

@@ -13,8 +13,8 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/link"
 	"github.com/uto-stack/uto-stack/internal/netns"
-	"github.com/uto-stack/uto-stack/internal/serve/link"
 	"github.com/uto-stack/uto-stack/stack"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 	"github.com/uto-stack/uto-stack/stack"
 )

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 const versionVariable = "github.com/uto-stack/uto-stack/internal/toolchain/rebuild.originalVersion"

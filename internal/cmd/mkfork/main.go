@@ -18,7 +18,7 @@ import (
 	"os"
 
 	"github.com/uto-stack/uto-stack/fork"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 func main() {

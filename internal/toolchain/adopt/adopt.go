@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/mod/modfile"
 
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 const (

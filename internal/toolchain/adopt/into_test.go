@@ -13,9 +13,9 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	utostack "github.com/uto-stack/uto-stack"
+	"github.com/uto-stack/uto-stack/internal/cache"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
 )
 
 // writeLibrary returns the directory of a module with the library's packages.

@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/mod/modfile"
 
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 type modFile = gomod.File

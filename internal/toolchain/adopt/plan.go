@@ -12,10 +12,10 @@ import (
 	"golang.org/x/mod/modfile"
 
 	"github.com/uto-stack/uto-stack/fork"
+	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 // A plan is the fork that a module should have.

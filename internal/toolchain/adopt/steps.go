@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/uto-stack/uto-stack/internal/cache"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
 )
 
 // A state is what a command leaves in the module.

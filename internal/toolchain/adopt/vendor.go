@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
 )
 
 const vendorList = "modules.txt"

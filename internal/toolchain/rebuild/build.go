@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 const (

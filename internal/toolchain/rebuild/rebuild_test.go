@@ -11,10 +11,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/uto-stack/uto-stack/internal/cache"
 	"github.com/uto-stack/uto-stack/internal/checks/cachetest"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 const probePackage = "./testdata/probe"

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
+	"github.com/uto-stack/uto-stack/internal/cache"
 )
 
 const progressInterval = 15 * time.Second

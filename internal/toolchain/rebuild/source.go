@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/mod/modfile"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/cache"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/cache"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 var errNoSource = errors.New("its source is not to be found: run it from a checkout of uto-stack")

@@ -7,7 +7,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"github.com/uto-stack/uto-stack/internal/toolchain/gotool"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 )
 
 // Patched reports whether gVisor's TCP has the extensions.

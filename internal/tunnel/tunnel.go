@@ -1,0 +1,213 @@
+// Package tunnel runs wireguard-go without a TUN device, and tells TCP when the
+// path to a peer changes or works again. See docs/roam/roaming.md.
+//
+// Sections are those of the WireGuard paper, https://www.wireguard.com/papers/wireguard.pdf.
+package tunnel
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.zx2c4.com/wireguard/conn"
+	"golang.zx2c4.com/wireguard/device"
+	"golang.zx2c4.com/wireguard/tun"
+
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
+)
+
+// DefaultMTU leaves room for IPv6, UDP and WireGuard's header on a path of 1500 bytes.
+const DefaultMTU = 1420
+
+// Inside is the side of the tunnel that has plain IP packets. Read and Write are
+// those of [tun.Device], with batches of up to 128. Write is called from several
+// goroutines. Close makes Read return [os.ErrClosed].
+type Inside interface {
+	Read(packets [][]byte, sizes []int, offset int) (int, error)
+	Write(packets [][]byte, offset int) (int, error)
+	Close() error
+}
+
+// Change tells TCP of the path to one or more peers.
+type Change struct {
+	// Moved is set for another path, and clear for the same one that works again.
+	Moved bool
+	// Probe says nothing of the path. It asks TCP to find the connections that the peers have forgotten.
+	Probe bool
+	// Concerns tells whether a remote address is behind those peers. It is nil if
+	// the tunnel has no other peer.
+	Concerns func(remote netip.Addr) bool
+	// Prefixes are those peers' AllowedIPs.
+	Prefixes []netip.Prefix
+}
+
+// Config sets up a tunnel.
+type Config struct {
+	File   *wgconf.File
+	MTU    int
+	Inside Inside
+	// Report is called once the tunnel can carry what TCP then sends.
+	Report func(Change)
+	Log    func(line string)
+}
+
+// Tunnel is an open tunnel.
+type Tunnel struct {
+	config Config
+	host   host
+	device *device.Device
+	bind   *watchedBind
+	claim  io.Closer
+	// peers is replaced whole, by the goroutine of follow.
+	peers   atomic.Pointer[[]*peer]
+	calls   chan func()
+	ctx     context.Context
+	cancel  func()
+	running sync.WaitGroup
+	// hostChanged signals that the host's routes may have changed, or that it may have slept.
+	hostChanged chan struct{}
+
+	// The rest belongs to the goroutine of follow.
+
+	// unbound is set while the UDP socket has to be opened again.
+	unbound bool
+	// checkAt is the time of the next check, unless it is zero.
+	checkAt time.Time
+	// asleep is what the host's function of that name gave at the last wake.
+	asleep time.Duration
+}
+
+// Open binds the tunnel's UDP port, and follows the host's moves until Close.
+// It closes the inside if it fails.
+func Open(config Config) (*Tunnel, error) {
+	answers := slices.ContainsFunc(config.File.Peers, func(p wgconf.Peer) bool { return p.Endpoint == "" })
+	claim, err := claimKey(config.File.PrivateKey)
+	if err != nil {
+		return nil, errors.Join(err, config.Inside.Close())
+	}
+	t, err := open(config, newSocket(answers || len(config.File.Peers) == 0), realHost(config.File.FwMark))
+	if err != nil {
+		return nil, errors.Join(err, claim.Close())
+	}
+	t.claim = claim
+	return t, nil
+}
+
+func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
+	t := &Tunnel{config: config, host: host, bind: newWatchedBind(bind), calls: make(chan func())}
+	t.hostChanged, t.asleep = make(chan struct{}, 1), host.asleep()
+	t.ctx, t.cancel = context.WithCancel(context.Background())
+	t.peers.Store(new([]*peer))
+	// wireguard-go logs an error for each packet that it cannot send, which is all of them in an outage.
+	silent := &device.Logger{Verbosef: device.DiscardLogf, Errorf: device.DiscardLogf}
+	t.device = device.NewDevice(insideDevice{config.Inside, config.MTU, make(chan tun.Event), &t.bind.activity}, t.bind, silent)
+	err := t.device.IpcSet(interfaceSettings(config.File))
+	if err == nil {
+		err = explainBind(config.File, t.device.Up())
+	}
+	if err == nil {
+		err = t.setPeers(config.File.Peers)
+	}
+	if err != nil {
+		_ = t.Close()
+		return nil, err
+	}
+	t.running.Go(t.follow)
+	t.running.Go(t.watchHost)
+	t.running.Go(t.awaitHostChanges)
+	return t, nil
+}
+
+func explainBind(file *wgconf.File, err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("UDP port %d is in use: stop what has it, or change ListenPort", file.ListenPort)
+	case errors.Is(err, syscall.EACCES):
+		return fmt.Errorf("no permission for UDP port %d: set ListenPort to 1024 or more", file.ListenPort)
+	case errors.Is(err, syscall.EPERM) && file.FwMark != 0:
+		return errors.New("FwMark needs CAP_NET_ADMIN: remove that line, or run as root")
+	}
+	return fmt.Errorf("cannot open the tunnel's UDP socket: %w", err)
+}
+
+// SetPeers replaces the peers. Those that stay keep their sessions.
+func (t *Tunnel) SetPeers(peers []wgconf.Peer) error {
+	result := make(chan error, 1)
+	if !t.call(func() { result <- t.setPeers(peers) }) {
+		return os.ErrClosed
+	}
+	return <-result
+}
+
+// PeerOf returns a name for the peer that an inner address belongs to: the first
+// of its AllowedIPs. It returns false if there is no such peer.
+func (t *Tunnel) PeerOf(addr netip.Addr) (string, bool) {
+	if p := owner(*t.peers.Load(), addr); p != nil {
+		return p.AllowedIPs[0].String(), true
+	}
+	return "", false
+}
+
+// KeyOf returns the public key of the peer that an inner address belongs to, or zero.
+func KeyOf(peers []wgconf.Peer, addr netip.Addr) (key wgconf.Key) {
+	if i := ownerIndex(len(peers), func(i int) []netip.Prefix { return peers[i].AllowedIPs }, addr); i >= 0 {
+		return peers[i].PublicKey
+	}
+	return key
+}
+
+// Close ends the tunnel, and closes its inside.
+func (t *Tunnel) Close() error {
+	t.cancel()
+	t.running.Wait()
+	t.bind.awaitQuiet()
+	t.device.Close()
+	if t.claim != nil {
+		return t.claim.Close()
+	}
+	return nil
+}
+
+// call runs f on the goroutine of follow, unless the tunnel closes first.
+func (t *Tunnel) call(f func()) bool {
+	select {
+	case t.calls <- f:
+		return true
+	case <-t.ctx.Done():
+		return false
+	}
+}
+
+// insideDevice is an [Inside] as wireguard-go takes it.
+type insideDevice struct {
+	Inside
+	mtu      int
+	events   chan tun.Event
+	activity *activity
+}
+
+func (d insideDevice) Read(packets [][]byte, sizes []int, offset int) (int, error) {
+	defer d.activity.note()
+	return d.Inside.Read(packets, sizes, offset)
+}
+
+func (insideDevice) File() *os.File             { return nil }
+func (insideDevice) Name() (string, error)      { return "uto", nil }
+func (insideDevice) BatchSize() int             { return conn.IdealBatchSize }
+func (d insideDevice) MTU() (int, error)        { return d.mtu, nil }
+func (d insideDevice) Events() <-chan tun.Event { return d.events }
+
+func (d insideDevice) Close() error {
+	close(d.events)
+	return d.Inside.Close()
+}
