@@ -50,7 +50,8 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	s.measureRate(ack)
 
 	mayGrow := s.recovery.phase != fastRecovery
-	if s.collectEvidence(ack); s.canUndo() {
+	s.collectEvidence(ack)
+	if s.canUndo() {
 		s.undoRecovery(ack)
 		mayGrow = false
 	}
@@ -112,7 +113,8 @@ func (s *Sender) onDelivered(ack *ackEvent, p *packet) {
 		return
 	}
 	s.onSizeDelivered(ack.now, p)
-	if ack.delivered++; p.serial >= ack.last.serial {
+	ack.delivered++
+	if p.serial >= ack.last.serial {
 		ack.last = *p
 	}
 	if p.state == inFlight {

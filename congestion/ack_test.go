@@ -17,7 +17,8 @@ func (p *pipe) SendNew(int) Burst {
 	if p.len() >= p.room {
 		return Burst{}
 	}
-	if p.next += mss; p.lossEvery == 0 || int(p.next/mss)%p.lossEvery != 0 {
+	p.next += mss
+	if p.lossEvery == 0 || int(p.next/mss)%p.lossEvery != 0 {
 		*p.push() = Range{p.next - mss, p.next}
 	}
 	return Burst{Length: mss, MSS: mss}
@@ -52,7 +53,8 @@ func BenchmarkAck(b *testing.B) {
 					// The path limits the flight, whatever the losses would.
 					cu.cwnd, cu.ssthresh, cu.prr.allowance = float64(2*flight), int32(2*flight), 2
 					s.Transmit(now, path)
-					if now += roundTrip / time.Duration(flight); path.len() < flight/2 {
+					now += roundTrip / time.Duration(flight)
+					if path.len() < flight/2 {
 						continue
 					}
 					got := *path.front()

@@ -58,9 +58,9 @@ type bbr struct {
 	fullBwReached bool
 	// idleRestart lasts from an idle time until the next ACK.
 	idleRestart bool
-	// crowded is set by heavy loss, until the loss rate is down to a quarter of that.
+	// renoMode is set by heavy loss, until the loss rate is down to a quarter of that.
 	// BBR then acts as Reno does, as a flow that keeps its rate would keep an unfair share.
-	crowded bool
+	renoMode bool
 	// inRecovery is what the last ACK found.
 	inRecovery bool
 	// stateRound is the round in which the state began.
@@ -81,7 +81,7 @@ type bbrUndo struct {
 func newBBR(cwnd, _ int32) controller {
 	b := &bbr{cwnd: cwnd}
 	if cwnd < initialWindow { // it is one of a crowd, or has just lost packets
-		b.crowded, b.lossRate = true, heavyLossThresh
+		b.renoMode, b.lossRate = true, heavyLossThresh
 	}
 	b.inflightLongTerm = unbounded
 	b.resetShortTermBounds()
@@ -158,7 +158,8 @@ func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
 	if !limited || rate > b.maxBw() {
 		b.maxBws[1] = max(b.maxBws[1], rate)
 	}
-	if b.roundBws[1] = max(b.roundBws[1], rate); limited {
+	b.roundBws[1] = max(b.roundBws[1], rate)
+	if limited {
 		b.roundBws[1] = noRateBound
 	}
 	// A connection may switch to BBR at any count of deliveries.
@@ -171,7 +172,7 @@ func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
 	b.bwLatest, b.inflightLatest = max(b.bwLatest, rate), max(b.inflightLatest, rs.delivered)
 	b.deliveredInRound += acked
 	b.countDelivered(acked)
-	b.crowded = b.crowded && b.lossRate > heavyLossThresh/4
+	b.renoMode = b.renoMode && b.lossRate > heavyLossThresh/4
 	if int32(rs.priorDelivered-b.lossRoundEnd) >= 0 {
 		b.onLossRoundEnd(c)
 		b.lossRoundEnd, b.bwLatest, b.inflightLatest = c.path.delivery.delivered, rate, rs.delivered
@@ -229,8 +230,8 @@ func (b *bbr) onPacketLost(c conditions, since rateSample) {
 	}
 	b.lostInRound++
 	b.countLost()
-	b.lossHadQueue = b.lossHadQueue || b.hasStandingQueue() || b.crowded
-	if b.probe.awaitsLoss && isCongestion(since.lost, since.inFlight, bbrLossThresh, b.crowded || b.showsQueue(c.path.rtt.smoothed)) {
+	b.lossHadQueue = b.lossHadQueue || b.hasStandingQueue() || b.renoMode
+	if b.probe.awaitsLoss && isCongestion(since.lost, since.inFlight, bbrLossThresh, b.renoMode || b.showsQueue(c.path.rtt.smoothed)) {
 		b.onProbeTooHigh(c, since)
 	}
 }
@@ -240,9 +241,9 @@ func (b *bbr) onLossRoundEnd(c conditions) {
 	packets := b.lostInRound + b.deliveredInRound
 	switch {
 	case b.lostInRound == 0:
-	case b.crowded || b.hasHeavyLoss() && (packets < lossRateSpan || b.hasStandingQueue()):
+	case b.renoMode || b.hasHeavyLoss() && (packets < lossRateSpan || b.hasStandingQueue()):
 		b.inflightLongTerm = int32(bbrBeta * float32(min(b.cwnd, b.inflightLongTerm)))
-		b.probe.tooHigh, b.crowded = true, true
+		b.probe.tooHigh, b.renoMode = true, true
 		if b.state == startup {
 			b.leaveStartup()
 		}
@@ -271,7 +272,8 @@ func (b *bbr) runProbeRTT(c conditions) {
 		// the window would be too small to keep a share beside them.
 		b.minRTT, b.minRTTAt, b.cwnd = b.probeRTTMin, c.now, max(b.cwnd, b.priorCwnd)
 		b.resetShortTermBounds()
-		if b.state = startup; b.fullBwReached {
+		b.state = startup
+		if b.fullBwReached {
 			b.startProbeDown(c)
 			b.state = probeCruise
 		}
@@ -322,7 +324,7 @@ func (b *bbr) setCwnd(c conditions, acked int32) {
 		bound = b.inflightWithHeadroom()
 	}
 	least := int32(bbrMinPipeCwnd)
-	if b.crowded {
+	if b.renoMode {
 		least = heavyLossMinCwnd
 	}
 	if acked > 0 {

@@ -104,7 +104,8 @@ func TestUndoLiftsTheBoundThatAProbeSet(t *testing.T) {
 	for _, isReal := range []bool{true, false} {
 		f := cruising(t)
 		f.awaitState(probeUp)
-		if f.run(roundTrip / 2); isReal {
+		f.run(roundTrip / 2)
+		if isReal {
 			f.loseNext(20)
 		} else {
 			f.holdBack(20)

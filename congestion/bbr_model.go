@@ -121,7 +121,8 @@ func (m *bbrModel) countLost() { m.lossRate += (1 - m.lossRate) / lossRateSpan }
 func (m *bbrModel) countDelivered(packets int32) {
 	// Below this share, the rate rounds to zero. Tiny floats are slow.
 	const negligible = 1e-3
-	if m.lossRate *= lossRateSpan / float32(lossRateSpan+packets); m.lossRate < negligible {
+	m.lossRate *= lossRateSpan / float32(lossRateSpan+packets)
+	if m.lossRate < negligible {
 		m.lossRate = 0
 	}
 }

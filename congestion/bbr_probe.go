@@ -48,7 +48,7 @@ func (b *bbr) startProbeDown(c conditions) {
 	if !p.tooHigh {
 		rounds = minQuickProbeRounds + int32(chance*(maxQuickProbeRounds-minQuickProbeRounds+1))
 	}
-	if b.crowded {
+	if b.renoMode {
 		rounds = max(rounds, minQuickProbeRounds)
 	}
 	p.startAt = c.now + minProbeWait + time.Duration(chance*float64(probeWaitSpread))
@@ -63,7 +63,7 @@ func (b *bbr) runProbeBW(c conditions, rs *rateSample, acked int32, startsRound,
 			b.maxBws = [2]float32{b.maxBws[1], 0}
 		}
 	}
-	if b.inflightLongTerm != unbounded && !b.crowded && float32(rs.lost) <= bbrLossThresh*float32(rs.inFlight) {
+	if b.inflightLongTerm != unbounded && !b.renoMode && float32(rs.lost) <= bbrLossThresh*float32(rs.inFlight) {
 		b.inflightLongTerm = max(b.inflightLongTerm, rs.inFlight)
 	}
 	switch b.state {

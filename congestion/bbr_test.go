@@ -54,7 +54,8 @@ func TestBBRGoesThroughItsStatesInOrder(t *testing.T) {
 	f.onAck = func() { states, paces[f.BBR().State] = append(states, f.BBR().State), f.pace() }
 	f.bulk(5 * time.Second)
 	want := []string{"startup", "drain", "probe_bw_down", "probe_bw_cruise", "probe_bw_refill", "probe_bw_up", "probe_bw_down", "probe_bw_cruise"}
-	if states = slices.Compact(states); len(states) < len(want) || !slices.Equal(states[:len(want)], want) {
+	states = slices.Compact(states)
+	if len(states) < len(want) || !slices.Equal(states[:len(want)], want) {
 		t.Errorf("the states are %v, want %v first", states, want)
 	}
 	for i, bounds := range [][2]float64{{2, 3}, {0.3, 0.8}, {0.6, 0.95}, {0.95, 1.02}, {0.95, 1.02}, {1.1, 1.5}} {

@@ -78,7 +78,8 @@ func (f *flow) runUntil(limit time.Duration, done func() bool) bool {
 			f.now = end
 			return false
 		}
-		switch f.now = max(f.now, at); {
+		f.now = max(f.now, at)
+		switch {
 		case len(f.arrivals) > 0 && f.arrivals[0].at == at:
 			f.receive(f.arrivals[0])
 			f.arrivals = f.arrivals[1:]
@@ -141,7 +142,8 @@ func (f *flow) receive(a arrival) {
 	for f.received[f.next] {
 		f.next++
 	}
-	if f.unacked++; f.unacked >= f.ackEvery || len(f.received) > a.packet+1 {
+	f.unacked++
+	if f.unacked >= f.ackEvery || len(f.received) > a.packet+1 {
 		f.acknowledge()
 	} else {
 		f.ackAt = min(f.ackAt, f.now+ackDelay)

@@ -56,7 +56,8 @@ func (s *Sender) PeerMoved(now time.Duration) {
 // pause, the new path must get one initial window, and not one for each report.
 func (s *Sender) onMove(now, wait time.Duration) {
 	if m := s.move; m.isUnconfirmed() && s.inFlight() > 0 {
-		if m.nextMoveAt = min(m.nextMoveAt, m.at+max(wait, 2*m.oldRTT, minProbeTimeout)); now < m.nextMoveAt {
+		m.nextMoveAt = min(m.nextMoveAt, m.at+max(wait, 2*m.oldRTT, minProbeTimeout))
+		if now < m.nextMoveAt {
 			return
 		}
 	}
@@ -174,7 +175,8 @@ func (s *Sender) confirmNewPath(ack *ackEvent) {
 	if s.board.count[onOldPath] > 0 {
 		m.firstOnOldPath = s.board.nextInState(m.firstOnOldPath, onOldPath)
 	}
-	if m.sawAck = true; m.confirmed {
+	m.sawAck = true
+	if m.confirmed {
 		return
 	}
 	if m.unconfirmedResends > 0 && ack.Bare && !ack.advanced && ack.sacked == 0 && !ack.hasDSACK {

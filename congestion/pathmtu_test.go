@@ -107,7 +107,8 @@ func TestProbesFindThePathMTUWithoutAReduction(t *testing.T) {
 			if round < 2 {
 				expect(t, "early probes", path.probes, 0)
 			}
-			if now += roundTrip; path.dropped != (Range{}) {
+			now += roundTrip
+			if path.dropped != (Range{}) {
 				s.OnAck(now, &Ack{Cumulative: path.dropped.Start, Blocks: []Range{{path.dropped.End, path.next}}})
 				s.Transmit(now, path)
 				now += roundTrip

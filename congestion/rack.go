@@ -36,7 +36,8 @@ func (r *rack) onReordering(lateness time.Duration) {
 }
 
 func (r *rack) onRecoveryEnd() {
-	if r.persist -= min(r.persist, 1); r.persist == 0 {
+	r.persist -= min(r.persist, 1)
+	if r.persist == 0 {
 		r.reordering = 0
 	}
 }
@@ -74,7 +75,8 @@ func (s *Sender) detectLossByRACK(now time.Duration) {
 // onReorderTimer runs when a reordering window has passed without an ACK.
 func (s *Sender) onReorderTimer(now time.Duration) {
 	wereLost := s.board.count[lost]
-	if s.detectLossByRACK(now); s.board.count[lost] > wereLost {
+	s.detectLossByRACK(now)
+	if s.board.count[lost] > wereLost {
 		s.controller.onAck(s.conditions(now), ackSample{})
 	}
 }

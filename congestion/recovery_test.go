@@ -14,7 +14,8 @@ func TestRecoverySendsInProportionAndEndsAtSsthresh(t *testing.T) {
 		for end := lost + 2; end <= lost+40; end++ {
 			d.sent = nil
 			d.wait(2 * time.Millisecond)
-			if d.ack(lost, sack(lost+1, end)); len(d.sent) > 1 {
+			d.ack(lost, sack(lost+1, end))
+			if len(d.sent) > 1 {
 				t.Fatalf("one ACK released packets %v", d.sent)
 			}
 		}

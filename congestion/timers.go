@@ -54,7 +54,8 @@ func (s *Sender) OnTimer(now time.Duration) (timedOut bool) {
 	t := &s.timers
 	s.onMoveTimer(now)
 	if now >= t.reorderAt {
-		if s.onReorderTimer(now); s.board.count[lost] > 0 {
+		s.onReorderTimer(now)
+		if s.board.count[lost] > 0 {
 			return false
 		}
 	}

@@ -85,7 +85,8 @@ func (s *Sender) room(c conditions) int32 {
 
 func (s *Sender) sendSome(now time.Duration, out Output, quota int32) (sent int32) {
 	if s.undo.testsWithNewData() {
-		if sent = s.sendNew(now, out, quota); sent > 0 || s.board.count[inFlight] > 0 {
+		sent = s.sendNew(now, out, quota)
+		if sent > 0 || s.board.count[inFlight] > 0 {
 			return sent
 		}
 		// With no new data RFC 5682 gives up (2.1, step 2b), though a full send

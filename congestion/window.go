@@ -61,7 +61,8 @@ func (w *lossWindow) onRTTSample(c conditions, s rttSample) {
 	if w.ssthresh != unbounded || s.limit == appLimited {
 		return
 	}
-	if w.hystart.onRTTSample(s.rtt, s.startsRound, w.cwnd); w.hystart.done {
+	w.hystart.onRTTSample(s.rtt, s.startsRound, w.cwnd)
+	if w.hystart.done {
 		// The packets in flight have built the queue. If the peer's window held them
 		// back, the rest of ours is untried, and would overflow it.
 		w.cwnd = min(w.cwnd, max(float64(c.path.recentFlight()), w.cwnd/2))
@@ -140,7 +141,8 @@ func (w *lossWindow) snapshot(c conditions) lossWindow {
 // The old window comes back by slow start, as in one step it would be a burst.
 func (w *lossWindow) restoreFrom(saved lossWindow, c conditions, afterTimeout bool, acked int32) {
 	resumed := max(float64(c.inFlight+min(acked, initialWindow)), w.cwnd)
-	if *w = saved; afterTimeout && c.recovery == open {
+	*w = saved
+	if afterTimeout && c.recovery == open {
 		w.cwnd, w.ssthresh = resumed, saved.pipePrev
 	} else {
 		w.cwnd, w.ssthresh = min(resumed, saved.cwnd), max(saved.ssthresh, int32(saved.cwnd))

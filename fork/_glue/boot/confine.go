@@ -8,7 +8,8 @@ import (
 )
 
 func confineFiles(conf *config.Config) error {
-	if gofer.Confined = conf.UTOConfine; conf.UTOOwner == "" {
+	gofer.Confined = conf.UTOConfine
+	if conf.UTOOwner == "" {
 		return nil
 	}
 	gofer.Owner = new(gofer.HostUser)

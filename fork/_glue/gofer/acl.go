@@ -71,7 +71,8 @@ func (i *directfsInode) readACL() ([]byte, error) {
 		return nil, err
 	}
 	acl := make([]byte, size)
-	if size, err = unix.Fgetxattr(i.controlFD, aclAttribute, acl); err != nil {
+	size, err = unix.Fgetxattr(i.controlFD, aclAttribute, acl)
+	if err != nil {
 		return nil, err
 	}
 	return acl[:min(size, len(acl))], nil

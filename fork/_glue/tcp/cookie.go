@@ -78,7 +78,8 @@ func (x *extension) switchToCookie(h *handshake, ack *segment) (valid bool) {
 	if h.listenEP == nil || ack.sequenceNumber != h.ackNum {
 		return false
 	}
-	if _, valid = h.listenEP.listenCtx.checkCookie(ack); !valid {
+	_, valid = h.listenEP.listenCtx.checkCookie(ack)
+	if !valid {
 		return false
 	}
 	h.iss, h.rcvWnd, h.sampleRTTWithTSOnly = ack.ackNumber-1, x.cookieWindow(), true

@@ -60,7 +60,8 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
 	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
 	x.initConnection(now, h.mss, rtt, h.sampleRTTWithTSOnly)
-	if x.peerMayUseCookie = s.flags.Contains(header.TCPFlagSyn); !x.peerMayUseCookie {
+	x.peerMayUseCookie = s.flags.Contains(header.TCPFlagSyn)
+	if !x.peerMayUseCookie {
 		x.readOptions(now, s)
 	}
 	if e.ops.GetKeepAlive() {

@@ -62,7 +62,8 @@ func (x *extension) onAcceptableSegment(now time.Duration, s *segment) (stillOpe
 		x.updateRecentTimestamp(s)
 		x.readOptions(now, s)
 	}
-	if x.onAck(now, s); !x.live {
+	x.onAck(now, s)
+	if !x.live {
 		return false, nil
 	}
 	if !isPureAck {
@@ -87,7 +88,8 @@ func (x *extension) onOldSegment(now time.Duration, s *segment) (stillOpen bool)
 	x.noteValidSegment(now, s)
 	// The ACK in a resend of the latest segment is used, because none is newer.
 	if e.snd.MaxSentAck.LessThanEq(s.sackBlock().End) {
-		if x.onAck(now, s); !x.live {
+		x.onAck(now, s)
+		if !x.live {
 			return false
 		}
 	}

@@ -91,7 +91,8 @@ func (x *extension) measureReceiverRTT(now time.Duration, s *segment) {
 	defer e.rcvQueueMu.Unlock()
 	if echoIsNew {
 		sample := max(e.elapsed(at, echo), time.Millisecond)
-		if x.lastEcho = echo; tuning.RTT == 0 {
+		x.lastEcho = echo
+		if tuning.RTT == 0 {
 			tuning.RTT = sample
 		}
 		tuning.RTT = min(sample, tuning.RTT+tuning.RTT/8) // the gain of SRTT (RFC 6298, 2.3)
