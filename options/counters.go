@@ -106,7 +106,8 @@ func (c *counters) answer(peerMoved bool) {
 	case c.role == responder:
 		c.echoing, c.owed = true, true
 	case c.role == leader && !peerMoved:
-		if c.ignored++; c.ignored > c.ignoreLimit {
+		c.ignored++
+		if c.ignored > c.ignoreLimit {
 			c.owed, c.ignored, c.ignoreLimit = true, 0, min(2*c.ignoreLimit, maxIgnoreLimit)
 		}
 	}

@@ -41,7 +41,8 @@ func (w *world) track(i int, change func()) {
 		return
 	}
 	for _, m := range []*message{&w[0].held, &w[1].held} {
-		if m.lag[i]++; !m.hasOption || m.lag[i] >= maxLag {
+		m.lag[i]++
+		if !m.hasOption || m.lag[i] >= maxLag {
 			*m = message{}
 		}
 	}

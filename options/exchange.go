@@ -227,7 +227,8 @@ func (x *Exchange) Moved() {
 
 // TimedOut reports an expiry of the retransmission timer.
 func (x *Exchange) TimedOut() {
-	if x.repeatUTOIfNeeded(); x.sendingOptions() {
+	x.repeatUTOIfNeeded()
+	if x.sendingOptions() {
 		x.countTimeout()
 		x.segmentOwed = x.segmentOwed || x.InFallback()
 	}
@@ -237,7 +238,8 @@ func (x *Exchange) TimedOut() {
 // If it has neither UTO nor LMDR, this end falls back at once. The path may be
 // dropping our ACKs for their options, and each one lost costs the peer a timeout.
 func (x *Exchange) Repeated(b []byte) {
-	if x.repeatUTOIfNeeded(); !x.sendingOptions() {
+	x.repeatUTOIfNeeded()
+	if !x.sendingOptions() {
 		return
 	}
 	if r := parse(b, x.lmdr); r.hasUTO == absent && r.hasLMDR == absent {
@@ -280,7 +282,8 @@ func (x *Exchange) repeatUTOIfNeeded() {
 
 // countTimeout goes 1, 2, 3, 2, 3, so that fallback is on at every other timeout.
 func (x *Exchange) countTimeout() {
-	if x.timeouts++; x.timeouts == timeoutsBeforeFallback+2 {
+	x.timeouts++
+	if x.timeouts == timeoutsBeforeFallback+2 {
 		x.timeouts = timeoutsBeforeFallback
 	}
 }

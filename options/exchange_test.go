@@ -131,7 +131,8 @@ func TestDontCareIsSentWhenUTOIsTurnedOn(t *testing.T) {
 	u := UTO{Draft03: true, DontCare: true}
 	x.Configure(u, LMDR{})
 	u.Enabled = true
-	if x.Configure(u, LMDR{}); !x.Owed() {
+	x.Configure(u, LMDR{})
+	if !x.Owed() {
 		t.Error("no segment is owed")
 	}
 }

@@ -55,7 +55,8 @@ func (g *Guard) Adopt(held *Lease, u UTO, remote time.Duration, peer Peer) (time
 	stillValid := held != nil && wanted > own && held.trusted == trusted && (trusted || held.element != nil)
 	if !stillValid {
 		g.Release(held)
-		if held = nil; wanted > own {
+		held = nil
+		if wanted > own {
 			held = g.admit(peer.Addr, trusted)
 		}
 	}
@@ -112,7 +113,8 @@ func (g *Guard) Release(l *Lease) {
 	case l.element != nil:
 		g.untrusted.Remove(l.element)
 		l.element = nil
-		if g.perPeer[l.peer]--; g.perPeer[l.peer] == 0 {
+		g.perPeer[l.peer]--
+		if g.perPeer[l.peer] == 0 {
 			delete(g.perPeer, l.peer)
 		}
 	}

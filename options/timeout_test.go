@@ -57,7 +57,8 @@ func TestZeroFromThePeer(t *testing.T) {
 		var x Exchange
 		x.Configure(UTO{Enabled: true, Draft03: c.draft03}, LMDR{})
 		x.ReceiveSYN(appendUTO(nil, encodeUTO(time.Hour)))
-		if x.Receive(c.option); x.Remote() != c.want {
+		x.Receive(c.option)
+		if x.Remote() != c.want {
 			t.Errorf("%s: REMOTE_UTO is %v, want %v", name, x.Remote(), c.want)
 		}
 	}

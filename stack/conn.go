@@ -146,7 +146,8 @@ func (c *Conn) checkFailureLocked() error {
 	}
 	switch c.state() {
 	case tcp.StateError:
-		if c.failure = netError(c.endpoint.LastError()); c.failure == nil {
+		c.failure = netError(c.endpoint.LastError())
+		if c.failure == nil {
 			// The program took the cause through Endpoint.
 			c.failure = syscall.ECONNABORTED
 		}

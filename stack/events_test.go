@@ -31,7 +31,8 @@ func TestEventsTellAConnectionsStory(t *testing.T) {
 		for _, e := range events {
 			got = append(got, e.Kind)
 		}
-		if got = slices.Compact(got); len(got) < len(want) || !slices.Equal(got[:len(want)], want) {
+		got = slices.Compact(got)
+		if len(got) < len(want) || !slices.Equal(got[:len(want)], want) {
 			t.Fatalf("got %v, want %v first", got, want)
 		}
 	}

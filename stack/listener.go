@@ -59,10 +59,12 @@ func (s *Stack) listen(network string, local netip.AddrPort, settings *TCP) (*Li
 		endpoint.SocketOptions().SetV6Only(network == "tcp6")
 		// Connections that outlive a listener must not keep the next one out.
 		endpoint.SocketOptions().SetReuseAddress(true)
-		if err = endpoint.Bind(full); err != nil {
+		err = endpoint.Bind(full)
+		if err != nil {
 			return err
 		}
-		if full, err = endpoint.GetLocalAddress(); err != nil {
+		full, err = endpoint.GetLocalAddress()
+		if err != nil {
 			return err
 		}
 		return endpoint.Listen(backlog)

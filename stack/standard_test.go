@@ -32,7 +32,8 @@ func TestConnPassesNettest(t *testing.T) {
 	from, to := realPair(t)
 	listener := must(to.ListenTCP(serverAddr, nil))
 	nettest.TestConn(t, func() (client, server net.Conn, stop func(), err error) {
-		if client, err = from.DialContext(t.Context(), "tcp", serverAddr.String()); err == nil {
+		client, err = from.DialContext(t.Context(), "tcp", serverAddr.String())
+		if err == nil {
 			server, err = listener.Accept()
 		}
 		return client, server, func() { _, _ = client.Close(), server.Close() }, err

@@ -88,7 +88,8 @@ func (s *Stack) openUDP(family tcpip.NetworkProtocolNumber, local netip.AddrPort
 	}
 	queue, endpoint, err := s.open(udp.ProtocolNumber, family, nil, func(endpoint tcpip.Endpoint) (err tcpip.Error) {
 		endpoint.SocketOptions().SetBroadcast(true) // as package net does
-		if err = start(endpoint, from); err == nil {
+		err = start(endpoint, from)
+		if err == nil {
 			from, err = endpoint.GetLocalAddress()
 		}
 		return err

@@ -39,7 +39,8 @@ func follow(host source, report func(Event)) error {
 		if _, err := host.changed(true); err != nil {
 			return err
 		}
-		if state, err = settle(host); err != nil {
+		state, err = settle(host)
+		if err != nil {
 			return err
 		}
 		if event := paths.update(state); event != nothing {

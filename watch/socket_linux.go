@@ -29,7 +29,8 @@ func openSocket(groups ...uint32) (*socket, error) {
 	for _, group := range groups {
 		address.Groups |= 1 << (group - 1)
 	}
-	if err = os.NewSyscallError("bind a netlink socket", unix.Bind(fd, address)); err == nil {
+	err = os.NewSyscallError("bind a netlink socket", unix.Bind(fd, address))
+	if err == nil {
 		s.raw, err = s.file.SyscallConn()
 	}
 	if err != nil {

@@ -42,11 +42,13 @@ func labLinkCommand() *cobra.Command {
 		if err := checkLabLink(args, config); err != nil {
 			return err
 		}
-		if config.Scenario, err = scenario.Load(args[0]); err != nil {
+		config.Scenario, err = scenario.Load(args[0])
+		if err != nil {
 			return err
 		}
 		for side, name := range controls {
-			if config.Ends[side].Stack, err = stackToTell(cmd, name); err != nil {
+			config.Ends[side].Stack, err = stackToTell(cmd, name)
+			if err != nil {
 				return err
 			}
 		}

@@ -106,7 +106,8 @@ func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 		return nil, errors.New("a run sweeps one key: give --sweep once")
 	}
 	for _, text := range f.sweeps {
-		if e.Sweep, err = scenario.ParseSweep(text); err != nil {
+		e.Sweep, err = scenario.ParseSweep(text)
+		if err != nil {
 			return nil, fmt.Errorf("bad --sweep %.60q: %w", text, err)
 		}
 	}
@@ -114,7 +115,8 @@ func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if e.Scenarios, err = file.Scenarios(e.Sweep); err != nil {
+	e.Scenarios, err = file.Scenarios(e.Sweep)
+	if err != nil {
 		return nil, err
 	}
 	if err := scenario.CheckSeeds(e.Scenarios, f.seeds); err != nil {

@@ -51,15 +51,18 @@ func (r *resultFiles) open(path string) (f resultFile, err error) {
 			return f, errors.New("it is the scenario")
 		}
 		// This refuses a folder and a read-only file. A pipe or device stays open.
-		if f.file, err = os.OpenFile(path, os.O_WRONLY, 0); err != nil || !old.Mode().IsRegular() {
+		f.file, err = os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil || !old.Mode().IsRegular() {
 			return f, err
 		}
 		f.file.Close()
-		if path, err = filepath.EvalSymlinks(path); err != nil {
+		path, err = filepath.EvalSymlinks(path)
+		if err != nil {
 			return f, err
 		}
 	}
-	if f.path, err = filepath.Abs(path); err != nil {
+	f.path, err = filepath.Abs(path)
+	if err != nil {
 		return f, err
 	}
 	if slices.ContainsFunc(r.files, func(other *resultFile) bool { return other.path == f.path }) {

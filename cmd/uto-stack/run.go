@@ -36,7 +36,8 @@ func runCommand() *cobra.Command {
 	listenForMetrics := addRunMetricsFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		switch config.Command = args; {
+		config.Command = args
+		switch {
 		case len(args) == 0:
 			return usagef("there is no program to run: add -- COMMAND")
 		case flags.Changed("netns") && config.Netns == "":
@@ -46,13 +47,15 @@ func runCommand() *cobra.Command {
 		case flags.Changed("user") && config.User == "":
 			return usagef("--user is empty: name a user, or drop --user to run the program as root")
 		}
-		if config.TCP, err = tcp.text(); err != nil {
+		config.TCP, err = tcp.text()
+		if err != nil {
 			return err
 		}
 		for _, warning := range tcp.warnings() {
 			say(cmd, "warning: %s", warning)
 		}
-		if config.Metrics, err = listenForMetrics(); err != nil {
+		config.Metrics, err = listenForMetrics()
+		if err != nil {
 			return err
 		}
 		exitCode, err := sandbox.Run(cmd.Context(), config, func(line string) { say(cmd, "%s", line) })

@@ -19,7 +19,8 @@ func addRunMetricsFlag(cmd *cobra.Command) (listen func() (net.Listener, error))
 		if address == "" {
 			return l, nil
 		}
-		if l, err = serve.ListenForMetrics(address); err != nil {
+		l, err = serve.ListenForMetrics(address)
+		if err != nil {
 			say(cmd, "%v", err)
 			return nil, exitError(sandbox.ExitFailure)
 		}

@@ -48,7 +48,8 @@ func serveCommand() *cobra.Command {
 	flags.Var(single(&config.ExitFD, "N", parseDescriptor), "exit-fd", "shut down when this descriptor hangs up")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		if config.Stack, err = tcp.config(); err != nil {
+		config.Stack, err = tcp.config()
+		if err != nil {
 			return err
 		}
 		config.KeepAlive = tcp.keepAlive

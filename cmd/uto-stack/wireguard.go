@@ -89,11 +89,13 @@ A running 'uto-stack serve' reads its peers again on SIGHUP. On the gateway, wit
 // describeDevice quotes no value in its errors, because one may be a misplaced key.
 func describeDevice(name, dir, endpoint string) (device wgconf.Device, err error) {
 	device.Dir = dir
-	if device.Name, err = wgconf.ParseName(name); err != nil {
+	device.Name, err = wgconf.ParseName(name)
+	if err != nil {
 		return device, usagef("bad name for a device: %w", err)
 	}
 	if endpoint != "" {
-		if device.Endpoint, err = wgconf.ParseEndpoint(endpoint); err != nil {
+		device.Endpoint, err = wgconf.ParseEndpoint(endpoint)
+		if err != nil {
 			return device, usagef("--endpoint %w", err)
 		}
 	}

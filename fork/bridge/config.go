@@ -50,7 +50,8 @@ func (c Config) String() string {
 func (c *Config) set(text string) error {
 	keys := c.Keys()
 	for item := range strings.SplitSeq(strings.TrimPrefix(text, "\ufeff"), ",") {
-		if item = strings.TrimSpace(item); item == "" {
+		item = strings.TrimSpace(item)
+		if item == "" {
 			continue
 		}
 		name, value, hasValue := strings.Cut(item, "=")

@@ -56,7 +56,8 @@ func readDefaults() (defaults *bridge.Config, watched bool) {
 
 // parseDefaults returns nil defaults if the text asks for nothing.
 func parseDefaults(text string) (defaults *bridge.Config, watched bool, err error) {
-	if text = trim(text); text == "" || text == "off" {
+	text = trim(text)
+	if text == "" || text == "off" {
 		return nil, false, nil
 	}
 	var settings []string

@@ -57,7 +57,8 @@ func (r *registry) join(s *stack.Stack, watched bool) *Member {
 	}
 	r.members[m] = struct{}{}
 	if m.watched {
-		if r.watching++; r.watching == 1 {
+		r.watching++
+		if r.watching == 1 {
 			r.startWatcher()
 		}
 	}
@@ -112,7 +113,8 @@ func (m *Member) Leave() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if _, ok := r.members[m]; ok && m.watched {
-		if r.watching--; r.watching == 0 {
+		r.watching--
+		if r.watching == 0 {
 			r.stop()
 		}
 	}

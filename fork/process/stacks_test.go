@@ -25,7 +25,8 @@ func TestOneWatcherRunsWhileAnyStackWantsIt(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		want := func(n int) {
 			t.Helper()
-			if synctest.Wait(); running != n {
+			synctest.Wait()
+			if running != n {
 				t.Fatalf("%d watchers run, want %d", running, n)
 			}
 		}

@@ -29,7 +29,8 @@ func WriteCSV(w io.Writer, r *Report) error {
 
 // textCell keeps a spreadsheet from taking a user's text for a formula.
 func textCell(text string) string {
-	if text = printable(text); strings.IndexAny(text, "=+-@") == 0 {
+	text = printable(text)
+	if strings.IndexAny(text, "=+-@") == 0 {
 		return "'" + text
 	}
 	return text

@@ -85,7 +85,8 @@ func estimate(values []float64, lacking absence, rank int) (e Estimate) {
 		if math.IsNaN(x) && lacking == meansZero {
 			x = 0
 		}
-		if e.Values = append(e.Values, finite(x)); math.IsNaN(x) {
+		e.Values = append(e.Values, finite(x))
+		if math.IsNaN(x) {
 			e.Missing++
 			lows, highs = append(lows, least), append(highs, most)
 		} else {

@@ -33,7 +33,8 @@ func TestIntervalHoldsTheTrueMedianAsOftenAsItClaims(t *testing.T) {
 			// The waits are skewed, with the median ln 2, and 37% of them outlast the run.
 			waits := make([]float64, n)
 			for i := range waits {
-				if waits[i] = random.ExpFloat64(); waits[i] > 1 {
+				waits[i] = random.ExpFloat64()
+				if waits[i] > 1 {
 					waits[i] = math.NaN()
 				}
 			}

@@ -41,7 +41,8 @@ func (o *Outcome) Figures() []Figure {
 		resumed = asFloat(o.Resumed)
 	}
 	if r := o.Responses; r != nil {
-		if responses = asFloat(r.Count); r.Count > 0 {
+		responses = asFloat(r.Count)
+		if r.Count > 0 {
 			mean, longest = &r.Mean, &r.Longest
 		}
 	}

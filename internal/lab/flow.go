@@ -109,7 +109,8 @@ func (f *flow) answer() {
 		return
 	}
 	f.sender.Send(f.Bytes)
-	if f.answered++; f.answered == f.Requests {
+	f.answered++
+	if f.answered == f.Requests {
 		f.sender.CloseWrite()
 	}
 }
@@ -143,7 +144,8 @@ func (f *flow) result() (FlowResult, error) {
 		if !c.Intact() {
 			return r, errors.New("the data arrived damaged: this is a bug, please report it")
 		}
-		if r.Complete = c.EOF(); r.Complete {
+		r.Complete = c.EOF()
+		if r.Complete {
 			r.CompletedAfter = f.lastReadAt - f.Start
 		}
 	}

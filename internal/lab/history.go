@@ -47,7 +47,8 @@ func (c *curve) flush() []Point {
 	default:
 		c.points = append(c.points, c.high, c.low)
 	}
-	if c.open = false; c.points == nil {
+	c.open = false
+	if c.points == nil {
 		return []Point{} // JSON's readers expect a list.
 	}
 	return c.points

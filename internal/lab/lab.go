@@ -46,7 +46,8 @@ func (r *run) play(ctx context.Context) (_ Result, err error) {
 	if len(s.Flows) > scenario.MostFlows {
 		return Result{}, fmt.Errorf("%d flows are too many: give at most %d", len(s.Flows), scenario.MostFlows)
 	}
-	if r.net, err = sim.New(sim.Config{Seed: r.seed, Path: s.Path, Client: host(s.Client), Server: host(s.Server)}); err != nil {
+	r.net, err = sim.New(sim.Config{Seed: r.seed, Path: s.Path, Client: host(s.Client), Server: host(s.Server)})
+	if err != nil {
 		return Result{}, fmt.Errorf("set up the simulation: %w", err)
 	}
 	defer func() {
@@ -58,7 +59,8 @@ func (r *run) play(ctx context.Context) (_ Result, err error) {
 	}
 	events := 0
 	stopped := r.net.RunUntil(s.Duration, func() bool {
-		if events++; events%eventsPerCheck != 0 {
+		events++
+		if events%eventsPerCheck != 0 {
 			return false
 		}
 		if r.progress != nil {

@@ -106,7 +106,8 @@ func (r *run) outcome(result Result) Outcome {
 		}
 	}
 	o.Completed, o.Completion = len(completions), percentilesOf(completions)
-	if o.Resumed = len(waits); o.Resumed > 0 {
+	o.Resumed = len(waits)
+	if o.Resumed > 0 {
 		slices.Sort(waits)
 		o.ResumedAfter = new(seconds(waits[len(waits)/2]))
 	}

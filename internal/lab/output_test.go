@@ -73,7 +73,8 @@ func TestReadersOfTheFirstReleaseFindAllThatItWrote(t *testing.T) {
 		t.Fatal(err)
 	}
 	e := Experiment{Seed: 1, Seeds: 3, Sweep: scenario.Sweep{Key: "flows.1.count", Values: []string{"1", "2"}}}
-	if e.Scenarios, err = file.Scenarios(e.Sweep); err != nil {
+	e.Scenarios, err = file.Scenarios(e.Sweep)
+	if err != nil {
 		t.Fatal(err)
 	}
 	r := reportOf(t, &e)

@@ -26,7 +26,8 @@ func (t *trial) record(seedIndex int, o Outcome) {
 	figures := o.Figures()
 	values := make([]float64, len(figures))
 	for i, f := range figures {
-		if values[i] = math.NaN(); f.Value != nil {
+		values[i] = math.NaN()
+		if f.Value != nil {
 			values[i] = *f.Value
 		}
 	}

@@ -65,7 +65,8 @@ func (w *Writer) write(header []uint32, parts [][]byte) {
 	for _, part := range parts {
 		w.pending = append(w.pending, part...)
 	}
-	if _, w.Err = w.w.Write(w.pending); w.Err == nil {
+	_, w.Err = w.w.Write(w.pending)
+	if w.Err == nil {
 		w.Size += int64(len(w.pending))
 	}
 }

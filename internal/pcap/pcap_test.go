@@ -26,7 +26,8 @@ func TestFormats(t *testing.T) {
 type secondWriteFails int
 
 func (n *secondWriteFails) Write(p []byte) (int, error) {
-	if *n++; *n == 2 {
+	*n++
+	if *n == 2 {
 		return 1, io.ErrShortWrite
 	}
 	return len(p), nil

@@ -16,7 +16,8 @@ type addressing struct{ Addresses, Routes [][]byte }
 
 // saveAddressing reads the calling thread's namespace.
 func saveAddressing() (a addressing, err error) {
-	if a.Addresses, err = dump(unix.RTM_GETADDR, unix.RTM_NEWADDR, nl.NewIfAddrmsg(unix.AF_UNSPEC)); err != nil {
+	a.Addresses, err = dump(unix.RTM_GETADDR, unix.RTM_NEWADDR, nl.NewIfAddrmsg(unix.AF_UNSPEC))
+	if err != nil {
 		return a, err
 	}
 	a.Routes, err = dump(unix.RTM_GETROUTE, unix.RTM_NEWROUTE, &nl.RtMsg{})

@@ -85,7 +85,8 @@ func (e *ending) wait(asked bool) (o stackcalls.Outstanding, err error) {
 	progressAt, closedAt, told := start, start, false
 	for {
 		before := o
-		if o, err = ask(e.sandbox.Outstanding); err != nil {
+		o, err = ask(e.sandbox.Outstanding)
+		if err != nil {
 			return o, err
 		}
 		now := time.Now()

@@ -32,7 +32,8 @@ const (
 func inNamespaces(cmd *exec.Cmd, args ...string) {
 	cmd.Path, cmd.Args = "/proc/self/exe", append([]string{os.Args[0], ParentCommand}, args...)
 	attr := cmd.SysProcAttr
-	if attr.Cloneflags = unix.CLONE_NEWNET; os.Geteuid() != 0 {
+	attr.Cloneflags = unix.CLONE_NEWNET
+	if os.Geteuid() != 0 {
 		attr.Cloneflags |= unix.CLONE_NEWUSER
 		attr.UidMappings = []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}}
 		attr.GidMappings = []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}}

@@ -54,7 +54,8 @@ func (n *network) close() {
 
 // connect makes a private namespace with an uplink to the host.
 func (n *network) connect(r *record, say func(string)) (err error) {
-	if r.Namespace, err = namespaceCookie(); err != nil {
+	r.Namespace, err = namespaceCookie()
+	if err != nil {
 		return err
 	}
 	r.Handle = ownHandle()
@@ -68,7 +69,8 @@ func (n *network) connect(r *record, say func(string)) (err error) {
 	}
 	n.path = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), n.held.Fd())
 
-	if r.Uplink, err = hostnet.Plan(r.id(), r.otherUplinks()); err != nil {
+	r.Uplink, err = hostnet.Plan(r.id(), r.otherUplinks())
+	if err != nil {
 		return err
 	}
 	if err := r.save(); err != nil {
@@ -76,7 +78,8 @@ func (n *network) connect(r *record, say func(string)) (err error) {
 	}
 	warn := func(err error) { say(fmt.Sprint("warning: ", err)) }
 	n.dns = hostnet.NewDNSRelay(r.Uplink)
-	if n.resolver, err = followResolvConf(r.path("resolv.conf"), n.dns.Configure, warn); err != nil {
+	n.resolver, err = followResolvConf(r.path("resolv.conf"), n.dns.Configure, warn)
+	if err != nil {
 		return err
 	}
 	if err := r.Uplink.Connect(inside, int(n.held.Fd()), n.dns); err != nil {
@@ -100,8 +103,11 @@ func (n *network) borrow(r *record, name string) (err error) {
 		for _, file := range files {
 			n.etc[filepath.Join("/etc", file.Name())] = filepath.Join("/etc/netns", name, file.Name())
 		}
-	} else if n.path, err = filepath.Abs(name); err != nil {
-		return err
+	} else {
+		n.path, err = filepath.Abs(name)
+		if err != nil {
+			return err
+		}
 	}
 	inside, err := netns.Enter(n.path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -113,7 +119,8 @@ func (n *network) borrow(r *record, name string) (err error) {
 
 	b := &borrowed{Path: n.path}
 	if err := inside.Do(func() (err error) {
-		if r.Namespace, err = namespaceCookie(); err == nil {
+		r.Namespace, err = namespaceCookie()
+		if err == nil {
 			b.Addressing, err = saveAddressing()
 		}
 		return err

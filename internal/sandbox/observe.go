@@ -26,7 +26,8 @@ func (c Config) observe(container runsc.Container) (stop func(), err error) {
 		port   *metrics.Server
 	)
 	if c.Control != "" {
-		if socket, err = control.ListenFor(c.Control, target); err != nil {
+		socket, err = control.ListenFor(c.Control, target)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -30,7 +30,8 @@ type pathWatch struct {
 // watchPath takes an absolute path.
 func watchPath(path string) (w *pathWatch, err error) {
 	w = &pathWatch{path: path}
-	if w.stop, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
+	w.stop, err = unix.Eventfd(0, unix.EFD_CLOEXEC)
+	if err != nil {
 		return nil, os.NewSyscallError("eventfd", err)
 	}
 	w.inotify, _ = unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)

@@ -32,7 +32,8 @@ type resolvConf struct {
 
 func followResolvConf(path string, translate func([]byte) []byte, warn func(error)) (_ *resolvConf, err error) {
 	c := &resolvConf{translate: translate}
-	if c.watch, err = watchPath(resolvConfPath); err != nil {
+	c.watch, err = watchPath(resolvConfPath)
+	if err != nil {
 		return nil, err
 	}
 	if err := c.open(path); err != nil {
@@ -52,13 +53,15 @@ func followResolvConf(path string, translate func([]byte) []byte, warn func(erro
 }
 
 func (c *resolvConf) open(path string) (err error) {
-	if c.file, err = os.Create(path); err != nil {
+	c.file, err = os.Create(path)
+	if err != nil {
 		return err
 	}
 	if err := c.file.Chmod(0o644); err != nil {
 		return err
 	}
-	if c.mounts, err = newMountNamespace(); err != nil {
+	c.mounts, err = newMountNamespace()
+	if err != nil {
 		return err
 	}
 	return c.update()

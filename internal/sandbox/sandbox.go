@@ -64,12 +64,14 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 	if err != nil {
 		return exitCode, err
 	}
-	if config.Writable, err = resolveWritable(config.Writable); err != nil {
+	config.Writable, err = resolveWritable(config.Writable)
+	if err != nil {
 		return ExitFailure, err
 	}
 	program.Env = withWritableTempDir(program.Env, config.Writable)
 	if config.User != "" {
-		if config.account, err = findAccount(config.User); err != nil {
+		config.account, err = findAccount(config.User)
+		if err != nil {
 			return ExitFailure, err
 		}
 		program.Env = config.account.environment(program.Env)
@@ -92,7 +94,8 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 	if err != nil {
 		return ExitFailure, err
 	}
-	if exitCode, err = config.run(binary, program, say); errors.As(err, new(usageError)) {
+	exitCode, err = config.run(binary, program, say)
+	if errors.As(err, new(usageError)) {
 		return exitUsage, err
 	} else if err != nil {
 		return ExitFailure, err
@@ -108,12 +111,14 @@ func (c *Config) useTunnel(program *guest.Program, say func(string)) (exitCode i
 	case rootless && c.User != "":
 		return exitUsage, errors.New("only root can run a program as another user: drop --user, and the program runs as you")
 	case rootless:
-		if c.account, err = ownAccount(); err != nil {
+		c.account, err = ownAccount()
+		if err != nil {
 			return ExitFailure, err
 		}
 		program.InDir = fitsSpec(program.Dir)
 	}
-	if c.tunnel, err = readTunnel(c.WireGuard, say); err == nil {
+	c.tunnel, err = readTunnel(c.WireGuard, say)
+	if err == nil {
 		err = checkNamespaces(c.WireGuard)
 	}
 	return ExitFailure, err
@@ -140,7 +145,8 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		}
 	}()
 	if err := withState(func() (err error) {
-		if r, err = newRecord(say); err != nil {
+		r, err = newRecord(say)
+		if err != nil {
 			return err
 		}
 		if err := r.startCleaner(); err != nil {
@@ -209,7 +215,8 @@ func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
 		if err := control.Vacate(c.Control); err != nil {
 			return err
 		}
-		if r.Control, err = filepath.Abs(c.Control); err != nil {
+		r.Control, err = filepath.Abs(c.Control)
+		if err != nil {
 			return err
 		}
 	}
@@ -232,13 +239,15 @@ func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
 func findProgram(command []string) (p guest.Program, exitCode int, err error) {
 	p = guest.Program{Args: command, Env: os.Environ(), Umask: unix.Umask(0o077)}
 	unix.Umask(p.Umask)
-	switch p.Path, err = exec.LookPath(command[0]); {
+	p.Path, err = exec.LookPath(command[0])
+	switch {
 	case errors.Is(err, exec.ErrNotFound), errors.Is(err, fs.ErrNotExist):
 		return p, guest.ExitNotFound, fmt.Errorf("command %q is not found: check its name and PATH", command[0])
 	case err != nil && !errors.Is(err, exec.ErrDot):
 		return p, guest.ExitCannotRun, fmt.Errorf("%q is not executable: name a program, or allow it with chmod +x", command[0])
 	}
-	if p.Dir, err = os.Getwd(); err != nil {
+	p.Dir, err = os.Getwd()
+	if err != nil {
 		return p, ExitFailure, fmt.Errorf("%w: change to a directory that exists", err)
 	}
 	return p, 0, nil

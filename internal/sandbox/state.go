@@ -153,7 +153,8 @@ func sweep() error {
 	var errs []error
 	for _, r := range allRecords() {
 		var err error
-		if r.lock, err = lockDir(r.dir, unix.LOCK_NB); err == nil {
+		r.lock, err = lockDir(r.dir, unix.LOCK_NB)
+		if err == nil {
 			errs = append(errs, r.undo())
 		}
 	}

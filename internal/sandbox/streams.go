@@ -28,7 +28,8 @@ func openStreams() (s *streams, err error) {
 	s = &streams{files: [3]*os.File{os.Stdin, os.Stdout, os.Stderr}}
 	var infos [3]os.FileInfo
 	for fd, file := range s.files {
-		if infos[fd], err = file.Stat(); err != nil {
+		infos[fd], err = file.Stat()
+		if err != nil {
 			return nil, err
 		}
 		s.flags[fd], _ = unix.FcntlInt(uintptr(fd), unix.F_GETFL, 0)
@@ -54,7 +55,8 @@ func (s *streams) joinTerminal(fd int, info os.FileInfo) bool {
 		return false
 	}
 	if s.terminal == nil {
-		if s.terminal, err = reopenTerminal(fd); err != nil {
+		s.terminal, err = reopenTerminal(fd)
+		if err != nil {
 			return false
 		}
 		s.terminalInfo = info

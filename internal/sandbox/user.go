@@ -56,7 +56,8 @@ func findUser(name string) (*account, error) {
 		if !ok {
 			return nil, fmt.Errorf("--user: there is no user %q in /etc/passwd: check the name, or give numbers as UID:GID", name)
 		}
-		if entry, err = user.LookupId(fmt.Sprint(uid)); errors.As(err, new(user.UnknownUserIdError)) {
+		entry, err = user.LookupId(fmt.Sprint(uid))
+		if errors.As(err, new(user.UnknownUserIdError)) {
 			return &account{uid: uid, gid: uid, home: "/"}, nil
 		} else if err != nil {
 			return nil, fmt.Errorf("cannot look up user %s: %w", name, err)

@@ -160,7 +160,8 @@ func (a *application) stall() {
 }
 
 func (a *application) resume() {
-	if a.stalls--; a.stalls == 0 {
+	a.stalls--
+	if a.stalls == 0 {
 		a.storm.logf("%v: reads again", a.side)
 		a.ResumeReading()
 	}

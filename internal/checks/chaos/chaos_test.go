@@ -34,7 +34,8 @@ func TestChaos(t *testing.T) {
 		if err := errors.Join(failure, leak); err != nil {
 			t.Errorf("seed %d: %v\nrepeat it with: -run TestChaos -seed %[1]d -seeds 1 -segments", seed, err)
 			// A leaked buffer would be reported again for every later seed.
-			if failures++; failures >= *mostFailures || leak != nil {
+			failures++
+			if failures >= *mostFailures || leak != nil {
 				return
 			}
 			continue
@@ -63,7 +64,8 @@ func (s *storm) run() (err error) {
 			s.net.Close()
 		}
 	}()
-	if s.net, err = sim.New(s.config); err != nil {
+	s.net, err = sim.New(s.config)
+	if err != nil {
 		return err
 	}
 	if *showTrace {

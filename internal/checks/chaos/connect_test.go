@@ -55,7 +55,8 @@ func (s *storm) connect() error {
 		}
 		// A segment that is still on its way may yet open the connection.
 		conn.Endpoint.Abort()
-		if s.runTo(s.net.Now() + afterClose); s.apps[sim.Server] != nil {
+		s.runTo(s.net.Now() + afterClose)
+		if s.apps[sim.Server] != nil {
 			return s.failure
 		}
 		client.close()

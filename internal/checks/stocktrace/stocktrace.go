@@ -65,7 +65,8 @@ func Traces(host sim.HostConfig) (map[string]string, error) {
 				vary(&c)
 				name := fmt.Sprintf("%s, %s, seed %d", troubleName, variantName, seed)
 				var err error
-				if traces[name], err = run(c, trouble); err != nil {
+				traces[name], err = run(c, trouble)
+				if err != nil {
 					return nil, fmt.Errorf("%s: %w", name, err)
 				}
 			}

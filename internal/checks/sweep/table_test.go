@@ -63,7 +63,8 @@ func fill(t *testing.T, file, heading string, cells []cell) {
 	for i := range cells {
 		c := &cells[i]
 		was, known := recorded[c.name]
-		if c.stock, c.full = was.stock, c.measure(t, false); *measureStock || !known {
+		c.stock, c.full = was.stock, c.measure(t, false)
+		if *measureStock || !known {
 			c.stock = c.measure(t, true)
 		}
 		table += fmt.Sprintf("%s  %7.3f  %7.3f\n", c.name, c.stock, c.full)

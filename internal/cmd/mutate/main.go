@@ -135,7 +135,8 @@ func writeOverlay(ctx context.Context, name string, files *regexp.Regexp, scratc
 		if err != nil {
 			return nil, "", err
 		}
-		if sources[file], mutants, err = rewrite(file, string(source), mutants); err != nil {
+		sources[file], mutants, err = rewrite(file, string(source), mutants)
+		if err != nil {
 			return nil, "", err
 		}
 	}

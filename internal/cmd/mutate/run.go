@@ -68,7 +68,8 @@ func try(ctx context.Context, id int, tests []test, budget time.Duration) (passe
 	slices.SortFunc(tests, func(a, b test) int { return cmp.Compare(a.cost, b.cost) })
 	var spent time.Duration
 	for i, t := range tests {
-		if spent += t.cost; spent > budget && i > 0 {
+		spent += t.cost
+		if spent > budget && i > 0 {
 			tests = tests[:i]
 			break
 		}

@@ -36,7 +36,8 @@ func newBench(t *testing.T, up Params, seed uint64) *bench {
 	t.Helper()
 	b := new(bench)
 	var err error
-	if b.Path, err = New(b, Config{Up: up}, seed); err != nil {
+	b.Path, err = New(b, Config{Up: up}, seed)
+	if err != nil {
 		t.Fatal(err)
 	}
 	b.Up.Deliver = func(p []byte) { b.arrivals = append(b.arrivals, arrival{int(p[0])<<8 | int(p[1]), b.now}) }

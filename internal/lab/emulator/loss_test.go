@@ -23,7 +23,8 @@ func TestLossInBurstsHasItsShareAndItsLength(t *testing.T) {
 		bursts, passed, packet := 0, true, []byte{0}
 		for range count {
 			previous := passed
-			if passed = b.Up.Send(packet); previous && !passed {
+			passed = b.Up.Send(packet)
+			if previous && !passed {
 				bursts++
 			}
 		}

@@ -60,13 +60,16 @@ type Link struct {
 func New(c Config) (*Link, error) {
 	l := new(Link)
 	var err error
-	if l.clients, err = newEnd(c.Clients); err != nil {
+	l.clients, err = newEnd(c.Clients)
+	if err != nil {
 		return nil, err
 	}
-	if l.servers, err = newEnd(c.Servers); err != nil {
+	l.servers, err = newEnd(c.Servers)
+	if err != nil {
 		return nil, err
 	}
-	if l.Path, err = emulator.New(l, c.Path, c.Seed); err != nil {
+	l.Path, err = emulator.New(l, c.Path, c.Seed)
+	if err != nil {
 		return nil, err
 	}
 	l.Path.Up.Deliver, l.Path.Down.Deliver = l.deliver(l.clients, l.servers), l.deliver(l.servers, l.clients)

@@ -93,7 +93,8 @@ func (p *panel) categories(names []string) {
 	ticks := make([]plot.Tick, len(names))
 	var tallest vg.Length
 	for i, name := range names {
-		if ticks[i].Value = float64(i); i%every == 0 {
+		ticks[i].Value = float64(i)
+		if i%every == 0 {
 			ticks[i].Label = strings.Join(wrap(*label, name, width, lines), "\n")
 			tallest = max(tallest, label.Height(ticks[i].Label), label.Rectangle(ticks[i].Label).Size().Y)
 		}

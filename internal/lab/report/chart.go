@@ -35,7 +35,8 @@ func (ch chart) figure(c lab.Case) figure {
 	f := figure{title: ch.title, caption: ch.caption}
 	end := c.Duration
 	if ch.ofFirstFlow || c.Runs[0].Flows == 1 {
-		if end = firstFlowEnd(c); c.Runs[0].Flows > 1 {
+		end = firstFlowEnd(c)
+		if c.Runs[0].Flows > 1 {
 			f.title += " of the first flow"
 		}
 	}
@@ -53,7 +54,8 @@ func (ch chart) figure(c lab.Case) figure {
 			}
 			t.points = mapped(t.points, func(v float64) float64 { return min(v, cut.cutAt) })
 			p.Add(t)
-			if values = append(values, t.points...); t.name != "" && len(t.points) > 0 {
+			values = append(values, t.points...)
+			if t.name != "" && len(t.points) > 0 {
 				p.legend = append(p.legend, key{t.name, t})
 			}
 		}

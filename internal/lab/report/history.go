@@ -41,7 +41,8 @@ func goodputFigure(c lab.Case) figure {
 	for _, r := range c.Runs {
 		capacity = max(capacity, usualHeight(goodput(r.Series))) // A policer's bucket lets more pass than its rate.
 	}
-	if ch.ceiling = peakLimit * capacity; most > 0 && capacity > 20*most {
+	ch.ceiling = peakLimit * capacity
+	if most > 0 && capacity > 20*most {
 		name, ch.ceiling = fmt.Sprintf("capacity (cut off: up to %s Mbit/s)", number(capacity, 3)), peakLimit*most
 	}
 	ch.traces = func(r run) []namedTrace {

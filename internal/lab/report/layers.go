@@ -48,7 +48,8 @@ func (t trace) Plot(c draw.Canvas, p *plot.Plot) {
 			points = append(points, snap(x(min(point.At, p.X.Max)), y(min(max(point.Value, p.Y.Min), p.Y.Max))))
 		}
 	}
-	switch points = slices.Compact(points); {
+	points = slices.Compact(points)
+	switch {
 	case len(points) == 0:
 	case t.shape == dotted || t.shape == ticked:
 		t.drawDots(c, points)

@@ -37,7 +37,8 @@ func layOut(legend []key, width vg.Length) (placed []placedKey, height vg.Length
 		for _, line := range lines {
 			widest = max(widest, textWidth(sans(8.5), line))
 		}
-		if widest += sampleWidth + sampleGap; used > 0 && used+widest > width {
+		widest += sampleWidth + sampleGap
+		if used > 0 && used+widest > width {
 			endRow()
 		}
 		placed = append(placed, placedKey{k, vg.Point{X: used, Y: -height}, lines})

@@ -76,7 +76,8 @@ func read(v *lab.Variant, name string) reading {
 // top returns the highest value that an axis needs for the readings.
 func top(readings []reading) (high float64) {
 	for _, r := range readings {
-		if high = max(high, r.value); !math.IsInf(r.high, 1) {
+		high = max(high, r.value)
+		if !math.IsInf(r.high, 1) {
 			high = max(high, r.high)
 		}
 	}

@@ -35,7 +35,8 @@ func parseQuantity(text string) (quantity, bool) {
 	if d, err := duration.Parse("1" + q.unit); err == nil {
 		q.kind, q.scale = "time", d.Seconds()
 	} else if unit := prefixedUnit.FindStringSubmatch(q.unit); unit != nil {
-		if q.kind = "rate"; unit[3] == "B" {
+		q.kind = "rate"
+		if unit[3] == "B" {
 			q.kind = "size"
 		}
 		base := map[string]float64{"": 1000, "i": 1024}[unit[2]]
@@ -55,7 +56,8 @@ func onOneScale(values []string) (numbers []float64, unit string, ok bool) {
 		if !ok {
 			return nil, "", false
 		}
-		if numbers = append(numbers, q.size); q.size > 0 {
+		numbers = append(numbers, q.size)
+		if q.size > 0 {
 			positive = append(positive, q)
 		}
 	}

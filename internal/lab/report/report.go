@@ -81,7 +81,8 @@ func Write(w io.Writer, r *lab.Report) error {
 		p.Plotted++
 	}
 	layout, err := template.New("page").Parse(pageSource)
-	if err = errors.Join(err, p.err); err != nil {
+	err = errors.Join(err, p.err)
+	if err != nil {
 		return err
 	}
 	return layout.Execute(w, p)

@@ -115,7 +115,8 @@ func TestUsersTextStaysText(t *testing.T) {
 	}
 	for _, m := range files {
 		file, err := base64.StdEncoding.DecodeString(html.UnescapeString(m[1]))
-		if err = errors.Join(err, xml.Unmarshal(file, new(struct{}))); err != nil || strings.Contains(string(file), "<script") {
+		err = errors.Join(err, xml.Unmarshal(file, new(struct{})))
+		if err != nil || strings.Contains(string(file), "<script") {
 			t.Fatalf("a saved plot is not a harmless SVG file: %v", err)
 		}
 	}

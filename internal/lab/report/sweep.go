@@ -20,10 +20,12 @@ func sweepFigure(r *lab.Report) figure {
 	numbers, unitName, numeric := onOneScale(names)
 	if numeric {
 		slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(numbers[a], numbers[b]) })
-		if at = slices.Sorted(slices.Values(numbers)); unitName != "" {
+		at = slices.Sorted(slices.Values(numbers))
+		if unitName != "" {
 			label += ", " + unitName
 		}
-		if f.caption = "Straight lines join the values that were run. Runs with the same result cover each other."; spansDecades(at[0], at[len(at)-1]) {
+		f.caption = "Straight lines join the values that were run. Runs with the same result cover each other."
+		if spansDecades(at[0], at[len(at)-1]) {
 			f.caption += " The horizontal axis is logarithmic."
 		}
 	}

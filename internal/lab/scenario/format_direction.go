@@ -24,13 +24,15 @@ func (r *reader) direction(n *yaml.Node, what string, p *emulator.Params, known 
 	known["mtu"], known["icmp"] = into(&p.MTU, orNone(parseMTU)), into(&p.ICMP, parseSwitch)
 	given := r.mapping(n, what, known)
 	if rate := given["rate"]; rate != nil {
-		if p.Trace = nil; given["trace"] != nil {
+		p.Trace = nil
+		if given["trace"] != nil {
 			r.failf(rate, "a trace sets the rate: give one of the two")
 		}
 	}
 	switch loss, model := cmp.Or(given["loss"], given["loss-burst"]), given["gilbert-elliott"]; {
 	case model != nil && model.Value != none:
-		if p.Loss, p.LossBurst = 0, 0; loss != nil {
+		p.Loss, p.LossBurst = 0, 0
+		if loss != nil {
 			r.failf(loss, "gilbert-elliott sets the loss and its bursts: give it, or loss and loss-burst")
 		}
 	case given["loss"] != nil:
@@ -61,7 +63,8 @@ func burstField(p *emulator.Policer) field {
 // gilbertElliottField has the defaults of netem's gemodel.
 func gilbertElliottField(m *emulator.GilbertElliott) field {
 	return func(r *reader, key string, n *yaml.Node) {
-		if *m = (emulator.GilbertElliott{}); n.Value == none {
+		*m = emulator.GilbertElliott{}
+		if n.Value == none {
 			return
 		}
 		m.LossBad = 1

@@ -79,7 +79,8 @@ func (r *reader) variant(n *yaml.Node, s Scenario) Variant {
 		told = base.Name != Without.Name
 	}
 	v := Variant{Name: name, Label: name, Apply: func(s Scenario) Scenario {
-		if s.Client, s.Server = hosts[Client], hosts[Server]; base.Name != With.Name {
+		s.Client, s.Server = hosts[Client], hosts[Server]
+		if base.Name != With.Name {
 			s = s.withHostsTCP(base)
 		}
 		if !told {
@@ -142,7 +143,8 @@ func parseVariantName(text string) (string, error) {
 
 // parseName reads the name of a variant or of a flow.
 func parseName(text string) (string, error) {
-	switch text = strings.TrimSpace(text); {
+	text = strings.TrimSpace(text)
+	switch {
 	case text == "" || utf8.RuneCountInString(text) > longestName:
 		return "", fmt.Errorf("give a name of 1 to %d characters", longestName)
 	case strings.ContainsFunc(text, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) }):

@@ -43,7 +43,8 @@ func Open(nameOrFile string) (*File, error) {
 	text, builtin := Source(nameOrFile)
 	if !builtin {
 		var err error
-		switch text, err = readText(nameOrFile, mostFileBytes); {
+		text, err = readText(nameOrFile, mostFileBytes)
+		switch {
 		case errors.Is(err, fs.ErrNotExist):
 			return nil, fmt.Errorf("%q is neither a file nor a built-in scenario: give a path, or one of %s", nameOrFile, strings.Join(Names(), ", "))
 		case errors.Is(err, textfile.ErrTooLarge):
@@ -98,7 +99,8 @@ func (f *File) parse(text []byte) error {
 		return mistakef(f.path, 1, "the file is empty: start from 'uto-stack lab show clean'")
 	}
 	if err == nil {
-		if err = parser.Decode(&second); err == nil && !isNull(second.Content[0]) {
+		err = parser.Decode(&second)
+		if err == nil && !isNull(second.Content[0]) {
 			return mistakef(f.path, second.Line, "a second document begins: keep one scenario in each file")
 		}
 	}
@@ -114,7 +116,8 @@ func (f *File) parse(text []byte) error {
 
 // expand replaces aliases with what they stand for. The budget ends a cycle too.
 func (f *File) expand(n *yaml.Node, budget *int) (*yaml.Node, error) {
-	if *budget--; *budget < 0 {
+	*budget--
+	if *budget < 0 {
 		return nil, mistakef(f.path, n.Line, "with its aliases the file is above the limit of %d values: repeat less", mostNodes)
 	}
 	if n.Kind == yaml.AliasNode {

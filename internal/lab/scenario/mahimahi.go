@@ -38,7 +38,8 @@ func parseTrace(path, text string) (*emulator.Trace, error) {
 	)
 	for line := range strings.Lines(text) {
 		number++
-		if line = strings.TrimSpace(line); line == "" {
+		line = strings.TrimSpace(line)
+		if line == "" {
 			continue
 		}
 		millis, err := strconv.ParseInt(line, 10, 64)

@@ -156,7 +156,8 @@ func orNone[T any](parse func(string) (T, error)) func(string) (T, error) {
 		if text == none {
 			return value, nil
 		}
-		if value, err = parse(text); err != nil {
+		value, err = parse(text)
+		if err != nil {
 			err = fmt.Errorf("%w, or %s", err, none)
 		}
 		return value, err

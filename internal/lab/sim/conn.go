@@ -251,7 +251,8 @@ func (c *Conn) read() {
 
 func (c *Conn) write() {
 	for c.unsent > 0 && c.err == nil && !c.closed && c.Endpoint.Readiness(waiter.WritableEvents) != 0 {
-		if c.out.offered = c.nextWrite(); c.out.offered == 0 {
+		c.out.offered = c.nextWrite()
+		if c.out.offered == 0 {
 			return
 		}
 		// Only an atomic write keeps all that it reads from the stream.

@@ -115,7 +115,8 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	}
 	options.CC = bridge.Config{TCP: stack.TCP{Plain: c.Stock || c.TCP.Plain}, CongestionControl: c.CC}.Algorithm()
 	process.IgnoreEnvironment() // a stock host must be stock, whatever UTO_STACK says
-	if h.Stack, err = basestack.New(options); err != nil {
+	h.Stack, err = basestack.New(options)
+	if err != nil {
 		return err
 	}
 	set := func(option tcpip.SettableTransportProtocolOption) error {
@@ -130,7 +131,8 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 		}
 	}
 	if !c.Stock {
-		if h.extended, err = stack.Extend(h.Stack, c.TCP); err != nil {
+		h.extended, err = stack.Extend(h.Stack, c.TCP)
+		if err != nil {
 			return err
 		}
 		if err := h.extended.SetUTOPolicy(c.UTOPolicy); err != nil {

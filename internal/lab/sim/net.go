@@ -61,7 +61,8 @@ func New(c Config) (*Net, error) { return newNet(c, Client, Server) }
 func newNet(c Config, sides ...Side) (*Net, error) {
 	n := &Net{config: c, decoder: decoder{}}
 	var err error
-	if n.Path, err = emulator.New(&n.agenda, c.Path, c.Seed); err != nil {
+	n.Path, err = emulator.New(&n.agenda, c.Path, c.Seed)
+	if err != nil {
 		return nil, err
 	}
 	for _, link := range []*emulator.Link{n.Path.Up, n.Path.Down} {
@@ -128,11 +129,13 @@ func (n *Net) RunUntil(limit time.Duration, done func() bool) bool {
 func (n *Net) Connect() (client, server *Conn, err error) {
 	l := n.Server.listeners[Port]
 	if l == nil {
-		if l, err = n.Server.Listen(Port); err != nil {
+		l, err = n.Server.Listen(Port)
+		if err != nil {
 			return nil, nil, err
 		}
 	}
-	if client, err = n.Client.Dial(Port); err != nil {
+	client, err = n.Client.Dial(Port)
+	if err != nil {
 		return nil, nil, err
 	}
 	n.RunUntil(longestHandshake, func() bool {

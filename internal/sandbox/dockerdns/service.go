@@ -124,7 +124,8 @@ func bind(s *stack.Stack, protocol tcpip.TransportProtocolNumber, queue *waiter.
 	}
 	isTCP, address := protocol == tcp.ProtocolNumber, tcpip.AddrFrom4(dockerServer.As4())
 	endpoint.SocketOptions().SetReuseAddress(isTCP)
-	if err = endpoint.Bind(tcpip.FullAddress{Addr: address, Port: dns.Port}); err == nil && isTCP {
+	err = endpoint.Bind(tcpip.FullAddress{Addr: address, Port: dns.Port})
+	if err == nil && isTCP {
 		err = endpoint.Listen(dns.MaxQueries)
 	}
 	if err != nil {

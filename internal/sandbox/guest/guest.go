@@ -103,7 +103,8 @@ func (p Program) hasTerminal() bool { return p.OnTerminal != [3]bool{} }
 
 func (p Program) streams() (fds []uintptr) {
 	for i, onTerminal := range p.OnTerminal {
-		if fds = append(fds, uintptr(StreamsFD+i)); onTerminal {
+		fds = append(fds, uintptr(StreamsFD+i))
+		if onTerminal {
 			fds[i] = 0
 		}
 	}

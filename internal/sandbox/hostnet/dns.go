@@ -44,7 +44,8 @@ func (r *DNSRelay) Configure(resolvConf []byte) []byte {
 		server := line.Server.Addr()
 		named = named || server.IsValid()
 		if server.IsLoopback() || server.IsUnspecified() || server.Zone() != "" {
-			if relayed = append(relayed, line.Server); len(relayed) > 1 {
+			relayed = append(relayed, line.Server)
+			if len(relayed) > 1 {
 				continue
 			}
 			line.Text = gateway

@@ -44,17 +44,20 @@ func (u *Uplink) Translate(dns *DNSRelay, warn func(error)) (_ *NAT, err error) 
 	n := &NAT{uplink: u, table: &nftables.Table{Family: nftables.TableFamilyINet, Name: u.Name + "-nat"}}
 	const groups = unix.RTMGRP_LINK | unix.RTMGRP_IPV4_IFADDR | unix.RTMGRP_IPV6_IFADDR | unix.RTMGRP_IPV4_ROUTE | unix.RTMGRP_IPV6_ROUTE |
 		unix.RTMGRP_IPV4_RULE | 1<<(unix.RTNLGRP_IPV6_RULE-1)
-	if n.changes, err = netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: groups}); err != nil {
+	n.changes, err = netlink.Dial(unix.NETLINK_ROUTE, &netlink.Config{Groups: groups})
+	if err != nil {
 		return nil, fmt.Errorf("cannot follow the host's routes: %w", err)
 	}
-	if n.conn, err = addOwnedTable(n.table); err != nil {
+	n.conn, err = addOwnedTable(n.table)
+	if err != nil {
 		_ = n.changes.Close()
 		return nil, fmt.Errorf("cannot add table %s: %w", n.table.Name, err)
 	}
 	n.addTranslation()
 	n.addRelay(dns)
 	n.addProtection()
-	if err = n.conn.Flush(); err == nil {
+	err = n.conn.Flush()
+	if err == nil {
 		err = n.update()
 	}
 	if err != nil {

@@ -52,16 +52,19 @@ func (u *Uplink) visitNftablesChain(r *ruleset, chain *nftables.Chain, c hostCha
 	const attempts = 20
 	for range attempts {
 		var generation uint32
-		if generation, err = r.generation(); err != nil {
+		generation, err = r.generation()
+		if err != nil {
 			return err
 		}
-		if c.rules, err = r.rules(chain); err != nil {
+		c.rules, err = r.rules(chain)
+		if err != nil {
 			return err
 		}
 		c.replace = func(accepts []acceptRule, old []hostRule) error {
 			return u.replaceRules(chain, generation, accepts, old)
 		}
-		if err = visit(c); !errors.Is(err, unix.ERESTART) {
+		err = visit(c)
+		if !errors.Is(err, unix.ERESTART) {
 			break
 		}
 	}

@@ -23,7 +23,8 @@ type ruleset struct {
 func openRuleset() (r *ruleset, err error) {
 	r = new(ruleset)
 	keep := func(socket *netlink.Conn) error { r.socket = socket; return nil }
-	if r.Conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(keep)); err != nil {
+	r.Conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(keep))
+	if err != nil {
 		return nil, fmt.Errorf("cannot reach nftables: %w", err)
 	}
 	return r, nil

@@ -36,7 +36,8 @@ func (u *Uplink) table() *nftables.Table {
 // addTable keeps the namespace to its own address, and lets only answers in.
 func (u *Uplink) addTable() (err error) {
 	table := u.table()
-	if u.owner, err = addOwnedTable(table); err != nil {
+	u.owner, err = addOwnedTable(table)
+	if err != nil {
 		return err
 	}
 	conn := u.owner

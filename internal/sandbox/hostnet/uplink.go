@@ -176,7 +176,8 @@ func (u *Uplink) Remove(others []*Uplink) error {
 			errs = append(errs, err)
 		}
 	}
-	if errs = append(errs, u.deleteSourceRules(), deleteRules(u.ownRules())); errors.Join(errs...) == nil {
+	errs = append(errs, u.deleteSourceRules(), deleteRules(u.ownRules()))
+	if errors.Join(errs...) == nil {
 		u.Forwarding = nil
 	}
 	return errors.Join(append(errs, u.forgetConnections(), u.closeFirewall(), u.deleteTable())...)
