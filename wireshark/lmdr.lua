@@ -1,5 +1,5 @@
 -- Decodes TCP's LMDR option (draft-swami-tcp-lmdr-07, section 4), as kind 25
--- or as an experiment of RFC 6994. See docs/run/observing.md.
+-- or as an experiment of RFC 6994. See docs/reference/observing.md.
 --
 -- It runs after TCP's dissector and not in its table of options, where it would
 -- displace Wireshark's own decoding of the other experiments.

@@ -1,6 +1,6 @@
 package lab
 
-// Report is an experiment's outcome. Its JSON is a promise to users: see docs/experiment/results.md.
+// Report is an experiment's outcome. Its JSON is a promise to users: see docs/reference/lab-results.md.
 type Report struct {
 	// Version goes up when a field changes its meaning or goes away.
 	Version  int    `json:"version"`

@@ -10,7 +10,7 @@ import (
 )
 
 // formatVersion goes up when a file would change its meaning. Files of every
-// version must still load: see testdata. docs/experiment/scenario.md describes the format.
+// version must still load: see testdata. docs/reference/scenario.md describes the format.
 const formatVersion = "1"
 
 var (

@@ -11,7 +11,7 @@ import (
 // MostFlows is the limit on a scenario's flows.
 const MostFlows = 10_000
 
-// The other limits. docs/experiment/scenario.md states them all.
+// The other limits. docs/reference/scenario.md states them all.
 const (
 	mostFileBytes   = 1 * megabyte
 	mostTraceBytes  = 64 * megabyte

@@ -27,7 +27,7 @@ func (f *File) checkWork(all []Scenario) error {
 	return nil
 }
 
-// Limits on an experiment with several seeds. docs/experiment/results.md states them.
+// Limits on an experiment with several seeds. docs/reference/scenario.md states them.
 const (
 	mostSeeds        = 1000
 	mostRuns         = 30_000
