@@ -159,6 +159,7 @@ func (s *Sender) undoRecovery(ack *ackEvent) {
 }
 
 // adaptTimerAfterUndo is RFC 4015's step 11. It overrides what the sample did.
+// The RFC's step 9 jumps past this step, but its prose expects it to run.
 func (s *Sender) adaptTimerAfterUndo(ack *ackEvent) {
 	if u := s.undo; u != nil && u.adaptsTimer && ack.newest >= u.adaptFrom {
 		u.adaptsTimer = false

@@ -9,6 +9,7 @@ const (
 
 	// counterWindow is how far a counter may run ahead of its echo. It is the most
 	// that is under half of the range, so the peer can tell newer values from older.
+	// Further moves wait and count as one, or else eight moves would look like none.
 	counterWindow = 3
 
 	// A leader ignores this many options between two answers, doubling each time.

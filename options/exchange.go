@@ -118,6 +118,8 @@ func (x *Exchange) AppendUTO(b []byte) []byte {
 func (x *Exchange) ReceiveSYN(b []byte) {
 	r := parse(b, x.lmdr)
 	x.readUTO(r)
+	// A server cannot know whether its SYN-ACK's offer will arrive, so it assumes so.
+	// If it does not, the client ignores the option, and an idle server stops repeating it.
 	x.negotiated = x.lmdr.Enabled && r.hasLMDR == valid
 	x.counters = newCounters(r.lmdr.count)
 }

@@ -49,7 +49,8 @@ type Timeouts struct {
 	Explicit time.Duration
 	// Adopted is USER_TIMEOUT as UTO computed it, or zero.
 	Adopted time.Duration
-	// RTO is the retransmission timeout before back-off.
+	// RTO is the retransmission timeout before back-off. With back-off, the user
+	// timeout would keep growing during an outage.
 	RTO time.Duration
 	// Retries is how long resends go on if there is no timeout, or zero for ever.
 	Retries time.Duration

@@ -22,8 +22,9 @@ import (
 //
 // Its errors are package net's: test them with [errors.Is] against
 // [os.ErrDeadlineExceeded], [net.ErrClosed], [syscall.ECONNRESET] and
-// [syscall.ETIMEDOUT]. Once the connection has failed, every Write gives the
-// cause, and so does every Read after the data that had arrived: never [io.EOF].
+// [syscall.ETIMEDOUT]. Closing the stack gives [syscall.ECONNABORTED]. Once the
+// connection has failed, every Write gives the cause, and so does every Read
+// after the data that had arrived: never [io.EOF].
 type Conn struct {
 	endpoint      tcpip.Endpoint
 	extensions    bridge.Endpoint

@@ -34,6 +34,7 @@ func (x *extension) onAllAcknowledged() {
 	case StateFinWait1:
 		e.setEndpointState(StateFinWait2)
 		if e.closed {
+			// With no data to deliver and no reader, it has no use for the user timeout (RFC 5482, 3.3).
 			e.finWait2Timer = e.stack.Clock().AfterFunc(e.tcpLingerTimeout, e.finWait2TimerExpired)
 		}
 		e.waiterQueue.Notify(waiter.EventInternal) // ends the wait of SO_LINGER

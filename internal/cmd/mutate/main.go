@@ -3,6 +3,10 @@
 //
 //	mutate [flags] PACKAGE [PACKAGE WITH MORE TESTS]...
 //
+// A fault negates a condition, removes an operand of && or ||, moves a comparison's
+// boundary, or deletes an assignment or a call. Only the tests that reach it run, and
+// "passed 3 of 9" means that nine reach it and the budget allowed three.
+//
 // Go's other mutation testers compile once for each mutant, which is too slow for tests
 // that link gVisor. Here all mutants are in one binary, and a variable switches one on.
 package main
