@@ -32,7 +32,7 @@ GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/trans
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/fsimpl/host pkg/sentry/fsimpl/devpts pkg/sentry/syscalls/linux \
 	pkg/sentry/kernel pkg/sentry/time pkg/sentry/platform/systrap)
 
-.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench bench-binaries bench-pairs bench-paths bench-roam bench-sandbox mutate lint clean
+.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench-binaries bench-roam stock-runsc mutate lint clean
 
 # Through the environment, as a tag's name may hold what the shell would run.
 build dist: export VERSION := $(VERSION)
@@ -99,33 +99,26 @@ RUNSC_TESTS = ProgramsDo Suspend FileCapability Restore Checkpoint Rootless Sock
 test-runsc-newer:
 	$(MAKE) integration GVISOR=newer TESTFLAGS="$(TESTFLAGS) -run '$$(echo $(RUNSC_TESTS) | tr ' ' '|')'"
 
+# The benchmarks need root. Each is a subcommand of internal/checks/bench.
+# For example: make bench-paths BENCHFLAGS='-rows spike -runs 1'
+bench-%:
+	@$(FORKED) GO=$(GO) $(GO) run ./internal/checks/bench $* $(BENCHFLAGS)
+bench-cost: build bench-binaries
+bench-pairs: bench-binaries
+bench-sandbox: runsc stock-runsc
+
+# The rivals are part of the command, and run on stock gVisor.
+bench-roam: build runsc
+	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/bench ./internal/checks/bench
+	@bin/bench roam $(BENCHFLAGS)
+
 # Stock is the same gVisor, unpatched.
 bench-binaries:
-	export CGO_ENABLED=0 && GOWORK=off $(GO) test -c -o bin/bench-stock.test ./internal/checks/bench && \
-	$(FORKED) $(GO) test -c -o bin/bench-fork.test ./internal/checks/bench && $(GO) test -c -o bin/congestion.test ./congestion
+	export CGO_ENABLED=0 && GOWORK=off $(GO) test -c -o bin/bench-stock.test ./internal/checks/bench/cost && \
+	$(FORKED) $(GO) test -c -o bin/bench-fork.test ./internal/checks/bench/cost && $(GO) test -c -o bin/congestion.test ./congestion
 
-# Needs root, slirp4netns and pasta.
-ROUNDS ?= 6
-bench: build bench-binaries
-	@GO=$(GO) internal/checks/bench/run.sh "$(CURDIR)/bin" $(ROUNDS)
-
-# Needs root. For example: make bench-pairs BENCHFLAGS='-bench MemoryConnect -rounds 300'
-bench-pairs: bench-binaries
-	@GOWORK=off $(GO) run ./internal/cmd/benchpairs $(BENCHFLAGS)
-
-# Needs root. For example: make bench-paths BENCHFLAGS='-rows spike -runs 1'
-bench-paths:
-	@$(FORKED) $(GO) run ./internal/cmd/benchpaths $(BENCHFLAGS)
-
-# Needs root. The rivals run on stock gVisor. For example: make bench-roam BENCHFLAGS='-rows resume,bulk -runs 1'
-bench-roam: build runsc
-	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/benchroam ./internal/cmd/benchroam
-	@bin/benchroam $(BENCHFLAGS)
-
-# Needs root and iperf3. Stock runsc comes from the same gVisor, unpatched.
-bench-sandbox: runsc
+stock-runsc:
 	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/stock-runsc gvisor.dev/gvisor/runsc
-	@GOWORK=off $(GO) run ./internal/cmd/benchsandbox $(BENCHFLAGS)
 
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.

@@ -10,9 +10,7 @@ import (
 
 func TestBenchPathsRacesARow(t *testing.T) {
 	t.Parallel()
-	workspace, err := goCommand("off", "run", "-trimpath", "../internal/cmd/mkfork")
-	check(t, err)
-	table, err := goCommand(workspace, "run", "-trimpath", "../internal/cmd/benchpaths",
+	table, err := goCommand(workspace, "run", "-trimpath", "../internal/checks/bench", "paths",
 		"-rows", "handover-down", "-senders", "linux,full", "-runs", "1")
 	check(t, err)
 	for _, sender := range []string{"linux", "full"} {

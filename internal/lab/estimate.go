@@ -26,18 +26,18 @@ func (r *Report) Method() string {
 	if r.Seeds < 2 {
 		return ""
 	}
-	_, confidence := medianInterval(r.Seeds)
+	_, confidence := MedianRank(r.Seeds)
 	// The percentage is rounded down, so that it claims no more than holds.
 	return fmt.Sprintf("Each figure is the median of %d seeds, with its %v%% confidence interval where the seeds differ.", r.Seeds, math.Floor(confidence*1e4)/100)
 }
 
-// medianInterval returns the largest rank for which the interval from the rank-th
+// MedianRank returns the largest rank for which the interval from the rank-th
 // smallest to the rank-th largest of n samples holds the true median with 95%
 // confidence, and that confidence. Below six samples it is the whole range, with less.
 //
 // Each sample is below the median with probability 1/2, whatever the distribution. So
 // the interval misses with probability 2 * sum(C(n, i) for i < rank) / 2^n.
-func medianInterval(n int) (rank int, confidence float64) {
+func MedianRank(n int) (rank int, confidence float64) {
 	// Exact fractions give the same answer on every CPU, and do not overflow.
 	half := new(big.Int).Lsh(big.NewInt(1), uint(n-1)) //nolint:gosec // There are samples.
 	held, ways, wanted := big.NewRat(1, 1), big.NewInt(1), big.NewRat(95, 100)
@@ -57,7 +57,7 @@ func estimates(figures []Figure, samples [][]float64) map[string]Estimate {
 		return nil
 	}
 	all := map[string]Estimate{}
-	rank, confidence := medianInterval(len(samples))
+	rank, confidence := MedianRank(len(samples))
 	for i, f := range figures {
 		values := make([]float64, len(samples))
 		for seed, sample := range samples {
@@ -96,14 +96,14 @@ func estimate(values []float64, lacking absence, rank int) (e Estimate) {
 	slices.Sort(lows)
 	slices.Sort(highs)
 	e.Low, e.High = finite(lows[rank-1]), finite(highs[len(highs)-rank])
-	if m := middle(lows); m == middle(highs) {
+	if m := Median(lows); m == Median(highs) {
 		e.Median = finite(rounded(m))
 	}
 	return e
 }
 
-// middle returns the median of sorted values.
-func middle(sorted []float64) float64 {
+// Median returns the median of sorted values.
+func Median(sorted []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 

@@ -16,7 +16,7 @@ func TestMedianIntervalFollowsTheBinomialFormula(t *testing.T) {
 		return sum
 	}
 	for n := 2; n <= 1000; n += 1 + n/50 {
-		rank, confidence := medianInterval(n)
+		rank, confidence := MedianRank(n)
 		if math.Abs(confidence-held(n, rank)) > 1e-9 || held(n, rank+1) >= 0.95 || (confidence < 0.95) != (n < 6) {
 			t.Errorf("%d samples: rank %d with %v, but the formula gives %v, and %v for the next", n, rank, confidence, held(n, rank), held(n, rank+1))
 		}
@@ -27,7 +27,7 @@ func TestIntervalHoldsTheTrueMedianAsOftenAsItClaims(t *testing.T) {
 	const experiments = 10_000
 	random := rand.New(rand.NewPCG(1, 2))
 	for _, n := range []int{2, 5, 10, 30} {
-		rank, confidence := medianInterval(n)
+		rank, confidence := MedianRank(n)
 		var held float64
 		for range experiments {
 			// The waits are skewed, with the median ln 2, and 37% of them outlast the run.

@@ -90,7 +90,7 @@ func (o *Outcome) goodputSpread() []Figure {
 			rates[i] = f.Goodput
 		}
 		slices.Sort(rates)
-		lowest, median, highest = new(rates[0]), new(rounded(middle(rates))), new(rates[len(rates)-1])
+		lowest, median, highest = new(rates[0]), new(rounded(Median(rates))), new(rates[len(rates)-1])
 	}
 	return detailIf(len(o.PerFlow) <= mostSingleFlows,
 		figure("flow_goodput.min_mbit", "  of the slowest flow", "%.3f Mbit/s", lowest),

@@ -105,7 +105,7 @@ func (r *run) outcome(result Result) Outcome {
 			waits = append(waits, f.ResumedAfter)
 		}
 	}
-	o.Completed, o.Completion = len(completions), percentilesOf(completions)
+	o.Completed, o.Completion = len(completions), PercentilesOf(completions)
 	o.Resumed = len(waits)
 	if o.Resumed > 0 {
 		slices.Sort(waits)

@@ -24,8 +24,8 @@ func percentilesBy(count int64, nth func(rank int64) time.Duration) *Percentiles
 	return &Percentiles{P50: at(50), P95: at(95), P99: at(99), Max: at(100)}
 }
 
-// percentilesOf sorts the times.
-func percentilesOf(times []time.Duration) *Percentiles {
+// PercentilesOf sorts the times.
+func PercentilesOf(times []time.Duration) *Percentiles {
 	slices.Sort(times)
 	return percentilesBy(int64(len(times)), func(rank int64) time.Duration { return times[rank-1] })
 }

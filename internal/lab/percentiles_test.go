@@ -12,10 +12,10 @@ func TestPercentilesAreByNearestRank(t *testing.T) {
 	for i := range 200 {
 		times = append(times, time.Duration(200-i)*sec)
 	}
-	if got, want := *percentilesOf(times), (Percentiles{100, 190, 198, 200}); got != want {
+	if got, want := *PercentilesOf(times), (Percentiles{100, 190, 198, 200}); got != want {
 		t.Errorf("got %v, want %v", got, want)
 	}
-	if got := percentilesOf(nil); got != nil {
+	if got := PercentilesOf(nil); got != nil {
 		t.Errorf("no times gave %v", got)
 	}
 }
@@ -32,7 +32,7 @@ func TestHistogramKeepsItsPrecision(t *testing.T) {
 	for _, d := range times {
 		h.add(d)
 	}
-	percentilesOf(times)
+	PercentilesOf(times)
 	for i, want := range times {
 		if got := h.nth(int64(i + 1)); (got - want).Abs() > want/256 {
 			t.Fatalf("rank %d: got %d, want %d", i+1, got, want)

@@ -5,7 +5,6 @@ import (
 	"go/token"
 	"io/fs"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -17,9 +16,7 @@ var module = os.DirFS("../../..")
 // isCheck reports whether a path in the module belongs to the tests or the benchmarks.
 func isCheck(name string) bool {
 	return strings.HasSuffix(name, "_test.go") || strings.Contains(name, "/testdata/") ||
-		slices.ContainsFunc([]string{"integration", "internal/checks", "internal/cmd/bench"}, func(prefix string) bool {
-			return strings.HasPrefix(name, prefix)
-		})
+		strings.HasPrefix(name, "integration") || strings.HasPrefix(name, "internal/checks")
 }
 
 // The files are parsed, as the go command would leave out the glue and the files of other platforms.

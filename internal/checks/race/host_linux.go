@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 	"github.com/uto-stack/uto-stack/internal/link"
-	"github.com/uto-stack/uto-stack/internal/netns"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
@@ -26,27 +26,18 @@ type host interface {
 	listen(netip.AddrPort) (net.Listener, error)
 	dial(context.Context, netip.AddrPort) (net.Conn, error)
 	tell(scenario.Notice)
-	close()
 }
 
 // linuxHost is the kernel in a new namespace, which has no cached metrics.
 type linuxHost struct {
-	namespace *netns.Namespace
-	cable     realtime.Port
-	cc        string
+	*rig.Host
+	cable realtime.Port
+	cc    string
 }
 
-func newLinuxHost(addr netip.Addr, cc string) (host, error) {
-	namespace, err := netns.New()
-	if err != nil {
-		return nil, err
-	}
-	tun, err := namespace.TUN("race0", netip.PrefixFrom(addr, prefixLength))
-	if err != nil {
-		namespace.Close()
-		return nil, err
-	}
-	return &linuxHost{namespace, realtime.Port{File: tun, Addr: addr}, cmp.Or(cc, "cubic")}, nil
+func newLinuxHost(t rig.T, addr netip.Addr, cc string) host {
+	h := rig.NewHost(t)
+	return &linuxHost{h, realtime.Port{File: h.TUN("race0", netip.PrefixFrom(addr, prefixLength)), Addr: addr}, cmp.Or(cc, "cubic")}
 }
 
 func (h *linuxHost) port() realtime.Port { return h.cable }
@@ -54,7 +45,7 @@ func (h *linuxHost) port() realtime.Port { return h.cable }
 func (h *linuxHost) listen(address netip.AddrPort) (l net.Listener, err error) {
 	config := net.ListenConfig{Control: h.setCC, KeepAlive: -1}
 	config.SetMultipathTCP(false)
-	err = h.namespace.Do(func() (err error) {
+	err = h.Do(func() (err error) {
 		l, err = config.Listen(context.Background(), "tcp4", address.String())
 		return err
 	})
@@ -63,7 +54,7 @@ func (h *linuxHost) listen(address netip.AddrPort) (l net.Listener, err error) {
 
 func (h *linuxHost) dial(ctx context.Context, address netip.AddrPort) (c net.Conn, err error) {
 	dialer := net.Dialer{Control: h.setCC, KeepAlive: -1}
-	err = h.namespace.Do(func() (err error) {
+	err = h.Do(func() (err error) {
 		c, err = dialer.DialContext(ctx, "tcp4", address.String())
 		return err
 	})
@@ -84,43 +75,27 @@ func (h *linuxHost) setCC(_, _ string, socket syscall.RawConn) error {
 // tell does nothing: Linux has no way to be told.
 func (*linuxHost) tell(scenario.Notice) {}
 
-func (h *linuxHost) close() {
-	_ = h.cable.File.Close()
-	h.namespace.Close()
-}
-
 // stackHost is this project's stack, on the link that `serve --link fd:N` uses.
 type stackHost struct {
 	stack *stack.Stack
-	link  *link.Link
 	cable realtime.Port
 }
 
-func newStackHost(addr netip.Addr, end scenario.End, pcap string) (host, error) {
+func newStackHost(t rig.T, addr netip.Addr, end scenario.End, pcap string) host {
 	if end.SendBuffer != 0 {
-		return nil, errors.New("a race uses each TCP's own buffer sizes: leave the send buffer unset")
+		t.Fatalf("a race uses each TCP's own buffer sizes: leave the send buffer unset")
 	}
+	cable, fd, err := realtime.Pipe()
+	rig.Check(t, err)
+	t.Cleanup(func() { _ = cable.Close() })
+	l, err := link.Open(link.Spec{Kind: link.FD, FD: fd}, link.Options{Pcap: pcap})
+	rig.Check(t, err)
+	t.Cleanup(func() { _ = l.Close() })
 	s, err := stack.New(stack.Config{TCP: end.TCP, CongestionControl: end.CC})
-	if err != nil {
-		return nil, err
-	}
-	h := &stackHost{stack: s, cable: realtime.Port{Addr: addr}}
-	if err := h.plugIn(pcap); err != nil {
-		h.close()
-		return nil, err
-	}
-	return h, nil
-}
-
-func (h *stackHost) plugIn(pcap string) (err error) {
-	spec := link.Spec{Kind: link.FD}
-	if h.cable.File, spec.FD, err = realtime.Pipe(); err != nil {
-		return err
-	}
-	if h.link, err = link.Open(spec, link.Options{Pcap: pcap}); err != nil {
-		return err
-	}
-	return h.stack.Attach(stack.Link{Endpoint: h.link.Endpoint(), Addrs: []netip.Prefix{netip.PrefixFrom(h.cable.Addr, prefixLength)}})
+	rig.Check(t, err)
+	t.Cleanup(func() { _ = s.Close() })
+	rig.Check(t, s.Attach(stack.Link{Endpoint: l.Endpoint(), Addrs: []netip.Prefix{netip.PrefixFrom(addr, prefixLength)}}))
+	return &stackHost{s, realtime.Port{File: cable, Addr: addr}}
 }
 
 func (h *stackHost) port() realtime.Port { return h.cable }
@@ -139,12 +114,4 @@ func (h *stackHost) tell(notice scenario.Notice) {
 	} else {
 		h.stack.LinkUp()
 	}
-}
-
-func (h *stackHost) close() {
-	_ = h.stack.Close()
-	if h.link != nil {
-		_ = h.link.Close()
-	}
-	_ = h.cable.File.Close()
 }

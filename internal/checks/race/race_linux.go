@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
@@ -60,55 +61,38 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 		s.Flows[0].Client != (scenario.Overlay{}) || s.Flows[0].Server != (scenario.Overlay{}) {
 		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow with no settings or delay of its own, and at most one rival", s.Name)
 	}
-	var hosts [2]host
-	for _, side := range []scenario.Side{scenario.Client, scenario.Server} {
-		h, err := r.newHost(side)
-		if err != nil {
-			return Result{}, err
+	var result Result
+	err := rig.Run(func(t rig.T) {
+		client, server := r.newHost(t, scenario.Client, s.Client), r.newHost(t, scenario.Server, s.Server)
+		flows := []*flow{{client: client, server: server, port: flowPort, from: s.Flows[0].From, start: s.Flows[0].Start}}
+		for _, f := range s.Flows[1:] {
+			end, _ := f.Client.Over(scenario.End{}) // Only its congestion control counts.
+			flows = append(flows, &flow{client: newLinuxHost(t, rivalAddr, end.CC), server: server, port: rivalPort, from: f.From, start: f.Start})
 		}
-		defer h.close()
-		hosts[side] = h
-	}
-	client, server := hosts[scenario.Client], hosts[scenario.Server]
-	flows := []*flow{{client: client, server: server, port: flowPort, from: s.Flows[0].From, start: s.Flows[0].Start}}
-	if len(s.Flows) > 1 {
-		f := s.Flows[1]
-		end, _ := f.Client.Over(scenario.End{}) // Only its congestion control counts.
-		rival, err := newLinuxHost(rivalAddr, end.CC)
-		if err != nil {
-			return Result{}, err
-		}
-		defer rival.close()
-		flows = append(flows, &flow{client: rival, server: server, port: rivalPort, from: f.From, start: f.Start})
-	}
-	return r.play(ctx, hosts, flows)
+		result = r.play(ctx, t, [2]host{scenario.Client: client, scenario.Server: server}, flows)
+	})
+	return result, err
 }
 
-func (r Race) newHost(side scenario.Side) (host, error) {
-	end, pcap := r.Scenario.Client, ""
-	if side == scenario.Server {
-		end = r.Scenario.Server
+func (r Race) newHost(t rig.T, side scenario.Side, end scenario.End) host {
+	switch {
+	case r.Linux[side]:
+		return newLinuxHost(t, addrs[side], end.CC)
+	case side == r.Scenario.Flows[0].From:
+		return newStackHost(t, addrs[side], end, r.Pcap)
 	}
-	if r.Linux[side] {
-		return newLinuxHost(addrs[side], end.CC)
-	}
-	if side == r.Scenario.Flows[0].From {
-		pcap = r.Pcap
-	}
-	return newStackHost(addrs[side], end, pcap)
+	return newStackHost(t, addrs[side], end, "")
 }
 
 // play measures the first flow. A second is the rival's.
-func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, error) {
+func (r Race) play(ctx context.Context, t rig.T, hosts [2]host, flows []*flow) Result {
 	s, measured := r.Scenario, flows[0]
 	config := realtime.Config{Path: s.Path, Seed: r.Seed, Servers: []realtime.Port{measured.server.port()}}
 	for _, f := range flows {
 		config.Clients = append(config.Clients, f.client.port())
 	}
 	link, err := realtime.New(config)
-	if err != nil {
-		return Result{}, err
-	}
+	rig.Check(t, err)
 	var running sync.WaitGroup
 	ctx, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
@@ -117,9 +101,7 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 	err = s.Timeline.Play(link, link.Path, func(side scenario.Side, notice scenario.Notice) {
 		running.Go(func() { hosts[side].tell(notice) })
 	})
-	if err != nil {
-		return Result{}, err
-	}
+	rig.Check(t, err)
 
 	wire := &meter{sender: addrs[measured.from]}
 	direction := [2]*emulator.Link{link.Path.Up, link.Path.Down}[measured.from]
@@ -139,7 +121,7 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 	stop(link.Run(ctx))
 	running.Wait()
 	if err := context.Cause(ctx); !errors.Is(err, finished) {
-		return Result{}, err
+		t.Fatalf("%v", err)
 	}
 
 	result := Result{
@@ -150,5 +132,5 @@ func (r Race) play(ctx context.Context, hosts [2]host, flows []*flow) (Result, e
 	if len(flows) > 1 {
 		result.RivalGoodput = flows[1].sink.goodput()
 	}
-	return result, nil
+	return result
 }

@@ -2,16 +2,13 @@ package wirescript
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"net/netip"
-	"os"
 	"time"
 
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/netns"
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 )
 
 // RunOnLinux runs the script against the kernel, in real time and in a network
@@ -22,13 +19,13 @@ import (
 func (s Script) RunOnLinux() error {
 	const tries, tolerated = 8, 30 * time.Millisecond
 	for try := 1; ; try++ {
-		k := &kernel{ipv6: s.ipv6}
-		err := k.start(s.cookies)
-		if err == nil {
-			err = s.run(linux, k)
-		}
-		late := k.now() - k.waited
-		k.close()
+		var late time.Duration
+		err := rig.Run(func(t rig.T) {
+			k := newKernel(t, s.ipv6, s.cookies)
+			err := s.run(linux, k)
+			late = k.now() - k.waited
+			rig.Check(t, err)
+		})
 		if err == nil || late < tolerated || try == tries {
 			return err
 		}
@@ -37,69 +34,35 @@ func (s Script) RunOnLinux() error {
 
 // kernel is Linux's TCP behind a TUN device.
 type kernel struct {
-	ipv6      bool
-	namespace *netns.Namespace
-	tun       *os.File
-	fd        int
-	sockets   []*kernelSocket
+	ipv6    bool
+	host    *rig.Host
+	fd      int
+	sockets []*kernelSocket
 
 	started time.Time
 	// waited is the time that the script meant to spend waiting.
 	waited time.Duration
 }
 
-func (k *kernel) start(cookies bool) (err error) {
-	defer func() { k.started = time.Now() }()
-	if k.namespace, err = netns.New(); err != nil {
-		return err
-	}
-	own, _ := addresses(k.ipv6)
-	if k.tun, err = k.namespace.TUN("script0", netip.PrefixFrom(own, own.BitLen()-8)); err != nil {
-		return err
-	}
-	k.fd = int(k.tun.Fd())
-	settings := map[string]string{
-		// A namespace inherits these from the machine. Every kernel has Reno.
-		"tcp_congestion_control": "reno",
-		"tcp_rmem":               "4096 131072 6291456",
-		"tcp_wmem":               "4096 16384 4194304",
-		// With a round trip of microseconds, a tail loss probe would race the script's ACK.
-		"tcp_early_retrans": "0",
-	}
+func newKernel(t rig.T, ipv6, cookies bool) *kernel {
+	host := rig.NewHost(t)
+	own, _ := addresses(ipv6)
+	tun := host.TUN("script0", netip.PrefixFrom(own, own.BitLen()-8))
+	// A namespace inherits these from the machine. Every kernel has Reno.
+	host.Sysctl("ipv4/tcp_congestion_control=reno", "ipv4/tcp_rmem=4096 131072 6291456", "ipv4/tcp_wmem=4096 16384 4194304")
+	// With a round trip of microseconds, a tail loss probe would race the script's ACK.
+	host.Sysctl("ipv4/tcp_early_retrans=0")
 	if cookies {
-		settings["tcp_syncookies"] = "2"
+		host.Sysctl("ipv4/tcp_syncookies=2")
 	}
-	return k.namespace.Do(func() error {
-		for name, value := range settings {
-			if err := os.WriteFile("/proc/sys/net/ipv4/"+name, []byte(value), 0); err != nil {
-				return err
-			}
+	k := &kernel{ipv6: ipv6, host: host, fd: int(tun.Fd()), started: time.Now()}
+	t.Cleanup(func() {
+		for _, s := range k.sockets {
+			_ = s.set("linger", 0) // A socket that lingered would keep the namespace.
+			s.close()
 		}
-		return awaitLocalRoute(own)
 	})
-}
-
-// awaitLocalRoute is for IPv6, whose addresses take effect in the background.
-func awaitLocalRoute(own netip.Addr) error {
-	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
-		if routes, err := netlink.RouteGet(own.AsSlice()); err == nil && len(routes) > 0 && routes[0].Type == unix.RTN_LOCAL {
-			return nil
-		}
-	}
-	return fmt.Errorf("the namespace never took the address %v", own)
-}
-
-func (k *kernel) close() {
-	for _, s := range k.sockets {
-		_ = s.set("linger", 0) // A socket that lingered would keep the namespace.
-		s.close()
-	}
-	if k.tun != nil {
-		_ = k.tun.Close()
-	}
-	if k.namespace != nil {
-		k.namespace.Close()
-	}
+	return k
 }
 
 func (k *kernel) now() time.Duration { return time.Since(k.started) }
@@ -136,7 +99,7 @@ func (k *kernel) socket() (socket, error) {
 	if k.ipv6 {
 		family = unix.AF_INET6
 	}
-	err := k.namespace.Do(func() (err error) {
+	err := k.host.Do(func() (err error) {
 		fd, err = unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 		return err
 	})
