@@ -32,7 +32,8 @@ func newFilter(link gvisorstack.LinkEndpoint, policy Policy, handleEcho func([]b
 
 // Attach leaves the link's packets waiting until start, so that none finds the gateway half made.
 func (f *filter) Attach(dispatcher gvisorstack.NetworkDispatcher) {
-	if f.dispatcher = dispatcher; dispatcher == nil {
+	f.dispatcher = dispatcher
+	if dispatcher == nil {
 		f.Endpoint.Attach(nil)
 	}
 }

@@ -107,14 +107,16 @@ func (g *Gateway) open(r *tcp.ForwarderRequest, f flow, dial relay.Dialer) (near
 		return nil, nil
 	}
 	defer release()
-	if far, err = g.dial(f, dial); err != nil {
+	far, err = g.dial(f, dial)
+	if err != nil {
 		if !errors.Is(err, context.Canceled) {
 			g.reportFailedDial(f, err)
 		}
 		r.Complete(true)
 		return nil, nil
 	}
-	if near, err = handshake(r); err != nil {
+	near, err = handshake(r)
+	if err != nil {
 		far.Abort()
 		g.report(f, err)
 		return nil, nil

@@ -53,7 +53,8 @@ func Open(spec Spec, options Options) (*Link, error) {
 	// This comes last, so that a link that fails spares an earlier capture.
 	if options.Pcap != "" {
 		var err error
-		if l.capture, err = createCapture(options.Pcap, spec.Ethernet, options.Log); err != nil {
+		l.capture, err = createCapture(options.Pcap, spec.Ethernet, options.Log)
+		if err != nil {
 			_ = l.Close() // The first error is the one to report.
 			return nil, err
 		}

@@ -52,7 +52,8 @@ func (l *Link) openDevice(options Options) error {
 	if err != nil {
 		return err
 	}
-	if l.device, err = newDescriptor(p); err != nil {
+	l.device, err = newDescriptor(p)
+	if err != nil {
 		_ = unix.Close(p.fd)
 		return err
 	}

@@ -54,7 +54,8 @@ func checkNotKernels(addrs []netip.Prefix, index int) error {
 	}
 	for _, kernels := range held {
 		addr, _ := netip.AddrFromSlice(kernels.IP)
-		if addr = addr.Unmap(); addr.Is6() && addr.IsLinkLocalUnicast() && kernels.LinkIndex != index {
+		addr = addr.Unmap()
+		if addr.Is6() && addr.IsLinkLocalUnicast() && kernels.LinkIndex != index {
 			continue
 		}
 		for _, own := range addrs {

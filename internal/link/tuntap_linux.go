@@ -34,7 +34,8 @@ func openTunTap(spec Spec, options Options) (port, error) {
 		return port{}, fmt.Errorf("cannot open %s: %w", tunPath, err)
 	}
 	p := port{fd: fd, offloads: true}
-	if err = attachTunTap(fd, spec); err == nil {
+	err = attachTunTap(fd, spec)
+	if err == nil {
 		p.mtu, err = setUpHost(spec.Name, options)
 	}
 	if err != nil {

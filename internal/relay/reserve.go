@@ -40,7 +40,8 @@ func (r *reserve) fill(read func([]byte) int) int {
 
 func (r *reserve) read(p []byte) int {
 	n := copy(p, r.chunks[0])
-	if r.chunks[0] = r.chunks[0][n:]; len(r.chunks[0]) == 0 {
+	r.chunks[0] = r.chunks[0][n:]
+	if len(r.chunks[0]) == 0 {
 		r.chunks[0], r.chunks = nil, r.chunks[1:]
 		r.shared.Release(bufferSize)
 	}

@@ -57,7 +57,8 @@ func newPacketPair() (ours *packetSocket, theirs *os.File, err error) {
 	ours = &packetSocket{file: os.NewFile(uintptr(pair[0]), "link"), message: make([]byte, largestMessage)}
 	ours.inbound.send = ours.send
 	theirs = os.NewFile(uintptr(pair[1]), "link")
-	if ours.raw, err = ours.file.SyscallConn(); err != nil {
+	ours.raw, err = ours.file.SyscallConn()
+	if err != nil {
 		closeAll(ours.file, theirs)
 	}
 	return ours, theirs, err

@@ -112,10 +112,11 @@ func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, say func(
 		return err
 	}
 	t.ownEnd, t.sandboxEnd = inside, sandboxEnd
-	if t.device, err = tunnel.Open(tunnel.Config{
+	t.device, err = tunnel.Open(tunnel.Config{
 		File: t.file, MTU: t.mtu(), Inside: inside, Log: say,
 		Report: func(change tunnel.Change) { report(container, change) },
-	}); err != nil {
+	})
+	if err != nil {
 		_ = inside.Close()
 		return err
 	}

@@ -68,7 +68,8 @@ func Run(ctx context.Context, config Config, log func(line string)) (err error) 
 // started twice fails before it overwrites the first one's capture. The
 // control socket comes last: once it exists, everything is ready.
 func (s *server) open(ctx context.Context, log func(line string)) (err error) {
-	if s.limits, err = newLimits(s.MaxMemory, log); err != nil {
+	s.limits, err = newLimits(s.MaxMemory, log)
+	if err != nil {
 		return err
 	}
 	if s.Control != "" {
@@ -76,7 +77,8 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 			return err
 		}
 	}
-	if s.stack, err = s.newStack(); err != nil {
+	s.stack, err = s.newStack()
+	if err != nil {
 		return err
 	}
 	if s.Watch && s.Link.Kind != link.WireGuard { // A tunnel watches by itself.
@@ -157,7 +159,8 @@ func (s *server) attach() (err error) {
 	}
 	s.LinkOptions.Addrs, s.LinkOptions.Log = s.Addrs, s.relays.log
 	s.LinkOptions.WireGuard.Report, s.LinkOptions.WireGuard.Log = s.reportChange, s.relays.log
-	if s.link, err = link.Open(s.Link, s.LinkOptions); err != nil {
+	s.link, err = link.Open(s.Link, s.LinkOptions)
+	if err != nil {
 		return err
 	}
 	if err := s.relays.attach(stack.Link{Name: s.linkName(), Endpoint: s.link.Endpoint(), Addrs: s.Addrs, Gateways: s.Gateways}); err != nil {

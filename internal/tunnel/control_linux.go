@@ -15,7 +15,8 @@ const controlSize = 128
 func parseControl(control []byte) (local netip.Addr, segment int) {
 	for len(control) >= unix.SizeofCmsghdr {
 		header, data, rest, err := unix.ParseOneSocketControlMessage(control)
-		switch control = rest; {
+		control = rest
+		switch {
 		case err != nil:
 		case header.Level == unix.IPPROTO_UDP && header.Type == unix.UDP_GRO && len(data) >= 4:
 			segment = int(binary.NativeEndian.Uint32(data))

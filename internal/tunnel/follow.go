@@ -60,7 +60,8 @@ func (t *Tunnel) follow() {
 		now := time.Now()
 		if isDue(readAt, now) {
 			earliestReadAt = now.Add(min(readingShare*t.readStatus(), lastReading))
-			if interval, readAt = 2*interval, now.Add(2*interval); interval > lastReading {
+			interval, readAt = 2*interval, now.Add(2*interval)
+			if interval > lastReading {
 				interval, readAt = 0, time.Time{}
 			}
 		}
@@ -179,7 +180,8 @@ func (t *Tunnel) check(now time.Time) {
 			continue
 		}
 		p.traffic.awaited.Store(true)
-		if p.unreported = max(p.unreported, watch.LinkUp); p.isDialed() {
+		p.unreported = max(p.unreported, watch.LinkUp)
+		if p.isDialed() {
 			p.attempts, p.attemptAt = 1, time.Now().Add(firstRetry)
 			p.traffic.initiated.Store(false)
 		}

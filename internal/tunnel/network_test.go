@@ -183,7 +183,8 @@ func (m *machine) resolve(ctx context.Context, endpoint string) (addrs []netip.A
 	}
 	var delay time.Duration
 	m.with(func() {
-		if delay = m.lookupDelay; m.addrs == nil || m.gatewayAddrs == nil {
+		delay = m.lookupDelay
+		if m.addrs == nil || m.gatewayAddrs == nil {
 			err = errors.New("no answer")
 		}
 		for _, addr := range m.gatewayAddrs {

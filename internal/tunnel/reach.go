@@ -102,7 +102,8 @@ func (t *Tunnel) findRoute(p *peer) bool {
 		t.useNextAddress(p)
 	}
 	source := t.host.source(p.endpoint)
-	if p.unrouted = !source.IsValid(); p.unrouted {
+	p.unrouted = !source.IsValid()
+	if p.unrouted {
 		return false
 	}
 	if p.source.IsValid() && source != p.source {

@@ -55,7 +55,8 @@ func (s *socket) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	}
 	local := c.LocalAddr().(*net.UDPAddr)
 	o := &openSocket{conn: c, ipv6: local.IP.To4() == nil}
-	if o.raw, err = c.SyscallConn(); err == nil {
+	o.raw, err = c.SyscallConn()
+	if err == nil {
 		err = o.raw.Control(func(fd uintptr) { o.setOptions(int(fd), s.keepsSource) })
 	}
 	if err != nil {
@@ -168,7 +169,8 @@ func (o *openSocket) send(fd int, datagrams [][]byte, to *endpoint) error {
 	case len(datagrams) > 1:
 		// The kernel does not cut a write whose parts it would have to fragment, or sum in software.
 		for i := range datagrams {
-			if err = o.send(fd, datagrams[i:i+1], to); err != nil {
+			err = o.send(fd, datagrams[i:i+1], to)
+			if err != nil {
 				break
 			}
 		}

@@ -162,7 +162,8 @@ func (b *watchedBind) Send(datagrams [][]byte, to conn.Endpoint) error {
 func (b *watchedBind) awaitQuiet() {
 	for range longestClose / quietBeforeClose {
 		before := b.sends.Load()
-		if time.Sleep(quietBeforeClose); b.sends.Load() == before {
+		time.Sleep(quietBeforeClose)
+		if b.sends.Load() == before {
 			return
 		}
 	}

@@ -56,7 +56,8 @@ func TestScrapesTakeTurnsAndShowAFailure(t *testing.T) {
 				}
 			})
 		}
-		if scrapes.Wait(); time.Since(start) != 3*time.Second {
+		scrapes.Wait()
+		if time.Since(start) != 3*time.Second {
 			t.Errorf("three scrapes of a second each took %v", time.Since(start))
 		}
 	})

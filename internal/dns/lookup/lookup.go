@@ -102,7 +102,8 @@ func (r Resolver) lookUpFull(ctx context.Context, name string) ([]netip.Addr, er
 		pending++
 		go func() {
 			found, err := r.ask(ctx, question{encoded, kind})
-			if *addrs = found; len(found) > 0 {
+			*addrs = found
+			if len(found) > 0 {
 				time.AfterFunc(otherFamilyGrace, cancel)
 			}
 			finished <- err

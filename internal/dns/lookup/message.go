@@ -94,7 +94,8 @@ func answerTo(query, message []byte) (a answer, ok bool) {
 	for range a.records {
 		// After its name, a record has a type, a class, a TTL and the length of its data (RFC 1035, 4.1.3).
 		const fixed = 10
-		if rest = skipName(rest); len(rest) < fixed || len(rest) < fixed+int(field(rest, 8)) {
+		rest = skipName(rest)
+		if len(rest) < fixed || len(rest) < fixed+int(field(rest, 8)) {
 			return a, a.has(flagTruncated)
 		}
 		data := rest[fixed:][:field(rest, 8)]

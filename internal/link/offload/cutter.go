@@ -50,7 +50,8 @@ func (c *Cutter) Next(out []byte) int {
 		c.drop()
 		return 0
 	}
-	if out = append(append(out[:0], c.packet[:c.headers]...), data...); c.headers == 0 {
+	out = append(append(out[:0], c.packet[:c.headers]...), data...)
+	if c.headers == 0 {
 		c.drop()
 		return len(out)
 	}

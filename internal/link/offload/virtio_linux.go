@@ -69,7 +69,8 @@ func Finish(read []byte) (frame []byte, ok bool) {
 // if it asks for an offload and is no TCP segment, it is dropped. The headers' sizes are read
 // from the packet, as gVisor counts an Ethernet header even on a link that has none.
 func (c *Cutter) LoadMessage(message []byte) {
-	if c.drop(); len(message) < HeaderSize {
+	c.drop()
+	if len(message) < HeaderSize {
 		return
 	}
 	packet := message[HeaderSize:]

@@ -91,11 +91,13 @@ func (p Proxy) reach(ctx context.Context, to target) (far relay.Conn, err error)
 		if p.Lookup == nil {
 			return nil, refuse(replyBadAddressType, errNoDNS)
 		}
-		if addrs, err = p.Lookup(ctx, to.name); err != nil {
+		addrs, err = p.Lookup(ctx, to.name)
+		if err != nil {
 			return nil, refuse(replyHostUnreachable, err)
 		}
 	}
-	if far, err = lookup.DialAny(ctx, addrs, to.port, p.Dial); err != nil {
+	far, err = lookup.DialAny(ctx, addrs, to.port, p.Dial)
+	if err != nil {
 		return nil, refuse(dialCode(err), err)
 	}
 	return far, nil

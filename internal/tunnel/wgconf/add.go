@@ -43,7 +43,8 @@ func Add(gatewayPath string, d Device) error {
 		return fmt.Errorf("%s: with one more, %w", gatewayPath, errTooManyPeers)
 	}
 	if d.Endpoint == (Endpoint{}) {
-		if d.Endpoint, err = storedEndpoint(gatewayPath, text); err != nil {
+		d.Endpoint, err = storedEndpoint(gatewayPath, text)
+		if err != nil {
 			return err
 		}
 	}

@@ -26,7 +26,8 @@ func ParseEndpoint(text string) (Endpoint, error) {
 			return Endpoint{}, errNotEndpoint
 		}
 		var err error
-		if e, err = parseEndpoint(text); err != nil {
+		e, err = parseEndpoint(text)
+		if err != nil {
 			return Endpoint{}, err
 		}
 	}

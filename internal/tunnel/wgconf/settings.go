@@ -152,7 +152,8 @@ func (p *parser) addAllowedIP(item string) error {
 }
 
 func (p *parser) setMTU(value string) (err error) {
-	if p.MTU, err = strconv.Atoi(value); err != nil || p.MTU < minMTU || p.MTU > maxMTU {
+	p.MTU, err = strconv.Atoi(value)
+	if err != nil || p.MTU < minMTU || p.MTU > maxMTU {
 		return fmt.Errorf("is not a number from %d to %d: give one, such as 1420, or remove the line", minMTU, maxMTU)
 	}
 	return nil
