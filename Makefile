@@ -32,7 +32,7 @@ GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/trans
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/fsimpl/host pkg/sentry/fsimpl/devpts pkg/sentry/syscalls/linux \
 	pkg/sentry/kernel pkg/sentry/time pkg/sentry/platform/systrap)
 
-.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench-binaries bench-roam stock-runsc mutate lint clean
+.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench-binaries bench-roam stock-runsc mutate cross lint clean
 
 # Through the environment, as a tag's name may hold what the shell would run.
 build dist: export VERSION := $(VERSION)
@@ -119,6 +119,11 @@ bench-binaries:
 
 stock-runsc:
 	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/stock-runsc gvisor.dev/gvisor/runsc
+
+# These packages compile on every system.
+PORTABLE = $(addprefix ./internal/,tunnel/... link/... relay/... dns/... control/...)
+cross:
+	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin $(GO) vet $(PORTABLE) && GOOS=windows $(GO) vet $(PORTABLE)
 
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.

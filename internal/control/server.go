@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"github.com/uto-stack/uto-stack/internal/accept"
 	"github.com/uto-stack/uto-stack/internal/control/metrics"
 )
 
@@ -63,7 +62,7 @@ func listen(path string, handler http.Handler) (*Server, error) {
 	}
 	go func() {
 		defer close(server.done)
-		_ = server.http.Serve(accept.Listener{Listener: l}) // returns on Close
+		_ = server.http.Serve(l) // returns on Close
 	}()
 	return server, nil
 }

@@ -4,6 +4,9 @@ package link
 
 import "errors"
 
-func (*Link) openDevice(Options) error {
-	return errors.New("links need Linux: run there, or attach an endpoint of your own with package stack")
+func (l *Link) openDevice(options Options) error {
+	if l.spec.Kind == WireGuard {
+		return l.openTunnel(options)
+	}
+	return errors.New("this kind of link needs Linux: run there, or attach an endpoint of your own with package stack")
 }

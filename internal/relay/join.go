@@ -1,5 +1,6 @@
 // Package relay joins TCP connections so that each peer learns what became of
 // the other: a half-close stays a half-close, and a failure becomes a reset.
+// It also has the loop that accepts them.
 package relay
 
 import (

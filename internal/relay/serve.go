@@ -5,8 +5,6 @@ import (
 	"errors"
 	"sync"
 	"time"
-
-	"github.com/uto-stack/uto-stack/internal/accept"
 )
 
 var errClientGone = errors.New("the client left during the dial")
@@ -48,7 +46,7 @@ func Serve(ctx context.Context, l Listener, s Service) {
 	defer relays.Wait()
 
 	refusals := NewLimit(int64(s.MaxRefusals))
-	for near := range accept.All(ctx, l.Accept, s.Report) {
+	for near := range Accept(ctx, l.Accept, s.Report) {
 		switch release, ok := s.Admit(near); {
 		case ok:
 			relays.Go(func() {
@@ -80,6 +78,9 @@ func To(dial Dialer) Handler {
 	}
 }
 
+// abandonable is a [Conn] that can tell a close from a half-close.
+type abandonable interface{ abandoned() bool }
+
 // DialFor ends a dial early if near's peer has gone. A peer that has only
 // half-closed has not, nor has one whose data is still to be passed on.
 func DialFor(ctx context.Context, near Conn, dial Dialer) (Conn, error) {
@@ -92,7 +93,7 @@ func DialFor(ctx context.Context, near Conn, dial Dialer) (Conn, error) {
 				return
 			case <-time.After(checkInterval):
 			}
-			if host, ok := near.(*hostConn); near.Broken() || ok && host.abandoned() {
+			if c, ok := near.(abandonable); near.Broken() || ok && c.abandoned() {
 				cancel(errClientGone)
 			}
 		}

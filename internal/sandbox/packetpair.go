@@ -27,7 +27,7 @@ const (
 var noOffloads [offload.HeaderSize]byte
 
 // packetSocket is the launcher's end of the socket pair that is the sandbox's link. It needs
-// no device and no privilege. It implements wireguard.Inside. A message costs both ends about
+// no device and no privilege. It implements tunnel.Inside. A message costs both ends about
 // the same whatever its size, so TCP's segments cross it joined, and are cut here.
 type packetSocket struct {
 	file    *os.File

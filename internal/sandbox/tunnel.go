@@ -11,6 +11,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 	"github.com/uto-stack/uto-stack/internal/tunnel"
+	"github.com/uto-stack/uto-stack/internal/tunnel/udp"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
@@ -113,7 +114,7 @@ func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, say func(
 	}
 	t.ownEnd, t.sandboxEnd = inside, sandboxEnd
 	t.device, err = tunnel.Open(tunnel.Config{
-		File: t.file, MTU: t.mtu(), Inside: inside, Log: say,
+		File: t.file, MTU: t.mtu(), Inside: inside, Transport: udp.New(t.file), Log: say,
 		Report: func(change tunnel.Change) { report(container, change) },
 	})
 	if err != nil {

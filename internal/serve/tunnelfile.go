@@ -10,6 +10,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/tunnel/udp"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
@@ -26,7 +27,8 @@ func (c *Config) ReadTunnel() (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c.LinkOptions.WireGuard.File, c.peers = file, new(atomic.Pointer[[]wgconf.Peer])
+	c.LinkOptions.WireGuard.File, c.LinkOptions.WireGuard.Transport = file, udp.New(file)
+	c.peers = new(atomic.Pointer[[]wgconf.Peer])
 	c.peers.Store(&file.Peers)
 	further := slices.DeleteFunc(c.Addrs, func(p netip.Prefix) bool { return holds(file.Addrs, p.Addr()) })
 	c.Addrs = slices.Concat(file.Addrs, further)

@@ -113,14 +113,14 @@ func (t *Tunnel) watchHost() {
 			t.onHostChange(peers, event)
 		})
 	})
-	t.warnOfBlindness(err)
+	t.warnOfFailedWatch(err)
 }
 
 func (t *Tunnel) awaitHostChanges() {
-	t.warnOfBlindness(t.host.notify(t.ctx, func() { wake(t.hostChanged) }))
+	t.warnOfFailedWatch(t.host.notify(t.ctx, func() { wake(t.hostChanged) }))
 }
 
-func (t *Tunnel) warnOfBlindness(err error) {
+func (t *Tunnel) warnOfFailedWatch(err error) {
 	if t.ctx.Err() == nil {
 		t.config.Log(fmt.Sprintf("warning: the tunnel cannot %v; it still recovers once a peer has been silent for a few seconds", err))
 	}
@@ -193,7 +193,7 @@ func (t *Tunnel) routeChange(p *peer) watch.Event {
 	if !p.isDialed() {
 		return noEvent
 	}
-	switch source := t.host.source(p.endpoint); {
+	switch source := t.config.Transport.Source(p.endpoint); {
 	case !source.IsValid():
 		p.unrouted = true
 		if _, ok := t.nextAddress(p); ok {
@@ -232,15 +232,18 @@ func (t *Tunnel) onHostChange(peers []*peer, event watch.Event) {
 	t.report(known...)
 }
 
-// rebind opens the socket anew. Packets that wait for the old link no longer fill
+// rebind opens the transport anew. Packets that wait for the old link no longer fill
 // its buffer, and replies no longer leave from an address that has gone.
 func (t *Tunnel) rebind() {
 	var err error
 	if t.unbound {
 		// wireguard-go has forgotten the port, or is to leave it.
 		err = t.device.IpcSet(fmt.Sprintf("listen_port=%d\n", t.config.File.ListenPort))
-	} else if err = t.device.BindUpdate(); err != nil {
-		t.config.Log(fmt.Sprintf("warning: %v; still trying", explainBind(t.config.File, err)))
+	} else {
+		err = t.device.BindUpdate()
+		if err != nil {
+			t.config.Log(fmt.Sprintf("warning: %v; still trying", err))
+		}
 	}
 	t.unbound = err != nil
 	if t.unbound {

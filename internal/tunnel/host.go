@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
-	"syscall"
 	"time"
 
 	"github.com/uto-stack/uto-stack/watch"
@@ -15,23 +14,14 @@ import (
 type host struct {
 	// resolve returns the addresses of HOST:PORT, the best first.
 	resolve func(ctx context.Context, endpoint string) ([]netip.AddrPort, error)
-	// source returns the address that a packet to there would come from. It is
-	// zero if there is no route.
-	source func(to netip.AddrPort) netip.Addr
-	watch  func(context.Context, func(watch.Event)) error
-	// notify calls changed whenever source or asleep may have another result. It ends as watch does.
+	watch   func(context.Context, func(watch.Event)) error
+	// notify calls changed whenever a route may have changed, or asleep may have grown. It ends as watch does.
 	notify func(ctx context.Context, changed func()) error
 	// asleep grows by the length of each of the host's sleeps. It may be too low, but never too high.
 	asleep func() time.Duration
 }
 
-// realHost is the machine as packets with that firewall mark find it.
-func realHost(mark uint32) host {
-	return host{
-		resolve: resolve, watch: watch.Run, notify: notify, asleep: asleep,
-		source: func(to netip.AddrPort) netip.Addr { return source(to, mark) },
-	}
-}
+func realHost() host { return host{resolve: resolve, watch: watch.Run, notify: notify, asleep: asleep} }
 
 func resolve(ctx context.Context, endpoint string) ([]netip.AddrPort, error) {
 	name, service, err := net.SplitHostPort(endpoint)
@@ -49,21 +39,4 @@ func resolve(ctx context.Context, endpoint string) ([]netip.AddrPort, error) {
 		addrs = append(addrs, netip.AddrPortFrom(addr.Unmap().WithZone(ip.Zone), uint16(port)))
 	}
 	return addrs, err
-}
-
-// source connects a UDP socket, which chooses a route and sends nothing.
-func source(to netip.AddrPort, mark uint32) netip.Addr {
-	if !to.IsValid() {
-		return netip.Addr{}
-	}
-	var dialer net.Dialer
-	if mark != 0 {
-		dialer.Control = func(_, _ string, raw syscall.RawConn) error { return setMark(raw, mark) }
-	}
-	c, err := dialer.DialUDP(context.Background(), "udp", netip.AddrPort{}, to)
-	if err != nil {
-		return netip.Addr{}
-	}
-	defer func() { _ = c.Close() }()
-	return c.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
 }

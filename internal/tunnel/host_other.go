@@ -5,10 +5,14 @@ package tunnel
 import (
 	"context"
 	"errors"
-	"syscall"
+	"io"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
-func notify(context.Context, func()) error  { return errors.ErrUnsupported }
-func asleep() time.Duration                 { return 0 }
-func setMark(syscall.RawConn, uint32) error { return errors.ErrUnsupported }
+var errNeedsLinux = errors.New("a WireGuard tunnel needs Linux")
+
+func claimKey(wgconf.Key) (io.Closer, error) { return nil, errNeedsLinux }
+func notify(context.Context, func()) error   { return errNeedsLinux }
+func asleep() time.Duration                  { return 0 }

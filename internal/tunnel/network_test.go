@@ -66,7 +66,7 @@ type timedChange struct {
 	at time.Time
 }
 
-// machine is a host with one tunnel. It is the tunnel's bind.
+// machine is a host with one tunnel. It is the tunnel's transport.
 type machine struct {
 	*network
 	tunnel  *Tunnel
@@ -128,10 +128,10 @@ func (m *machine) dial(gateway *machine) {
 
 func (m *machine) start(t *testing.T) {
 	m.tunnel = must.Get(open(Config{
-		File: &m.file, MTU: DefaultMTU, Inside: inside{m},
+		File: &m.file, MTU: DefaultMTU, Inside: inside{m}, Transport: m,
 		Report: m.onReport,
 		Log:    func(line string) { m.with(func() { m.log = append(m.log, line) }) },
-	}, m, host{resolve: m.resolve, source: m.source, watch: m.watch, notify: m.notify, asleep: m.asleep}))
+	}, host{resolve: m.resolve, watch: m.watch, notify: m.notify, asleep: m.asleep}))
 	tunnel := m.tunnel
 	t.Cleanup(func() { _ = tunnel.Close() })
 }
@@ -199,7 +199,7 @@ func (m *machine) resolve(ctx context.Context, endpoint string) (addrs []netip.A
 	}
 }
 
-func (m *machine) source(to netip.AddrPort) (source netip.Addr) {
+func (m *machine) Source(to netip.AddrPort) (source netip.Addr) {
 	m.with(func() {
 		if i := slices.IndexFunc(m.addrs, func(a netip.Addr) bool { return a.BitLen() == to.Addr().BitLen() }); i >= 0 {
 			source = m.addrs[i]
@@ -246,7 +246,7 @@ func (m *machine) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	return []conn.ReceiveFunc{func(datagrams [][]byte, sizes []int, from []conn.Endpoint) (int, error) {
 		select {
 		case d := <-m.inbox:
-			sizes[0], from[0] = copy(datagrams[0], d.bytes), &endpoint{remote: d.from}
+			sizes[0], from[0] = copy(datagrams[0], d.bytes), endpoint{remote: d.from}
 			return 1, nil
 		case <-unbound:
 			return 0, net.ErrClosed
@@ -265,7 +265,7 @@ func (m *machine) Close() error {
 }
 
 func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
-	from := netip.AddrPortFrom(m.source(to.(*endpoint).remote), m.boundPort())
+	from := netip.AddrPortFrom(m.Source(to.(endpoint).remote), m.boundPort())
 	if !from.IsValid() {
 		return errors.New("no route")
 	}
@@ -275,7 +275,7 @@ func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
 		time.AfterFunc(oneWay, func() {
 			m.with(func() {
 				for _, other := range m.machines {
-					remote := to.(*endpoint).remote
+					remote := to.(endpoint).remote
 					if slices.Contains(other.addrs, remote.Addr()) && other.port == remote.Port() && remote != m.stuck && !m.cut {
 						other.inbox <- d
 					}
@@ -286,9 +286,24 @@ func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
 	return nil
 }
 
-func (*machine) SetMark(uint32) error                             { return nil }
-func (*machine) BatchSize() int                                   { return 1 }
-func (*machine) ParseEndpoint(text string) (conn.Endpoint, error) { return parseEndpoint(text) }
+func (*machine) SetMark(uint32) error { return nil }
+func (*machine) BatchSize() int       { return 1 }
+func (*machine) Name() string         { return "UDP" }
+
+func (*machine) ParseEndpoint(text string) (conn.Endpoint, error) {
+	remote, err := netip.ParseAddrPort(text)
+	return endpoint{remote: remote}, err
+}
+
+// endpoint leaves out the methods that wireguard-go calls only under load.
+type endpoint struct {
+	conn.Endpoint
+	remote netip.AddrPort
+}
+
+func (e endpoint) Remote() netip.AddrPort { return e.remote }
+func (e endpoint) DstToString() string    { return e.remote.String() }
+func (endpoint) ClearSrc()                {}
 
 type inside struct{ *machine }
 

@@ -13,7 +13,7 @@ import (
 	"github.com/uto-stack/uto-stack/watch"
 )
 
-// noEvent is below [watch.LinkUp] and [watch.Moved], so that max picks the weightier event.
+// noEvent is below [watch.LinkUp] and [watch.Moved], so that max picks the event that calls for more.
 const noEvent watch.Event = 0
 
 // peer is a peer as one version of the file has it.

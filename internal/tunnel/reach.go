@@ -76,7 +76,7 @@ func (t *Tunnel) onLookup(p *peer, addrs []netip.AddrPort, err error) {
 func (t *Tunnel) nextAddress(p *peer) (netip.AddrPort, bool) {
 	current := slices.Index(p.addrs, p.endpoint)
 	for i := range p.addrs {
-		if addr := p.addrs[(current+1+i)%len(p.addrs)]; t.host.source(addr).IsValid() {
+		if addr := p.addrs[(current+1+i)%len(p.addrs)]; t.config.Transport.Source(addr).IsValid() {
 			return addr, true
 		}
 	}
@@ -91,17 +91,17 @@ func (t *Tunnel) useNextAddress(p *peer) {
 	if !p.handshakeAt.IsZero() {
 		p.unreported = watch.Moved
 	}
-	p.endpoint, p.source = addr, t.host.source(addr)
+	p.endpoint, p.source = addr, t.config.Transport.Source(addr)
 	t.bind.setPeers(*t.peers.Load())
 }
 
 // findRoute leaves an address that the host has no route to, as after a change of
 // family, and reports whether there is a route now.
 func (t *Tunnel) findRoute(p *peer) bool {
-	if !t.host.source(p.endpoint).IsValid() {
+	if !t.config.Transport.Source(p.endpoint).IsValid() {
 		t.useNextAddress(p)
 	}
-	source := t.host.source(p.endpoint)
+	source := t.config.Transport.Source(p.endpoint)
 	p.unrouted = !source.IsValid()
 	if p.unrouted {
 		return false
@@ -203,7 +203,7 @@ func (t *Tunnel) warnOfSilence(p *peer) {
 		return
 	}
 	p.warned = true
-	why := "check that it runs, that UDP reaches its port, and that the two files have each other's keys"
+	why := fmt.Sprintf("check that it runs, that %s reaches its port, and that the two files have each other's keys", t.config.Transport.Name())
 	switch {
 	case !p.handshakeAt.IsZero():
 		why = fmt.Sprintf("this host's date has gone back, and the peer refuses its handshakes until %s: correct the date, or restart the peer",

@@ -101,7 +101,7 @@ func (b *watchedBind) setPeers(peers []*peer) {
 }
 
 func (b *watchedBind) trafficOf(e conn.Endpoint) *traffic {
-	return (*b.peers.Load())[e.(*endpoint).remote]
+	return (*b.peers.Load())[e.(Endpoint).Remote()]
 }
 
 func (b *watchedBind) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {

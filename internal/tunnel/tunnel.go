@@ -7,14 +7,11 @@ package tunnel
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/netip"
 	"os"
-	"slices"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"golang.zx2c4.com/wireguard/conn"
@@ -54,6 +51,8 @@ type Config struct {
 	File   *wgconf.File
 	MTU    int
 	Inside Inside
+	// Transport must not be open. The tunnel opens and closes it.
+	Transport Transport
 	// Report is called once the tunnel can carry what TCP then sends.
 	Report func(Change)
 	Log    func(line string)
@@ -77,7 +76,7 @@ type Tunnel struct {
 
 	// The rest belongs to the goroutine of follow.
 
-	// unbound is set while the UDP socket has to be opened again.
+	// unbound is set while the transport has to be opened again.
 	unbound bool
 	// checkAt is the time of the next check, unless it is zero.
 	checkAt time.Time
@@ -85,15 +84,14 @@ type Tunnel struct {
 	asleep time.Duration
 }
 
-// Open binds the tunnel's UDP port, and follows the host's moves until Close.
+// Open opens the transport, and follows the host's moves until Close.
 // It closes the inside if it fails.
 func Open(config Config) (*Tunnel, error) {
-	answers := slices.ContainsFunc(config.File.Peers, func(p wgconf.Peer) bool { return p.Endpoint == "" })
 	claim, err := claimKey(config.File.PrivateKey)
 	if err != nil {
 		return nil, errors.Join(err, config.Inside.Close())
 	}
-	t, err := open(config, newSocket(answers || len(config.File.Peers) == 0), realHost(config.File.FwMark))
+	t, err := open(config, realHost())
 	if err != nil {
 		return nil, errors.Join(err, claim.Close())
 	}
@@ -101,8 +99,8 @@ func Open(config Config) (*Tunnel, error) {
 	return t, nil
 }
 
-func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
-	t := &Tunnel{config: config, host: host, bind: newWatchedBind(bind), calls: make(chan func())}
+func open(config Config, host host) (*Tunnel, error) {
+	t := &Tunnel{config: config, host: host, bind: newWatchedBind(config.Transport), calls: make(chan func())}
 	t.hostChanged, t.asleep = make(chan struct{}, 1), host.asleep()
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	t.peers.Store(new([]*peer))
@@ -111,7 +109,7 @@ func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
 	t.device = device.NewDevice(insideDevice{config.Inside, config.MTU, make(chan tun.Event), &t.bind.activity}, t.bind, silent)
 	err := t.device.IpcSet(interfaceSettings(config.File))
 	if err == nil {
-		err = explainBind(config.File, t.device.Up())
+		err = t.device.Up()
 	}
 	if err == nil {
 		err = t.setPeers(config.File.Peers)
@@ -124,20 +122,6 @@ func open(config Config, bind conn.Bind, host host) (*Tunnel, error) {
 	t.running.Go(t.watchHost)
 	t.running.Go(t.awaitHostChanges)
 	return t, nil
-}
-
-func explainBind(file *wgconf.File, err error) error {
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, syscall.EADDRINUSE):
-		return fmt.Errorf("UDP port %d is in use: stop what has it, or change ListenPort", file.ListenPort)
-	case errors.Is(err, syscall.EACCES):
-		return fmt.Errorf("no permission for UDP port %d: set ListenPort to 1024 or more", file.ListenPort)
-	case errors.Is(err, syscall.EPERM) && file.FwMark != 0:
-		return errors.New("FwMark needs CAP_NET_ADMIN: remove that line, or run as root")
-	}
-	return fmt.Errorf("cannot open the tunnel's UDP socket: %w", err)
 }
 
 // SetPeers replaces the peers. Those that stay keep their sessions.

@@ -309,15 +309,6 @@ func TestPacketsThatGetNoAnswerMoveNothing(t *testing.T) {
 	})
 }
 
-func TestKeyServesOneTunnelOfAHostAtATime(t *testing.T) {
-	key := new(network).add("10.0.0.2").file.PrivateKey
-	first := must.Get(claimKey(key))
-	_, err := claimKey(key)
-	must.FailWith(t, err, "wireguard add")
-	must.Succeed(t, first.Close())
-	must.Succeed(t, must.Get(claimKey(key)).Close())
-}
-
 func TestPeerThatRestartsIsProbedAtOnce(t *testing.T) {
 	for _, listenPort := range []uint16{0, 51821} {
 		roam(t, func(t *testing.T, laptop, gateway *machine) {

@@ -1,4 +1,4 @@
-package tunnel
+package udp
 
 import (
 	"bytes"
@@ -19,10 +19,10 @@ type testSocket struct {
 }
 
 func openSocketFor(t *testing.T, keepsSource bool) testSocket {
-	bind := newSocket(keepsSource)
+	bind := &socket{keepsSource: keepsSource}
 	receivers, port, err := bind.Open(0)
 	must.Succeed(t, err)
-	must.Succeed(t, bind.(*socket).open.Load().conn.SetReadDeadline(time.Now().Add(10*time.Second)))
+	must.Succeed(t, bind.open.Load().conn.SetReadDeadline(time.Now().Add(10*time.Second)))
 	t.Cleanup(func() { _ = bind.Close() })
 	return testSocket{bind, receivers[0], port}
 }

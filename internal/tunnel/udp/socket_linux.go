@@ -1,11 +1,11 @@
-package tunnel
+package udp
 
 import (
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"strconv"
-	"sync/atomic"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -20,18 +20,6 @@ const (
 	maxPayload  = 65507
 )
 
-// socket is the tunnel's UDP socket, for both families. It implements [conn.Bind].
-//
-// wireguard-go's own does not serve a host that roams. After a send over IPv4, it fills in only
-// the first 4 bytes of the next IPv6 destination. And it drops a whole batch that is above
-// the path's MTU, though the kernel would fragment each datagram.
-type socket struct {
-	// keepsSource makes answers leave from the address that the peer sent to. A host that
-	// dials must not, or a late datagram would tie it to its old address.
-	keepsSource bool
-	open        atomic.Pointer[openSocket]
-}
-
 type openSocket struct {
 	conn *net.UDPConn
 	raw  syscall.RawConn
@@ -40,18 +28,13 @@ type openSocket struct {
 	segments bool
 }
 
-func newSocket(keepsSource bool) conn.Bind { return &socket{keepsSource: keepsSource} }
-
-func (*socket) BatchSize() int                                   { return conn.IdealBatchSize }
-func (*socket) ParseEndpoint(text string) (conn.Endpoint, error) { return parseEndpoint(text) }
-
 func (s *socket) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	c, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv6unspecified, Port: int(port)})
 	if errors.Is(err, unix.EAFNOSUPPORT) {
 		c, err = net.ListenUDP("udp4", &net.UDPAddr{Port: int(port)})
 	}
 	if err != nil {
-		return nil, 0, err
+		return nil, 0, explainListen(port, err)
 	}
 	local := c.LocalAddr().(*net.UDPAddr)
 	o := &openSocket{conn: c, ipv6: local.IP.To4() == nil}
@@ -60,10 +43,20 @@ func (s *socket) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 		err = o.raw.Control(func(fd uintptr) { o.setOptions(int(fd), s.keepsSource) })
 	}
 	if err != nil {
-		return nil, 0, errors.Join(err, c.Close())
+		return nil, 0, explainListen(port, errors.Join(err, c.Close()))
 	}
 	s.open.Store(o)
 	return []conn.ReceiveFunc{o.receiver()}, uint16(local.Port), nil
+}
+
+func explainListen(port uint16, err error) error {
+	switch {
+	case errors.Is(err, unix.EADDRINUSE):
+		return fmt.Errorf("UDP port %d is in use: stop what has it, or change ListenPort", port)
+	case errors.Is(err, unix.EACCES):
+		return fmt.Errorf("no permission for UDP port %d: set ListenPort to 1024 or more", port)
+	}
+	return fmt.Errorf("cannot open the tunnel's UDP socket: %w", err)
 }
 
 // setOptions ignores failures, as the socket works without each of them.
@@ -93,7 +86,11 @@ func (s *socket) SetMark(mark uint32) error {
 	if o == nil {
 		return nil // wireguard-go sets it again after Open
 	}
-	return setMark(o.raw, mark)
+	err := setMark(o.raw, mark)
+	if errors.Is(err, unix.EPERM) {
+		return errors.New("FwMark needs CAP_NET_ADMIN: remove that line, or run as root")
+	}
+	return err
 }
 
 func setMark(raw syscall.RawConn, mark uint32) (err error) {

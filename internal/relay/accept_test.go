@@ -1,4 +1,4 @@
-package accept
+package relay
 
 import (
 	"context"
@@ -16,7 +16,7 @@ func TestOnlyAClosedListenerEndsTheLoop(t *testing.T) {
 		results := []error{syscall.EMFILE, syscall.ENFILE, nil, syscall.ENOBUFS, nil, net.ErrClosed, nil}
 		calls, reports := 0, 0
 		next := func() (int, error) { calls++; return calls, results[calls-1] }
-		got := slices.Collect(All(t.Context(), next, func(error) { reports++ }))
+		got := slices.Collect(Accept(t.Context(), next, func(error) { reports++ }))
 		if !slices.Equal(got, []int{3, 5}) || reports != 2 {
 			t.Errorf("calls %v succeeded with %d reports, want 3 and 5, with a report for each series of failures", got, reports)
 		}
@@ -28,7 +28,7 @@ func TestFailuresBackOffUntilTheContextEnds(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
 		calls := 0
-		for range All(ctx, func() (int, error) { calls++; return 0, syscall.EMFILE }, nil) {
+		for range Accept(ctx, func() (int, error) { calls++; return 0, syscall.EMFILE }, nil) {
 			t.Error("a failure was yielded")
 		}
 		if calls < 60 || calls > 80 {
@@ -48,7 +48,7 @@ func (l *failingListener) Accept() (_ net.Conn, err error) {
 }
 
 func TestListenerFailsOnlyOnceItIsClosed(t *testing.T) {
-	l := Listener{&failingListener{results: []error{syscall.ENOBUFS, nil, syscall.ENOMEM, net.ErrClosed}}}
+	l := RetryingListener{&failingListener{results: []error{syscall.ENOBUFS, nil, syscall.ENOMEM, net.ErrClosed}}}
 	for _, want := range []error{nil, net.ErrClosed} {
 		if _, err := l.Accept(); !errors.Is(err, want) {
 			t.Errorf("got %v, want %v", err, want)

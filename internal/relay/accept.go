@@ -1,5 +1,4 @@
-// Package accept has the loop that every server here takes its connections or datagrams from.
-package accept
+package relay
 
 import (
 	"context"
@@ -16,12 +15,13 @@ const (
 	maxPause = time.Second
 )
 
-// All yields each result of next, which is a method such as a listener's Accept or AcceptTCP.
+// Accept is the loop from which every server takes its connections or datagrams.
+// It yields each result of next, which is a method such as a listener's Accept or AcceptTCP.
 // It ends once next fails with [net.ErrClosed], or fails after ctx has ended. It outlasts any
 // other failure, and gives the first of a series to report, unless that is nil.
 //
 // It does not interrupt next, so the caller closes the listener when ctx ends.
-func All[T any](ctx context.Context, next func() (T, error), report func(error)) iter.Seq[T] {
+func Accept[T any](ctx context.Context, next func() (T, error), report func(error)) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		var pause time.Duration
 		for {
@@ -48,12 +48,12 @@ func All[T any](ctx context.Context, next func() (T, error), report func(error))
 	}
 }
 
-// Listener is for [net/http.Server], whose own loop ends at a lack of memory or buffers.
-type Listener struct{ net.Listener }
+// RetryingListener is for [net/http.Server], whose own loop ends at a lack of memory or buffers.
+type RetryingListener struct{ net.Listener }
 
 // Accept fails only once the listener is closed.
-func (l Listener) Accept() (net.Conn, error) {
-	for c := range All(context.Background(), l.Listener.Accept, nil) {
+func (l RetryingListener) Accept() (net.Conn, error) {
+	for c := range Accept(context.Background(), l.Listener.Accept, nil) {
 		return c, nil
 	}
 	return nil, net.ErrClosed

@@ -1,0 +1,33 @@
+package udp
+
+import (
+	"net/netip"
+	"sync/atomic"
+)
+
+// endpoint is where a peer's datagrams come from. It implements [tunnel.Endpoint].
+type endpoint struct {
+	remote netip.AddrPort
+	// local is the address that they came to, unless it is zero or cleared. A host with several
+	// must answer from that one, or the peer's NAT drops the answer.
+	local   netip.Addr
+	cleared atomic.Bool
+}
+
+func (e *endpoint) Remote() netip.AddrPort { return e.remote }
+func (e *endpoint) ClearSrc()              { e.cleared.Store(true) }
+func (e *endpoint) SrcToString() string    { return e.SrcIP().String() }
+func (e *endpoint) DstToString() string    { return e.remote.String() }
+func (e *endpoint) DstIP() netip.Addr      { return e.remote.Addr() }
+
+func (e *endpoint) DstToBytes() []byte {
+	bytes, _ := e.remote.MarshalBinary() // It never fails.
+	return bytes
+}
+
+func (e *endpoint) SrcIP() netip.Addr {
+	if e.cleared.Load() {
+		return netip.Addr{}
+	}
+	return e.local
+}
