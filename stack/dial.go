@@ -14,7 +14,6 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
@@ -46,7 +45,7 @@ func (t target) dialAny(ctx context.Context, s *Stack, addrs []netip.Addr) (net.
 		// UDP has no handshake, so the first address that has a route wins.
 		var failures []error
 		for _, addr := range addrs {
-			conn, err := s.dialUDP(ctx, netip.AddrPort{}, netip.AddrPortFrom(addr, t.port))
+			conn, err := s.dialUDP(ctx, 0, netip.AddrPort{}, netip.AddrPortFrom(addr, t.port))
 			if err == nil {
 				return conn, nil
 			}
@@ -77,14 +76,36 @@ func bestFailure(network string, err error) error {
 // DialTCP connects with the given settings in place of the stack's, or with
 // the stack's if they are nil. The context bounds the handshake alone.
 func (s *Stack) DialTCP(ctx context.Context, remote netip.AddrPort, settings *TCP) (*Conn, error) {
-	conn, err := s.dial(ctx, remote, settings)
+	return s.dialTCP(ctx, tcpip.FullAddress{}, remote, settings)
+}
+
+// DialFrom is [Stack.DialContext] for the network "tcp" or "udp", from a socket that is bound to
+// source. A stack that accepts packets for every address needs it, as gVisor may choose any of
+// those. The zero source leaves the choice to gVisor.
+func (s *Stack) DialFrom(ctx context.Context, network string, source tcpip.FullAddress, remote netip.AddrPort) (conn net.Conn, err error) {
+	switch network {
+	case "tcp":
+		conn, err = s.dialTCP(ctx, source, remote, nil)
+	case "udp":
+		conn, err = s.dialUDP(ctx, source.NIC, addrPort(source.Addr, source.Port), remote)
+	default:
+		err = &net.OpError{Op: "dial", Net: network, Err: net.UnknownNetworkError(network)}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return conn, nil
+}
+
+func (s *Stack) dialTCP(ctx context.Context, source tcpip.FullAddress, remote netip.AddrPort, settings *TCP) (*Conn, error) {
+	conn, err := s.dial(ctx, source, remote, settings)
 	if err != nil {
 		return nil, &net.OpError{Op: "dial", Net: "tcp", Addr: net.TCPAddrFromAddrPort(remote), Err: err}
 	}
 	return conn, nil
 }
 
-func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) (*Conn, error) {
+func (s *Stack) dial(ctx context.Context, source tcpip.FullAddress, remote netip.AddrPort, settings *TCP) (*Conn, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -93,7 +114,7 @@ func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) 
 		return nil, err
 	}
 	queue, endpoint, err := s.open(tcp.ProtocolNumber, family, settings, func(endpoint tcpip.Endpoint) tcpip.Error {
-		err := basestack.Connect(ctx, endpoint, full)
+		err := connect(endpoint, source, full)
 		if _, started := err.(*tcpip.ErrConnectStarted); started {
 			return nil
 		}
@@ -111,6 +132,16 @@ func (s *Stack) dial(ctx context.Context, remote netip.AddrPort, settings *TCP) 
 		return nil, err
 	}
 	return conn, nil
+}
+
+// connect binds the endpoint first, unless from is zero.
+func connect(endpoint tcpip.Endpoint, from, to tcpip.FullAddress) tcpip.Error {
+	if from != (tcpip.FullAddress{}) {
+		if err := endpoint.Bind(from); err != nil {
+			return err
+		}
+	}
+	return endpoint.Connect(to)
 }
 
 // open makes an endpoint and has start connect it or make it listen. Only TCP has settings.

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -33,7 +34,7 @@ func (s *Stack) ListenUDP(local netip.AddrPort) (*UDPConn, error) { return s.lis
 // DialUDP opens a socket that exchanges datagrams with one peer. The stack chooses
 // whatever part of the local address is zero.
 func (s *Stack) DialUDP(local, remote netip.AddrPort) (*UDPConn, error) {
-	return s.dialUDP(context.Background(), local, remote)
+	return s.dialUDP(context.Background(), 0, local, remote)
 }
 
 func (s *Stack) listenUDP(network string, local netip.AddrPort) (*UDPConn, error) {
@@ -49,7 +50,8 @@ func (s *Stack) listenUDP(network string, local netip.AddrPort) (*UDPConn, error
 	return conn, nil
 }
 
-func (s *Stack) dialUDP(ctx context.Context, local, remote netip.AddrPort) (*UDPConn, error) {
+// dialUDP binds to the link nic, unless that is zero.
+func (s *Stack) dialUDP(ctx context.Context, nic tcpip.NICID, local, remote netip.AddrPort) (*UDPConn, error) {
 	fail := func(err error) (*UDPConn, error) {
 		return nil, &net.OpError{Op: "dial", Net: "udp", Addr: net.UDPAddrFromAddrPort(remote), Err: err}
 	}
@@ -63,12 +65,8 @@ func (s *Stack) dialUDP(ctx context.Context, local, remote netip.AddrPort) (*UDP
 		return fail(&net.AddrError{Addr: local.String(), Err: "the local address is not in the peer's family"})
 	}
 	conn, err := s.openUDP(family, local, func(endpoint tcpip.Endpoint, from tcpip.FullAddress) tcpip.Error {
-		if from != (tcpip.FullAddress{}) {
-			if err := endpoint.Bind(from); err != nil {
-				return err
-			}
-		}
-		return basestack.Connect(ctx, endpoint, to)
+		from.NIC = cmp.Or(nic, from.NIC)
+		return connect(endpoint, from, to)
 	})
 	if err != nil {
 		return fail(err)

@@ -7,9 +7,11 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -113,14 +115,18 @@ func (g *Gateway) Attach(link stack.Link) error {
 	return nil
 }
 
-// WithSource makes the stack's own dial to remote come from its own address. gVisor
-// would choose among the destinations of the peers' connections too.
-func (g *Gateway) WithSource(ctx context.Context, remote netip.Addr) context.Context {
-	if remote.IsLoopback() || g.config.isOwn(remote) {
-		return ctx
+// Dial makes a connection of the stack itself, from its own address. gVisor would
+// choose among the destinations of the peers' connections too.
+func (g *Gateway) Dial(ctx context.Context, network string, remote netip.AddrPort) (net.Conn, error) {
+	var from tcpip.FullAddress
+	if to := remote.Addr(); !to.IsLoopback() && !g.config.isOwn(to) {
+		source := g.config.source(to.WithZone(""))
+		if !source.IsValid() {
+			return nil, fmt.Errorf("dial %s %v: %w", network, remote, syscall.ENETUNREACH)
+		}
+		from = tcpip.FullAddress{NIC: tcpip.NICID(g.link.Load()), Addr: basestack.Address(source)}
 	}
-	source := g.config.source(remote.WithZone(""))
-	return basestack.WithSource(ctx, tcpip.FullAddress{NIC: tcpip.NICID(g.link.Load()), Addr: basestack.Address(source)})
+	return g.stack.DialFrom(ctx, network, from, remote)
 }
 
 // Stats returns the counters.

@@ -7,20 +7,20 @@ import (
 	"net"
 	"net/netip"
 
+	"gvisor.dev/gvisor/pkg/tcpip"
+
 	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/stack"
 )
 
 // dialStack opens the far side of a forward or of a SOCKS client.
 func (rs *relays) dialStack(ctx context.Context, remote netip.AddrPort) (relay.Conn, error) {
-	if err := rs.config.checkDial(remote.Addr()); err != nil {
-		return nil, err
-	}
 	return rs.bounded(ctx, func(ctx context.Context) (relay.Conn, error) {
-		c, err := rs.stack.DialTCP(rs.withSource(ctx, remote.Addr()), remote, nil)
+		c, err := rs.dial(ctx, "tcp", remote)
 		if err != nil {
 			return nil, err
 		}
-		return rs.newStackConn(c), nil
+		return rs.newStackConn(c.(*stack.Conn)), nil
 	})
 }
 
@@ -40,10 +40,13 @@ func (rs *relays) bounded(ctx context.Context, dial relay.Dialer) (relay.Conn, e
 	return c, err
 }
 
-// dialDNS reaches a DNS server through the stack.
-func (rs *relays) dialDNS(ctx context.Context, network string, server netip.AddrPort) (net.Conn, error) {
-	if err := rs.config.checkDial(server.Addr()); err != nil {
+// dial connects through the stack, by "tcp" or "udp".
+func (rs *relays) dial(ctx context.Context, network string, remote netip.AddrPort) (net.Conn, error) {
+	if err := rs.config.checkDial(remote.Addr()); err != nil {
 		return nil, err
 	}
-	return rs.stack.DialContext(rs.withSource(ctx, server.Addr()), network, server.String())
+	if rs.gateway != nil {
+		return rs.gateway.Dial(ctx, network, remote)
+	}
+	return rs.stack.DialFrom(ctx, network, tcpip.FullAddress{}, remote)
 }

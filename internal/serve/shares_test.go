@@ -14,7 +14,6 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
-	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/gateway"
 	"github.com/uto-stack/uto-stack/internal/relay"
@@ -29,7 +28,7 @@ func (g *testGateway) dialExpose(peer byte) (*stack.Conn, error) {
 	default:
 		g.start()
 	}
-	c, err := g.peers.DialTCP(basestack.WithSource(g.ctx, peerAddress(peer, 2)), netip.MustParseAddrPort("10.77.0.1:80"), nil)
+	c, err := g.dialFrom(g.ctx, peerAddress(peer, 2), netip.MustParseAddrPort("10.77.0.1:80"))
 	if err == nil {
 		err = c.SetDeadline(time.Now().Add(gatewayPatience))
 	}

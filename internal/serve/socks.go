@@ -39,7 +39,7 @@ func (rs *relays) lookup(ctx context.Context, name string) ([]netip.Addr, error)
 		Search:  rs.config.search,
 		IPv4:    rs.config.hasFamilyOf(netip.IPv4Unspecified()),
 		IPv6:    rs.config.hasFamilyOf(netip.IPv6Unspecified()),
-		Dial:    rs.dialDNS,
+		Dial:    rs.dial,
 	}.Lookup(ctx, name)
 	if _, failed := errors.AsType[*lookup.ServerError](err); failed {
 		err = fmt.Errorf("%w: check --dns", err)

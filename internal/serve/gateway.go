@@ -148,11 +148,4 @@ func (rs *relays) listenInStack(local netip.AddrPort) (acceptor, error) {
 	return rs.stack.ListenTCP(local, nil)
 }
 
-func (rs *relays) withSource(ctx context.Context, remote netip.Addr) context.Context {
-	if rs.gateway == nil {
-		return ctx
-	}
-	return rs.gateway.WithSource(ctx, remote)
-}
-
 func (c Config) egressName() string { return "egress " + strings.Trim(fmt.Sprint(c.Egress), "[]") }

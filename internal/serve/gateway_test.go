@@ -95,7 +95,13 @@ func peerAddress(peer, host byte) tcpip.FullAddress {
 func (g *testGateway) dial(from tcpip.FullAddress) (*stack.Conn, error) {
 	ctx, cancel := context.WithTimeout(g.ctx, gatewayPatience)
 	defer cancel()
-	return g.peers.DialTCP(basestack.WithSource(ctx, from), g.server.Addr().(*net.TCPAddr).AddrPort(), nil)
+	return g.dialFrom(ctx, from, g.server.Addr().(*net.TCPAddr).AddrPort())
+}
+
+func (g *testGateway) dialFrom(ctx context.Context, from tcpip.FullAddress, to netip.AddrPort) (*stack.Conn, error) {
+	c, err := g.peers.DialFrom(ctx, "tcp", from, to)
+	conn, _ := c.(*stack.Conn)
+	return conn, err
 }
 
 func (g *testGateway) connect(peer byte) (*stack.Conn, *net.TCPConn) {
