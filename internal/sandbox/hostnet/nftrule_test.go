@@ -2,6 +2,8 @@ package hostnet
 
 import (
 	"encoding/binary"
+	"net/netip"
+	"slices"
 	"testing"
 
 	"github.com/google/nftables"
@@ -72,6 +74,58 @@ func TestNftablesRules(t *testing.T) {
 	for _, c := range nftRules {
 		c.want.family = ipv4
 		wantRule(t, c.name, parseRule(packRule(c.rule), nftables.TableFamilyIPv4, zones), c.want)
+	}
+}
+
+// iptablesMatch is an extension of iptables whose structure has 16-bit values at some offsets.
+func iptablesMatch(name string, values map[int]uint16) clause {
+	info := make(xt.Unknown, 160)
+	for offset, value := range values {
+		binary.NativeEndian.PutUint16(info[offset:], value)
+	}
+	return clause{&expr.Match{Name: name, Info: &info}}
+}
+
+func TestNftablesMatches(t *testing.T) {
+	var (
+		other         = hostRule{}
+		byDestination = hostRule{destination: true}
+		ignored       = hostRule{ignored: true}
+		invalid       = uint16(expr.CtStateBitINVALID)
+		invalidState  = xt.Unknown(binary.NativeEndian.AppendUint32(nil, expr.CtStateBitINVALID))
+		destination6  = &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: 24, Len: 16}
+		toLoopback6   = match(destination6, expr.CmpOpEq, netip.IPv6Loopback().AsSlice()...)
+	)
+	for name, c := range map[string]struct {
+		rule clause
+		want hostRule
+	}{
+		"meta nfproto ipv6":          {ipv6.only(), hostRule{family: ipv6}},
+		"ip6 daddr ::1":              {slices.Concat(ipv6.only(), toLoopback6), hostRule{family: ipv6, destination: true, ignored: true}},
+		"its offset, with no family": {toLoopback6, other},
+		"oif 1":                      {match(meta(expr.MetaKeyOIF), expr.CmpOpEq, binary.NativeEndian.AppendUint32(nil, 1)...), hostRule{destination: true, ignored: true}},
+		"oifname is any uplink":      {match(meta(expr.MetaKeyOIFNAME), expr.CmpOpEq, []byte(namePrefix)...), hostRule{destination: true, namesUplinks: true}},
+		"iifname is no uplink":       {match(meta(expr.MetaKeyIIFNAME), expr.CmpOpNeq, []byte(namePrefix)...), hostRule{namesUplinks: true}},
+		"iifname is one uplink":      {match(meta(expr.MetaKeyIIFNAME), expr.CmpOpEq, []byte(namePrefix+"0\x00")...), hostRule{inbound: true}},
+		"ct proto-dst 53":            {match(&expr.Ct{Key: expr.CtKeyPROTODST, Register: 1}, expr.CmpOpEq, 0, 53), hostRule{destination: true, dns: true}},
+		"ct state established":       {inState(expr.CtStateBitESTABLISHED), other},
+		"fib daddr type":             {clause{&expr.Fib{Register: 1, FlagDADDR: true, ResultADDRTYPE: true}}, byDestination},
+		"fib saddr type":             {clause{&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}}, other},
+		"rt type":                    {clause{&expr.Exthdr{DestRegister: 1, Type: unix.IPPROTO_ROUTING, Offset: 2, Len: 1}}, ignored},
+		"-m tcp --sport 53":          {iptablesMatch("tcp", map[int]uint16{0: 53, 2: 53, 6: 65535}), other},
+		"-m tcp --dport 1:1023":      {iptablesMatch("tcp", map[int]uint16{2: 65535, 4: 1, 6: 1023}), byDestination},
+		"-m sctp --dport 80":         {iptablesMatch("sctp", map[int]uint16{0: 80, 2: 80, 6: 65535}), byDestination},
+		"-m multiport --sports":      {clause{&expr.Match{Name: "multiport", Info: &xt.Unknown{0, 2}}}, other},
+		"-m multiport --dports":      {clause{&expr.Match{Name: "multiport", Info: &xt.Unknown{1, 2}}}, byDestination},
+		"-m set":                     {iptablesMatch("set", nil), byDestination},
+		"-m state --state INVALID":   {clause{&expr.Match{Name: "state", Info: &invalidState}}, ignored},
+		"-m conntrack, invalid":      {iptablesMatch("conntrack", map[int]uint16{146: 1, 150: invalid}), ignored},
+		"-m conntrack, not invalid":  {iptablesMatch("conntrack", map[int]uint16{146: 1, 148: 1, 150: invalid}), other},
+		"-m conntrack --ctorigdst":   {iptablesMatch("conntrack", map[int]uint16{146: 1 << 3}), byDestination},
+		"-m rt":                      {iptablesMatch("rt", nil), ignored},
+	} {
+		c.want.conditional = true
+		wantRule(t, name, parseRule(packRule(c.rule), nftables.TableFamilyINet, zones), c.want)
 	}
 }
 
