@@ -116,30 +116,39 @@ func (w world) converge(crosswise bool) error {
 }
 
 func TestExchangeGoesQuietMissesNoMoveAndInventsNone(t *testing.T) {
+	for _, limit := range exploredMoves {
+		t.Run(fmt.Sprint(limit), func(t *testing.T) {
+			t.Parallel()
+			explore(t, limit)
+		})
+	}
+}
+
+// explore checks every state that the ends can reach with so many moves.
+func explore(t *testing.T, limit [2]int8) {
 	// The leader's ignoreLimit doubles without end. Two doublings show the pattern.
 	const exploredLimit = 4
-	for _, limit := range exploredMoves {
-		start := world{{counters: newCounters(initialCounter)}, {counters: newCounters(initialCounter)}}
-		start[0].leads = true
-		seen, queue := map[world]bool{start: true}, []world{start}
-		for len(queue) > 0 {
-			w := queue[len(queue)-1]
-			queue = queue[:len(queue)-1]
-			if w[0].seen > w[1].moves || w[1].seen > w[0].moves {
-				t.Fatalf("invented a move: %+v", w)
-			}
-			for _, crosswise := range []bool{false, true} {
-				if err := w.converge(crosswise); err != nil {
-					t.Fatalf("%v, from %+v", err, w)
-				}
-			}
-			w.successors(limit, func(next world) {
-				if !seen[next] && next[0].ignoreLimit <= exploredLimit {
-					seen[next] = true
-					queue = append(queue, next)
-				}
-			})
+	start := world{{counters: newCounters(initialCounter)}, {counters: newCounters(initialCounter)}}
+	start[0].leads = true
+	seen, queue := map[world]bool{start: true}, []world{start}
+	for len(queue) > 0 {
+		w := queue[len(queue)-1]
+		queue = queue[:len(queue)-1]
+		if w[0].seen > w[1].moves || w[1].seen > w[0].moves {
+			t.Fatalf("invented a move: %+v", w)
 		}
-		t.Logf("%v moves: %d states", limit, len(seen))
+		for _, crosswise := range []bool{false, true} {
+			if err := w.converge(crosswise); err != nil {
+				t.Fatalf("%v, from %+v", err, w)
+			}
+		}
+		w.successors(limit, func(next world) {
+			// Many steps change nothing, and the comparison is far cheaper than the map.
+			if next != w && next[0].ignoreLimit <= exploredLimit && !seen[next] {
+				seen[next] = true
+				queue = append(queue, next)
+			}
+		})
 	}
+	t.Logf("%d states", len(seen))
 }

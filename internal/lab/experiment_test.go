@@ -20,10 +20,11 @@ func compare(t *testing.T, s scenario.Scenario) Case {
 }
 
 func TestLMDRDraftExample(t *testing.T) {
+	t.Parallel()
 	s := named(t, "lmdr-example")
-	s.Flows[0].Bytes = 220e6 // The fast run need not go on to the end.
-	c := compare(t, s)
-	off, on := c.Off.RoundTripsToHalfPath, c.On.RoundTripsToHalfPath
+	off := outcomeOfScenario(t, s.Off()).RoundTripsToHalfPath
+	s.Duration, s.Measured.To = 12*sec, 12*sec // With a reset, the path is full by then.
+	on := outcomeOfScenario(t, s).RoundTripsToHalfPath
 	if off == nil || on == nil {
 		t.Fatalf("a run never filled half of the path: off %v, on %v", off, on)
 	}
@@ -32,12 +33,16 @@ func TestLMDRDraftExample(t *testing.T) {
 }
 
 func TestSatellitePassNeedsTheExtensions(t *testing.T) {
-	if c := compare(t, named(t, "satellite-pass")); c.Off.TimedOut != 1 || c.On.Completed != 1 {
-		t.Errorf("%d timed out when off, and %d completed when on: want 1 and 1", c.Off.TimedOut, c.On.Completed)
+	t.Parallel()
+	s := named(t, "satellite-pass")
+	off, on := outcomeOfScenario(t, s.Off()), playSeed(t, s, 0).Flows[0]
+	if off.TimedOut != 1 || !on.Complete {
+		t.Errorf("want a timeout when off and a whole transfer when on, got %d timeouts and %+v", off.TimedOut, on)
 	}
 }
 
 func TestSeriesMarkWhatTheSenderDid(t *testing.T) {
+	t.Parallel()
 	s := named(t, "handover-down")
 	s.Path = s.Timeline[0].To
 	s.Timeline = slices.Insert(s.Timeline, 0, scenario.Event{Kind: scenario.Stall, At: 2 * sec, For: sec})
@@ -61,6 +66,7 @@ func TestSeriesMarkWhatTheSenderDid(t *testing.T) {
 }
 
 func TestHistoryIsBoundedAndKeepsPeaksAndOffsets(t *testing.T) {
+	t.Parallel()
 	const segments, size, peak = 100_000, 60_000, 54_321
 	h := newHistory(scenario.Scenario{Duration: segments * ms})
 	for i := range int64(segments) {
@@ -79,6 +85,7 @@ func TestHistoryIsBoundedAndKeepsPeaksAndOffsets(t *testing.T) {
 }
 
 func TestRequestsWaitForTheirResponses(t *testing.T) {
+	t.Parallel()
 	const year = 365 * 24 * time.Hour
 	on := compare(t, scenario.Scenario{
 		Path: emulator.Symmetric(emulator.Gbit, 100*ms, 0), Duration: year, Measured: scenario.Interval{To: year},
@@ -91,6 +98,7 @@ func TestRequestsWaitForTheirResponses(t *testing.T) {
 }
 
 func TestExperimentStopsWithItsContext(t *testing.T) {
+	t.Parallel()
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	e := Experiment{Scenarios: []scenario.Scenario{named(t, "clean")}}

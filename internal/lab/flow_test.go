@@ -3,6 +3,7 @@ package lab
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"testing"
 	"time"
@@ -52,6 +53,7 @@ func traced(t *testing.T, s scenario.Scenario, lazy bool) *run {
 const shortRun = "duration: 2s\npath: {rate: 10Mbit, delay: 10ms, queue: 50ms}\n"
 
 func TestFlowsSettingsHoldFromTheSYN(t *testing.T) {
+	t.Parallel()
 	for _, hosts := range []string{"", "client: stock\nserver: stock\n"} {
 		r := traced(t, written(t, shortRun+hosts+`flows:
 - {client: "uto=1h,lmdr", server: {uto: 2h, lmdr: true}}
@@ -72,6 +74,7 @@ func TestFlowsSettingsHoldFromTheSYN(t *testing.T) {
 
 // A flow with its own settings must send what it sends on a host with them.
 func TestFlowsSettingsActLikeAHosts(t *testing.T) {
+	t.Parallel()
 	const lossy = "duration: 2s\npath: {rate: 10Mbit, delay: 10ms, queue: 50ms, loss: 0.5%}\n"
 	for _, from := range []string{"client", "server"} {
 		var seen []string
@@ -95,6 +98,7 @@ func TestFlowsSettingsActLikeAHosts(t *testing.T) {
 }
 
 func TestControllersShareAPath(t *testing.T) {
+	t.Parallel()
 	s := written(t, shortRun+"flows: [{}, {cc: cubic}, {cc: reno, from: server}, {client: stock}]")
 	for want, s := range map[[4]string]scenario.Scenario{
 		{"bbr", "cubic", "reno", "cubic"}:   s,
@@ -109,6 +113,7 @@ func TestControllersShareAPath(t *testing.T) {
 }
 
 func TestFlowsDelayAddsToItsRoundTripAlone(t *testing.T) {
+	t.Parallel()
 	s := written(t, "duration: 3s\npath: {rate: 1Gbit, delay: 10ms}\nflows: [{size: 1MB}, {size: 1MB, delay: 35ms}, {size: 1MB, delay: 5ms, from: server}]")
 	r := play(t, s, 1)
 	for i, want := range []time.Duration{20 * ms, 90 * ms, 30 * ms} {
@@ -119,6 +124,7 @@ func TestFlowsDelayAddsToItsRoundTripAlone(t *testing.T) {
 }
 
 func TestLazySendersSendTheSameSegmentsFromLessMemory(t *testing.T) {
+	t.Parallel()
 	const flows = `flows:
 - {count: 3, every: 10ms}
 - {count: 2, cc: cubic, size: 150KB}
@@ -136,7 +142,7 @@ func TestLazySendersSendTheSameSegmentsFromLessMemory(t *testing.T) {
 			eager, lazy := traced(t, s, false), traced(t, s, true)
 			if !slices.EqualFunc(eager.net.Trace, lazy.net.Trace, func(a, b sim.Segment) bool {
 				a.Flags, b.Flags = a.Flags|header.TCPFlagPsh, b.Flags|header.TCPFlagPsh
-				return a.String() == b.String()
+				return reflect.DeepEqual(a, b)
 			}) {
 				t.Errorf("%s, stock %v: the segments differ", name, s.Client.TCP.Plain)
 			}
@@ -147,6 +153,7 @@ func TestLazySendersSendTheSameSegmentsFromLessMemory(t *testing.T) {
 }
 
 func TestLazySenderFillsALargePath(t *testing.T) {
+	t.Parallel()
 	s := written(t, "duration: 12s\nmeasure: {from: 11s}\npath: {rate: 100Mbit, delay: 200ms, queue: 400ms}")
 	f, err := traced(t, s, true).flows[0].result()
 	if err != nil {
@@ -156,6 +163,7 @@ func TestLazySenderFillsALargePath(t *testing.T) {
 }
 
 func TestSimultaneousFlowsAllComplete(t *testing.T) {
+	t.Parallel()
 	// The SYNs alone overflow the queue.
 	r := play(t, written(t, "duration: 60s\npath: {rate: 10Mbit, delay: 10ms, queue: 20ms}\nflows: [{count: 1200, size: 2KB}]"), 1)
 	atLeast(t, "drops", r.Dropped, 500)
@@ -165,6 +173,7 @@ func TestSimultaneousFlowsAllComplete(t *testing.T) {
 }
 
 func TestPacketsThatOutlastTheRunChangeNoResult(t *testing.T) {
+	t.Parallel()
 	// The queue has no limit, and grows to seconds. The handover empties it early.
 	for _, rest := range []string{"}", ", aqm: codel}", "}\ntimeline: [{at: 2s, handover: 10ms, old: forward, to: {rate: 20Mbit}}]"} {
 		text := "measure: {to: 3s}\nflows: [{count: 60, cc: cubic}]\npath: {rate: 1Mbit, delay: 1ms" + rest

@@ -6,11 +6,17 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+
+	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
 func outcomeOf(t *testing.T, text string) Outcome {
 	t.Helper()
-	s := written(t, text)
+	return outcomeOfScenario(t, written(t, text))
+}
+
+func outcomeOfScenario(t *testing.T, s scenario.Scenario) Outcome {
+	t.Helper()
 	r := &run{scenario: s, seed: 1, history: newHistory(s)}
 	result, err := r.play(t.Context())
 	if err != nil {

@@ -56,6 +56,7 @@ func (p otherPath) share(r Result) float64 {
 }
 
 func TestStallOnOtherPaths(t *testing.T) {
+	t.Parallel()
 	eachOtherPath(t, func(t *testing.T, p otherPath) {
 		s := p.meeting(scenario.Event{Kind: scenario.Stall, For: sec + 8*p.roundTrip})
 		eachRole(t, s, func(t *testing.T, s scenario.Scenario) {
@@ -68,6 +69,7 @@ func TestStallOnOtherPaths(t *testing.T) {
 }
 
 func TestReorderingOnOtherPaths(t *testing.T) {
+	t.Parallel()
 	eachOtherPath(t, func(t *testing.T, p otherPath) {
 		s := p.meeting(scenario.Event{})
 		s.Path.Up.Reorder, s.Path.Up.ReorderDelay = 0.01, p.roundTrip/3
@@ -78,6 +80,7 @@ func TestReorderingOnOtherPaths(t *testing.T) {
 }
 
 func TestFlapOnOtherPaths(t *testing.T) {
+	t.Parallel()
 	eachOtherPath(t, func(t *testing.T, p otherPath) {
 		flap := scenario.Event{Kind: scenario.Outage, For: sec + 4*p.roundTrip}
 		s := p.meeting(flap)
@@ -93,6 +96,7 @@ func TestFlapOnOtherPaths(t *testing.T) {
 }
 
 func TestHandoverOnOtherPaths(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		oldPercent emulator.Rate
 		old        emulator.Fate
@@ -118,6 +122,7 @@ func TestHandoverOnOtherPaths(t *testing.T) {
 }
 
 func TestOutageOnOtherPaths(t *testing.T) {
+	t.Parallel()
 	for name, notice := range map[string]scenario.Notice{"move": scenario.Moved, "link-up": scenario.LinkUp} {
 		t.Run(name, func(t *testing.T) {
 			eachOtherPath(t, func(t *testing.T, p otherPath) {

@@ -25,6 +25,7 @@ func lossyPass(t *testing.T, loss float64) scenario.Scenario {
 // one packet, an ACK of two packets rounds the window down to zero. Nothing is
 // in flight then, so neither an ACK nor a timer ever raises it.
 func TestPlainTCPHangsInALossySatellitePass(t *testing.T) {
+	t.Parallel()
 	f := play(t, lossyPass(t, 0.001).Plain(), 1).Flows[0]
 	if f.Complete || f.TimedOut || f.Sender.Cwnd != 0 || f.Sender.InFlight != 0 {
 		t.Errorf("want a sender that is stuck at a window of zero, got %+v", f)
@@ -32,6 +33,7 @@ func TestPlainTCPHangsInALossySatellitePass(t *testing.T) {
 }
 
 func TestLossySatellitePassNeverHangs(t *testing.T) {
+	t.Parallel()
 	// The higher loss keeps the window at a few packets, where plain TCP hangs.
 	for _, loss := range []float64{0.001, 0.05} {
 		for seed := uint64(1); seed <= *passSeeds; seed++ {

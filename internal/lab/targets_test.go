@@ -69,6 +69,7 @@ func resumesWithin(t *testing.T, r Result, most time.Duration) {
 const linuxFlaps, linuxHandoverUp = 0.75, 3.4
 
 func TestTargets(t *testing.T) {
+	t.Parallel()
 	for name, target := range map[string]struct {
 		seeds uint64
 		judge func(*testing.T, Result)
@@ -101,6 +102,7 @@ func TestTargets(t *testing.T) {
 // These share the runs of the table of results. A bound that depends on Linux
 // comes from its better sender, measured in real time.
 func TestTargetsOfRadioAndSharedPaths(t *testing.T) {
+	t.Parallel()
 	goodput := func(least float64) func(*testing.T, Result) {
 		return func(t *testing.T, r Result) { atLeast(t, "goodput", r.Goodput, least) }
 	}
@@ -122,6 +124,7 @@ func TestTargetsOfRadioAndSharedPaths(t *testing.T) {
 
 // A full queue of 3 s can push the RTO beyond the spikes. In these cases it cannot.
 func TestSpikesThatOutlastTheTimer(t *testing.T) {
+	t.Parallel()
 	for name, change := range map[string]func(*scenario.Scenario){
 		"small send buffer": func(s *scenario.Scenario) { s.Client.SendBuffer, s.Server.SendBuffer = 512<<10, 512<<10 },
 		"early in the flow": func(s *scenario.Scenario) {

@@ -14,15 +14,16 @@ const ms = time.Millisecond
 
 func TestNoPathIsWorseThanStock(t *testing.T) {
 	t.Parallel()
+	queues := []float64{0.25, 1, 4}
 	var cells []cell
 	for _, cc := range congestion.Algorithms() {
 		for _, rate := range []emulator.Rate{1, 10, 50, 200} {
 			for _, rtt := range []time.Duration{5 * ms, 40 * ms, 150 * ms, 600 * ms} {
-				for _, queue := range []float64{0.25, 1, 4} {
+				for _, queue := range queues {
 					cells = append(cells, cell{
 						name: fmt.Sprintf("%-5s  %6d  %6d  %9.2f", cc, rate, rtt/ms, queue),
 						path: emulator.Symmetric(rate*emulator.Mbit, rtt, time.Duration(queue*float64(rtt))),
-						cc:   cc, seeds: 1,
+						cc:   cc,
 						// Long enough to leave slow start and to lose some packets.
 						duration: max(18*rtt, min(200*time.Second/time.Duration(rate), 20*time.Second)),
 					})
@@ -30,7 +31,7 @@ func TestNoPathIsWorseThanStock(t *testing.T) {
 			}
 		}
 	}
-	fill(t, "testdata/paths.txt", "cc     Mbit/s  RTT/ms  queue/BDP", cells)
+	fill(t, "testdata/paths.txt", "cc     Mbit/s  RTT/ms  queue/BDP", cells, len(queues))
 	for _, c := range cells {
 		if c.full < 0.95*c.stock {
 			t.Errorf("%s: %.2f Mbit/s is over 5%% below stock's %.2f", c.name, c.full, c.stock)
@@ -49,7 +50,7 @@ func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
 				path.Up.Loss = loss
 				cells = append(cells, cell{
 					name: fmt.Sprintf("%-5s  %6d  %6.1f", cc, rtt/ms, 100*loss),
-					path: path, cc: cc, seeds: 1, duration: 1000 * rtt,
+					path: path, cc: cc, duration: 1000 * rtt,
 				})
 				if cc == "bbr" {
 					cells[len(cells)-1].duration = 100 * rtt // it sends a hundred times as many packets
@@ -57,7 +58,7 @@ func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
 			}
 		}
 	}
-	fill(t, "testdata/loss.txt", "cc     RTT/ms  loss/%", cells)
+	fill(t, "testdata/loss.txt", "cc     RTT/ms  loss/%", cells, 1)
 	for _, c := range cells {
 		// The average window for periodic loss (RFC 9438, 5.1). Random loss and
 		// the first slow start add to it, and timeouts take from it.
@@ -75,7 +76,7 @@ func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
 		} else if ratio := c.full / (window * segmentBits / rtt / 1e6); ratio < 0.75 || ratio > 1.75 {
 			t.Errorf("%s: %.2f Mbit/s is %.2f times the standard's rate", c.name, c.full, ratio)
 		}
-		// Stock's Reno is no yardstick: its window can multiply between one loss
+		// Stock's Reno is no fit comparison: its window can multiply between one loss
 		// and the next, so that it runs at many times the standard's rate.
 		if c.cc != "reno" && c.full < c.stock {
 			t.Errorf("%s: %.2f Mbit/s is below stock's %.2f", c.name, c.full, c.stock)

@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
@@ -31,42 +33,64 @@ type cell struct {
 	// cc is ours. Stock runs CUBIC in place of BBR.
 	cc       string
 	duration time.Duration
-	seeds    uint64
 	// stock and full are goodputs in Mbit/s.
 	stock, full float64
 }
 
-func (c *cell) measure(t *testing.T, stock bool) (goodput float64) {
-	for seed := range c.seeds {
-		host := sim.HostConfig{Stock: stock, CC: c.cc}
-		net, err := sim.New(sim.Config{Seed: seed, Path: c.path, Client: host, Server: host})
-		if err != nil {
-			t.Fatal(err)
-		}
-		sender, receiver, err := net.Connect()
-		if err != nil {
-			t.Fatal(err)
-		}
-		start := net.Now()
-		sender.Send(sim.Endless)
-		net.Run(c.duration)
-		goodput += receiver.Goodput(start, net.Now()) / float64(c.seeds)
-		net.Close()
-	}
-	return goodput
+// result is what one stack did in a cell.
+type result struct {
+	goodput   float64
+	queueFull bool
 }
 
-// fill measures the cells, and holds them to the table in file.
-func fill(t *testing.T, file, heading string, cells []cell) {
-	recorded := readTable(t, file)
-	table := fmt.Sprintf("%s  %7s  %7s\n", heading, "stock", "full")
+func (c *cell) run(t *testing.T, stock bool) result {
+	host := sim.HostConfig{Stock: stock, CC: c.cc}
+	net, err := sim.New(sim.Config{Path: c.path, Client: host, Server: host})
+	must.Succeed(t, err)
+	defer net.Close()
+	sender, receiver, err := net.Connect()
+	must.Succeed(t, err)
+	start := net.Now()
+	sender.Send(sim.Endless)
+	net.Run(c.duration)
+	return result{receiver.Goodput(start, net.Now()), net.Path.Up.Counters().Dropped+net.Path.Down.Counters().Dropped > 0}
+}
+
+// measure runs cells that differ only in their queues, from the shortest queue up.
+// Once a queue has dropped nothing, a longer one would repeat the same run.
+func measure(t *testing.T, cells []cell, recorded map[string]cell) {
+	var full result
 	for i := range cells {
 		c := &cells[i]
-		was, known := recorded[c.name]
-		c.stock, c.full = was.stock, c.measure(t, false)
-		if *measureStock || !known {
-			c.stock = c.measure(t, true)
+		if i == 0 || full.queueFull {
+			full = c.run(t, false)
 		}
+		was, known := recorded[c.name]
+		c.stock, c.full = was.stock, full.goodput
+		if *measureStock || !known {
+			c.stock = c.run(t, true).goodput
+		}
+	}
+}
+
+// fill measures the cells, and holds them to the table in file. They come in
+// groups of the given size, as [measure] takes them.
+func fill(t *testing.T, file, heading string, cells []cell, groupSize int) {
+	recorded := readTable(t, file)
+	measured := t.Run("measure", func(t *testing.T) {
+		for group := range slices.Chunk(cells, groupSize) {
+			t.Run(strings.Join(strings.Fields(group[0].name), " "), func(t *testing.T) {
+				t.Parallel()
+				measure(t, group, recorded)
+			})
+		}
+	})
+	if !measured {
+		t.FailNow()
+	}
+	table := fmt.Sprintf("%s  %7s  %7s\n", heading, "stock", "full")
+	for _, c := range cells {
+		was := recorded[c.name]
 		table += fmt.Sprintf("%s  %7.3f  %7.3f\n", c.name, c.stock, c.full)
 		// Processors differ in the last bit of CUBIC's arithmetic.
 		const tolerance = 0.02
