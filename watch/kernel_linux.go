@@ -49,7 +49,7 @@ func (k *kernel) changed(wait bool) (bool, error) {
 		case err != nil:
 			return false, err
 		default:
-			changed = changed || slices.ContainsFunc(messages, matters)
+			changed = changed || slices.ContainsFunc(messages, concernsPath)
 		}
 		if !wait && read >= mostAtOnce {
 			return true, nil
@@ -58,8 +58,8 @@ func (k *kernel) changed(wait bool) (bool, error) {
 	return true, nil
 }
 
-// matters keeps a routing daemon's chatter from prolonging a burst.
-func matters(m syscall.NetlinkMessage) bool {
+// concernsPath leaves out a routing daemon's many other changes, which would prolong a burst.
+func concernsPath(m syscall.NetlinkMessage) bool {
 	if m.Header.Type != unix.RTM_NEWROUTE && m.Header.Type != unix.RTM_DELROUTE {
 		return true
 	}

@@ -51,7 +51,7 @@ func (p *lastPath) update(now []exit) Event {
 	event := nothing
 	kept := slices.Clone(now)
 	for i, e := range now {
-		at := slices.IndexFunc(old.exits, e.sameWay)
+		at := slices.IndexFunc(old.exits, e.sameExit)
 		if at < 0 {
 			return Moved
 		}
@@ -72,8 +72,8 @@ func (p *lastPath) update(now []exit) Event {
 // which comes back under a new index.
 func (e exit) sameLink(other exit) bool { return e.link == other.link || e.name == other.name }
 
-// sameWay lets subnets come or go, but not one take the place of another.
-func (e exit) sameWay(other exit) bool {
+// sameExit holds if subnets were only added or removed, but not if one has replaced another.
+func (e exit) sameExit(other exit) bool {
 	return e.sameLink(other) && e.gateway == other.gateway &&
 		(subset(e.subnets, other.subnets) || subset(other.subnets, e.subnets))
 }

@@ -31,8 +31,8 @@ func main() {
 	container.CheckNetwork = checkNetwork
 	sandbox.OnAddressesTaken = addLinkFlag(startDNSRelay)
 	boot.StackService = new(dockerdns.Service)
-	ledger := new(stackcalls.Ledger)
-	boot.StackCalls, tcp.OnUndelivered = ledger.Calls, ledger.OnUndelivered
+	state := new(stackcalls.State)
+	boot.StackCalls, tcp.OnUndelivered = state.Calls, state.OnUndelivered
 	subcommands.Register(dnsRelayCommand{}, "internal use only")
 	subcommands.Register(utoCommand{}, "")
 	maincli.Main()

@@ -12,7 +12,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/pcap"
 )
 
-// snapLength keeps every header. The data is only noise.
+// snapLength keeps every header. The data is pseudo-random, and of no interest.
 const snapLength = header.IPv4MinimumSize + header.TCPHeaderMaximumSize
 
 // capture writes the packets of one run after another to a pcap file.

@@ -9,15 +9,15 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
-// flow is a transfer in play. An end is nil until it has its socket.
+// flow is a transfer during a run. An end is nil until it has its socket.
 type flow struct {
 	scenario.Flow
 	// index is the flow's position in the scenario, from 0.
 	index    int
 	net      *sim.Net
 	measured scenario.Interval
-	// clear is the end of the timeline's last interruption.
-	clear time.Duration
+	// interruptedUntil is the end of the timeline's last interruption.
+	interruptedUntil time.Duration
 	// lazy is the sender's [sim.Conn.Lazy].
 	lazy bool
 	// history may be nil.
@@ -83,7 +83,7 @@ func (f *flow) tune(s *scenario.Scenario, side scenario.Side, set func(sim.Socke
 }
 
 func (f *flow) attach(side scenario.Side, c *sim.Conn) {
-	c.Forgetful, c.Lazy = true, f.lazy && side == f.From
+	c.LatestOnly, c.Lazy = true, f.lazy && side == f.From
 	switch {
 	case side != f.From:
 		f.receiver, c.OnReceive = c, f.received
@@ -122,8 +122,8 @@ func (f *flow) received() {
 	if now > f.measured.From && now <= f.measured.To {
 		f.measuredBytes += bytes
 	}
-	if now > f.clear && !t.Resumed {
-		t.Resumed, t.ResumedAfter = true, now-f.clear
+	if now > f.interruptedUntil && !t.Resumed {
+		t.Resumed, t.ResumedAfter = true, now-f.interruptedUntil
 	}
 	if f.history != nil {
 		f.history.delivered(f, now, bytes)

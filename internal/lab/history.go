@@ -68,13 +68,13 @@ type history struct {
 	previous                                stack.ConnInfo
 	// offset is that of the latest segment. Unlike a sequence number it does not wrap.
 	offset int64
-	// climb is nil unless the flow has a much larger path to fill.
-	climb *climb
+	// halfPath is nil unless the flow has a much larger path to fill.
+	halfPath *halfPath
 }
 
-// climb times the way to half of a new path, as section 3 of
+// halfPath measures how long a flow takes to fill half of a new path, as section 3 of
 // draft-swami-tcp-lmdr-07 does.
-type climb struct {
+type halfPath struct {
 	start, roundTrip time.Duration
 	half             float64
 	roundTrips       *float64
@@ -94,9 +94,9 @@ func newHistory(s scenario.Scenario) *history {
 			continue
 		}
 		from, added := h.from, 2*s.Flows[0].Delay
-		h.climb = nil
+		h.halfPath = nil
 		if half := segmentsIn(e.To, from, added) / 2; half > segmentsIn(path, from, added) {
-			h.climb = &climb{start: e.End(), roundTrip: e.To.Up.Delay + e.To.Down.Delay + added, half: half}
+			h.halfPath = &halfPath{start: e.End(), roundTrip: e.To.Up.Delay + e.To.Down.Delay + added, half: half}
 		}
 		path = e.To
 	}
@@ -148,7 +148,7 @@ func (h *history) sent(s sim.Segment, now stack.ConnInfo) {
 	mark(MarkTimeout, now.Timeouts > before.Timeouts)
 	mark(MarkUndo, now.Eifel.Undos > before.Eifel.Undos)
 	h.previous = now
-	if c := h.climb; c != nil && c.roundTrips == nil && s.At >= c.start && float64(min(now.InFlight, now.Cwnd)) >= c.half {
+	if c := h.halfPath; c != nil && c.roundTrips == nil && s.At >= c.start && float64(min(now.InFlight, now.Cwnd)) >= c.half {
 		c.roundTrips = new(rounded(float64(s.At-c.start) / float64(c.roundTrip)))
 	}
 }

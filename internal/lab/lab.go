@@ -17,7 +17,7 @@ func Run(s scenario.Scenario, seed uint64) (Result, error) {
 	return (&run{scenario: s, seed: seed}).play(context.Background())
 }
 
-// run is a scenario in play.
+// run is one simulation of a scenario.
 type run struct {
 	scenario scenario.Scenario
 	seed     uint64
@@ -83,9 +83,9 @@ func (r *run) schedule() error {
 	if last, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		r.net.At(last.At, func() { r.atHandover = r.waste() })
 	}
-	port, over, lazy := uint16(sim.Port), r.scenario.Timeline.Clear(), r.scenario.WritesLazily()
+	port, until, lazy := uint16(sim.Port), r.scenario.Timeline.Clear(), r.scenario.WritesLazily()
 	for i, planned := range r.scenario.Flows {
-		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, clear: over, lazy: lazy, history: r.history}
+		f := &flow{Flow: planned, index: i, net: r.net, measured: r.scenario.Measured, interruptedUntil: until, lazy: lazy, history: r.history}
 		if err := f.schedule(&r.scenario, port); err != nil {
 			return fmt.Errorf("flow %d: %w", i+1, err)
 		}

@@ -121,7 +121,7 @@ func (r *run) outcome(result Result) Outcome {
 	if _, ok := r.scenario.Timeline.Last(scenario.Handover); ok {
 		o.DroppedSinceHandover = &result.SinceHandover.Dropped
 	}
-	if c := r.history.climb; c != nil {
+	if c := r.history.halfPath; c != nil {
 		o.RoundTripsToHalfPath = c.roundTrips
 	}
 	return o

@@ -47,7 +47,7 @@ func (a addressing) restore() error {
 		}
 	}
 	// A route through a gateway needs the route to the gateway, so those that
-	// fail get a second turn.
+	// fail are tried again.
 	var again [][]byte
 	for _, route := range a.Routes {
 		nl.DeserializeRtMsg(route).Flags &= unix.RTNH_F_ONLINK // the others are status, which the kernel refuses
@@ -91,7 +91,7 @@ func createRoute(route []byte) error {
 	return create(unix.RTM_NEWROUTE, 0, route)
 }
 
-// create succeeds too if the thing is there, or its interface is no more.
+// create succeeds too if the thing is there, or its interface has gone.
 func create(kind, flags int, message []byte) error {
 	request := nl.NewNetlinkRequest(kind, flags|unix.NLM_F_CREATE|unix.NLM_F_ACK)
 	request.AddRawData(message)

@@ -41,7 +41,7 @@ func CleanAfter(dir string) int {
 		err = r.undo()
 	} else if err == nil {
 		_ = lock.Close()
-		err = withState(sweep)
+		err = withState(undoDeadRuns)
 	}
 	if err != nil {
 		return ExitFailure

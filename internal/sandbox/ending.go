@@ -18,8 +18,8 @@ import (
 const (
 	// noticeAfter is the shortest wait that the user is told of.
 	noticeAfter = time.Second
-	// closeTimeout bounds the wait for what is no data of a connection: a FIN, or a datagram
-	// behind a handshake. A program that has given up on a dead network leaves those.
+	// closeTimeout bounds the wait for a FIN to be acknowledged, or for a datagram that awaits
+	// the tunnel's handshake. A program that has given up on a dead network leaves those.
 	closeTimeout = 2 * time.Second
 	// peerCloseTimeout bounds the wait for a peer's FIN, which it repeats if nobody answers.
 	peerCloseTimeout = 100 * time.Millisecond
@@ -78,7 +78,8 @@ func (e *ending) run(left []string, askedAt time.Time) {
 	}
 }
 
-// wait returns what was outstanding when it stopped waiting.
+// wait returns what was outstanding when it stopped waiting. If a signal has just
+// asked the program to end, it waits only while the data makes progress.
 func (e *ending) wait(asked bool) (o stackcalls.Outstanding, err error) {
 	start := time.Now()
 	// progressAt is when the data last shrank, and closedAt when only peers' FINs were left.

@@ -37,12 +37,12 @@ func ownHandle() *namespaceHandle {
 
 // gone reports whether the namespace is known to exist no more.
 func (h *namespaceHandle) gone() bool {
-	return h != nil && errors.Is(h.find(), unix.ESTALE) && h.withinSight()
+	return h != nil && errors.Is(h.find(), unix.ESTALE) && h.mayFind()
 }
 
-// withinSight reports whether this process may find the namespace: to one that
+// mayFind reports whether this process may find the namespace: to one that
 // may not, Linux says that it has gone. A new namespace serves as the test.
-func (h *namespaceHandle) withinSight() bool {
+func (h *namespaceHandle) mayFind() bool {
 	namespace, err := netns.New()
 	if err != nil {
 		return false

@@ -77,9 +77,11 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	}
 	closeAll(guestOrders, guestEvents)
 
-	exited := make(chan error, 1)
+	var waitErr error
+	exited := make(chan struct{})
 	go func() {
-		exited <- cmd.Wait()
+		waitErr = cmd.Wait()
+		close(exited)
 		closeAll(orders) // should runsc have been killed, this ends the sandbox
 	}()
 	ended, askedAt := make(chan struct{}), make(chan time.Time, 1)
@@ -92,16 +94,16 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 		<-exited
 		return last.ExitCode, nil
 	}
-	err = <-exited
+	<-exited
 	if !ran {
 		text, _ := os.ReadFile(log.Name())
 		if bytes.Contains(text, []byte("flag provided but not defined")) {
 			return 0, fmt.Errorf("%s is older than this command: install both from one release, or build it with 'make runsc'", binary)
 		}
-		return 0, fmt.Errorf("the sandbox did not start (%w): %s", err, bytes.TrimSpace(text))
+		return 0, fmt.Errorf("the sandbox did not start (%v): %s", cmd.ProcessState, bytes.TrimSpace(text))
 	}
 	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {
-		return 0, fmt.Errorf("uto-runsc ended before the program did: %w", err)
+		return 0, fmt.Errorf("uto-runsc ended before the program did: %w", waitErr)
 	}
 	return cmd.ProcessState.ExitCode(), nil
 }

@@ -23,8 +23,8 @@ type pathWatch struct {
 	path string
 	// stop is an eventfd. The other two are -1 if they could not be opened.
 	stop, inotify, mounts int
-	// blind is set if a change could go unnoticed.
-	blind bool
+	// mustPoll is set if a change could go unnoticed.
+	mustPoll bool
 }
 
 // watchPath takes an absolute path.
@@ -42,10 +42,10 @@ func watchPath(path string) (w *pathWatch, err error) {
 
 // addWatches resolves the path as the kernel does. It watches each directory before it looks there.
 func (w *pathWatch) addWatches() {
-	w.blind = w.mounts < 0
+	w.mustPoll = w.mounts < 0
 	add := func(path string, events uint32) {
 		_, err := unix.InotifyAddWatch(w.inotify, path, events|unix.IN_MASK_ADD)
-		w.blind = w.blind || err != nil && !errors.Is(err, unix.ENOENT)
+		w.mustPoll = w.mustPoll || err != nil && !errors.Is(err, unix.ENOENT)
 	}
 	at, names := "/", strings.Split(w.path, "/")
 	for links := 0; len(names) > 0 && links <= maxLinks; {
@@ -69,7 +69,7 @@ func (w *pathWatch) addWatches() {
 // wait returns true once the contents may have changed, and false after interrupt.
 func (w *pathWatch) wait() bool {
 	timeout := -1
-	if w.blind {
+	if w.mustPoll {
 		timeout = int(pathPoll.Milliseconds())
 	}
 	events := []unix.PollFd{

@@ -32,8 +32,8 @@ func TestPathWatchSeesEachStepOfAPathWithoutPolling(t *testing.T) {
 		must.Succeed(t, err)
 		shell(step.script)
 		deadline := time.AfterFunc(30*time.Second, w.interrupt)
-		if w.blind || !w.wait() {
-			t.Fatalf("%q went unnoticed, or needs polling: %v", step.script, w.blind)
+		if w.mustPoll || !w.wait() {
+			t.Fatalf("%q went unnoticed, or needs polling: %v", step.script, w.mustPoll)
 		}
 		if text, _ := os.ReadFile(path); string(text) != step.want {
 			t.Errorf("after %q the file holds %q, want %q", step.script, text, step.want)

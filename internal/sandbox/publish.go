@@ -14,7 +14,7 @@ import (
 )
 
 // A reset waits this long for the client to take the data before it.
-const resetPatience, resetPoll = time.Second, 10 * time.Millisecond
+const resetTimeout, resetPoll = time.Second, 10 * time.Millisecond
 
 // Published joins a TCP port of the host to one on the sandbox's loopback.
 type Published struct {
@@ -57,7 +57,7 @@ func handOver(ctx context.Context, client *net.TCPConn, container runsc.Containe
 		_ = client.SetLinger(-1)
 		return
 	}
-	for waited := time.Duration(0); waited < resetPatience && isSending(client); waited += resetPoll {
+	for waited := time.Duration(0); waited < resetTimeout && isSending(client); waited += resetPoll {
 		time.Sleep(resetPoll)
 	}
 }

@@ -58,7 +58,7 @@ type Config struct {
 }
 
 // Run runs the program on the process's own streams and signals, and returns
-// the exit code to end with, even beside an error.
+// the exit code to end with. That code is valid with an error too.
 func Run(ctx context.Context, config Config, say func(line string)) (exitCode int, err error) {
 	program, exitCode, err := findProgram(config.Command)
 	if err != nil {
@@ -103,7 +103,7 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 	return exitCode, nil
 }
 
-// useTunnel finds what stands in the way of --wireguard, before a build of the runtime takes minutes.
+// useTunnel checks that --wireguard can work. It comes before the build of the runtime, which takes minutes.
 func (c *Config) useTunnel(program *guest.Program, say func(string)) (exitCode int, err error) {
 	switch rootless := os.Geteuid() != 0; {
 	case c.Netns != "":
@@ -132,7 +132,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		n network
 	)
 	defer n.close()
-	withState, newRecord := withState, newSweptRecord
+	withState, newRecord := withState, newSharedRecord
 	if c.tunnel != nil { // the run shares nothing with others
 		withState, newRecord = func(f func() error) error { return f() }, newPrivateRecord
 	}

@@ -18,7 +18,7 @@ import (
 // GuestCommand is the argument with which the running program must call guest.Main.
 const GuestCommand = "sandbox-init"
 
-// capabilities let root be root over files and processes. CAP_SYS_ADMIN is
+// capabilities give root its usual rights over files and processes. CAP_SYS_ADMIN is
 // left out, as it could mount the host's files again for writing.
 var capabilities = []string{
 	"CAP_CHOWN", "CAP_DAC_OVERRIDE", "CAP_FOWNER", "CAP_FSETID", "CAP_KILL",

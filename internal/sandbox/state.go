@@ -87,9 +87,9 @@ func lockDir(path string, flags int) (*os.File, error) {
 	return dir, nil
 }
 
-// newSweptRecord needs withState.
-func newSweptRecord(say func(string)) (*record, error) {
-	if err := sweep(); err != nil {
+// newSharedRecord makes a record in stateDir, where other runs see it. Call it inside withState.
+func newSharedRecord(say func(string)) (*record, error) {
+	if err := undoDeadRuns(); err != nil {
 		say(fmt.Sprintf("warning: cleaning up after an earlier run: %v", err))
 	}
 	return newRecord(stateDir + "/")
@@ -148,8 +148,8 @@ func (r *record) otherUplinks() (uplinks []*hostnet.Uplink) {
 	return uplinks
 }
 
-// sweep cleans up after the runs that were killed.
-func sweep() error {
+// undoDeadRuns cleans up after the runs that were killed.
+func undoDeadRuns() error {
 	var errs []error
 	for _, r := range allRecords() {
 		var err error
@@ -162,7 +162,7 @@ func sweep() error {
 }
 
 // undo reverts the run's changes, and releases its record. If that fails, the
-// record stays for the next sweep.
+// record stays, and a later run tries again.
 func (r *record) undo() (err error) {
 	defer func() { r.stopCleaner(); _ = r.lock.Close() }()
 	if r.Control != "" {

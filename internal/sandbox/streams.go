@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// streams are the launcher's standard streams, made fit for a sandbox.
+// streams are the launcher's standard streams, in a form that a sandbox can use.
 type streams struct {
 	files      [3]*os.File
 	onTerminal [3]bool
@@ -77,7 +77,7 @@ func reopenTerminal(fd int) (*os.File, error) {
 	return os.NewFile(uintptr(duplicate), "terminal"), err
 }
 
-// pipe stands between the sandbox and a regular file. gVisor keeps an offset
+// pipe copies between the sandbox and a regular file. gVisor keeps an offset
 // of its own, and would write over what others put in the same file.
 func (s *streams) pipe(fd int) error {
 	file := s.files[fd]

@@ -51,7 +51,7 @@ type application struct {
 
 func (s *storm) newApplication(side sim.Side, conn *sim.Conn) *application {
 	a := &application{Conn: conn, storm: s, side: side, wire: &s.wire.sides[side]}
-	a.Forgetful = true
+	a.LatestOnly = true
 	a.ending = []ending{halfClose, halfClose, halfClose, closeWhenDone, [...]ending{halfClose, closeAtEOF}[side]}[s.IntN(5)]
 	if s.oneIn(20) {
 		a.ending = closeEarly

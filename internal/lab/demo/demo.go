@@ -19,7 +19,7 @@ Eifel and LMDR, with a client that is told when its link returns or it has moved
 func Run(w io.Writer) error {
 	var text strings.Builder
 	text.WriteString(introduction)
-	for _, s := range []exhibit{outage, spikes(), handover()} {
+	for _, s := range []example{outage, spikes(), handover()} {
 		results, err := s.compare()
 		if err != nil {
 			return err

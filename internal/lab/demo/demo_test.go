@@ -12,7 +12,7 @@ func TestMain(m *testing.M) { rebuild.Test(m) }
 // The gains are taken against our own TCP, which is the stronger rival.
 func TestEachExtensionGains(t *testing.T) {
 	for name, c := range map[string]struct {
-		exhibit
+		example
 		gains func(without, with result) bool
 	}{
 		"UTO keeps the download": {outage, func(without, with result) bool {

@@ -13,13 +13,13 @@ import (
 
 const roundTrip = 80 * time.Millisecond
 
-// exhibit is a download by a mobile client, and what is shown of it.
-type exhibit struct {
+// example is a download by a mobile client, and what is shown of it.
+type example struct {
 	scenario.Scenario
 	rows []row
 }
 
-var outage = exhibit{scenario.Scenario{
+var outage = example{scenario.Scenario{
 	Summary:  "UTO: a 2 h outage. The server would wait 15 min, and the client asks it for 3 h.",
 	Path:     emulator.Symmetric(2*emulator.Mbit, roundTrip, 100*time.Millisecond),
 	Timeline: scenario.Timeline{{Kind: scenario.Outage, At: 2 * time.Second, For: 2 * time.Hour, Client: scenario.LinkUp}},
@@ -30,17 +30,17 @@ var outage = exhibit{scenario.Scenario{
 	Measured: scenario.Interval{To: 3 * time.Hour},
 }, []row{outcomeRow, deliveredRow, resumeRow}}
 
-func spikes() exhibit {
+func spikes() example {
 	s := download("spike", "Eifel: a 10 Mbit/s link holds all packets for 1.5 s in every 3 s, and loses none.")
 	s.Path = emulator.Symmetric(10*emulator.Mbit, roundTrip, 3*time.Second)
 	// A larger window would fill the queue, and push the RTO beyond the spikes.
 	s.Server.SendBuffer = 256 << 10
-	return exhibit{s, []row{goodputRow, retransmitsRow, undoneRow}}
+	return example{s, []row{goodputRow, retransmitsRow, undoneRow}}
 }
 
-func handover() exhibit {
+func handover() example {
 	s := download("handover-up", "LMDR: the client moves from 2 to 50 Mbit/s, with a gap of 0.5 s. The next 3 s:")
-	return exhibit{s, []row{goodputRow, resumeRow}}
+	return example{s, []row{goodputRow, resumeRow}}
 }
 
 func download(builtin, summary string) scenario.Scenario {
@@ -58,7 +58,7 @@ type result struct {
 }
 
 // compare returns a result for each of the scenario's runs.
-func (e exhibit) compare() ([]result, error) {
+func (e example) compare() ([]result, error) {
 	runs := e.Runs()
 	results := make([]result, len(runs))
 	var group errgroup.Group

@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// grain is how often a busy link wakes up. Wake-ups are most of its cost,
+	// wakeInterval is how often a busy link wakes up. Wake-ups are most of its cost,
 	// so each serves several packets, which wait at most this long for it.
-	grain = 500 * time.Microsecond
+	wakeInterval = 500 * time.Microsecond
 	// batch is the most packets read from a port in one wake-up.
 	batch     = 256
 	maxPacket = 1 << 16
@@ -138,10 +138,10 @@ func (l *Link) Run(ctx context.Context) error {
 func (l *Link) sleep(polled []unix.PollFd, wall time.Duration) error {
 	var timeout *unix.Timespec
 	if due, ok := l.clock.next(); ok {
-		if due-wall < grain {
+		if due-wall < wakeInterval {
 			polled = nil
 		}
-		timeout = new(unix.NsecToTimespec(int64(max(due-wall, grain))))
+		timeout = new(unix.NsecToTimespec(int64(max(due-wall, wakeInterval))))
 	}
 	if _, err := unix.Ppoll(polled, timeout, nil); !errors.Is(err, unix.EINTR) {
 		return os.NewSyscallError("ppoll", err)

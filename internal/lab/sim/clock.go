@@ -11,11 +11,11 @@ import (
 // epoch is the date at which every run starts.
 var epoch = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
 
-// agenda is virtual time and the events that lie ahead in it.
+// scheduler holds virtual time and the events that lie ahead in it.
 //
 // Events run on one goroutine. The lock is for the goroutines of unpatched
 // gVisor and of tcp.Forwarder, which set timers while that one waits for them.
-type agenda struct {
+type scheduler struct {
 	mu     sync.Mutex
 	now    time.Duration
 	events eventHeap
@@ -35,53 +35,53 @@ type event struct {
 const notQueued = -1
 
 // Now returns the virtual time since the start of the run.
-func (a *agenda) Now() time.Duration {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	return a.now
+func (s *scheduler) Now() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.now
 }
 
 // At has f called at virtual time t, or next if that has passed.
-func (a *agenda) At(t time.Duration, f func()) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
+func (s *scheduler) At(t time.Duration, f func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	var e *event
-	if last := len(a.spare) - 1; last >= 0 {
-		e, a.spare = a.spare[last], a.spare[:last]
+	if last := len(s.spare) - 1; last >= 0 {
+		e, s.spare = s.spare[last], s.spare[:last]
 	} else {
 		e = &event{index: notQueued, reusable: true}
 	}
 	e.run = f
-	a.scheduleLocked(e, t)
+	s.scheduleLocked(e, t)
 }
 
 // After has f called when d has passed.
-func (a *agenda) After(d time.Duration, f func()) { a.At(a.Now()+d, f) }
+func (s *scheduler) After(d time.Duration, f func()) { s.At(s.Now()+d, f) }
 
-func (a *agenda) scheduleLocked(e *event, t time.Duration) {
-	a.count++
-	e.at, e.order = max(t, a.now), a.count
+func (s *scheduler) scheduleLocked(e *event, t time.Duration) {
+	s.count++
+	e.at, e.order = max(t, s.now), s.count
 	if e.index == notQueued {
-		heap.Push(&a.events, e)
+		heap.Push(&s.events, e)
 	} else {
-		heap.Fix(&a.events, e.index)
+		heap.Fix(&s.events, e.index)
 	}
 }
 
 // advance moves to the next event and returns its work. If there is none by
 // limit, it moves to limit and returns nil.
-func (a *agenda) advance(limit time.Duration) func() {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if len(a.events) == 0 || a.events[0].at > limit {
-		a.now = max(a.now, limit)
+func (s *scheduler) advance(limit time.Duration) func() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.events) == 0 || s.events[0].at > limit {
+		s.now = max(s.now, limit)
 		return nil
 	}
-	e := a.events[0]
-	heap.Pop(&a.events)
-	a.now = e.at
+	e := s.events[0]
+	heap.Pop(&s.events)
+	s.now = e.at
 	if e.reusable {
-		a.spare = append(a.spare, e)
+		s.spare = append(s.spare, e)
 	}
 	return e.run
 }
@@ -114,11 +114,11 @@ func (h *eventHeap) Pop() any {
 
 // clock is a host's view of virtual time. It implements [tcpip.Clock].
 type clock struct {
-	agenda       *agenda
+	scheduler    *scheduler
 	uptime, tick time.Duration
 }
 
-func (c *clock) reading() time.Duration { return c.uptime + c.agenda.Now().Truncate(c.tick) }
+func (c *clock) reading() time.Duration { return c.uptime + c.scheduler.Now().Truncate(c.tick) }
 
 func (c *clock) Now() time.Time { return epoch.Add(c.reading()) }
 
@@ -136,26 +136,26 @@ type timer struct {
 }
 
 func (t *timer) Stop() bool {
-	a := t.clock.agenda
-	a.mu.Lock()
-	defer a.mu.Unlock()
+	s := t.clock.scheduler
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if t.event.index == notQueued {
 		return false
 	}
-	heap.Remove(&a.events, t.event.index)
+	heap.Remove(&s.events, t.event.index)
 	return true
 }
 
 func (t *timer) Reset(d time.Duration) {
-	a := t.clock.agenda
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	at := a.now + min(d, longestTimer)
+	s := t.clock.scheduler
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	at := s.now + min(d, longestTimer)
 	// A coarse clock fires on a tick, or the callback would find it early.
 	if tick := t.clock.tick; tick > 0 && d > 0 {
 		at = (at + tick - 1).Truncate(tick)
 	}
-	a.scheduleLocked(&t.event, at)
+	s.scheduleLocked(&t.event, at)
 }
 
 // longestTimer keeps a timer that is set to "never" from overflowing.

@@ -11,7 +11,7 @@ func TestTimersStopResetAndKeepTheirOrder(t *testing.T) {
 		n     Net
 		fired []string
 	)
-	c := &clock{agenda: &n.agenda}
+	c := &clock{scheduler: &n.scheduler}
 	note := func(name string) func() { return func() { fired = append(fired, name+" "+n.Now().String()) } }
 	moved := c.AfterFunc(ms, note("moved"))
 	stopped := c.AfterFunc(2*ms, note("stopped"))
@@ -31,7 +31,7 @@ func TestTimersStopResetAndKeepTheirOrder(t *testing.T) {
 
 func TestCoarseClockNeverShowsATimerEarly(t *testing.T) {
 	var n Net
-	c := &clock{agenda: &n.agenda, uptime: time.Hour, tick: 4 * ms}
+	c := &clock{scheduler: &n.scheduler, uptime: time.Hour, tick: 4 * ms}
 	n.Run(7 * ms)
 	began := c.NowMonotonic()
 	if got := began.Milliseconds(); got != 3600_004 {

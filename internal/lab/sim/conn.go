@@ -25,8 +25,8 @@ type Conn struct {
 	Endpoint tcpip.Endpoint
 	// OnReceive, if set, is called after data has been read.
 	OnReceive func()
-	// Forgetful keeps only the latest [Delivery], so that memory stays bounded.
-	Forgetful bool
+	// LatestOnly keeps only the latest [Delivery], so that memory stays bounded.
+	LatestOnly bool
 	// Lazy writes only what TCP may soon send, so that thousands of connections
 	// fit in memory. [Conn.Transmitted] must then see each segment of this end.
 	Lazy bool
@@ -81,19 +81,19 @@ func (c *Conn) Connect(port uint16) error {
 // Send writes the next n bytes of the stream, as fast as TCP takes them.
 func (c *Conn) Send(n int64) {
 	c.unsent += min(n, Endless-c.unsent)
-	c.poke()
+	c.runNow()
 }
 
 // StopSending gives up the bytes that TCP has not yet taken.
 func (c *Conn) StopSending() {
 	c.unsent = 0
-	c.poke()
+	c.runNow()
 }
 
 // CloseWrite ends the stream after the bytes asked for so far.
 func (c *Conn) CloseWrite() {
 	c.closeAfterSend = true
-	c.poke()
+	c.runNow()
 }
 
 // Close closes the socket at once, and the application is gone.
@@ -109,7 +109,7 @@ func (c *Conn) PauseReading() { c.paused = true }
 // ResumeReading undoes [Conn.PauseReading].
 func (c *Conn) ResumeReading() {
 	c.paused = false
-	c.poke()
+	c.runNow()
 }
 
 // KeepAlive turns on probes after idle, and gives up after count of them.
@@ -208,7 +208,7 @@ func (c *Conn) TimedOut() bool {
 	return timedOut
 }
 
-func (c *Conn) poke() {
+func (c *Conn) runNow() {
 	c.task.wake()
 	c.host.net.settle()
 }
@@ -231,7 +231,7 @@ func (c *Conn) read() {
 		case nil:
 			c.Endpoint.ModerateRecvBuf(result.Count)
 			latest := Delivery{c.host.net.Now(), c.Received() + int64(result.Count)}
-			if c.Forgetful {
+			if c.LatestOnly {
 				c.deliveries = c.deliveries[:0]
 			}
 			c.deliveries = append(c.deliveries, latest)

@@ -108,7 +108,7 @@ func newHost(n *Net, side Side, c HostConfig) (*Host, error) {
 
 func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	options := basestack.Options{
-		Clock: &clock{agenda: &h.net.agenda, uptime: c.Uptime, tick: c.Tick},
+		Clock: &clock{scheduler: &h.net.scheduler, uptime: c.Uptime, tick: c.Tick},
 		Probe: c.Probe,
 		// Zero would ask for true randomness.
 		Seed: max(1, rand.NewPCG(h.net.config.Seed, hostSeeds+uint64(h.side)).Uint64()),
@@ -163,7 +163,7 @@ func (h *Host) close() {
 	h.Stack.Destroy()
 }
 
-// Moved tells the host that its path has changed. A stock host is not listening.
+// Moved tells the host that its path has changed. A stock host ignores it.
 func (h *Host) Moved() {
 	if h.extended != nil {
 		h.extended.Moved()
@@ -177,7 +177,7 @@ func (h *Host) TunnelMoved() {
 	h.net.settle()
 }
 
-// LinkUp tells the host that its path works again. A stock host is not listening.
+// LinkUp tells the host that its path works again. A stock host ignores it.
 func (h *Host) LinkUp() {
 	if h.extended != nil {
 		h.extended.LinkUp()

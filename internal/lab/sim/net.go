@@ -34,7 +34,7 @@ type Config struct {
 
 // Net is a running simulation. Times count from its start.
 type Net struct {
-	agenda
+	scheduler
 	Client, Server *Host
 	Path           *emulator.Path
 	Trace          Trace
@@ -61,7 +61,7 @@ func New(c Config) (*Net, error) { return newNet(c, Client, Server) }
 func newNet(c Config, sides ...Side) (*Net, error) {
 	n := &Net{config: c, decoder: decoder{}}
 	var err error
-	n.Path, err = emulator.New(&n.agenda, c.Path, c.Seed)
+	n.Path, err = emulator.New(&n.scheduler, c.Path, c.Seed)
 	if err != nil {
 		return nil, err
 	}

@@ -28,7 +28,7 @@ const (
 	StreamsFD
 )
 
-// Event is news for the launcher. The first has no field set, and says that the sandbox works.
+// Event is a message to the launcher. The first has no field set, and says that the sandbox works.
 type Event struct {
 	// Stopped is set when the program has been stopped by a signal.
 	Stopped bool

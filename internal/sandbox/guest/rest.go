@@ -27,7 +27,7 @@ type change struct {
 	status unix.WaitStatus
 }
 
-// reap closes its result when the sandbox has no other process, as every orphan falls to the first.
+// reap closes its result when the sandbox has no other process, as every orphan becomes a child of the first.
 func reap() <-chan change {
 	changes := make(chan change)
 	go func() {
@@ -72,7 +72,7 @@ func endRest(changes <-chan change) (names []string) {
 	_ = unix.Kill(everyone, unix.SIGCONT)
 	if !allEndWithin(termGrace, changes) {
 		_ = unix.Kill(everyone, unix.SIGKILL)
-		allEndWithin(termGrace, changes) // any that resists ends with the sandbox
+		allEndWithin(termGrace, changes) // any that is still left ends with the sandbox
 	}
 	return names
 }

@@ -48,7 +48,7 @@ func (n *NAT) addProtection() {
 	input(invalid, match(&expr.Socket{Key: expr.SocketKeyWildcard, Register: 1}, expr.CmpOpLte, 1), accept) // any socket matches
 	input(invalid, drop)
 
-	// "No route" ends a handshake. The host's own fail by it only at the first SYN.
+	// An ICMP "no route" ends a handshake. The host's own handshakes fail that way only at the first SYN.
 	output := n.hook("output", nftables.ChainTypeFilter, nftables.ChainHookOutput, *nftables.ChainPriorityFilter)
 	typeAndCode := &expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Len: 2}
 	for icmp, noRoute := range map[byte][]byte{unix.IPPROTO_ICMP: {3, 0}, unix.IPPROTO_ICMPV6: {1, 0}} {

@@ -34,7 +34,7 @@ type hostChain struct {
 	replace func(accepts []acceptRule, old []hostRule) error
 }
 
-// hostRule is the little that must be known of a rule. A host may have rules
+// hostRule holds only what the checks need of a rule. A host may have rules
 // that no library can decode.
 type hostRule struct {
 	// text holds the names of the rule's interfaces.

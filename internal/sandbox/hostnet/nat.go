@@ -17,7 +17,7 @@ import (
 )
 
 // settleTime is the wait before the routes are read once more. The kernel
-// announces that an address or a link has gone, and then drops its routes in silence.
+// announces that an address or a link has gone, and then drops its routes with no announcement.
 const settleTime = 200 * time.Millisecond
 
 // NAT gives each connection of a namespace the source address that one of the

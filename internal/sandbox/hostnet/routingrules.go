@@ -21,7 +21,7 @@ const (
 	rulePriorities
 )
 
-// freePriorities returns the first of them. Only the rule for the host's own
+// freePriorities returns the first of the three. Only the rule for the host's own
 // addresses may come earlier, and all of those must be found by it.
 func (f Family) freePriorities() (int, error) {
 	fix := fmt.Sprintf("turn on net.%s.conf.all.forwarding yourself, with a firewall that limits it", f)

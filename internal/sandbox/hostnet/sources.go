@@ -78,7 +78,7 @@ func readRoutes() ([]route, error) {
 	return simplify(slices.DeleteFunc(routes, func(r route) bool { return private[r.source] })), nil
 }
 
-// sample returns an address of the prefix, if possible one that no longer prefix claims.
+// sample returns an address of the prefix, if possible one outside all longer prefixes.
 func sample(prefix netip.Prefix, others map[netip.Prefix]bool) netip.Addr {
 next:
 	for bit := prefix.Bits(); bit < prefix.Addr().BitLen(); bit++ {

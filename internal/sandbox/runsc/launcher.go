@@ -3,7 +3,9 @@ package runsc
 import (
 	"context"
 	"net"
+	"net/netip"
 	"os"
+	"slices"
 
 	"gvisor.dev/gvisor/pkg/urpc"
 
@@ -45,4 +47,17 @@ func (c Container) Outstanding(ctx context.Context) (outstanding stackcalls.Outs
 func (c Container) Finish(ctx context.Context) (lost stackcalls.Streams, err error) {
 	err = c.call(ctx, "Launcher.Finish", nil, &lost)
 	return lost, err
+}
+
+// Report tells of a change. It tells the connections whose remote address is concerned,
+// or all if concerns is nil.
+func (c Container) Report(ctx context.Context, change stackcalls.Change, concerns func(netip.Addr) bool) error {
+	change.All = concerns == nil
+	if !change.All {
+		if err := c.call(ctx, "Launcher.Remotes", nil, &change.Remotes); err != nil {
+			return err
+		}
+		change.Remotes = slices.DeleteFunc(change.Remotes, func(remote netip.Addr) bool { return !concerns(remote) })
+	}
+	return c.call(ctx, "Launcher.Report", &change, nil)
 }

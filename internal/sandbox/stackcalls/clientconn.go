@@ -17,7 +17,7 @@ type clientConn struct {
 	*os.File
 	address     netip.AddrPort
 	writeClosed atomic.Bool
-	// finished is as for a serverConn.
+	// finished is set if the client's whole stream arrived before ours ended.
 	finished atomic.Bool
 	// writing is the size of the Write under way.
 	writing atomic.Int64

@@ -83,7 +83,7 @@ func (l *Launcher) Outstanding(_ *struct{}, o *Outstanding) error {
 			o.PeerOpen = true
 		}
 	}
-	for _, relay := range l.ledger.openRelays() {
+	for _, relay := range l.state.openRelays() {
 		bytes := onLoopback[relay.server.from] + relay.held()
 		relay.outstanding.Store(int64(bytes))
 		if bytes > 0 {
@@ -115,11 +115,11 @@ func (l *Launcher) isResolving() bool {
 // It then takes the links down. gVisor resets every connection as it ends, and a peer
 // that has a whole stream but has not read it yet would drop it.
 func (l *Launcher) Finish(_ *struct{}, lost *Streams) error {
-	for _, relay := range l.ledger.openRelays() {
+	for _, relay := range l.state.openRelays() {
 		relay.abort()
 		<-relay.ended
 	}
-	*lost = l.ledger.losses()
+	*lost = l.state.losses()
 	var grace time.Duration
 	for c, remote := range l.connections() {
 		if bytes := c.SendQueueBytes(); bytes > 0 && !remote.Addr().IsLoopback() {

@@ -32,7 +32,7 @@ type published struct {
 	outstanding atomic.Int64
 }
 
-// Relay joins a client to its port, and returns. A call that lasted would hold a thread of the launcher.
+// Relay joins a client to its port, and returns at once. A call that lasted would hold a thread of the launcher.
 func (l *Launcher) Relay(args *Client, _ *struct{}) error {
 	if len(args.Files) != 2 {
 		return errors.New("pass a socket and a pipe")
@@ -57,7 +57,7 @@ func (l *Launcher) Relay(args *Client, _ *struct{}) error {
 		client: &clientConn{File: socket.ReleaseToFile("client"), address: args.Address},
 		server: server, abort: abort, ended: make(chan struct{}),
 	}
-	l.ledger.addRelay(p)
+	l.state.addRelay(p)
 	go func() {
 		defer close(p.ended)
 		defer func() { abort(); _ = outcome.Close() }()
@@ -68,7 +68,7 @@ func (l *Launcher) Relay(args *Client, _ *struct{}) error {
 		if p.client.writeClosed.Load() {
 			p.outstanding.Store(0)
 		}
-		l.ledger.removeRelay(p, int(p.outstanding.Load()))
+		l.state.removeRelay(p, int(p.outstanding.Load()))
 	}()
 	return nil
 }

@@ -7,11 +7,11 @@ import (
 	"github.com/uto-stack/uto-stack/fork/conns"
 )
 
-// Change is news of the path to some addresses.
+// Change says what has happened to the path to some addresses.
 type Change struct {
 	// Moved is false if the same path works again.
 	Moved bool
-	// Probe asks only for the connections that those addresses have forgotten to be found.
+	// Probe asks only for keep-alive probes, to find the connections that those addresses have forgotten.
 	Probe   bool
 	Remotes []netip.Addr
 	// All stands for every address.

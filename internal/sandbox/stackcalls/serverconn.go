@@ -83,8 +83,8 @@ func (c *serverConn) Abort() {
 	c.endpoint.Close()
 }
 
-// Broken allows for gVisor's way with a reset that follows the peer's FIN: it
-// leads to CLOSED, which a clean end reaches only after our own FIN.
+// Broken also finds a reset that follows the peer's FIN. In gVisor that leads
+// to CLOSED, which a clean end reaches only after our own FIN.
 func (c *serverConn) Broken() bool {
 	state := c.state()
 	return state == tcp.StateError && !c.finished.Load() || state == tcp.StateClose && !c.writeClosed.Load()

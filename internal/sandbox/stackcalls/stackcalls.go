@@ -13,12 +13,12 @@ import (
 
 // Launcher holds the calls. Its name is part of theirs.
 type Launcher struct {
-	stack  *stack.Stack
-	ledger *Ledger
+	stack *stack.Stack
+	state *State
 }
 
-// Ledger keeps what the calls must remember between them.
-type Ledger struct {
+// State keeps what the calls must remember between them.
+type State struct {
 	mu   sync.Mutex
 	lost Streams
 	// relays are found by the address from which they reach their server.
@@ -26,49 +26,49 @@ type Ledger struct {
 }
 
 // Calls returns the receiver of the calls on a stack.
-func (l *Ledger) Calls(s *stack.Stack) any { return &Launcher{s, l} }
+func (s *State) Calls(netstack *stack.Stack) any { return &Launcher{netstack, s} }
 
 // OnUndelivered is told when a connection drops data after the program has closed it.
-func (l *Ledger) OnUndelivered(remote netip.AddrPort, bytes int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if relay := l.relays[unmap(remote)]; relay != nil {
+func (s *State) OnUndelivered(remote netip.AddrPort, bytes int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if relay := s.relays[unmap(remote)]; relay != nil {
 		relay.abort() // a server that times out sends it no reset
 	} else if !remote.Addr().IsLoopback() {
-		l.lost.add(remote, bytes)
+		s.lost.add(remote, bytes)
 	}
 }
 
-func (l *Ledger) addRelay(relay *published) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.relays == nil {
-		l.relays = map[netip.AddrPort]*published{}
+func (s *State) addRelay(relay *published) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.relays == nil {
+		s.relays = map[netip.AddrPort]*published{}
 	}
-	l.relays[relay.server.from] = relay
+	s.relays[relay.server.from] = relay
 }
 
-func (l *Ledger) removeRelay(relay *published, lost int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
+func (s *State) removeRelay(relay *published, lost int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if lost > 0 {
-		l.lost.add(relay.client.address, lost)
+		s.lost.add(relay.client.address, lost)
 	}
-	if l.relays[relay.server.from] == relay { // its port may have been used again
-		delete(l.relays, relay.server.from)
+	if s.relays[relay.server.from] == relay { // its port may have been used again
+		delete(s.relays, relay.server.from)
 	}
 }
 
-func (l *Ledger) openRelays() []*published {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Collect(maps.Values(l.relays))
+func (s *State) openRelays() []*published {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Values(s.relays))
 }
 
-func (l *Ledger) losses() Streams {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.lost
+func (s *State) losses() Streams {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lost
 }
 
 func unmap(address netip.AddrPort) netip.AddrPort {

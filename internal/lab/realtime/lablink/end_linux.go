@@ -36,9 +36,9 @@ type End struct {
 	Stack Stack
 }
 
-// plugIn makes the end's interface, which lasts until the port's file is
+// addInterface makes the end's interface, which lasts until the port's file is
 // closed. It is Ethernet, as packet sockets and runsc need.
-func (e End) plugIn(ctx context.Context, name string, side scenario.Side) (realtime.Port, error) {
+func (e End) addInterface(ctx context.Context, name string, side scenario.Side) (realtime.Port, error) {
 	path, err := namespacePath(ctx, e.Namespace)
 	if err != nil {
 		return realtime.Port{}, err

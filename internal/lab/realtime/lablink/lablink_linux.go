@@ -44,7 +44,7 @@ func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
 	}
 	var ports [2][]realtime.Port
 	for side, end := range c.Ends {
-		port, err := end.plugIn(ctx, c.Interface, scenario.Side(side))
+		port, err := end.addInterface(ctx, c.Interface, scenario.Side(side))
 		if err != nil {
 			return Result{}, err
 		}
@@ -60,9 +60,9 @@ func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
 	if slices.ContainsFunc(s.Flows, hasOwnKeys) {
 		say("the link plays no flows, so a flow's own delay, cc and settings have no effect: all packets get the path's delay")
 	}
-	news := newHerald(ctx, c, link, say)
-	err = play(ctx, c, config, link, news)
-	untold := news.finish()
+	notify := newNotifier(ctx, c, link, say)
+	err = play(ctx, c, config, link, notify)
+	untold := notify.finish()
 	return Result{link.Now(), link.Path.Up.Counters(), link.Path.Down.Counters(), link.Stats(), untold}, err
 }
 
@@ -70,28 +70,28 @@ func hasOwnKeys(f scenario.Flow) bool {
 	return f.Delay != 0 || f.Client != scenario.Overlay{} || f.Server != scenario.Overlay{}
 }
 
-func play(ctx context.Context, c Config, config realtime.Config, link *realtime.Link, news *herald) error {
+func play(ctx context.Context, c Config, config realtime.Config, link *realtime.Link, notify *notifier) error {
 	s := c.Scenario
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	for _, e := range s.Timeline {
-		link.At(e.At, func() { news.announce(describe(e)) })
+		link.At(e.At, func() { notify.announce(describe(e)) })
 	}
-	if err := s.Timeline.Play(link, link.Path, news.tell); err != nil {
+	if err := s.Timeline.Play(link, link.Path, notify.tell); err != nil {
 		return err
 	}
 	link.At(s.Duration, stop)
 
 	ready := fmt.Sprintf("ready: %s is %v at the client and %v at the server", c.Interface, c.Ends[scenario.Client].Addr, c.Ends[scenario.Server].Addr)
 	if c.StartNow {
-		news.lines <- ready
+		notify.lines <- ready
 	} else {
-		news.lines <- ready + "; the first TCP SYN starts the clock"
+		notify.lines <- ready + "; the first TCP SYN starts the clock"
 		if err := awaitSYN(ctx, config, link.Path); err != nil || ctx.Err() != nil {
 			return explain(err)
 		}
 	}
-	news.announce(fmt.Sprintf("%s starts, and lasts %v", s.Name, s.Duration))
+	notify.announce(fmt.Sprintf("%s starts, and lasts %v", s.Name, s.Duration))
 	return explain(link.Run(ctx))
 }
 

@@ -17,13 +17,13 @@ type slowStack chan struct{}
 func (s slowStack) Moved(context.Context) error  { <-s; return nil }
 func (s slowStack) LinkUp(context.Context) error { <-s; return errors.New("refused") }
 
-// The bubble fails the test if the link's side of the herald ever waits.
+// The bubble fails the test if the link's side of the notifier ever waits.
 func TestSlowStacksAndReadersNeverHoldTheLink(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		slow := make(slowStack)
 		c := Config{Scenario: scenario.Scenario{Timeline: make(scenario.Timeline, 2)}, Ends: [2]End{{Stack: slow}}}
 		var lines []string
-		h := newHerald(t.Context(), c, new(realtime.Link), func(line string) { <-slow; lines = append(lines, line) })
+		h := newNotifier(t.Context(), c, new(realtime.Link), func(line string) { <-slow; lines = append(lines, line) })
 		h.announce("handover")
 		h.tell(scenario.Server, scenario.Moved)
 		synctest.Wait()

@@ -11,9 +11,9 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
 
-// herald does what may wait, away from the link's loop: it prints, and it tells
-// the stacks. Its queues have room for the whole timeline, so they never block.
-type herald struct {
+// notifier prints lines and tells the stacks of events, on goroutines of its own, as the
+// link's loop must not wait. Its queues have room for the whole timeline, so they never block.
+type notifier struct {
 	clock   emulator.Scheduler
 	lines   chan string
 	notices [2]chan notice
@@ -27,57 +27,57 @@ type notice struct {
 	at time.Duration
 }
 
-func newHerald(ctx context.Context, c Config, clock emulator.Scheduler, say func(string)) *herald {
+func newNotifier(ctx context.Context, c Config, clock emulator.Scheduler, say func(string)) *notifier {
 	const openingLines, linesPerEvent = 2, 3
 	events := len(c.Scenario.Timeline)
-	h := &herald{clock: clock, lines: make(chan string, openingLines+linesPerEvent*events)}
-	h.printing.Go(func() {
-		for line := range h.lines {
+	n := &notifier{clock: clock, lines: make(chan string, openingLines+linesPerEvent*events)}
+	n.printing.Go(func() {
+		for line := range n.lines {
 			say(line)
 		}
 	})
 	for side, end := range c.Ends {
-		h.notices[side] = make(chan notice, events)
-		h.telling.Go(func() {
-			for n := range h.notices[side] {
-				h.lines <- stamp(n.at, h.deliver(ctx, scenario.Side(side), end.Stack, n.Notice))
+		n.notices[side] = make(chan notice, events)
+		n.telling.Go(func() {
+			for next := range n.notices[side] {
+				n.lines <- stamp(next.at, n.deliver(ctx, scenario.Side(side), end.Stack, next.Notice))
 			}
 		})
 	}
-	return h
+	return n
 }
 
-func (h *herald) announce(line string) { h.lines <- stamp(h.clock.Now(), line) }
+func (n *notifier) announce(line string) { n.lines <- stamp(n.clock.Now(), line) }
 
-func (h *herald) tell(side scenario.Side, n scenario.Notice) {
-	h.notices[side] <- notice{n, h.clock.Now()}
+func (n *notifier) tell(side scenario.Side, kind scenario.Notice) {
+	n.notices[side] <- notice{kind, n.clock.Now()}
 }
 
 // deliver returns a line that says how it went.
-func (h *herald) deliver(ctx context.Context, side scenario.Side, to Stack, n scenario.Notice) string {
+func (n *notifier) deliver(ctx context.Context, side scenario.Side, to Stack, kind scenario.Notice) string {
 	what, send := "its move", Stack.Moved
-	if n == scenario.LinkUp {
+	if kind == scenario.LinkUp {
 		what, send = "link-up", Stack.LinkUp
 	}
 	if to == nil {
 		return fmt.Sprintf("the %v is not told of %s, as there is no --%[1]v-control", side, what)
 	}
 	if err := send(to, ctx); err != nil {
-		h.untold.Add(1)
+		n.untold.Add(1)
 		return fmt.Sprintf("cannot tell the %v of %s: %v", side, what, err)
 	}
 	return fmt.Sprintf("the %v is told of %s", side, what)
 }
 
 // finish empties the queues, and returns how many notices failed.
-func (h *herald) finish() int {
-	for _, queue := range h.notices {
+func (n *notifier) finish() int {
+	for _, queue := range n.notices {
 		close(queue)
 	}
-	h.telling.Wait()
-	close(h.lines)
-	h.printing.Wait()
-	return int(h.untold.Load())
+	n.telling.Wait()
+	close(n.lines)
+	n.printing.Wait()
+	return int(n.untold.Load())
 }
 
 func stamp(at time.Duration, line string) string {
