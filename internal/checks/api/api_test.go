@@ -113,7 +113,8 @@ func declaredIn(root ast.Node, scope string) (names []string) {
 				add(scope+"."+receiver.Name, node.Name)
 			}
 		case *ast.TypeSpec:
-			if add(scope, node.Name); node.Name.IsExported() {
+			add(scope, node.Name)
+			if node.Name.IsExported() {
 				names = append(names, declaredIn(node.Type, scope+"."+node.Name.Name)...)
 			}
 		case *ast.ValueSpec:

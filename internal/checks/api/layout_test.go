@@ -41,7 +41,8 @@ func TestProductImportsNoChecks(t *testing.T) {
 		}
 		for _, spec := range file.Imports {
 			if imported, ours := strings.CutPrefix(strings.Trim(spec.Path.Value, `"`), modulePath); ours {
-				if imports++; isCheck(imported) {
+				imports++
+				if isCheck(imported) {
 					t.Errorf("%s is part of the product, but imports %s", name, imported)
 				}
 			}

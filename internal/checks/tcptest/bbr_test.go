@@ -129,7 +129,8 @@ func TestMoveStartsBBRAfreshAtEachEndThatKnows(t *testing.T) {
 		equal(t, "the mover's model", p.local.Info().BBR, fresh)
 		expectFresh(t, p.local.Info())
 		told := p.RunUntil(longer, func() bool { return p.peer.Info().BBR == fresh })
-		if equal(t, "its peer starts afresh", told, settings.LMDR.Enabled); told {
+		equal(t, "its peer starts afresh", told, settings.LMDR.Enabled)
+		if told {
 			expectFresh(t, p.peer.Info())
 			p.Run(3 * time.Second)
 			for _, e := range []end{p.local, p.peer} {

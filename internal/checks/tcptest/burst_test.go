@@ -44,7 +44,8 @@ func (p *pair) tellOfMove(local, peer bool) (first int) {
 	if peer {
 		p.peer.host.Moved()
 	}
-	if first = len(p.Trace); local {
+	first = len(p.Trace)
+	if local {
 		p.local.host.Moved()
 		return first
 	}

@@ -42,7 +42,8 @@ func TestTailLossBeforeFINNeedsNoTimeout(t *testing.T) {
 // it has any, is 1000. The next connection's numbers start at offset from its SYN's.
 func enterTimeWait(p *sim.Peer, l *sim.Listener, timestamps bool, offset int32) {
 	send := func(s sim.Segment) {
-		if s.Window = 30000; timestamps {
+		s.Window = 30000
+		if timestamps {
 			s.Timestamps = &sim.Timestamps{Value: 1000}
 		}
 		p.Send(s)

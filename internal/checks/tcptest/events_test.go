@@ -50,7 +50,8 @@ func TestEventsReportEifelsFindings(t *testing.T) {
 		stack.EventSpuriousFastRetransmit, stack.EventUndo,
 		stack.EventRetransmissionTimeout, stack.EventSpuriousTimeout, stack.EventUndo,
 	}
-	if got = slices.Compact(got); !slices.Equal(got, want) {
+	got = slices.Compact(got)
+	if !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }

@@ -47,7 +47,8 @@ func TestMoveDuringTheHandshakeResumesItAtOnce(t *testing.T) {
 				p.Run(c.cutAt)
 				p.handOver(roomy(0), longGap, emulator.Drop)
 				map[sim.Side]*sim.Host{sim.Client: p.Client, sim.Server: p.Server}[c.mover].Moved()
-				if p.Run(2 * roundTrip); len(l.Accepted) != 1 {
+				p.Run(2 * roundTrip)
+				if len(l.Accepted) != 1 {
 					t.Fatal("no connection two round trips after the move")
 				}
 				p.peer.Conn = l.Accepted[0]

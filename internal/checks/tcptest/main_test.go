@@ -180,10 +180,12 @@ func (p *pair) expectDelivery(from, to end, within time.Duration) {
 // expectTimeout brackets a deadline: alive just before, dead just after.
 func (p *pair) expectTimeout(deadline, slack time.Duration) {
 	p.t.Helper()
-	if p.RunTo(deadline - slack); p.local.Ended() {
+	p.RunTo(deadline - slack)
+	if p.local.Ended() {
 		p.t.Fatalf("ended at %v with %v, before the deadline %v", p.local.EndedAt(), p.local.Err(), deadline)
 	}
-	if p.RunTo(deadline + slack); !p.local.TimedOut() {
+	p.RunTo(deadline + slack)
+	if !p.local.TimedOut() {
 		p.t.Fatalf("no timeout at %v: %v, error %v", p.Now(), p.local.State(), p.local.Err())
 	}
 }

@@ -45,7 +45,8 @@ func TestTransferSurvivesEveryMiddleboxAndEveryAnnouncement(t *testing.T) {
 					if !late {
 						install(p)
 					}
-					if p.connect(); late {
+					p.connect()
+					if late {
 						install(p)
 					}
 					p.expectTransferAround(func() { announce(p) })

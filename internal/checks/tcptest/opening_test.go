@@ -61,7 +61,8 @@ func TestSlowHandshakeCausesNoTimeout(t *testing.T) {
 		for _, timestamps := range []bool{false, true} {
 			t.Run(fmt.Sprint("cookies ", cookies, "/timestamps ", timestamps), func(t *testing.T) {
 				p := setup{}.build(t, setup{}.config(emulator.Symmetric(0, long, 0), stack.TCP{}, stack.TCP{}))
-				if useCookies(p.Server, cookies); !timestamps {
+				useCookies(p.Server, cookies)
+				if !timestamps {
 					p.Strip(kindTimestamps)
 				}
 				for _, e := range []end{p.connect().local, p.peer} {

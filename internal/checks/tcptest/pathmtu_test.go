@@ -21,7 +21,8 @@ func tunnel(rate emulator.Rate, mtu int) emulator.Config {
 func (p *pair) usualSize() (usual int) {
 	counts := map[int]int{}
 	for _, s := range p.sent(p.Now() - 2*roundTrip).Data() {
-		if counts[s.Size]++; counts[s.Size] > counts[usual] {
+		counts[s.Size]++
+		if counts[s.Size] > counts[usual] {
 			usual = s.Size
 		}
 	}

@@ -95,7 +95,8 @@ func TestOneLossAfterAMoveCostsNoMoreThanOnANewConnection(t *testing.T) {
 				p.Link(p.local.side).Outage(time.Second)
 				p.Run(time.Second)
 			}
-			if p.dropNth(15); move {
+			p.dropNth(15)
+			if move {
 				p.local.host.Moved()
 			}
 			p.local.Send(sim.Endless)
@@ -133,7 +134,8 @@ func TestResponsesDoNotKeepOverrunningAShortQueue(t *testing.T) {
 		slowed := 0
 		for range responses {
 			before := p.local.Info().Retransmits
-			if p.transfer(100_000); p.local.Info().Retransmits > before {
+			p.transfer(100_000)
+			if p.local.Info().Retransmits > before {
 				slowed++
 			}
 			p.Run(60 * ms)
