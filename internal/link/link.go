@@ -44,9 +44,7 @@ func Open(spec Spec, options Options) (*Link, error) {
 	if err := options.validate(spec); err != nil {
 		return nil, err
 	}
-	l := &Link{spec: spec, addrs: options.Addrs, done: make(chan struct{})}
-	l.endpoint = &endpoint{link: l}
-	l.release = sync.OnceValue(l.free)
+	l := newLink(spec, options.Addrs)
 	if err := l.openDevice(options); err != nil {
 		return nil, fmt.Errorf("link %v: %w", spec, err)
 	}
@@ -60,6 +58,13 @@ func Open(spec Spec, options Options) (*Link, error) {
 		}
 	}
 	return l, nil
+}
+
+func newLink(spec Spec, addrs []netip.Prefix) *Link {
+	l := &Link{spec: spec, addrs: addrs, done: make(chan struct{})}
+	l.endpoint = &endpoint{link: l}
+	l.release = sync.OnceValue(l.free)
+	return l
 }
 
 // Endpoint returns what to attach to a stack.

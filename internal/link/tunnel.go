@@ -8,47 +8,28 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"gvisor.dev/gvisor/pkg/buffer"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
-	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
-	"github.com/uto-stack/uto-stack/internal/link/offload"
 	"github.com/uto-stack/uto-stack/internal/tunnel"
 )
 
-// tunnelQueue is how many packets, or bursts, may wait for wireguard-go.
-const tunnelQueue = 4096
-
 // tunnelDevice is the device of a WireGuard link, and the inside of its tunnel.
 type tunnelDevice struct {
-	link   *Link
+	queuedDevice
 	tunnel *tunnel.Tunnel
-	queue  *fairQueue
 	// barred is nil, or holds the sources that may send only what draws a reset.
 	barred atomic.Pointer[func(netip.Addr) bool]
-	// cutter holds the burst that the last Read had no room for.
-	cutter offload.Cutter
 
-	attached, interrupted, closed chan struct{}
-	attach                        sync.Once
+	attached, closed chan struct{}
+	attach           sync.Once
 }
 
 func (l *Link) openTunnel(options Options) (err error) {
-	d := &tunnelDevice{
-		link: l, queue: newFairQueue(tunnelQueue),
-		attached: make(chan struct{}), interrupted: make(chan struct{}), closed: make(chan struct{}),
-	}
 	config := options.WireGuard
-	config.MTU, config.Inside = cmp.Or(options.MTU, config.File.MTU, tunnel.DefaultMTU), d
-	l.device = d
-	l.endpoint.SetMTU(uint32(config.MTU))
-	// A capture should show the segments as the tunnel carries them.
-	if options.Pcap == "" {
-		l.endpoint.gso = stack.HostGSOSupported
-	}
-	// The tunnel has authenticated each packet, which is more than a checksum shows. Linux trusts them too.
-	l.endpoint.checked = true
+	config.MTU = cmp.Or(options.MTU, config.File.MTU, tunnel.DefaultMTU)
+	d := &tunnelDevice{queuedDevice: l.newQueuedDevice(config.MTU, options), attached: make(chan struct{}), closed: make(chan struct{})}
+	l.device, config.Inside = d, d
 	d.tunnel, err = tunnel.Open(config)
 	return err
 }
@@ -69,19 +50,11 @@ func (l *Link) Bar(sources func(netip.Addr) bool) (lift func()) {
 	return func() { d.barred.Store(nil) }
 }
 
-// receive returns no packet, because wireguard-go delivers each peer's from a goroutine of its own.
 func (d *tunnelDevice) receive() ([]byte, error) {
 	d.attach.Do(func() { close(d.attached) })
-	<-d.interrupted
-	return nil, os.ErrClosed
+	return d.queuedDevice.receive()
 }
 
-func (d *tunnelDevice) send(pkt *stack.PacketBuffer) error {
-	d.queue.push(pkt.EgressRoute.RemoteAddress, pkt)
-	return nil
-}
-
-func (d *tunnelDevice) interrupt()   { close(d.interrupted) }
 func (d *tunnelDevice) close() error { return d.tunnel.Close() }
 
 // Close implements [tunnel.Inside].
@@ -91,26 +64,17 @@ func (d *tunnelDevice) Close() error {
 }
 
 // Read implements [tunnel.Inside]. It waits for one packet, and takes those behind it too.
-func (d *tunnelDevice) Read(packets [][]byte, sizes []int, offset int) (n int, err error) {
-	for ; n < len(packets); n++ {
-		for d.cutter.IsDone() {
-			if pkt := d.queue.pop(); pkt != nil {
-				d.cutter.Load(pkt)
-				pkt.DecRef()
-				break
-			}
-			if n > 0 {
-				return n, nil
-			}
-			select {
-			case <-d.queue.ready:
-			case <-d.closed:
-				return 0, os.ErrClosed
-			}
+func (d *tunnelDevice) Read(packets [][]byte, sizes []int, offset int) (int, error) {
+	for {
+		if n := d.TryRead(packets, sizes, offset); n > 0 {
+			return n, nil
 		}
-		sizes[n] = d.cutter.Next(packets[n][offset:])
+		select {
+		case <-d.queue.ready:
+		case <-d.closed:
+			return 0, os.ErrClosed
+		}
 	}
-	return n, nil
 }
 
 // Write implements [tunnel.Inside].
@@ -127,11 +91,7 @@ func (d *tunnelDevice) Write(packets [][]byte, offset int) (int, error) {
 	if barred := d.barred.Load(); barred != nil {
 		passed = slices.DeleteFunc(slices.Clone(packets), func(packet []byte) bool { return !passes(packet[offset:], *barred) })
 	}
-	for parts := range offload.Join(passed, offset) {
-		if protocol, ok := ipProtocol(parts[0]); ok {
-			d.link.endpoint.deliverBuffer(protocol, bufferOf(parts))
-		}
-	}
+	d.Deliver(passed, offset)
 	return len(packets), nil
 }
 
@@ -156,17 +116,4 @@ func passes(packet []byte, barred func(netip.Addr) bool) bool {
 func addr(a tcpip.Address) netip.Addr {
 	converted, _ := netip.AddrFromSlice(a.AsSlice())
 	return converted
-}
-
-// bufferOf copies the parts into one view.
-func bufferOf(parts [][]byte) buffer.Buffer {
-	size := 0
-	for _, part := range parts {
-		size += len(part)
-	}
-	view := buffer.NewView(size)
-	for _, part := range parts {
-		_, _ = view.Write(part) // It never fails.
-	}
-	return buffer.MakeWithView(view)
 }
