@@ -50,20 +50,29 @@ func Download(ctx context.Context, module, version string) (string, error) {
 		return "", err
 	}
 
-	source, err := ParseDownload(Run(ctx, empty, []string{"GOFLAGS=-mod=mod"}, "mod", "download", "-json", module+"@"+version))
-	return source.Dir, err
+	sources, err := ParseDownload(Run(ctx, empty, []string{"GOFLAGS=-mod=mod"}, "mod", "download", "-json", module+"@"+version))
+	if err != nil {
+		return "", err
+	}
+	return sources[0].Dir, nil
 }
 
 // A Source is one version of a module in the module cache.
-type Source struct{ Version, Dir, Error string }
+type Source struct{ Path, Version, Dir, Error string }
 
 // ParseDownload reads the outcome of `go mod download -json`.
-func ParseDownload(out string, failure error) (source Source, err error) {
-	badJSON := json.Unmarshal([]byte(out), &source)
-	if source.Error != "" {
-		return source, fmt.Errorf("cannot download %s", source.Error)
+func ParseDownload(out string, failure error) (sources []Source, err error) {
+	for list := json.NewDecoder(strings.NewReader(out)); list.More(); {
+		var source Source
+		if err := list.Decode(&source); err != nil {
+			return nil, cmp.Or(failure, err)
+		}
+		if source.Error != "" {
+			return nil, fmt.Errorf("cannot download %s", source.Error)
+		}
+		sources = append(sources, source)
 	}
-	return source, cmp.Or(failure, badJSON)
+	return sources, failure
 }
 
 // ErrNoModule reports that there is no go.mod in a directory or above it.

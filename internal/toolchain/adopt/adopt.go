@@ -10,8 +10,7 @@ import (
 
 	"golang.org/x/mod/modfile"
 
-	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
+	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 )
 
 const (
@@ -34,44 +33,39 @@ type Place struct {
 
 // Apply patches the gVisor that the module selects, and points go.mod at the result.
 func Apply(ctx context.Context, dir string, place Place) (string, error) {
-	m, unlock, err := openToChange(ctx, dir)
+	m, lock, err := openToChange(ctx, dir)
 	if err != nil {
 		return "", err
 	}
-	defer unlock()
-	into := m.copy.Path
+	defer lock.Close()
+	next := state{sum: m.sum, copy: m.copy}
 	if place.Cache {
-		into = ""
+		next.copy = forkdir.Dir{}
 	} else if place.Into != "" {
-		if into, err = m.locate(place.Into); err != nil {
+		next.copy, err = m.readCopy(place.Into)
+		if err != nil {
 			return "", err
 		}
 	}
-	want, err := m.plan(ctx, into, nil)
+	want, err := m.plan(ctx, next.copy.Path, nil)
 	if err != nil {
 		return "", err
 	}
-	next := state{mod: want.file, sum: m.sum, into: into, files: want.files}
+	next.mod, next.files = want.file, want.files
 	if m.staleLines(want) == nil {
 		next.mod = m.current // in the layout that the go command has given it
 	}
-	if next.vendor, err = m.revendor(ctx, next, want.upstream); err != nil {
-		return "", err
-	}
-	steps, notes, err := m.steps(next)
-	if err == nil && len(steps) > 0 {
+	if m.staleness(want) != nil {
 		err = m.compile(ctx, want)
 	}
-	if err == nil && into == "" {
+	if err == nil && want.into == "" {
 		err = want.keep()
-	}
-	if err == nil {
-		err = m.change(steps)
 	}
 	if err != nil {
 		return "", err
 	}
-	return want.describe(m) + notes, nil
+	notes, err := m.change(ctx, next)
+	return want.describe(m) + notes, err
 }
 
 // Check returns an error that says why, if the module needs Apply.
@@ -81,60 +75,42 @@ func Check(ctx context.Context, dir string) (string, error) {
 		return "", err
 	}
 	// First, as the plan would make a missing directory again.
-	stale := m.missing()
-	if stale == nil {
-		// A package that only somebody's workspace needs does no harm.
-		want, err := m.plan(ctx, m.copy.Path, m.copy.Packages())
-		if err != nil {
-			return "", err
-		}
-		if stale = m.staleness(want); stale == nil {
-			vendor, err := m.revendor(ctx, state{mod: m.current, sum: m.sum, into: want.into, files: want.files, checking: true}, want.upstream)
-			if err != nil {
-				return "", err
-			}
-			if len(vendor) == 0 {
-				return want.describe(m), nil
-			}
-			if vendor[0].untidy != nil {
-				return "", vendor[0].untidy
-			}
-			stale = fmt.Errorf("%s does not match the fork", vendor[0].dir)
-		}
+	if err := m.missing(); err != nil {
+		return "", needsApply(err)
 	}
-	return "", fmt.Errorf("%w: run `uto-stack fork apply`", stale)
+	// A package that only somebody's workspace needs does no harm.
+	want, err := m.plan(ctx, m.copy.Path, m.copy.Packages())
+	if err != nil {
+		return "", err
+	}
+	if err := m.staleness(want); err != nil {
+		return "", needsApply(err)
+	}
+	return want.describe(m), m.checkVendors(ctx)
 }
 
 // Remove takes out of the module what Apply put in.
 func Remove(ctx context.Context, dir string) (string, error) {
-	m, unlock, err := openToChange(ctx, dir)
+	m, lock, err := openToChange(ctx, dir)
 	if err != nil {
 		return "", err
 	}
-	defer unlock()
-	if m.own.Text == m.current.Text {
-		return m.path("go.mod") + " has nothing to remove", nil
-	}
-	outcome, next := m.path("go.mod")+" no longer uses the patched gVisor", state{mod: m.own, sum: m.sum}
-	// The go command neither adds nor keeps the checksums of a replaced module.
-	if version := required(m.own, gvisorModule); version != "" && !strings.Contains(string(m.sum), gvisorModule+" "+version+" ") {
-		if _, sum, err := m.try(ctx, m.own, m.sum, "mod", "download", gvisorModule); err != nil {
+	defer lock.Close()
+	outcome, next := " no longer uses the patched gVisor", state{mod: m.own, sum: m.sum}
+	switch version := required(m.own, gvisorModule); {
+	case m.own.Text == m.current.Text:
+		// An interrupted Remove may still have left go.work and vendor.
+		outcome, next.mod.Text = " has nothing to remove", string(m.mod)
+	case version != "" && !strings.Contains(string(m.sum), gvisorModule+" "+version+" "):
+		// The go command neither adds nor keeps the checksums of a replaced module.
+		if _, sum, err := m.try(ctx, m.own.Text, "mod", "download", gvisorModule); err != nil {
 			outcome += "; run `go mod tidy`, as go.sum lacks gVisor"
 		} else {
 			next.sum = sum
 		}
 	}
-	if next.vendor, err = m.revendor(ctx, next, gotool.Source{}); err != nil {
-		return "", err
-	}
-	steps, notes, err := m.steps(next)
-	if err == nil {
-		err = m.change(steps)
-	}
-	if err != nil {
-		return "", err
-	}
-	return outcome + notes, nil
+	notes, err := m.change(ctx, next)
+	return m.path("go.mod") + outcome + notes, err
 }
 
 // compile is needed because edits can fit where the glue does not, and a library of the module's own may be of another age.
@@ -150,18 +126,6 @@ func (m module) compile(ctx context.Context, p plan) error {
 	lines := strings.Split(err.Error(), "\n")
 	return fmt.Errorf("with gVisor %s, the patched TCP and the library do not compile (%s): select %s, and the library of this uto-stack",
 		p.upstream.Version, strings.Join(lines[:min(len(lines), 3)], "; "), strings.Join(supported, " or "))
-}
-
-// change takes the steps, unless go.mod is no longer what they were planned for.
-func (m module) change(steps []swap.Step) error {
-	if now, err := read(m.dir); err != nil || string(now.mod) != string(m.mod) || string(now.sum) != string(m.sum) {
-		return fmt.Errorf("%s or go.sum has changed meanwhile: repeat this", m.path("go.mod"))
-	}
-	// A file that is a link stays one, and the journal means the same by whichever path the module is reached.
-	for i := range steps {
-		steps[i].Path = resolved(steps[i].Path)
-	}
-	return swap.Do(resolved(m.dir), steps)
 }
 
 // required returns the version that go.mod requires of a module, or "".

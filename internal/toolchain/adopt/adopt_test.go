@@ -4,18 +4,44 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
 )
 
 var plainModule = "module a // mine\n\ngo 1.25.5\n\nrequire " + gvisorModule + " " + supported[0] + "\n"
 
+func TestMain(m *testing.M) {
+	// The modules of the tests are outside this checkout's workspace.
+	must.Do(os.Unsetenv("GOWORK"))
+
+	// Each version of gVisor is parsed and patched once.
+	type answer struct {
+		dir     string
+		omitted []string
+		err     error
+	}
+	var mu sync.Mutex
+	answers, original := map[gotool.Source]answer{}, patch
+	patch = func(upstream gotool.Source) (string, []string, error) {
+		mu.Lock()
+		defer mu.Unlock()
+		a, known := answers[upstream]
+		if !known {
+			a.dir, a.omitted, a.err = original(upstream)
+			answers[upstream] = a
+		}
+		return a.dir, a.omitted, a.err
+	}
+	os.Exit(m.Run())
+}
+
 // newModule has this checkout's checksums, so that it needs no network.
 func newModule(t *testing.T, text string) string {
 	t.Helper()
-	t.Setenv("GOWORK", "")
 	dir := t.TempDir()
 	must.WriteFile(t, dir, "go.mod", text)
 	must.WriteFile(t, dir, "go.sum", must.ReadFile(t, "../../..", "go.sum"))
@@ -25,6 +51,7 @@ func newModule(t *testing.T, text string) string {
 func errorOf(_ string, err error) error { return err }
 
 func TestApplyRepeatsAndRemoveRestores(t *testing.T) {
+	t.Parallel()
 	crlf := strings.ReplaceAll(plainModule, "\n", "\r\n")
 	dir := newModule(t, "\ufeff"+crlf)
 	sum := must.ReadFile(t, dir, "go.sum")
@@ -45,6 +72,7 @@ func TestApplyRepeatsAndRemoveRestores(t *testing.T) {
 }
 
 func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
+	t.Parallel()
 	dir := newModule(t, plainModule)
 	must.Succeed(t, errorOf(Apply(t.Context(), dir, Place{})))
 	applied := must.ReadFile(t, dir, "go.mod")
@@ -68,6 +96,7 @@ func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 }
 
 func TestRequireThatTidyBroughtBackIsStillOurs(t *testing.T) {
+	t.Parallel()
 	dir := newModule(t, plainModule)
 	must.Succeed(t, errorOf(Apply(t.Context(), dir, Place{})))
 	require := "require " + libraryModule + " " + gomod.NoVersion
@@ -81,6 +110,7 @@ func TestRequireThatTidyBroughtBackIsStillOurs(t *testing.T) {
 
 // The go command keeps a line's comment when it changes the line.
 func TestLinesThatTheUserHasRedirectedAreTheUsers(t *testing.T) {
+	t.Parallel()
 	for edit, line := range map[string]string{
 		"-replace " + libraryModule + "=../mine": "replace " + libraryModule + " => ../mine\n",
 		"-replace " + gvisorModule + "=/mine":    "replace " + gvisorModule + " => /mine\n",
@@ -97,6 +127,7 @@ func TestLinesThatTheUserHasRedirectedAreTheUsers(t *testing.T) {
 }
 
 func TestRemoveAddsTheChecksumOfAnUpdatedGVisor(t *testing.T) {
+	t.Parallel()
 	dir := newModule(t, plainModule)
 	apply(t, dir, Place{})
 	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+supported[2])
@@ -113,6 +144,7 @@ func TestGVisorIsNotGuessedWhileARequirementCannotBeRead(t *testing.T) {
 }
 
 func TestRefusalsChangeNothing(t *testing.T) {
+	t.Parallel()
 	for want, files := range map[string]map[string]string{
 		"replaces gVisor with ../mine": {"go.mod": plainModule + "replace " + gvisorModule + " => ../mine\n"},
 		"go.mod:6":                     {"go.mod": plainModule + "nonsense\n"},
@@ -137,6 +169,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 }
 
 func TestSupportedVersionsAreThoseThatAreTested(t *testing.T) {
+	t.Parallel()
 	for i, name := range []string{"go.mod", "Makefile"} {
 		if !strings.Contains(must.ReadFile(t, "../../..", name), supported[i]) {
 			t.Errorf("%s does not have gVisor %s", name, supported[i])
@@ -146,6 +179,7 @@ func TestSupportedVersionsAreThoseThatAreTested(t *testing.T) {
 
 // Users have files like the sample, which the first release wrote: never change it.
 func TestGoModOfTheFirstReleaseIsCheckedUpdatedAndRemoved(t *testing.T) {
+	t.Parallel()
 	const original = "module example.com/app // mine\n\ngo 1.24\n\nrequire gvisor.dev/gvisor v0.0.0-20260224225140-573d5e7127a8\n"
 	cache := t.TempDir()
 	sample := strings.ReplaceAll(must.ReadFile(t, "testdata/applied-v1.mod"), "/home/user/.cache/uto-stack", cache)

@@ -7,15 +7,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
 )
 
 const (
@@ -70,6 +67,7 @@ func wantPatched(t *testing.T, dir string, want bool) {
 }
 
 func TestCopyIsTheSameAnywhereAndMovesAndGoes(t *testing.T) {
+	t.Parallel()
 	dir, elsewhere := newModule(t, plainModule), newModule(t, plainModule)
 	before := snapshot(dir)
 	apply(t, dir, thirdParty)
@@ -105,6 +103,7 @@ func TestCopyIsTheSameAnywhereAndMovesAndGoes(t *testing.T) {
 }
 
 func TestCheckCatchesAChangedCopyAndApplyRepairsIt(t *testing.T) {
+	t.Parallel()
 	dir := newModule(t, plainModule)
 	apply(t, dir, thirdParty)
 	applied := snapshot(dir)
@@ -146,6 +145,7 @@ func TestCheckCatchesAChangedCopyAndApplyRepairsIt(t *testing.T) {
 }
 
 func TestCopyFollowsTheImportsAndTheVersion(t *testing.T) {
+	t.Parallel()
 	older := supported[2]
 	dir := newModule(t, strings.Replace(plainModule, supported[0], older, 1)+"require dep v0.0.0\nreplace dep => ./dep\n")
 	must.WriteFile(t, dir, "dep/go.mod", "module dep\n")
@@ -170,6 +170,7 @@ func TestCopyFollowsTheImportsAndTheVersion(t *testing.T) {
 }
 
 func TestBadPlacesAreRefusedAndChangeNothing(t *testing.T) {
+	t.Parallel()
 	dir, outside := newModule(t, plainModule), t.TempDir()
 	for _, name := range []string{"nested/go.mod", "taken/uto-stack-fork/README.md", "file"} {
 		must.WriteFile(t, dir, name, "mine")
@@ -188,31 +189,8 @@ func TestBadPlacesAreRefusedAndChangeNothing(t *testing.T) {
 	wantFiles(t, "outside the module", outside, nil)
 }
 
-func TestKilledApplyLeavesAModuleThatBuildsAndIsUndoneNextTime(t *testing.T) {
-	dir := newModule(t, plainModule)
-	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
-	goIn(t, dir, "mod tidy")
-	before := snapshot(dir)
-	original := swap.Checkpoint
-	defer func() { swap.Checkpoint = original }()
-	swap.Checkpoint = func() error {
-		if must.ReadFile(t, dir, "go.mod") != string(before["go.mod"]) {
-			runtime.Goexit()
-		}
-		return nil
-	}
-	var running sync.WaitGroup
-	running.Go(func() { _, _ = Apply(t.Context(), dir, thirdParty) })
-	running.Wait()
-	swap.Checkpoint = original
-
-	wantPatched(t, dir, true)
-	must.FailWith(t, errorOf(Check(t.Context(), dir)), "interrupted")
-	must.Succeed(t, errorOf(Remove(t.Context(), dir)))
-	wantFiles(t, "after the next command", dir, before)
-}
-
 func TestEditsThatAreLeftOutAreNamed(t *testing.T) {
+	t.Parallel()
 	m := must.Get(open(t.Context(), newModule(t, plainModule)))
 	upstream := must.Get(m.gvisor(t.Context()))
 	changed := t.TempDir()
@@ -228,6 +206,7 @@ func TestEditsThatAreLeftOutAreNamed(t *testing.T) {
 
 // Users commit files like the sample: never change it.
 func TestCopyOfFormat1IsCheckedUpdatedAndRemoved(t *testing.T) {
+	t.Parallel()
 	const original = "module example.com/app // mine\n\ngo 1.24\n\nrequire gvisor.dev/gvisor v0.0.0-20260224225140-573d5e7127a8\n"
 	sample, header := must.ReadFile(t, "testdata/into-v1.txt"), regexp.MustCompile(`(?m)^-- (.*) --\n`)
 	for _, update := range []bool{false, true} {
@@ -247,6 +226,7 @@ func TestCopyOfFormat1IsCheckedUpdatedAndRemoved(t *testing.T) {
 }
 
 func TestModuleIsReachedThroughALink(t *testing.T) {
+	t.Parallel()
 	dir, link := newModule(t, plainModule), filepath.Join(t.TempDir(), "link")
 	before := snapshot(dir)
 	must.Succeed(t, os.Symlink(dir, link))

@@ -7,14 +7,12 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"golang.org/x/mod/modfile"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
 )
 
 type modFile = gomod.File
@@ -35,17 +33,21 @@ type module struct {
 // read reads go.mod and go.sum alone.
 func read(root string) (m module, err error) {
 	m.dir = root
-	if m.mod, err = os.ReadFile(m.path("go.mod")); err != nil {
+	m.mod, err = os.ReadFile(m.path("go.mod"))
+	if err != nil {
 		return m, err
 	}
-	if m.sum, err = os.ReadFile(m.path("go.sum")); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	m.sum, err = os.ReadFile(m.path("go.sum"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return m, err
 	}
-	if m.current, err = gomod.Parse(m.path("go.mod"), m.mod); err != nil {
+	m.current, err = gomod.Parse(m.path("go.mod"), m.mod)
+	if err != nil {
 		return m, err
 	}
 	for line := redirected(m.current); line != nil; line = redirected(m.current) {
-		if m.current, err = m.current.Unmark(line); err != nil {
+		m.current, err = m.current.Unmark(line)
+		if err != nil {
 			return m, err
 		}
 	}
@@ -62,7 +64,7 @@ func redirected(f modFile) *modfile.Line {
 		}
 	}
 	for _, r := range f.Replace {
-		if _, marked := gomod.Marked(r.Syntax); marked && !inCopy(r.New.Path) && !cacheEntry.MatchString(r.New.Path) {
+		if _, marked := gomod.Marked(r.Syntax); marked && !isFork(r.New.Path) {
 			return r.Syntax
 		}
 	}
@@ -75,42 +77,16 @@ func open(ctx context.Context, dir string) (m module, err error) {
 	if err != nil {
 		return m, err
 	}
-	if m, err = read(root); err != nil {
+	m, err = read(root)
+	if err != nil {
 		return m, err
 	}
-	if m.copy, err = m.readCopy(); err != nil {
+	m.copy, err = m.namedCopy()
+	if err != nil {
 		return m, err
 	}
 	m.work, err = openWorkspace(ctx, root)
 	return m, err
-}
-
-// openToChange waits for other commands on the module, and first undoes one that was killed.
-func openToChange(ctx context.Context, dir string) (m module, unlock func(), err error) {
-	if m.dir, err = gotool.ModuleRoot(dir); err != nil {
-		return m, nil, err
-	}
-	work, err := workPath(ctx, m.dir)
-	if err != nil {
-		return m, nil, err
-	}
-	if unlock, err = swap.Lock(m.dir); err != nil {
-		return m, nil, err
-	}
-	changeable := []string{resolved(m.path("go.mod")), resolved(m.path("go.sum")), resolved(m.path("vendor"))}
-	if work != "" {
-		changeable = append(changeable, resolved(work), resolved(filepath.Join(filepath.Dir(work), "vendor")))
-	}
-	err = swap.Recover(resolved(m.dir), func(path string) bool {
-		return slices.Contains(changeable, resolved(path)) || within(resolved(m.dir), resolved(path))
-	})
-	if err == nil {
-		m, err = open(ctx, m.dir)
-	}
-	if err != nil {
-		unlock()
-	}
-	return m, unlock, err
 }
 
 func (m module) path(name string) string { return filepath.Join(m.dir, name) }
@@ -120,33 +96,35 @@ func (m module) goCommand(ctx context.Context, draft modFile, args ...string) (s
 	if m.work != nil {
 		return m.work.try(ctx, draft, args...)
 	}
-	out, _, err := m.try(ctx, draft, m.sum, args...)
+	out, _, err := m.try(ctx, draft.Text, args...)
 	return out, err
 }
 
-// try runs a go command outside any workspace, as if go.mod and go.sum were those
-// given. It returns the output and what go.sum would become, and changes neither file.
-func (m module) try(ctx context.Context, draft modFile, sum []byte, args ...string) (out string, newSum []byte, err error) {
-	scratch, err := scratchDir(forkdir.Files{"go.mod": []byte(draft.Text), "go.sum": sum})
+// try runs a go command outside any workspace, as if go.mod had the given
+// text. It returns the output and what go.sum would become, and changes neither file.
+func (m module) try(ctx context.Context, mod string, args ...string) (out string, newSum []byte, err error) {
+	scratch, err := scratchDir(forkdir.Files{"go.mod": []byte(mod), "go.sum": m.sum})
 	if err != nil {
 		return "", nil, err
 	}
 	defer os.RemoveAll(scratch)
-	if out, err = runGo(ctx, m.dir, "off", fmt.Sprintf(`-mod=mod "-modfile=%s/go.mod"`, scratch), args...); err != nil {
+	out, err = runGo(ctx, m.dir, "off", fmt.Sprintf(`-mod=mod "-modfile=%s/go.mod"`, scratch), args...)
+	if err != nil {
 		return out, nil, err
 	}
 	newSum, err = os.ReadFile(filepath.Join(scratch, "go.sum"))
 	return out, newSum, err
 }
 
-// download fetches a module, and checks it against go.sum.
-func (m module) download(ctx context.Context, path, version string) (gotool.Source, error) {
-	empty, err := gomod.Parse("go.mod", []byte("module empty\n"))
-	if err != nil {
-		return gotool.Source{}, err
+// download fetches each PATH@VERSION, checks it against go.sum, and returns the directory of each.
+func (m module) download(ctx context.Context, modules ...string) (map[string]string, error) {
+	out, _, err := m.try(ctx, "module empty\n", append([]string{"mod", "download", "-json"}, modules...)...)
+	sources, err := gotool.ParseDownload(out, err)
+	dirs := map[string]string{}
+	for _, source := range sources {
+		dirs[source.Path+"@"+source.Version] = source.Dir
 	}
-	out, _, err := m.try(ctx, empty, m.sum, "mod", "download", "-json", path+"@"+version)
-	return gotool.ParseDownload(out, err)
+	return dirs, err
 }
 
 // runGo adds flags to the user's own.

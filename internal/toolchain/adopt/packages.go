@@ -104,6 +104,7 @@ func (m module) sourceOf(ctx context.Context, draft modFile, path string) (strin
 	if found.Dir != "" {
 		return found.Dir, nil
 	}
-	source, err := m.download(ctx, found.Path, found.Version)
-	return source.Dir, err
+	name := found.Path + "@" + found.Version
+	dirs, err := m.download(ctx, name)
+	return dirs[name], err
 }

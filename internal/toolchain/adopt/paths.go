@@ -1,6 +1,7 @@
 package adopt
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,8 +14,9 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
 )
+
+var errBadPlace = errors.New("give --into a directory such as third_party")
 
 // dirInCopy says where a copy has each of ourModules.
 var dirInCopy = map[string]string{gvisorModule: forkdir.GVisor, libraryModule: forkdir.Library}
@@ -25,10 +27,13 @@ func inCopy(dir string) bool { return filepath.Base(filepath.Dir(dir)) == forkdi
 // cacheEntry matches the path of a directory in any machine's cache.
 var cacheEntry = regexp.MustCompile(`^/.*/[0-9a-f]{32}$`)
 
-// locate returns the directory of the copy that --into asks for. It goes through no symbolic link in the module.
-func (m module) locate(into string) (string, error) {
-	refuse := func(why string) (string, error) {
-		return "", fmt.Errorf("%q %s: give --into a directory such as third_party", into, why)
+// isFork reports whether dir is one that Apply writes.
+func isFork(dir string) bool { return inCopy(dir) || cacheEntry.MatchString(dir) }
+
+// readCopy reads the directory of the copy that --into asks for. It goes through no symbolic link in the module.
+func (m module) readCopy(into string) (forkdir.Dir, error) {
+	refuse := func(why string) (forkdir.Dir, error) {
+		return forkdir.Dir{}, fmt.Errorf("%q %s: %w", into, why, errBadPlace)
 	}
 	root, parent := resolved(m.dir), resolved(absolute(m.dir, into))
 	if !within(root, parent) {
@@ -43,7 +48,7 @@ func (m module) locate(into string) (string, error) {
 		return refuse("is not a valid name on every system")
 	case slices.Contains(parts, "vendor"):
 		return refuse("is in vendor, which `go mod vendor` deletes")
-	case slices.Contains(parts, ".git") || parts[0] == swap.Pending:
+	case slices.Contains(parts, ".git"):
 		return refuse("is where git keeps no files")
 	case slices.Index(parts, forkdir.Name) < len(parts)-1:
 		return refuse("has the name " + forkdir.Name + ", which is that of the directory written below it")
@@ -52,15 +57,15 @@ func (m module) locate(into string) (string, error) {
 		if info, err := os.Lstat(m.path(dir)); err == nil && !info.IsDir() {
 			return refuse("cannot be used, as " + dir + " is a file or a symbolic link")
 		}
-		if _, err := os.Stat(m.path(dir + "/go.mod")); err == nil {
+		if exists(m.path(dir + "/go.mod")) {
 			return refuse("is in another module")
 		}
 	}
-	return m.path(name), nil
+	return forkdir.Read(m.path(name))
 }
 
-// readCopy reads the copy that go.mod names.
-func (m module) readCopy() (forkdir.Dir, error) {
+// namedCopy reads the copy that go.mod names.
+func (m module) namedCopy() (forkdir.Dir, error) {
 	r := replacement(m.current, gvisorModule)
 	if ourDir(m.current, gvisorModule) == "" || filepath.IsAbs(r.New.Path) {
 		return forkdir.Dir{}, nil
@@ -69,11 +74,11 @@ func (m module) readCopy() (forkdir.Dir, error) {
 	if !ok {
 		return forkdir.Dir{}, nil
 	}
-	dir, err := m.locate(into)
-	if err != nil {
-		return forkdir.Dir{}, fmt.Errorf("%s:%d names a copy that uto-stack did not put there, so drop that directive: %w", m.path("go.mod"), r.Syntax.Start.Line, err)
+	dir, err := m.readCopy(into)
+	if errors.Is(err, errBadPlace) {
+		err = fmt.Errorf("%s:%d names a copy that uto-stack did not put there, so drop that directive: %w", m.path("go.mod"), r.Syntax.Start.Line, err)
 	}
-	return forkdir.Read(dir)
+	return dir, err
 }
 
 // ourDir returns the absolute directory with which a line of ours replaces the module, or "".
@@ -103,6 +108,11 @@ func relative(base, path string) string {
 		return "./" + filepath.ToSlash(name)
 	}
 	return filepath.ToSlash(name)
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
 func within(root, path string) bool {

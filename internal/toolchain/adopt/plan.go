@@ -41,7 +41,8 @@ func (m module) plan(ctx context.Context, into string, extra []string) (p plan, 
 	if err != nil {
 		return p, err
 	}
-	if p, err = m.planInCache(upstream); err != nil || into == "" {
+	p, err = m.planInCache(upstream)
+	if err != nil || into == "" {
 		return p, err
 	}
 	packages, err := m.gvisorPackages(ctx, p)
@@ -49,24 +50,35 @@ func (m module) plan(ctx context.Context, into string, extra []string) (p plan, 
 		return p, err
 	}
 	source := forkdir.Source{Version: upstream.Version, Upstream: upstream.Dir, Patched: p.dirs[gvisorModule], Library: p.dirs[libraryModule]}
-	if p.files, err = source.Files(append(packages, extra...)); err != nil {
+	p.files, err = source.Files(append(packages, extra...))
+	if err != nil {
 		return p, err
 	}
 	p.into = into
+	p.files.AddManifest(upstream.Version)
 	p.file, err = p.directives(m.own, func(path string) string { return relative(m.dir, filepath.Join(into, dirInCopy[path])) })
 	return p, err
 }
 
+// patch returns the patched gVisor in the cache, and the edits left out. Tests remember its answers.
+var patch = func(upstream gotool.Source) (dir string, omitted []string, err error) {
+	dir, err = fork.Netstack(upstream.Dir, upstream.Version)
+	if err != nil {
+		return "", nil, err
+	}
+	omitted, err = fork.OmittedEdits(upstream.Dir, upstream.Version)
+	return dir, omitted, err
+}
+
 func (m module) planInCache(upstream gotool.Source) (p plan, err error) {
 	p = plan{upstream: upstream, dirs: map[string]string{}}
-	if p.dirs[gvisorModule], err = fork.Netstack(upstream.Dir, upstream.Version); err != nil {
-		return p, err
-	}
-	if p.omitted, err = fork.OmittedEdits(upstream.Dir, upstream.Version); err != nil {
+	p.dirs[gvisorModule], p.omitted, err = patch(upstream)
+	if err != nil {
 		return p, err
 	}
 	if needsLibrary(m.own) && replacement(m.own, libraryModule) == nil {
-		if p.dirs[libraryModule], err = writeLibrary(upstream.Version); err != nil {
+		p.dirs[libraryModule], err = writeLibrary(upstream.Version)
+		if err != nil {
 			return p, err
 		}
 	}
@@ -101,12 +113,13 @@ func (p plan) directives(own modFile, dirOf func(module string) string) (modFile
 // workspace's, or else the first supported one.
 func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 	query := []string{"list", "-m", "-e", "-f", "{{.Version}}", gvisorModule}
-	version, _, err := m.try(ctx, m.own, m.sum, query...)
+	version, _, err := m.try(ctx, m.own.Text, query...)
 	// A module in a workspace need not build outside it.
 	if m.work != nil {
 		var shared string
 		// The module's replace directive holds for the whole workspace.
-		if shared, err = m.goCommand(ctx, m.own, query...); err == nil && version != "" && shared != version {
+		shared, err = m.goCommand(ctx, m.own, query...)
+		if err == nil && version != "" && shared != version {
 			err = fmt.Errorf("the module selects gVisor %s and its workspace %s, and one fork cannot be both: "+
 				"run `go get %s@%s`, or set GOWORK=off for this and for the build", version, shared, gvisorModule, shared)
 		}
@@ -119,7 +132,9 @@ func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 	if err != nil {
 		return found, err
 	}
-	return m.download(ctx, gvisorModule, cmp.Or(version, supported[0]))
+	version = cmp.Or(version, supported[0])
+	dirs, err := m.download(ctx, gvisorModule+"@"+version)
+	return gotool.Source{Version: version, Dir: dirs[gvisorModule+"@"+version]}, err
 }
 
 func (p plan) keep() (err error) {

@@ -2,32 +2,28 @@ package adopt
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/swap"
 )
+
+func needsApply(why error) error { return fmt.Errorf("%w: run `uto-stack fork apply`", why) }
 
 // missing reports a fork that was never applied, or is not on this machine.
 func (m module) missing() error {
-	if swap.Interrupted(m.dir) {
-		return errors.New("a command that changes this module was interrupted, or is still running")
-	}
 	if r := replacement(m.current, gvisorModule); r == nil {
 		return fmt.Errorf("%s does not use the patched gVisor", m.path("go.mod"))
 	}
 	for _, path := range ourModules {
-		if dir := ourDir(m.current, path); dir != "" {
-			if _, err := os.Stat(dir); err != nil {
-				return fmt.Errorf("the directory %s is missing", dir)
-			}
+		if dir := ourDir(m.current, path); dir != "" && !exists(dir) {
+			return fmt.Errorf("the directory %s is missing", dir)
 		}
 	}
 	return nil
@@ -66,11 +62,11 @@ func (m module) staleCopy(want plan) error {
 	case m.copy.Version == "":
 		return fmt.Errorf("%s has no manifest", m.copy.Path)
 	case len(edited) > 0:
-		return fmt.Errorf("%s was edited", some(m.copy.Path, edited))
+		return fmt.Errorf("%s was edited", forkdir.Some(m.copy.Path, edited))
 	case len(missing) > 0:
-		return fmt.Errorf("%s is missing", some(m.copy.Path, missing))
+		return fmt.Errorf("%s is missing", forkdir.Some(m.copy.Path, missing))
 	case len(added) > 0:
-		return fmt.Errorf("%s was added, and must be moved away", some(m.copy.Path, added))
+		return fmt.Errorf("%s was added, and must be moved away", forkdir.Some(m.copy.Path, added))
 	case m.copy.Holds(want.files):
 		return nil
 	}
@@ -83,10 +79,24 @@ func (m module) staleCopy(want plan) error {
 	return fmt.Errorf("%s was made by another version of uto-stack", m.copy.Path)
 }
 
-// some names the first of the files in dir, and counts the rest.
-func some(dir string, names []string) string {
-	if len(names) == 1 {
-		return filepath.Join(dir, names[0])
+func (m module) checkVendors(ctx context.Context) error {
+	for _, root := range m.vendorRoots() {
+		if exists(draftDir(root)) {
+			return needsApply(errors.New("a command that changes this module was interrupted, or is still running"))
+		}
 	}
-	return fmt.Sprintf("%s (and %d more)", filepath.Join(dir, names[0]), len(names)-1)
+	scratch, err := scratchDir(nil)
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(scratch)
+	vendors, err := m.vendors()
+	for _, v := range vendors {
+		if differs, err := v.draft(ctx, scratch); err != nil {
+			return err
+		} else if differs {
+			return needsApply(fmt.Errorf("%s does not match the fork", vendorDir(v.root)))
+		}
+	}
+	return err
 }

@@ -2,6 +2,7 @@ package adopt
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -10,182 +11,174 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 )
 
 const vendorList = "modules.txt"
 
-// vendored is the next content of a vendor directory: files, and over them the present ones that are kept.
-type vendored struct {
-	dir   string
-	files forkdir.Files
-	kept  []string
-	// edited are the present files of the fork that somebody has changed or added.
-	edited []string
-	// untidy is set in place of those if go.mod or go.sum needs changes that are the user's to make.
-	untidy error
+var errUntidy = errors.New("is out of date, as the module is not tidy: run `go mod tidy`, and vendor it again")
+
+// A vendor is the vendor directory of the module or of its workspace.
+type vendor struct {
+	root   string
+	gowork string // "off" for the module's own
+	files  forkdir.Files
+	// sources has what modules.txt says each module came from: a directory, or PATH@VERSION.
+	sources map[string]string
 }
 
-// revendor returns the vendor directories, of the module and of its workspace, that must change
-// with the next state. Given gVisor's source, it refuses to lose an edit to the vendored stock.
-func (m module) revendor(ctx context.Context, next state, upstream gotool.Source) (changed []vendored, err error) {
-	roots := []string{m.dir}
-	if m.work != nil && resolved(m.work.dir()) != resolved(m.dir) {
-		roots = append(roots, m.work.dir())
+func vendorDir(root string) string { return resolved(filepath.Join(root, "vendor")) }
+
+// draftDir is where the next vendor directory waits. The go command ignores a name with a dot.
+func draftDir(root string) string {
+	return filepath.Join(filepath.Dir(vendorDir(root)), ".uto-stack-vendor")
+}
+
+// vendorRoots returns the directories that may have a vendor directory.
+func (m module) vendorRoots() []string {
+	if m.work == nil || resolved(m.work.dir()) == resolved(m.dir) {
+		return []string{m.dir}
 	}
-	for _, root := range roots {
-		v := vendored{dir: filepath.Join(root, "vendor")}
-		list, _ := os.ReadFile(filepath.Join(v.dir, vendorList))
+	return []string{m.dir, m.work.dir()}
+}
+
+func (m module) vendors() (found []vendor, err error) {
+	for _, root := range m.vendorRoots() {
+		v := vendor{root: root, gowork: "off", sources: map[string]string{}}
+		list, _ := os.ReadFile(filepath.Join(vendorDir(root), vendorList))
 		ofWorkspace := strings.HasPrefix(string(list), "## workspace")
-		if list == nil || ofWorkspace && (m.work == nil || resolved(root) != resolved(m.work.dir())) || !ofWorkspace && root != m.dir {
+		if ofWorkspace && m.work != nil && resolved(root) == resolved(m.work.dir()) {
+			v.gowork = m.work.path
+		} else if list == nil || ofWorkspace || root != m.dir {
 			continue
 		}
-		old, err := forkdir.ReadFiles(v.dir)
+		for line := range strings.Lines(string(list)) {
+			// The line is "# PATH VERSION", and then perhaps "=> DIR" or "=> PATH VERSION".
+			switch words := strings.Fields(line); {
+			case len(words) < 3 || words[0] != "#" || v.sources[words[1]] != "":
+			case words[len(words)-2] == "=>":
+				v.sources[words[1]] = absolute(root, words[len(words)-1])
+			default:
+				v.sources[words[1]] = strings.Join(words[len(words)-2:], "@")
+			}
+		}
+		v.files, err = forkdir.ReadFiles(vendorDir(root))
 		if err != nil {
 			return nil, err
 		}
-		v.files, err = m.vendor(ctx, next, ofWorkspace)
-		if err != nil && (strings.Contains(err.Error(), "updates to go.") || strings.Contains(err.Error(), "missing go.sum entry")) {
-			v.untidy = fmt.Errorf("%s is out of date, as the module is not tidy: run `go mod tidy`, and vendor it again", v.dir)
-			changed = append(changed, v)
-			continue
-		} else if err != nil {
-			return nil, fmt.Errorf("cannot update %s (%w): move it away, repeat this, and vendor the module again", v.dir, err)
-		}
-		if maps.Equal(ourPart(old), ourPart(v.files)) {
-			continue
-		}
-		if err := refuseEditedStock(v.dir, old, upstream); err != nil {
-			return nil, err
-		}
-		v.kept, v.edited = keptFiles(old, v.files), editedFork(root, old, v.files)
-		changed = append(changed, v)
+		found = append(found, v)
 	}
-	return changed, nil
+	return found, nil
 }
 
-// vendor returns what `go mod vendor` or `go work vendor` would write in the next state.
-func (m module) vendor(ctx context.Context, next state, ofWorkspace bool) (files forkdir.Files, err error) {
-	scratch, err := scratchDir(nil)
+// edits returns the files that differ from their source, and that vendoring again would lose.
+// Those of the fork, and litter, are to be saved. Any other is an error.
+func (v vendor) edits(ctx context.Context, m module) (toSave []string, err error) {
+	var published []string
+	for name := range v.files {
+		for dir := path.Dir(name); dir != "."; dir = path.Dir(dir) {
+			if source := v.sources[dir]; source != "" && !filepath.IsAbs(source) && !slices.Contains(published, source) {
+				published = append(published, source)
+			}
+		}
+	}
+	downloaded, err := m.download(ctx, published...)
 	if err != nil {
 		return nil, err
 	}
-	defer os.RemoveAll(scratch)
-	// The copy is not in its place yet, so the go command gets another, and its list is corrected.
-	standIn, out := filepath.Join(scratch, forkdir.Name), filepath.Join(scratch, "vendor")
-	if err := next.files.Write(standIn); err != nil {
-		return nil, err
-	}
-	redirect := func(f modFile, base string) string {
-		if next.into == "" {
-			return f.Text
+	for _, name := range slices.Sorted(maps.Keys(v.files)) {
+		same, save := name == vendorList, forkdir.IsLitter(name)
+		// Modules can nest, so the file may be from any that is above it.
+		for dir := path.Dir(name); dir != "."; dir = path.Dir(dir) {
+			source := v.sources[dir]
+			if source == "" {
+				continue
+			}
+			save = save || isFork(source)
+			if !filepath.IsAbs(source) {
+				source = downloaded[source]
+			}
+			content, err := os.ReadFile(filepath.Join(source, name[len(dir):]))
+			same = same || err == nil && forkdir.Hash(content) == forkdir.Hash(v.files[name])
 		}
-		return strings.ReplaceAll(f.Text, "=> "+relative(base, next.into)+"/", "=> "+standIn+"/")
-	}
-	args := []string{"mod", "vendor", "-o", out}
-	if ourDir(next.mod, gvisorModule) == "" {
-		args = append(args, "-e") // the code may still import the library
-	}
-	root, gowork := m.dir, "off"
-	texts := map[string]string{m.path("go.mod"): redirect(next.mod, m.dir), m.path("go.sum"): string(next.sum)}
-	if ofWorkspace {
-		work, err := m.work.fitted(next.mod, !next.checking)
-		if err != nil {
-			return nil, err
+		if !same && !save {
+			return nil, fmt.Errorf("%s was changed by hand or is out of date, and vendoring again would replace it: "+
+				"save any change of yours, run `go %s vendor`, and repeat this", filepath.Join(vendorDir(v.root), name), v.command())
 		}
-		root, gowork, args[0] = m.work.dir(), m.work.path, "work"
-		texts = map[string]string{
-			filepath.Join(m.work.self, "go.mod"): texts[m.path("go.mod")], filepath.Join(m.work.self, "go.sum"): string(next.sum),
-			gowork: redirect(work, root),
+		if !same {
+			toSave = append(toSave, name)
 		}
 	}
-	if _, err := runWithOverlay(ctx, root, gowork, texts, args...); err != nil {
-		return nil, err
+	return toSave, nil
+}
+
+func (v vendor) command() string {
+	if v.gowork == "off" {
+		return "mod"
 	}
-	if files, err = forkdir.ReadFiles(out); err == nil && next.into != "" {
-		files[vendorList] = []byte(strings.ReplaceAll(string(files[vendorList]), standIn, relative(root, next.into)))
+	return "work"
+}
+
+// draft has the go command vendor into out, and reports whether that has another fork or other modules.
+func (v vendor) draft(ctx context.Context, out string, flags ...string) (differs bool, err error) {
+	_, err = runGo(ctx, v.root, v.gowork, "-mod=readonly", append([]string{v.command(), "vendor", "-o", out}, flags...)...)
+	if err != nil && (strings.Contains(err.Error(), "updates to go.") || strings.Contains(err.Error(), "missing go.sum entry")) {
+		return false, fmt.Errorf("%s %w", vendorDir(v.root), errUntidy)
+	} else if err != nil {
+		return false, fmt.Errorf("cannot bring %s up to date: %w: mend that, and repeat this", vendorDir(v.root), err)
 	}
-	return files, err
+	files, err := forkdir.ReadFiles(out)
+	return !maps.Equal(ourPart(v.files), ourPart(files)), err
 }
 
 // ourPart returns the hashes of the vendored files that the fork decides.
-func ourPart(vendor forkdir.Files) map[string]string {
+func ourPart(files forkdir.Files) map[string]string {
 	hashes := map[string]string{}
-	for name, content := range vendor {
-		if name == vendorList || isOurs(name) && !forkdir.IsLitter(name) {
+	for name, content := range files {
+		ours := strings.HasPrefix(name, gvisorModule+"/") || strings.HasPrefix(name, libraryModule+"/")
+		if name == vendorList || ours && !forkdir.IsLitter(name) {
 			hashes[name] = forkdir.Hash(content)
 		}
 	}
 	return hashes
 }
 
-func isOurs(name string) bool {
-	return slices.ContainsFunc(ourModules, func(module string) bool { return strings.HasPrefix(name, module+"/") })
+// update vendors again if that is due, and returns lines for the user.
+// It calls protect before it deletes anything.
+func (v vendor) update(ctx context.Context, protect func() error, flags ...string) (notes string, err error) {
+	differs, err := v.draft(ctx, draftDir(v.root), flags...)
+	if errors.Is(err, errUntidy) {
+		notes, err = "\n"+err.Error(), nil
+	}
+	if err == nil && differs {
+		notes, err = "\nupdated "+vendorDir(v.root), protect()
+	}
+	if err != nil || !differs {
+		return notes, errors.Join(err, os.RemoveAll(draftDir(v.root)))
+	}
+	// The go command makes no directory if there is nothing to vendor.
+	if err := os.MkdirAll(draftDir(v.root), 0o755); err != nil {
+		return "", err
+	}
+	// The list goes first, which tells recoverVendor that the rest is to go.
+	if err := os.Remove(filepath.Join(vendorDir(v.root), vendorList)); err != nil {
+		return "", err
+	}
+	return notes, replaceVendor(v.root)
 }
 
-// listing returns the line of each module in modules.txt, and its packages.
-func listing(vendor forkdir.Files) (modules map[string]string, packages map[string]bool) {
-	modules, packages = map[string]string{}, map[string]bool{}
-	for line := range strings.Lines(string(vendor[vendorList])) {
-		switch words := strings.Fields(line); {
-		case len(words) == 1:
-			packages[words[0]] = true
-		case len(words) > 1 && words[0] == "#" && modules[words[1]] == "":
-			modules[words[1]] = strings.Join(words[2:], " ")
-		}
+// replaceVendor deletes the old directory, as overlayfs cannot rename one that a Dockerfile has copied.
+func replaceVendor(root string) error {
+	if err := os.RemoveAll(vendorDir(root)); err != nil {
+		return err
 	}
-	return modules, packages
+	return os.Rename(draftDir(root), vendorDir(root))
 }
 
-// keptFiles returns the old files that the change has no cause to touch, as they may have been edited.
-func keptFiles(old, next forkdir.Files) (kept []string) {
-	oldModules, oldPackages := listing(old)
-	newModules, newPackages := listing(next)
-	for name := range old {
-		module := path.Dir(name)
-		for module != "." && oldModules[module] == "" {
-			module = path.Dir(module)
-		}
-		dropped := oldPackages[path.Dir(name)] && !newPackages[path.Dir(name)]
-		if name != vendorList && !isOurs(name) && oldModules[module] == newModules[module] && !dropped {
-			kept = append(kept, name)
-		}
+// recoverVendor deals with the draft of an interrupted update. The go command writes the list last.
+func recoverVendor(root string) error {
+	if exists(filepath.Join(draftDir(root), vendorList)) && !exists(filepath.Join(vendorDir(root), vendorList)) {
+		return replaceVendor(root)
 	}
-	return kept
-}
-
-// editedFork returns the vendored files of the fork whose content is neither in the
-// directory that they were vendored from, nor in the next vendor directory.
-func editedFork(root string, old, next forkdir.Files) (edited []string) {
-	modules, _ := listing(old)
-	for _, name := range slices.Sorted(maps.Keys(old)) {
-		for _, module := range ourModules {
-			inModule, ours := strings.CutPrefix(name, module+"/")
-			_, dir, replaced := strings.Cut(modules[module], "=> ")
-			if !ours || !replaced || forkdir.IsLitter(name) {
-				continue
-			}
-			source, _ := os.ReadFile(filepath.Join(absolute(root, dir), inModule))
-			if hash := forkdir.Hash(old[name]); hash != forkdir.Hash(source) && hash != forkdir.Hash(next[name]) {
-				edited = append(edited, name)
-			}
-		}
-	}
-	return edited
-}
-
-// refuseEditedStock finds a change by hand to the vendored gVisor, if that is the unpatched upstream.
-func refuseEditedStock(dir string, vendor forkdir.Files, upstream gotool.Source) error {
-	if modules, _ := listing(vendor); upstream.Dir == "" || modules[gvisorModule] != upstream.Version {
-		return nil
-	}
-	for _, name := range slices.Sorted(maps.Keys(vendor)) {
-		if inModule, ok := strings.CutPrefix(name, gvisorModule+"/"); ok && !forkdir.IsLitter(name) {
-			if stock, _ := os.ReadFile(filepath.Join(upstream.Dir, inModule)); forkdir.Hash(stock) != forkdir.Hash(vendor[name]) {
-				return fmt.Errorf("%s was changed by hand, and the fork would replace it: save the change and run `go mod vendor`", filepath.Join(dir, name))
-			}
-		}
-	}
-	return nil
+	return os.RemoveAll(draftDir(root))
 }

@@ -9,6 +9,8 @@ import (
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
 )
 
+const vendoredTCP = "vendor/gvisor.dev/gvisor/pkg/tcpip/transport/tcp/snd.go"
+
 // wantVendored fails unless the go command would leave vendor as it is.
 func wantVendored(t *testing.T, dir, command string) {
 	t.Helper()
@@ -17,11 +19,17 @@ func wantVendored(t *testing.T, dir, command string) {
 	wantFiles(t, "against the go command's", filepath.Join(dir, "vendor"), snapshot(fresh))
 }
 
-func TestVendorFollowsTheFork(t *testing.T) {
+func newVendoredModule(t *testing.T) string {
 	dir := newModule(t, plainModule)
 	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
 	goIn(t, dir, "mod tidy")
 	goIn(t, dir, "mod vendor")
+	return dir
+}
+
+func TestVendorFollowsTheFork(t *testing.T) {
+	t.Parallel()
+	dir := newVendoredModule(t)
 	before := snapshot(dir)
 	for _, place := range []Place{{}, thirdParty} {
 		apply(t, dir, place)
@@ -30,7 +38,6 @@ func TestVendorFollowsTheFork(t *testing.T) {
 	}
 	goIn(t, dir, "mod tidy")
 	must.Succeed(t, errorOf(Check(t.Context(), dir)))
-	const vendoredTCP, other = "vendor/gvisor.dev/gvisor/pkg/tcpip/transport/tcp/snd.go", "vendor/golang.org/x/time/rate/rate.go"
 	must.WriteFile(t, dir, vendoredTCP, "package tcp\n")
 	must.FailWith(t, errorOf(Check(t.Context(), dir)), "vendor does not match")
 	must.WriteFile(t, dir, "vendor/"+libraryModule+"/NOTES", "mine")
@@ -43,20 +50,32 @@ func TestVendorFollowsTheFork(t *testing.T) {
 	}
 	wantFiles(t, "in the cache", saved+"/"+libraryModule, forkdir.Files{"NOTES": []byte("mine")})
 	wantFiles(t, "in the cache", saved+"/"+gvisorModule, forkdir.Files{"pkg/tcpip/transport/tcp/snd.go": []byte("package tcp\n")})
+}
 
-	must.WriteFile(t, dir, vendoredTCP, "package tcp\n")
-	must.FailWith(t, errorOf(Apply(t.Context(), dir, thirdParty)), "changed by hand")
-	must.WriteFile(t, dir, vendoredTCP, string(before[vendoredTCP]))
-	must.WriteFile(t, dir, other, "package rate\n")
-	must.WriteFile(t, dir, "vendor/README", "mine")
-	apply(t, dir, thirdParty)
-	if got := must.ReadFile(t, dir, other) + must.ReadFile(t, dir, "vendor/README"); !strings.HasSuffix(got, "rate\nmine") {
-		t.Errorf("the user's files in vendor are now %.100q", got)
+func TestEditInVendorThatWouldBeLostIsRefused(t *testing.T) {
+	t.Parallel()
+	dir := newVendoredModule(t)
+	for _, name := range []string{vendoredTCP, "vendor/golang.org/x/time/rate/rate.go", "vendor/README"} {
+		must.WriteFile(t, dir, name, "mine")
+		before := snapshot(dir)
+		must.FailWith(t, errorOf(Apply(t.Context(), dir, Place{})), name+" was changed by hand")
+		wantFiles(t, "after the refusal", dir, before)
+		goIn(t, dir, "mod vendor")
 	}
+
+	// Once vendor has the fork, the edit is in no danger until remove.
+	apply(t, dir, Place{})
+	must.WriteFile(t, dir, "vendor/README", "mine")
+	before := snapshot(dir)
+	apply(t, dir, Place{})
+	must.Succeed(t, errorOf(Check(t.Context(), dir)))
+	must.FailWith(t, errorOf(Remove(t.Context(), dir)), "README was changed by hand")
+	wantFiles(t, "after apply and remove", dir, before)
 }
 
 // While gVisor is replaced, go get cannot see what its new version requires.
 func TestVendorWaitsForTidyAfterAnUpdateOfGVisor(t *testing.T) {
+	t.Parallel()
 	dir := newModule(t, strings.Replace(plainModule, supported[0], supported[2], 1))
 	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
 	apply(t, dir, thirdParty)

@@ -1,6 +1,7 @@
 package adopt
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -38,13 +39,16 @@ func workPath(ctx context.Context, dir string) (string, error) {
 // openWorkspace returns nil if no workspace uses the module.
 func openWorkspace(ctx context.Context, root string) (w *workspace, err error) {
 	w = &workspace{}
-	if w.path, err = workPath(ctx, root); err != nil || w.path == "" {
+	w.path, err = workPath(ctx, root)
+	if err != nil || w.path == "" {
 		return nil, err
 	}
-	if w.text, err = os.ReadFile(w.path); err != nil {
+	w.text, err = os.ReadFile(w.path)
+	if err != nil {
 		return nil, err
 	}
-	if w.current, err = gomod.ParseWork(w.path, w.text); err != nil {
+	w.current, err = gomod.ParseWork(w.path, w.text)
+	if err != nil {
 		return nil, err
 	}
 	var others, drop []string
@@ -115,7 +119,8 @@ func (w *workspace) fitted(mod modFile, prefer bool) (modFile, error) {
 	for _, path := range ourModules {
 		var choice string
 		if dirs := w.forks(mod, path); err == nil && len(dirs) > 1 && replacement(w.own, path) == nil {
-			if choice = ourDir(w.current, path); prefer || !slices.Contains(dirs, choice) {
+			choice = ourDir(w.current, path)
+			if prefer || !slices.Contains(dirs, choice) {
 				choice = dirs[0]
 			}
 			fitted, err = fitted.Append(gomod.Mark("replace "+path+" => "+modfile.AutoQuote(w.spell(choice)), ""))
@@ -171,31 +176,19 @@ func (w *workspace) try(ctx context.Context, draft modFile, args ...string) (str
 		text = fmt.Appendf(text, "replace %q %s => %q %s\n", r.Old.Path, r.Old.Version, to, r.New.Version)
 	}
 	sum, _ := os.ReadFile(w.path + ".sum") // it is optional
-	scratch, err := scratchDir(forkdir.Files{"go.work": text, "go.work.sum": sum})
-	if err != nil {
-		return "", err
-	}
-	defer os.RemoveAll(scratch)
-	return runWithOverlay(ctx, w.self, filepath.Join(scratch, "go.work"), overlay, args...)
-}
-
-// runWithOverlay runs a go command that reads the given texts in place of the files at their paths.
-func runWithOverlay(ctx context.Context, dir, gowork string, texts map[string]string, args ...string) (string, error) {
 	scratch, err := scratchDir(nil)
 	if err != nil {
 		return "", err
 	}
 	defer os.RemoveAll(scratch)
-	files, paths := forkdir.Files{}, map[string]string{}
-	for path, text := range texts {
-		name := fmt.Sprint(len(files))
-		files[name], paths[path] = []byte(text), filepath.Join(scratch, name)
+	files, paths := forkdir.Files{"go.work": text, "go.work.sum": sum}, map[string]string{}
+	for path, mod := range overlay {
+		name := fmt.Sprint(len(paths))
+		files[name], paths[path] = []byte(mod), filepath.Join(scratch, name)
 	}
-	if files["overlay"], err = json.Marshal(map[string]any{"Replace": paths}); err != nil {
+	files["overlay"], err = json.Marshal(map[string]any{"Replace": paths})
+	if err := cmp.Or(err, files.Write(scratch)); err != nil {
 		return "", err
 	}
-	if err := files.Write(scratch); err != nil {
-		return "", err
-	}
-	return runGo(ctx, dir, gowork, fmt.Sprintf(`-mod=readonly "-overlay=%s/overlay"`, scratch), args...)
+	return runGo(ctx, w.self, filepath.Join(scratch, "go.work"), fmt.Sprintf(`-mod=readonly "-overlay=%s/overlay"`, scratch), args...)
 }

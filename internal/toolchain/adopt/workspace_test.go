@@ -10,7 +10,6 @@ import (
 
 // newWorkspace has the modules a and b. Module a imports b, which is not published.
 func newWorkspace(t *testing.T) (root, a, b string) {
-	t.Setenv("GOWORK", "")
 	root = t.TempDir()
 	must.WriteFile(t, root, "go.work", "go 1.25.5\n\nuse ./a\n\nuse ./b // mine\n")
 	for name, pkg := range map[string]string{"a": "tcpip/link/muxed", "b": "tcpip/link/waitable"} {
@@ -25,6 +24,7 @@ func newWorkspace(t *testing.T) (root, a, b string) {
 }
 
 func TestWorkspaceBuildsAsItsModulesComeAndGo(t *testing.T) {
+	t.Parallel()
 	root, a, b := newWorkspace(t)
 	goIn(t, root, "work vendor")
 	before := snapshot(root)
@@ -43,9 +43,6 @@ func TestWorkspaceBuildsAsItsModulesComeAndGo(t *testing.T) {
 	must.WriteFile(t, root, "go.work", string(before["go.work"]))
 	must.FailWith(t, errorOf(Check(t.Context(), a)), "go.work does not fit")
 	must.WriteFile(t, root, "go.work", work)
-	t.Setenv("GOWORK", "off")
-	must.Succeed(t, errorOf(Check(t.Context(), b)))
-	t.Setenv("GOWORK", "")
 
 	must.Succeed(t, errorOf(Remove(t.Context(), a)))
 	wantPatched(t, a, true)
@@ -54,7 +51,16 @@ func TestWorkspaceBuildsAsItsModulesComeAndGo(t *testing.T) {
 	wantFiles(t, "after remove", root, before)
 }
 
+// The copy has the packages of the whole workspace, which are more than the module needs alone.
+func TestCopyFromAWorkspacePassesTheCheckOutsideIt(t *testing.T) {
+	_, _, b := newWorkspace(t)
+	apply(t, b, thirdParty)
+	t.Setenv("GOWORK", "off")
+	must.Succeed(t, errorOf(Check(t.Context(), b)))
+}
+
 func TestWorkspaceWithAnotherGVisorIsRefused(t *testing.T) {
+	t.Parallel()
 	_, a, b := newWorkspace(t)
 	goIn(t, a, "mod edit -require "+gvisorModule+"@"+supported[2])
 	must.FailWith(t, errorOf(Apply(t.Context(), a, thirdParty)), "go get "+gvisorModule+"@"+supported[0])
@@ -63,6 +69,7 @@ func TestWorkspaceWithAnotherGVisorIsRefused(t *testing.T) {
 }
 
 func TestWorkspaceThatUsesTheCopyIsToldToDropIt(t *testing.T) {
+	t.Parallel()
 	root, a, _ := newWorkspace(t)
 	apply(t, a, thirdParty)
 	goIn(t, root, "work use -r .")

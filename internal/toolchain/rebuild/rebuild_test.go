@@ -19,12 +19,16 @@ import (
 
 const probePackage = "./testdata/probe"
 
+// probeFlags leave the path of this package alone in the probe, which finds its source by it.
+// With -trimpath=false, all of gVisor would be compiled once more.
+var probeFlags = []string{"-trimpath", "-gcflags=" + packagePath + "=-trimpath=/none", "-tags=probe"}
+
 // buildProbe links the probe with unpatched gVisor, as a plain go build does.
 func buildProbe(t *testing.T, flags ...string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "probe")
 	_, err := gotool.Run(t.Context(), ".", nil,
-		slices.Concat([]string{"build", "-trimpath=false", "-buildvcs=false", "-tags=probe", "-o", path}, flags, []string{probePackage})...)
+		slices.Concat([]string{"build", "-buildvcs=false", "-o", path}, probeFlags, flags, []string{probePackage})...)
 	must.Succeed(t, err)
 	return path
 }
@@ -60,45 +64,44 @@ func (o outcome) wantRefusal(t *testing.T, cause string) {
 }
 
 func TestCommandRebuildsOnceAndKeepsWhatItWasGiven(t *testing.T) {
+	t.Parallel()
 	probe := buildProbe(t)
 	cacheDir := cachetest.PrivateDir(t)
-	t.Setenv(cache.Env, cacheDir)
-	wantPatchedRun := func(notice string) {
+	env := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, cache.Env+"=") || strings.HasPrefix(v, "PATH=") })
+	withoutGo := slices.Concat(env, []string{cache.Env + "=" + cacheDir})
+	withGo := slices.Concat(withoutGo, []string{"PATH=" + os.Getenv("PATH")})
+	wantPatchedRun := func(env []string, notice string) {
 		t.Helper()
-		got := runProbe(t, probe, os.Environ())
+		got := runProbe(t, probe, env)
 		if got.status != 7 || !strings.Contains(got.stderr, notice) || strings.Count(got.stderr, "\n") != 1 {
 			t.Fatalf("got status %d and stderr %q, want 7 and one line with %q", got.status, got.stderr, notice)
 		}
 		// The report is not printed, as the environment may hold secrets.
-		if got.report != fmt.Sprintf(`true true ["two words" "" "-x"] %q "input"`, os.Environ()) {
+		if got.report != fmt.Sprintf(`true true ["two words" "" "-x"] %q "input"`, env) {
 			t.Error("the program is unpatched, or its arguments, environment or input changed")
 		}
 	}
 
-	path := os.Getenv("PATH")
-	t.Setenv("PATH", "")
-	runProbe(t, probe, os.Environ()).wantRefusal(t, "install Go")
-
-	t.Setenv("PATH", path)
-	wantPatchedRun("rebuilding probe")
-
-	t.Setenv("PATH", "")
-	wantPatchedRun("as rebuilt")
+	runProbe(t, probe, withoutGo).wantRefusal(t, "install Go")
+	wantPatchedRun(withGo, "rebuilding probe")
+	wantPatchedRun(withoutGo, "as rebuilt")
 
 	must.Succeed(t, os.Chmod(cacheDir, 0o777))
-	runProbe(t, probe, os.Environ()).wantRefusal(t, "other users can write "+cacheDir)
+	runProbe(t, probe, withoutGo).wantRefusal(t, "other users can write "+cacheDir)
 }
 
 func TestRebuiltProgramNeverRebuilds(t *testing.T) {
+	t.Parallel()
 	probe := buildProbe(t, "-ldflags=-X "+packagePath+".rebuilt=true")
 	runProbe(t, probe, os.Environ()).wantRefusal(t, "unpatched too")
 }
 
 func TestPlainGoTestRunsPatched(t *testing.T) {
-	t.Setenv(cache.Env, cachetest.PrivateDir(t))
+	t.Parallel()
+	env := []string{cache.Env + "=" + cachetest.PrivateDir(t)}
 	goTest := func(args ...string) (string, error) {
-		return gotool.Run(t.Context(), ".", nil,
-			slices.Concat([]string{"test", "-trimpath=false", "-vet=off", "-tags=probe", "-v", probePackage}, args)...)
+		return gotool.Run(t.Context(), ".", env,
+			slices.Concat([]string{"test"}, probeFlags, []string{"-vet=off", "-v", probePackage}, args)...)
 	}
 
 	// A cached result would outlive a change to the glue.

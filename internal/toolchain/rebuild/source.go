@@ -34,7 +34,8 @@ func findSource(ctx context.Context, module debug.Module) (root string, err erro
 	case err == nil:
 		return root, nil
 	case module.Sum != "": // go install fetched the module, perhaps for another user
-		if root, err = gotool.Download(ctx, module.Path, module.Version); err == nil {
+		root, err = gotool.Download(ctx, module.Path, module.Version)
+		if err == nil {
 			root, err = filepath.EvalSymlinks(root)
 		}
 		if err != nil {

@@ -45,29 +45,27 @@ type Source struct {
 // Files holds content by path, with forward slashes.
 type Files map[string][]byte
 
-// Files returns the directory's content, with the given packages of gVisor.
+// Files returns the directory's content but for its manifest, with the given packages of gVisor.
 func (s Source) Files(packages []string) (Files, error) {
 	files := Files{
 		"README.md":      fmt.Appendf(nil, readme, s.Version),
 		".gitattributes": []byte("# Git must not convert line ends here.\n* -text\n"),
 		".gitignore":     []byte("# The build needs every file here, whatever the repository ignores.\n!*\n.DS_Store\n.*.sw?\n*~\n"),
 	}
-	names, err := namesIn(os.DirFS(s.Patched), packages)
+	patched, err := readPackages(os.DirFS(s.Patched), packages)
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range names {
-		after, err := os.ReadFile(filepath.Join(s.Patched, name))
-		if err != nil {
-			return nil, err
-		}
+	for _, name := range slices.Sorted(maps.Keys(patched)) {
+		after := patched[name]
 		before, err := os.ReadFile(filepath.Join(s.Upstream, name))
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
 		if err == nil && !bytes.Equal(before, after) {
 			// A hook is one line, and a team's gofmt would report or rewrite that.
-			if after, err = gofmt.Source(append([]byte(notice), after...)); err != nil {
+			after, err = gofmt.Source(append([]byte(notice), after...))
+			if err != nil {
 				return nil, fmt.Errorf("formatting the patched %s: %w", name, err)
 			}
 			files[diffName] = append(files[diffName], udiff.Unified("a/"+name, "b/"+name, string(before), string(after))...)
@@ -85,14 +83,14 @@ func (s Source) Files(packages []string) (Files, error) {
 			}
 		}
 	}
-	files[manifestName] = formatManifest(s.Version, files)
 	return files, nil
 }
 
-var embedDirective = regexp.MustCompile(`(?m)^//go:embed (.*)`)
+// With \n in place of ^, the search can skip ahead, and is many times faster.
+var embedDirective = regexp.MustCompile(`\n//go:embed (.*)`)
 
-// namesIn returns, in order, the files that packages need to build, and the licences above them.
-func namesIn(tree fs.FS, packages []string) ([]string, error) {
+// readPackages returns the files that packages need to build, and the licences above them.
+func readPackages(tree fs.FS, packages []string) (Files, error) {
 	patterns := []string{"go.mod"}
 	for _, pkg := range packages {
 		patterns = append(patterns, path.Join(pkg, "*"))
@@ -104,7 +102,7 @@ func namesIn(tree fs.FS, packages []string) ([]string, error) {
 		}
 	}
 	slices.Sort(patterns)
-	names := map[string]bool{}
+	files := Files{}
 	for patterns = slices.Compact(patterns); len(patterns) > 0; patterns = patterns[1:] {
 		matches, err := fs.Glob(tree, patterns[0])
 		if err != nil {
@@ -113,14 +111,14 @@ func namesIn(tree fs.FS, packages []string) ([]string, error) {
 		for _, name := range matches {
 			if info, err := fs.Stat(tree, name); err != nil {
 				return nil, err
-			} else if names[name] || info.IsDir() || strings.HasSuffix(name, "_test.go") {
+			} else if files[name] != nil || info.IsDir() || strings.HasSuffix(name, "_test.go") {
 				continue
 			}
-			names[name] = true
 			content, err := fs.ReadFile(tree, name)
 			if err != nil {
 				return nil, err
 			}
+			files[name] = content
 			for _, directive := range embedDirective.FindAllSubmatch(content, -1) {
 				for pattern := range strings.FieldsSeq(string(directive[1])) {
 					patterns = append(patterns, path.Join(path.Dir(name), pattern))
@@ -128,21 +126,7 @@ func namesIn(tree fs.FS, packages []string) ([]string, error) {
 			}
 		}
 	}
-	return slices.Sorted(maps.Keys(names)), nil
-}
-
-// Write creates the files below dir.
-func (f Files) Write(dir string) error {
-	for name, content := range f {
-		file := filepath.Join(dir, name)
-		if err := os.MkdirAll(filepath.Dir(file), 0o755); err != nil {
-			return err
-		}
-		if err := os.WriteFile(file, content, 0o644); err != nil {
-			return err
-		}
-	}
-	return nil
+	return files, nil
 }
 
 // ReadFiles reads all below dir but directories. It follows no link, and gives no content for one.

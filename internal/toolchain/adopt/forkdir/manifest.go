@@ -30,10 +30,23 @@ func Hash(content []byte) string {
 	return hex.EncodeToString(sum[:])
 }
 
-func formatManifest(version string, files Files) []byte {
+// AddManifest lists the files as they are now. The version is that of gVisor.
+func (f Files) AddManifest(version string) { f[manifestName] = formatManifest(version, f.hashes()) }
+
+func (f Files) hashes() map[string]string {
+	hashes := map[string]string{}
+	for name, content := range f {
+		hashes[name] = Hash(content)
+	}
+	return hashes
+}
+
+func formatManifest(version string, hashes map[string]string) []byte {
 	text := fmt.Appendf(nil, "%s %s\ngvisor %s\n", formatKey, format, version)
-	for _, name := range slices.Sorted(maps.Keys(files)) {
-		text = fmt.Appendf(text, "%s  %s\n", Hash(files[name]), name)
+	for _, name := range slices.Sorted(maps.Keys(hashes)) {
+		if name != manifestName {
+			text = fmt.Appendf(text, "%s  %s\n", hashes[name], name)
+		}
 	}
 	return text
 }

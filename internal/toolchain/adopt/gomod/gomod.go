@@ -113,7 +113,8 @@ func (f File) RaiseGo() (File, error) {
 // Strip undoes Append and RaiseGo, wherever the go command has since moved their lines.
 func (f File) Strip() (stripped File, err error) {
 	if line := f.unmarkedRequire(); line != nil {
-		if f, err = f.delete(line); err != nil {
+		f, err = f.delete(line)
+		if err != nil {
 			return File{}, err
 		}
 	}
