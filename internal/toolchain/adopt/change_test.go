@@ -25,7 +25,12 @@ func stopAfter(t *testing.T, n int, m module, next state) {
 // Each command has four steps here: the copy, go.work, go.mod and vendor.
 func TestSecondRunFinishesWhatWasStoppedAfterAnyStep(t *testing.T) {
 	t.Parallel()
-	root, a, _ := newWorkspace(t)
+	root := t.TempDir()
+	a := filepath.Join(root, "a")
+	must.Succeed(t, os.Rename(newModule(t, plainModule), a))
+	must.WriteFile(t, a, "a.go", importing("bits"))
+	goIn(t, a, "mod tidy")
+	must.WriteFile(t, root, "go.work", "go 1.25.5\n\nuse ./a\n")
 	goIn(t, root, "work vendor")
 	before := snapshot(root)
 	want := must.Get(must.Get(open(t.Context(), a)).plan(t.Context(), filepath.Join(a, copyDir), nil))
@@ -47,7 +52,7 @@ func TestSecondRunFinishesWhatWasStoppedAfterAnyStep(t *testing.T) {
 
 func TestSecondRunFinishesAHalfReplacedVendor(t *testing.T) {
 	t.Parallel()
-	dir := newVendoredModule(t)
+	dir := newVendoredModule(t, "bits")
 	apply(t, dir, Place{})
 	applied := snapshot(dir)
 	for how, stop := range map[string]func(){

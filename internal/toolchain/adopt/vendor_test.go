@@ -19,9 +19,10 @@ func wantVendored(t *testing.T, dir, command string) {
 	wantFiles(t, "against the go command's", filepath.Join(dir, "vendor"), snapshot(fresh))
 }
 
-func newVendoredModule(t *testing.T) string {
+// Tests that need no TCP import bits, which makes vendor a few files in place of hundreds.
+func newVendoredModule(t *testing.T, pkg string) string {
 	dir := newModule(t, plainModule)
-	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
+	must.WriteFile(t, dir, "a.go", importing(pkg))
 	goIn(t, dir, "mod tidy")
 	goIn(t, dir, "mod vendor")
 	return dir
@@ -29,7 +30,7 @@ func newVendoredModule(t *testing.T) string {
 
 func TestVendorFollowsTheFork(t *testing.T) {
 	t.Parallel()
-	dir := newVendoredModule(t)
+	dir := newVendoredModule(t, "tcpip/transport/tcp")
 	before := snapshot(dir)
 	for _, place := range []Place{{}, thirdParty} {
 		apply(t, dir, place)
@@ -54,8 +55,8 @@ func TestVendorFollowsTheFork(t *testing.T) {
 
 func TestEditInVendorThatWouldBeLostIsRefused(t *testing.T) {
 	t.Parallel()
-	dir := newVendoredModule(t)
-	for _, name := range []string{vendoredTCP, "vendor/golang.org/x/time/rate/rate.go", "vendor/README"} {
+	dir := newVendoredModule(t, "bits")
+	for _, name := range []string{"vendor/" + gvisorModule + "/LICENSE", "vendor/golang.org/x/exp/constraints/constraints.go", "vendor/README"} {
 		must.WriteFile(t, dir, name, "mine")
 		before := snapshot(dir)
 		must.FailWith(t, errorOf(Apply(t.Context(), dir, Place{})), name+" was changed by hand")

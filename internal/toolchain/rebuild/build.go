@@ -70,11 +70,7 @@ func newBuild(info *debug.BuildInfo, verb ...string) build {
 // program returns the path of the patched program, and builds it if the cache
 // does not have it. It tells the user which of the two it does.
 func (b build) program(ctx context.Context, user io.Writer) (string, error) {
-	source, err := findSource(ctx, b.module)
-	if err != nil {
-		return "", err
-	}
-	key, err := b.key(source)
+	source, key, err := b.locate(ctx)
 	if err != nil {
 		return "", err
 	}
@@ -93,19 +89,23 @@ func (b build) program(ctx context.Context, user io.Writer) (string, error) {
 	return filepath.Join(dir, b.name), nil
 }
 
-// key covers the running program, and the source too: the glue, and all that
-// only the glue calls, leave no trace in an unpatched program.
-func (b build) key(source string) (string, error) {
+// locate returns the source, and the key in the cache. That covers the running program and the
+// source too: the glue, and all that only the glue calls, leave no trace in an unpatched program.
+func (b build) locate(ctx context.Context) (source, key string, err error) {
+	source, err = findSource(ctx, b.module)
+	if err != nil {
+		return "", "", err
+	}
 	self, err := os.Executable()
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	program, err := hashFile(self)
 	if err != nil {
-		return "", err
+		return "", "", err
 	}
 	code, err := hashSource(source)
-	return cache.Key(slices.Concat([]string{program, code, b.pkg}, b.args, b.env)...), err
+	return source, cache.Key(slices.Concat([]string{program, code, b.pkg}, b.args, b.env)...), err
 }
 
 func (b build) run(ctx context.Context, source, output string) error {

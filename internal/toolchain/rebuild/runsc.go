@@ -31,11 +31,7 @@ func Runsc(ctx context.Context, progress func(line string)) (string, error) {
 	}
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	source, err := findSource(ctx, b.module)
-	if err != nil {
-		return "", err
-	}
-	key, err := b.key(source)
+	source, key, err := b.locate(ctx)
 	if err != nil {
 		return "", err
 	}
