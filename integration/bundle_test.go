@@ -61,12 +61,12 @@ func newBundle(t *testing.T, runtime, annotation string, args ...string) *bundle
 // pythonBundle passes over any launcher, which is slow in a sandbox.
 func pythonBundle(t *testing.T, runtime, annotation string, args ...string) *bundle {
 	t.Helper()
-	python := strings.TrimSpace(newHost(t).run("python3", "-c", "import sys; print(sys.executable)"))
+	python := strings.TrimSpace(newHost(t).Run("python3", "-c", "import sys; print(sys.executable)"))
 	return newBundle(t, runtime, annotation, append([]string{python}, args...)...)
 }
 
 func (b *bundle) runtime(args ...string) *exec.Cmd {
-	cmd := b.command(b.program, append(b.flags, args...)...)
+	cmd := b.Command(b.program, append(b.flags, args...)...)
 	cmd.Dir = b.dir
 	return cmd
 }
@@ -74,7 +74,7 @@ func (b *bundle) runtime(args ...string) *exec.Cmd {
 // call runs a command of the runtime that must succeed, and returns its output.
 func (b *bundle) call(args ...string) string {
 	b.t.Helper()
-	return b.run(b.program, append(b.flags, args...)...)
+	return b.Run(b.program, append(b.flags, args...)...)
 }
 
 // output runs the container to its end.
@@ -97,7 +97,7 @@ func (b *bundle) launch(args ...string) (printed func() string) {
 	})
 	cmd := b.runtime(append(args, "--detach", bundleID)...)
 	cmd.Stdout, cmd.Stderr = log, log
-	check(b.t, b.do(cmd.Run))
+	b.Must(cmd.Run)
 	return printed
 }
 

@@ -18,10 +18,11 @@ func (h *host) tshark(capture, filter string, fields ...string) []string {
 	for _, field := range fields {
 		args = append(args, "-e", field)
 	}
-	return strings.FieldsFunc(h.run("tshark", args...), func(r rune) bool { return r == '\n' })
+	return strings.FieldsFunc(h.Run("tshark", args...), func(r rune) bool { return r == '\n' })
 }
 
 func TestTsharkDecodesTheUTOValue(t *testing.T) {
+	t.Parallel()
 	capture := filepath.Join(t.TempDir(), "uto.pcap")
 	p := newPair(t, "--uto 1h --pcap "+capture, "--uto 3d")
 	p.exchange()
@@ -38,7 +39,8 @@ func TestTsharkDecodesTheUTOValue(t *testing.T) {
 		clientIP + " 0 0 3600", clientIP + " 1 0 3600",
 		serverIP + " 0 1 4320", serverIP + " 1 1 4320",
 	}
-	if got = slices.Compact(got); !slices.Equal(got, want) {
+	got = slices.Compact(got)
+	if !slices.Equal(got, want) {
 		t.Errorf("UTO options = %q, want %q", got, want)
 	}
 }
@@ -63,6 +65,7 @@ func lmdrOption(t *testing.T, text string) string {
 
 // The draft's figure 3 starts with A's counter at 5 and B's at 3. Then B moves.
 func TestLMDRExchangeIsTheDraftsFigure3(t *testing.T) {
+	t.Parallel()
 	capture := filepath.Join(t.TempDir(), "lmdr.pcap")
 	p := newPair(t, "--lmdr", "--lmdr --pcap "+capture)
 	a, b := p.client, p.server

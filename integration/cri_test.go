@@ -17,12 +17,11 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/uto-stack/uto-stack/internal/netns"
 )
 
 func TestPodsUnderCRI(t *testing.T) {
 	n := newNode(t)
+	t.Parallel() // after the builds, which would slow the other tests
 
 	t.Run("a download outlives a cut", func(t *testing.T) {
 		n := node{n.in(t)}
@@ -38,9 +37,9 @@ func TestPodsUnderCRI(t *testing.T) {
 			t.Errorf("the client has %+v, want LMDR", got)
 		}
 
-		n.ip("link set pods down")
+		n.IP("link set pods down")
 		time.Sleep(2 * serverTimeout)
-		n.ip("link set pods up")
+		n.IP("link set pods up")
 		check(t, os.WriteFile(n.path("shared/resume"), nil, 0o644))
 		n.awaitFile("ended")
 		file, err := os.Open(n.path("shared/copy"))
@@ -130,10 +129,7 @@ disabled_plugins = ["io.containerd.internal.v1.opt"]
 	}, `mount -t tmpfs none /var/lib
 		ip link set lo up
 		PATH=$0/bin:$PATH exec containerd --config "$0/config.toml"`, n.dir)
-	namespace, err := netns.Enter(fmt.Sprintf("/proc/%d/ns/net", n.pid))
-	check(t, err)
-	t.Cleanup(namespace.Close)
-	n.host = &host{t: t, namespace: namespace}
+	n.host = enter(t, fmt.Sprintf("/proc/%d/ns/net", n.pid))
 	eventually(t, "containerd answers", func() bool { return n.request("RuntimeService/Version", object{}).Run() == nil })
 	// Pods outlive containerd.
 	t.Cleanup(func() {
@@ -156,11 +152,11 @@ func (n node) importImage() {
 	n.write("image.json", fmt.Sprintf(`{"os": "linux", "architecture": %q, "config": {"Env": ["PATH=/bin"], "Cmd": ["sleep", "600"]},
 		"rootfs": {"type": "layers", "diff_ids": ["sha256:%x"]}}`, runtime.GOARCH, sha256.Sum256(layer)))
 	n.write("manifest.json", fmt.Sprintf(`[{"Config": "image.json", "RepoTags": [%q], "Layers": ["base.tar"]}]`, podImage))
-	n.run("tar", "-C", n.dir, "-cf", n.path("image.tar"), "manifest.json", "image.json", "base.tar")
-	n.output(n.beside("ctr", "--address", n.path("containerd.sock"), "--namespace", "k8s.io",
+	n.Run("tar", "-C", n.dir, "-cf", n.path("image.tar"), "manifest.json", "image.json", "base.tar")
+	n.Output(n.beside("ctr", "--address", n.path("containerd.sock"), "--namespace", "k8s.io",
 		"images", "import", "--snapshotter", "native", n.path("image.tar")))
 	eventually(n.t, "CRI lists the image", func() bool {
-		return strings.Contains(n.output(n.request("ImageService/ListImages", object{})), podImage)
+		return strings.Contains(n.Output(n.request("ImageService/ListImages", object{})), podImage)
 	})
 }
 
@@ -179,7 +175,7 @@ type criAnswer struct {
 
 func (n node) call(method string, request object) (answer criAnswer) {
 	n.t.Helper()
-	check(n.t, json.Unmarshal([]byte(n.output(n.request("RuntimeService/"+method, request))), &answer))
+	check(n.t, json.Unmarshal([]byte(n.Output(n.request("RuntimeService/"+method, request))), &answer))
 	return answer
 }
 

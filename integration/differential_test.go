@@ -33,7 +33,7 @@ type office struct {
 
 func newOffice(t *testing.T) *office {
 	n := newInternet(t)
-	n.gateway.sysctl("ipv4/ping_group_range=65534 65534")
+	n.gateway.Sysctl("ipv4/ping_group_range=65534 65534")
 	n.gateway.serveAsUser(gatewayFlags)
 	l := n.addLaptop(3, "laptop.conf")
 	l.user = "me" // screen denies everything to a user named nobody
@@ -41,10 +41,10 @@ func newOffice(t *testing.T) *office {
 	o, keys := &office{laptop: l, inbox: l.usersDir()}, l.usersDir()
 
 	n.origin.serveSSH(keys, originIPv4, originIPv6)
-	l.run("install", "-D", "-o", "nobody", "-m", "600", "-t", filepath.Join(l.home, ".ssh"), filepath.Join(keys, "user"), filepath.Join(keys, "known_hosts"))
+	l.Run("install", "-D", "-o", "nobody", "-m", "600", "-t", filepath.Join(l.home, ".ssh"), filepath.Join(keys, "user"), filepath.Join(keys, "known_hosts"))
 	l.write(".ssh/config", "User nobody\nBatchMode yes\nLogLevel error\nAddressFamily inet\nIdentityFile ~/.ssh/user\n")
-	n.origin.daemon(n.origin.command("redis-server", "--save", "", "--protected-mode", "no", "--dir", keys), "Ready to accept")
-	web := n.origin.listen(":80")
+	n.origin.daemon(n.origin.Command("redis-server", "--save", "", "--protected-mode", "no", "--dir", keys), "Ready to accept")
+	web := n.origin.Listen(":80")
 	go func() {
 		_ = http.Serve(web, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if body, _ := io.ReadAll(r.Body); r.Method == http.MethodPut {
@@ -61,7 +61,7 @@ func (o *office) try(script string, sandboxed bool) outcome {
 	l, t := *o.laptop.machine, o.laptop.t
 	here := l.usersDir()
 	there := filepath.Join(o.inbox, filepath.Base(here))
-	l.run("install", "-d", "-o", "nobody", there)
+	l.Run("install", "-d", "-o", "nobody", there)
 	command := []string{"-C", here, "--default-signal", "TERM=xterm", "THERE=" + there}
 	if sandboxed {
 		command = append(command, binary, "run", "--wireguard", filepath.Join(l.home, "laptop.conf"), "--writable", ".", "--wait-all", "--")
@@ -76,11 +76,11 @@ func (o *office) try(script string, sandboxed bool) outcome {
 	check(t, terminal.Chown(ordinaryUser, ordinaryUser))
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = terminal, terminal, terminal
 	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Setctty = true, true
-	check(t, l.do(cmd.Start))
+	l.Must(cmd.Start)
 	check(t, terminal.Close())
 	shown, _ := io.ReadAll(screen) // Linux ends it with EIO.
 	const list = `cd "$0"; find . -name .git -prune -o -printf '%p %M %u %l\n' -type f -exec cksum {} \; | sort`
-	return outcome{fullScreen.ReplaceAllString(string(shown), ""), l.run("sh", "-c", list, here) + "on the origin:\n" + l.run("sh", "-c", list, there), exitCodeOf(cmd)}
+	return outcome{fullScreen.ReplaceAllString(string(shown), ""), l.Run("sh", "-c", list, here) + "on the origin:\n" + l.Run("sh", "-c", list, there), exitCodeOf(cmd)}
 }
 
 // Linux is the oracle. Each script of testdata/programs ends with status 42 if it has worked there.
@@ -94,7 +94,7 @@ func TestProgramsDoUnderRunWhatTheyDoOnTheKernel(t *testing.T) {
 		t.Run(script, func(t *testing.T) {
 			t.Parallel()
 			o := newOffice(t)
-			o.laptop.run("install", path, o.laptop.home)
+			o.laptop.Run("install", path, o.laptop.home)
 			want := o.try(script, false)
 			if want.status != 42 {
 				t.Fatalf("on the kernel: %v", want)

@@ -29,17 +29,18 @@ func (h *host) dissect(capture []byte, experimentID, filter string) []string {
 	check(t, os.Chown(dir, nobody, nobody))
 
 	var stdout strings.Builder
-	cmd := h.command("tshark", "-n", "-r", "capture", "-X", "lua_script:lmdr.lua", "-o", "lmdr.experiment_id:"+experimentID,
+	cmd := h.Command("tshark", "-n", "-r", "capture", "-X", "lua_script:lmdr.lua", "-o", "lmdr.experiment_id:"+experimentID,
 		"-Y", filter+" || _ws.lua.error", "-T", "fields", "-E", "separator=,", "-e", "ip.src", "-e", "lmdr.cntr", "-e", "lmdr.ecnt")
 	cmd.Dir, cmd.Env, cmd.Stdout = dir, []string{"HOME=" + dir}, &stdout
 	cmd.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
-	if stderr, err := h.finish(cmd); err != nil {
+	if stderr, err := h.Finish(cmd); err != nil {
 		t.Fatalf("%v: %v\n%s", cmd, err, stderr)
 	}
 	return slices.Compact(strings.Fields(stdout.String()))
 }
 
 func TestDissectorDecodesAMove(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		flags, id string
 		// offer is the option in a SYN, and tooLong the same with a byte more.

@@ -16,7 +16,7 @@ import (
 
 // runIn runs a command that must succeed, with env added to the environment,
 // and returns its standard output.
-func runIn(t *testing.T, dir string, env []string, name string, args ...string) string {
+func runIn(t testing.TB, dir string, env []string, name string, args ...string) string {
 	t.Helper()
 	var stderr strings.Builder
 	cmd := exec.CommandContext(t.Context(), name, args...)
@@ -80,7 +80,7 @@ func TestDist(t *testing.T) {
 	t.Run("runs without Go", func(t *testing.T) {
 		h, home := newHost(t), t.TempDir()
 		bare := func(program string, args ...string) string {
-			return h.run("env", append([]string{"-i", "-C", home, "PATH=", "HOME=" + home, filepath.Join(root, program)}, args...)...)
+			return h.Run("env", append([]string{"-i", "-C", home, "PATH=", "HOME=" + home, filepath.Join(root, program)}, args...)...)
 		}
 		wantText(t, "the version", bare("uto-stack", "version"), "uto-stack v1.2.3-test ", "(patched)")
 		// The runtime that users install by default restores the checkpoints of the release 603c089.

@@ -39,5 +39,5 @@ func TestClosedDNSPortIsNotWaitedFor(t *testing.T) {
 	t.Parallel()
 	p := newPair(t, "--socks 1080 --dns "+serverIP, "")
 	_, _ = p.curlBySOCKS("http://web.test/", io.Discard)
-	p.client.wantLogged("connection refused")
+	p.client.Await("connection refused")
 }

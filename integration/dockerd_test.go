@@ -58,21 +58,14 @@ func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime s
 func (e *engine) startDaemon(attributes unix.SysProcAttr, script string, args ...string) {
 	t := e.t
 	t.Helper()
-	log, err := os.Create(e.path("log"))
-	check(t, err)
-	defer func() { _ = log.Close() }()
-	daemon := exec.Command("sh", append([]string{"-ec", "mount -t tmpfs none /run\n" + script}, args...)...)
+	cmd := exec.Command("sh", append([]string{"-ec", "mount -t tmpfs none /run\n" + script}, args...)...)
 	attributes.Unshareflags, attributes.Pdeathsig = unix.CLONE_NEWNS, unix.SIGTERM
-	daemon.SysProcAttr = &attributes
-	daemon.Stdout, daemon.Stderr = log, log
-	check(t, e.do(daemon.Start))
-	e.pid = daemon.Process.Pid
+	cmd.SysProcAttr = &attributes
+	daemon := e.Start(cmd)
+	e.pid = daemon.Pid
 	t.Cleanup(func() {
-		_ = daemon.Process.Signal(unix.SIGTERM)
-		defer time.AfterFunc(patience, func() { _ = daemon.Process.Kill() }).Stop()
-		if err := daemon.Wait(); err != nil {
-			text, _ := os.ReadFile(log.Name())
-			t.Errorf("the daemon ended with %v\n%s", err, text)
+		if err := daemon.Stop(); err != nil {
+			t.Errorf("the daemon ended with %v", err)
 		}
 	})
 }
@@ -80,7 +73,7 @@ func (e *engine) startDaemon(attributes unix.SysProcAttr, script string, args ..
 // writeBase makes a root file system of BusyBox, as the directory "base" and as "base.tar".
 func (e *engine) writeBase() {
 	e.t.Helper()
-	e.run("sh", "-ec", `
+	e.Run("sh", "-ec", `
 		mkdir -p "$0/usr/bin" "$0/tmp"
 		cd "$0"
 		ln -s usr/bin usr/lib usr/lib64 .
@@ -91,7 +84,7 @@ func (e *engine) writeBase() {
 
 // in returns the same daemon, for a subtest.
 func (e *engine) in(t *testing.T) *engine {
-	return &engine{host: &host{t: t, namespace: e.namespace}, dir: e.dir, pid: e.pid}
+	return &engine{host: &host{e.In(t), t}, dir: e.dir, pid: e.pid}
 }
 
 func (e *engine) path(name string) string { return filepath.Join(e.dir, name) }
@@ -118,20 +111,9 @@ func (e *engine) beside(args ...string) *exec.Cmd {
 	return e.client("nsenter", append([]string{"--mount", "--target", strconv.Itoa(e.pid)}, args...)...)
 }
 
-// output runs a client that must succeed, and returns its standard output.
-func (e *engine) output(cmd *exec.Cmd) string {
-	e.t.Helper()
-	var stdout strings.Builder
-	cmd.Stdout = &stdout
-	if stderr, err := e.finish(cmd); err != nil {
-		e.t.Fatalf("%v: %v\n%s%s", cmd, err, &stdout, stderr)
-	}
-	return stdout.String()
-}
-
 func (e *engine) docker(args ...string) string {
 	e.t.Helper()
-	return e.output(e.client("docker", args...))
+	return e.Output(e.client("docker", args...))
 }
 
 // lenderMark, in an image's environment, asks lendingRuntime for its mounts.

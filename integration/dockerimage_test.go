@@ -26,8 +26,9 @@ func TestDockerImage(t *testing.T) {
 		git config user.email test@example.com
 		git commit --allow-empty -m Release
 		git tag -m Release v1.2.3-test`)
-	e.output(e.clientWithin(buildPatience, "docker", "build", "--tag", "uto-stack",
+	e.Output(e.clientWithin(buildPatience, "docker", "build", "--tag", "uto-stack",
 		"--build-arg", "BUILDER_IMAGE=builder", "--build-arg", "GOPROXY=off", checkout))
+	t.Parallel() // after the build, which would slow the other tests
 
 	t.Run("runs patched, with nothing else in it", func(t *testing.T) {
 		for command, want := range map[string][]string{"version": {"uto-stack v1.2.3-test ", "(patched)"}, "demo": {"LMDR"}} {
@@ -39,7 +40,7 @@ func TestDockerImage(t *testing.T) {
 		e := e.in(t)
 		e.docker("create", "--name", "files", "--network", "none", "uto-stack")
 		e.docker("export", "--output", e.path("files.tar"), "files")
-		files := e.run("tar", "-tf", e.path("files.tar"))
+		files := e.Run("tar", "-tf", e.path("files.tar"))
 		for _, name := range []string{"LICENSE", "NOTICE", "third-party/go/LICENSE", "third-party/gvisor.dev/gvisor/LICENSE"} {
 			if !strings.Contains(files, "usr/share/doc/uto-stack/"+name+"\n") {
 				t.Errorf("%s is not among\n%s", name, files)
@@ -75,18 +76,19 @@ func composeThroughCut(e *engine, checkout, clientUTO string) (string, error) {
 	check(t, err)
 	up.Stderr = up.Stdout
 	check(t, up.Start())
-	defer e.output(compose("down"))
+	defer e.Output(compose("down"))
 
 	log := bufio.NewReader(stdout)
 	for before := ""; !strings.HasSuffix(before, "| 1\n"); {
 		line, err := log.ReadString('\n')
-		if before += line; err != nil {
+		before += line
+		if err != nil {
 			t.Fatalf("it ended with %v before the download began\n%s", up.Wait(), before)
 		}
 	}
-	e.output(compose("exec -T client /client/cable cut"))
+	e.Output(compose("exec -T client /client/cable cut"))
 	time.Sleep(2 * serverTimeout)
-	e.output(compose("exec -T client /client/cable restore"))
+	e.Output(compose("exec -T client /client/cable restore"))
 	rest, err := io.ReadAll(log)
 	check(t, err)
 	return string(rest), up.Wait()

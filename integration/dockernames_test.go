@@ -3,7 +3,6 @@
 package integration
 
 import (
-	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -12,9 +11,6 @@ import (
 	"testing"
 
 	"golang.org/x/net/dns/dnsmessage"
-	"golang.org/x/sys/unix"
-
-	"github.com/uto-stack/uto-stack/internal/netns"
 )
 
 // lookUp prints the address of each argument, from the C library's resolver.
@@ -24,7 +20,7 @@ func testNames(e *engine) {
 	t := e.t
 	const upstream = "10.78.3.53"
 	e.docker(strings.Fields("network create --internal --subnet 10.78.3.0/24 --opt com.docker.network.bridge.name=names names")...)
-	e.ip("address add " + upstream + "/24 dev names")
+	e.IP("address add %s/24 dev names", upstream)
 	e.serveNames(upstream + ":53")
 	e.docker(strings.Fields("run --detach --name db --network names --ip 10.78.3.10 base sleep 600")...)
 	defer e.docker("rm", "--force", "db")
@@ -40,22 +36,19 @@ func testNames(e *engine) {
 		}
 	}
 	wantNames("at first")
-	roots := strings.TrimSpace(e.output(e.beside("sh", "-c", "echo /run/docker/runtime-*/moby")))
-	e.output(e.beside(runscBinary(t), "--root", roots, "checkpoint", "--leave-running", "--image-path", t.TempDir(), id))
+	roots := strings.TrimSpace(e.Output(e.beside("sh", "-c", "echo /run/docker/runtime-*/moby")))
+	e.Output(e.beside(runscBinary(t), "--root", roots, "checkpoint", "--leave-running", "--image-path", t.TempDir(), id))
 	wantNames("after a checkpoint")
 
 	path := "/proc/" + strings.TrimSpace(e.docker("inspect", "--format", "{{.State.Pid}}", "asker")) + "/ns/net"
-	namespace, err := netns.Enter(path)
-	check(t, err)
-	defer namespace.Close()
-	(&host{t: t, namespace: namespace}).listen(":8053")
+	enter(t, path).Listen(":8053")
 	if got := e.docker("exec", "asker", "python3", "-c", `
 import errno, socket
 print(*(errno.errorcode.get(socket.socket().connect_ex((a, 8053))) for a in ("127.0.0.1", "127.0.0.11")))
 own = socket.socket(type=socket.SOCK_DGRAM), socket.socket()
 for s in own:
     s.bind(("", 53))
-own[1].listen()
+own[1].Listen()
 print(socket.gethostbyname("db"))`); got != "ECONNREFUSED ECONNREFUSED\n10.78.3.10\n" {
 		t.Errorf("got %q, want the kernel's other sockets out of reach, and names to resolve beside the container's own port 53", got)
 	}
@@ -76,10 +69,8 @@ func TestNamesResolveAfterARestore(t *testing.T) {
 	resolveAfter := func(args ...string) {
 		container := newHost(t)
 		container.serveNames("127.0.0.11:5353")
-		container.run("nft", "table ip docker { chain out { type nat hook output priority -100; ip daddr 127.0.0.11 udp dport 53 dnat to 127.0.0.11:5353; }; }")
-		var thread int
-		check(t, container.do(func() error { thread = unix.Gettid(); return nil }))
-		b.useNamespace(fmt.Sprintf("/proc/%d/task/%d/ns/net", os.Getpid(), thread))
+		container.Run("nft", "table ip docker { chain out { type nat hook output priority -100; ip daddr 127.0.0.11 udp dport 53 dnat to 127.0.0.11:5353; }; }")
+		b.useNamespace(container.Path())
 		printed := b.launch(args...)
 		eventually(t, "names resolve after "+args[0], func() bool { return strings.Count(printed(), "192.0.2.17") > 1 })
 	}
@@ -119,7 +110,7 @@ func (h *host) serveNames(address string) {
 		return packed
 	}
 	h.answerUDP("udp", address, func(query []byte) []byte { return answer(query, 17) })
-	tcp := h.listen(address)
+	tcp := h.Listen(address)
 	go func() {
 		for {
 			client, err := tcp.Accept()

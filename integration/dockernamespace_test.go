@@ -20,7 +20,7 @@ const namespaceRefusal = "the sandbox would take its addresses"
 func (h *host) wantNamespaceRefused(cmd *exec.Cmd, addresses func() string) {
 	h.t.Helper()
 	before := addresses()
-	if stderr, err := h.finish(cmd); err == nil || !strings.Contains(stderr, namespaceRefusal) {
+	if stderr, err := h.Finish(cmd); err == nil || !strings.Contains(stderr, namespaceRefusal) {
 		h.t.Errorf("%v ended with %v, want a refusal\n%s", cmd, err, stderr)
 	}
 	if after := addresses(); after != before {
@@ -28,7 +28,7 @@ func (h *host) wantNamespaceRefused(cmd *exec.Cmd, addresses func() string) {
 	}
 }
 
-func (h *host) addresses() string { return h.run("ip", "-4", "-oneline", "address") }
+func (h *host) addresses() string { return h.Run("ip", "-4", "-oneline", "address") }
 
 func testSharedNamespaces(e *engine) {
 	e.docker("network", "create", "--internal", "--subnet", "10.78.4.0/24", "shared")
@@ -43,8 +43,8 @@ func testSharedNamespaces(e *engine) {
 
 func TestRuntimeRefusesItsOwnNamespace(t *testing.T) {
 	b := newBundle(t, "", "", "true")
-	b.ip("link add one up type veth peer name other")
-	b.ip("address add 10.78.5.1/24 dev one")
+	b.IP("link add one up type veth peer name other")
+	b.IP("address add 10.78.5.1/24 dev one")
 	b.useNamespace("/proc/self/ns/net")
 	b.wantNamespaceRefused(b.runtime("run", bundleID), b.addresses)
 }

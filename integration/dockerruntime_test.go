@@ -19,6 +19,7 @@ import (
 const downloadSize = 48 << 20
 
 func TestDockerRuntime(t *testing.T) {
+	t.Parallel()
 	sandbox := func(settings string) dockerRuntime {
 		return dockerRuntime{Path: runscBinary(t), Args: []string{"--uto-stack=" + settings}}
 	}
@@ -41,7 +42,7 @@ func TestDockerRuntime(t *testing.T) {
 		}
 		d.cutAndRestore()
 		id := strings.TrimSpace(d.docker("inspect", "--format", "{{.Id}}", d.curl))
-		d.output(d.beside(binary, "ctl", "moved", "--container", id[:12]))
+		d.Output(d.beside(binary, "ctl", "moved", "--container", id[:12]))
 		eventually(t, "the server hears of the move", func() bool { return d.established(d.server).LMDR.RemoteMoves == 1 })
 		check(t, d.wait())
 		d.body.wantAll(t)
@@ -70,8 +71,8 @@ func TestDockerRuntime(t *testing.T) {
 			return e.beside(append([]string{"ctr", "--address", "/run/docker/containerd/containerd.sock"}, args...)...)
 		}
 		// Even a failed start leaves a task, and the daemon stops only its own.
-		defer e.output(ctr("task", "delete", "--force", "annotated"))
-		e.output(ctr("run", "--detach", "--null-io", "--cgroup", "", "--runc-binary", e.path("runtime"), "--runc-root", e.path("roots"),
+		defer e.Output(ctr("task", "delete", "--force", "annotated"))
+		e.Output(ctr("run", "--detach", "--null-io", "--cgroup", "", "--runc-binary", e.path("runtime"), "--runc-root", e.path("roots"),
 			"--env", "PATH=/bin", "--annotation", "dev.uto-stack.tcp=uto=30m,lmdr", "--rootfs", e.path("base"), "annotated",
 			"sh", "-c", "httpd -p 80 && sleep 60 | nc 127.0.0.1 80"))
 		if got := e.established("annotated", "--root", e.path("roots/default")); got.UTO.Remote != 1800 || !got.LMDR.Negotiated {
@@ -95,7 +96,7 @@ func (e *engine) established(container string, flags ...string) (found conn) {
 	eventually(e.t, container+" has a connection", func() bool {
 		var conns []conn
 		args := append([]string{binary, "ctl", "conns", "--json", "--container", container}, flags...)
-		check(e.t, json.Unmarshal([]byte(e.output(e.beside(args...))), &conns))
+		check(e.t, json.Unmarshal([]byte(e.Output(e.beside(args...))), &conns))
 		i := slices.IndexFunc(conns, func(c conn) bool { return c.State == "ESTABLISHED" })
 		if i >= 0 {
 			found = conns[i]
@@ -153,7 +154,7 @@ func startContainerDownload(e *engine, n int, clientRuntime string) *containerDo
 
 func (d *containerDownload) cutAndRestore() {
 	d.t.Helper()
-	d.ip("link set " + d.bridge + " down")
+	d.IP("link set %s down", d.bridge)
 	time.Sleep(2 * serverTimeout)
-	d.ip("link set " + d.bridge + " up")
+	d.IP("link set %s up", d.bridge)
 }

@@ -35,7 +35,7 @@ type egressNetwork struct {
 func newEgressNetwork(t *testing.T, link, flags string) *egressNetwork {
 	n := &egressNetwork{peer: newHost(t), gateway: newHost(t), resolvConf: filepath.Join(t.TempDir(), "resolv.conf")}
 	check(t, os.WriteFile(n.resolvConf, []byte("nameserver 127.0.0.53\n"), 0o644))
-	check(t, n.gateway.do(func() error {
+	check(t, n.gateway.Do(func() error {
 		// The namespace's thread ends with the test, and these mounts with it.
 		if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
 			return err
@@ -45,14 +45,10 @@ func newEgressNetwork(t *testing.T, link, flags string) *egressNetwork {
 		}
 		return unix.Mount(n.resolvConf, "/etc/resolv.conf", "", unix.MS_BIND, "")
 	}))
-	n.gateway.addAddresses("lo", "192.0.2.1", "2001:db8::1")
+	n.gateway.AddAddresses("lo", "192.0.2.1", "2001:db8::1")
 	device := n.peer.openTunTap("uto0", inheritedDevices[link]|unix.IFF_NO_PI)
-	for _, command := range []string{
-		"link set uto0 up", "address add 10.77.0.2/24 dev uto0", "address add fd77::2/64 dev uto0 nodad",
-		"route add default via 10.77.0.1", "route add default via fd77::1",
-	} {
-		n.peer.ip(command)
-	}
+	n.peer.IP(`link set uto0 up; address add 10.77.0.2/24 dev uto0; address add fd77::2/64 dev uto0 nodad
+		route add default via 10.77.0.1; route add default via fd77::1`)
 	n.serve = n.gateway.serve("--link "+link+" --addr 10.77.0.1/24 --addr fd77::1/64 --uto 1h "+flags, device)
 	return n
 }
@@ -60,7 +56,7 @@ func newEgressNetwork(t *testing.T, link, flags string) *egressNetwork {
 const egressToAll = "--egress 0.0.0.0/0 --egress ::/0"
 
 func (h *host) dialOn(network, address string) (c net.Conn, err error) {
-	err = h.do(func() (err error) { c, err = net.DialTimeout(network, address, patience); return err })
+	err = h.Do(func() (err error) { c, err = net.DialTimeout(network, address, patience); return err })
 	if err == nil {
 		h.t.Cleanup(func() { _ = c.Close() })
 		err = c.SetDeadline(time.Now().Add(patience))
@@ -91,9 +87,9 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 			n.peer.fetch(size, "http://192.0.2.1/", "http://[2001:db8::1]/")
 			n.peer.fetch(exposedSize, "http://10.77.0.1/", "http://[fd77::1]/")
 
-			servers, atPeer := n.gateway.listen(":9000"), n.peer.listen(":9000")
+			servers, atPeer := n.gateway.Listen(":9000"), n.peer.Listen(":9000")
 			// gVisor would prefer this destination to its own address, as a forward's source.
-			n.gateway.addAddresses("lo", "fd88::1")
+			n.gateway.AddAddresses("lo", "fd88::1")
 			n.peer.connect("[fd88::1]:9000", servers)
 			for _, c := range []struct{ server, forward, own string }{
 				{"192.0.2.1", "127.0.0.1:9004", "10.77.0.1"},
@@ -128,14 +124,14 @@ func TestGatewayRelaysTCPAndUDPBesideOtherRelays(t *testing.T) {
 func TestGatewayFragmentsUDPUnlessThatIsForbidden(t *testing.T) {
 	t.Parallel()
 	n := newEgressNetwork(t, "fd:3", egressToAll)
-	n.gateway.ip("route replace local 192.0.2.1 dev lo table local mtu lock 1300")
+	n.gateway.IP("route replace local 192.0.2.1 dev lo table local mtu lock 1300")
 	n.gateway.answerUDP("udp", "192.0.2.1:7", func(query []byte) []byte { return query[:1] })
 	message := strings.Repeat("x", 1400)
 	// Linux sets DF until it knows that a datagram is too big.
 	if _, err := n.peer.askUDP("192.0.2.1:7", message); !errors.Is(err, syscall.EMSGSIZE) {
 		t.Errorf("a datagram with DF gave %v", err)
 	}
-	if route := n.peer.run("ip", "route", "get", "192.0.2.1"); !strings.Contains(route, "mtu 1300") {
+	if route := n.peer.Run("ip", "route", "get", "192.0.2.1"); !strings.Contains(route, "mtu 1300") {
 		t.Errorf("the peer has not learnt the MTU: %s", route)
 	}
 	if answer, err := n.peer.askUDP("192.0.2.1:7", message); answer != "x" {
@@ -148,7 +144,7 @@ func TestLookupsAtAnOutsideResolverNeitherMeetACapNorEndOtherMappings(t *testing
 	n := newEgressNetwork(t, "fd:3", egressToAll)
 	n.gateway.answerUDP("udp", "192.0.2.1:53", func(query []byte) []byte { return query })
 	var stun net.PacketConn
-	check(t, n.gateway.do(func() (err error) { stun, err = net.ListenPacket("udp", "192.0.2.1:3478"); return err }))
+	n.gateway.Must(func() (err error) { stun, err = net.ListenPacket("udp", "192.0.2.1:3478"); return err })
 	defer stun.Close()
 	call, err := n.peer.dialOn("udp", "192.0.2.1:3478")
 	check(t, err)
@@ -202,15 +198,15 @@ func TestGatewayAnswersDNSFromTheHostsResolvConf(t *testing.T) {
 		t.Errorf("over TCP, the answer is %q, %v", answer, err)
 	}
 	n.serve.ctl("expose", "add", "53=5353")
-	n.peer.connect("10.77.0.1:53", n.gateway.listen("127.0.0.1:5353"))
+	n.peer.connect("10.77.0.1:53", n.gateway.Listen("127.0.0.1:5353"))
 }
 
 func TestGatewayRefusesWhatEgressDoesNotName(t *testing.T) {
 	t.Parallel()
 	n := newEgressNetwork(t, "fd:3", "--egress 192.0.2.1 --egress 10.0.0.0/8")
-	n.gateway.ip("address add 192.0.2.2/32 dev lo")
-	n.gateway.ip("address add 10.77.0.3/32 dev lo")
-	servers := n.gateway.listen(":9000")
+	n.gateway.IP("address add 192.0.2.2/32 dev lo")
+	n.gateway.IP("address add 10.77.0.3/32 dev lo")
+	servers := n.gateway.Listen(":9000")
 	n.peer.connect("192.0.2.1:9000", servers)
 	for _, address := range []string{"192.0.2.2:9000", "[2001:db8::1]:9000", "10.77.0.3:9000"} {
 		n.gateway.answerUDP("udp", address, func(query []byte) []byte { return query })
@@ -221,7 +217,7 @@ func TestGatewayRefusesWhatEgressDoesNotName(t *testing.T) {
 			t.Errorf("UDP to %s gave %v", address, err)
 		}
 	}
-	n.serve.wantLogged("to 192.0.2.2:9000: no --egress covers it")
+	n.serve.Await("to 192.0.2.2:9000: no --egress covers it")
 	// The gateway's host has no route to this one.
 	if _, err := n.peer.dialOn("tcp", "10.1.0.1:9000"); !errors.Is(err, syscall.ECONNREFUSED) {
 		t.Errorf("an unreachable host gave %v", err)
@@ -269,14 +265,14 @@ func TestGatewayOnEthernetClaimsNoOtherAddress(t *testing.T) {
 		}
 	}
 	// The gateway has to ask for the link addresses of these new sources.
-	servers := n.gateway.listen(":9000")
-	n.peer.ip("address add 10.77.0.4/24 dev uto0")
-	n.peer.ip("address add fd77::4/64 dev uto0 nodad")
-	n.peer.ip("route add 192.0.2.1 via 10.77.0.1 src 10.77.0.4")
-	n.peer.ip("route add 2001:db8::1 via fd77::1 src fd77::4")
+	servers := n.gateway.Listen(":9000")
+	n.peer.IP("address add 10.77.0.4/24 dev uto0")
+	n.peer.IP("address add fd77::4/64 dev uto0 nodad")
+	n.peer.IP("route add 192.0.2.1 via 10.77.0.1 src 10.77.0.4")
+	n.peer.IP("route add 2001:db8::1 via fd77::1 src fd77::4")
 	n.peer.connect("192.0.2.1:9000", servers)
 	n.peer.connect("[2001:db8::1]:9000", servers)
-	for line := range strings.Lines(n.peer.run("ip", "neighbour")) {
+	for line := range strings.Lines(n.peer.Run("ip", "neighbour")) {
 		if address := strings.Fields(line)[0]; strings.Contains(line, "lladdr") && address != "10.77.0.1" && address != "fd77::1" {
 			t.Errorf("the gateway has claimed %s", line)
 		}
@@ -291,18 +287,18 @@ func TestServerThatClosesWhileTheGatewaysPeerIsAwayLosesNothing(t *testing.T) {
 	var clients, servers []net.Conn
 	for address, h := range map[string]*host{"192.0.2.1:9000": n.gateway, "10.88.0.2:9000": neighbour} {
 		// With fewer retries, the probes would never back off far enough to end an orphan.
-		h.run("sh", "-c", impatientKernel+" && echo 4 > tcp_retries2")
-		client, server := n.peer.connect(address, h.listen(address))
+		h.Run("sh", "-c", impatientKernel+" && echo 4 > tcp_retries2")
+		client, server := n.peer.connect(address, h.Listen(address))
 		clients, servers = append(clients, client), append(servers, server)
 	}
-	n.peer.ip("address del 10.77.0.2/24 dev uto0")
+	n.peer.IP("address del 10.77.0.2/24 dev uto0")
 	for i, server := range servers {
 		streams[clients[i]] = newVerifier(writeUntilBlocked(server))
 		check(t, server.Close())
 	}
 	time.Sleep(orphansOutage)
-	n.peer.ip("address add 10.77.0.2/24 dev uto0")
-	n.peer.ip("route replace default via 10.77.0.1")
+	n.peer.IP("address add 10.77.0.2/24 dev uto0")
+	n.peer.IP("route replace default via 10.77.0.1")
 	n.serve.ctl("link-up")
 	for client, stream := range streams {
 		check(t, client.SetDeadline(time.Now().Add(patience)))

@@ -30,7 +30,7 @@ var sandboxPaths = map[string]func(*testing.T) sandboxPath{"tunnel": tunnelPath,
 
 func tunnelPath(t *testing.T) sandboxPath {
 	u := newPlainUser(t)
-	u.ip("addr add 198.51.100.80/32 dev lo")
+	u.IP("addr add 198.51.100.80/32 dev lo")
 	peer, conf := u.newGateway("192.0.2.1/24", 51820)
 	u.describeTunnel(peer + "Endpoint = 127.0.0.1:51820\nAllowedIPs = 0.0.0.0/0\n")
 	u.serve("--link wireguard:" + conf + " --egress 198.51.100.80/32")
@@ -51,19 +51,19 @@ func netnsPath(t *testing.T) sandboxPath {
 	server := newHost(t)
 	leaf := server.attach(1)
 	return sandboxPath{server, server, "10.77.1.1", func(flags string, program ...string) *exec.Cmd {
-		return server.sandbox("--netns "+leaf.path()+" "+flags, program...)
+		return server.sandbox("--netns "+leaf.Path()+" "+flags, program...)
 	}}
 }
 
 // cut drops what the sandbox sends.
 func (p sandboxPath) cut() (restore func()) {
-	p.server.run("nft", `table inet cut { chain input { type filter hook input priority 0; udp dport 51820 drop; iifname != lo tcp dport 80 drop; }; }`)
-	return func() { p.server.run("nft", "delete table inet cut") }
+	p.server.Run("nft", `table inet cut { chain input { type filter hook input priority 0; udp dport 51820 drop; iifname != lo tcp dport 80 drop; }; }`)
+	return func() { p.server.Run("nft", "delete table inet cut") }
 }
 
 // endingRun is a Python program in a sandbox, which has printed a line.
 type endingRun struct {
-	t              *testing.T
+	t              testing.TB
 	cmd            *exec.Cmd
 	stdin          io.Closer
 	stdout, stderr *bufio.Reader
@@ -76,7 +76,7 @@ func (p sandboxPath) start(flags, script string) *endingRun {
 	stdin, inErr := cmd.StdinPipe()
 	stdout, outErr := cmd.StdoutPipe()
 	stderr, errErr := cmd.StderrPipe()
-	check(t, errors.Join(inErr, outErr, errErr, p.launcher.do(cmd.Start)))
+	check(t, errors.Join(inErr, outErr, errErr, p.launcher.Do(cmd.Start)))
 	t.Cleanup(func() { _ = cmd.Process.Kill(); _ = cmd.Wait() })
 	r := &endingRun{t, cmd, stdin, bufio.NewReader(stdout), bufio.NewReader(stderr)}
 	if _, err := r.stdout.ReadString('\n'); err != nil {
@@ -90,7 +90,7 @@ func (p sandboxPath) start(flags, script string) *endingRun {
 func (p sandboxPath) connect(flags, script string) (*endingRun, net.Conn) {
 	t := p.launcher.t
 	t.Helper()
-	l := p.server.listen(":80")
+	l := p.server.Listen(":80")
 	r := p.start(flags, "c = socket.create_connection((sys.argv[1], 80)); print(); sys.stdin.read()\n"+script)
 	c, err := l.Accept()
 	check(t, err)
@@ -133,6 +133,7 @@ func wantReset(t *testing.T, c net.Conn) {
 }
 
 func TestEndingDeliversAfterAnOutage(t *testing.T) {
+	t.Parallel()
 	for name, newPath := range sandboxPaths {
 		for _, tcp := range []string{"--uto=1h", "--stock"} {
 			t.Run(name+tcp, func(t *testing.T) {
@@ -249,7 +250,7 @@ func TestEndingOutlastsABrokenStandardError(t *testing.T) {
 	r, w, err := os.Pipe()
 	check(t, errors.Join(err, r.Close()))
 	cmd.Stderr = w
-	check(t, errors.Join(p.launcher.do(cmd.Start), w.Close()))
+	check(t, errors.Join(p.launcher.Do(cmd.Start), w.Close()))
 	if got := exitCodeOf(cmd); got != 3 {
 		t.Errorf("status %d, want the program's", got)
 	}
@@ -260,7 +261,7 @@ func (p sandboxPath) publish(script string) (r *endingRun, client *net.TCPConn) 
 	t := p.launcher.t
 	t.Helper()
 	r = p.start("--publish 8080", "s = socket.create_server(('127.0.0.1', 8080)); print(); c = s.accept()[0]\n"+script)
-	check(t, p.launcher.do(func() (err error) {
+	check(t, p.launcher.Do(func() (err error) {
 		client, err = net.DialTCP("tcp", nil, &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: 8080})
 		return err
 	}))
@@ -270,6 +271,7 @@ func (p sandboxPath) publish(script string) (r *endingRun, client *net.TCPConn) 
 }
 
 func TestPublishPassesOnHowAConnectionEnds(t *testing.T) {
+	t.Parallel()
 	const reset = `c.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)); c.close(); sys.stdin.read()`
 	// fill writes more than the host's kernel takes for a client that does not read.
 	const fill = `
@@ -320,6 +322,7 @@ except TimeoutError: print(total)`
 }
 
 func TestRunOutlastsAStopOfItsOwnProcesses(t *testing.T) {
+	t.Parallel()
 	for name, newPath := range sandboxPaths {
 		t.Run(name, func(t *testing.T) {
 			p := newPath(t)
@@ -328,7 +331,7 @@ func TestRunOutlastsAStopOfItsOwnProcesses(t *testing.T) {
 			r.proceed()
 			r.awaitNotice()
 			pids := []int{r.cmd.Process.Pid}
-			for child := range strings.FieldsSeq(p.launcher.run("sh", "-c", fmt.Sprintf("cat /proc/%d/task/*/children", pids[0]))) {
+			for child := range strings.FieldsSeq(p.launcher.Run("sh", "-c", fmt.Sprintf("cat /proc/%d/task/*/children", pids[0]))) {
 				pid, err := strconv.Atoi(child)
 				check(t, err)
 				pids = append(pids, pid)

@@ -14,7 +14,7 @@ import (
 // unprivileged prepares the command for a user without any rights.
 func (h *host) unprivileged(args string) *exec.Cmd {
 	const nobody = 65534
-	cmd := h.command(binary, strings.Fields(args)...)
+	cmd := h.Command(binary, strings.Fields(args)...)
 	cmd.Dir = filepath.Dir(binary)
 	cmd.SysProcAttr.Credential = &syscall.Credential{Uid: nobody, Gid: nobody}
 	return cmd
@@ -23,7 +23,7 @@ func (h *host) unprivileged(args string) *exec.Cmd {
 // wantRefusal checks that cmd fails with one line that holds all the words.
 func (h *host) wantRefusal(cmd *exec.Cmd, words ...string) {
 	h.t.Helper()
-	stderr, err := h.finish(cmd)
+	stderr, err := h.Finish(cmd)
 	if cmd.ProcessState.ExitCode() != 1 || strings.Count(stderr, "\n") != 1 {
 		h.t.Errorf("%v: %v with %q, want status 1 and one line", cmd.Args[1:], err, stderr)
 	}
@@ -35,8 +35,9 @@ func (h *host) wantRefusal(cmd *exec.Cmd, words ...string) {
 }
 
 func TestMissingPermissionNamesTheFix(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
-	h.ip("link add veth0 up type veth peer name veth1")
+	h.IP("link add veth0 up type veth peer name veth1")
 	const serve = "serve --addr 10.77.0.1/24 --link "
 	h.wantRefusal(h.unprivileged(serve+"tap:uto0"), "root")
 	h.wantRefusal(h.unprivileged(serve+"tun:uto0"), "root")
@@ -49,13 +50,15 @@ func TestMissingPermissionNamesTheFix(t *testing.T) {
 }
 
 func TestBusyPortNamesTheFix(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
-	h.listen("127.0.0.1:9001")
-	h.wantRefusal(h.command(binary, strings.Fields("serve --link tap:uto0 --addr 10.77.0.1/24 --forward 9001=10.77.0.2:80")...),
+	h.Listen("127.0.0.1:9001")
+	h.wantRefusal(h.Command(binary, strings.Fields("serve --link tap:uto0 --addr 10.77.0.1/24 --forward 9001=10.77.0.2:80")...),
 		"127.0.0.1:9001", "in use", "another port")
 }
 
 func TestControlSocketIsItsOwnersAlone(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	p := h.serve("--link tun:uto0 --addr 10.77.0.1/24")
 	check(t, os.Chmod(filepath.Dir(p.control), 0o755))

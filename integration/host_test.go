@@ -3,94 +3,45 @@
 package integration
 
 import (
-	"context"
 	"net"
 	"os/exec"
-	"strings"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
-	"github.com/uto-stack/uto-stack/internal/netns"
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 )
 
-// host is a network namespace that lasts as long as its test.
+// host is a host of the rig, to which the tests add their own steps.
 type host struct {
-	t         *testing.T
-	namespace *netns.Namespace
+	*rig.Host
+	t testing.TB
 }
 
-func newHost(t *testing.T) *host {
+func newHost(t testing.TB) *host {
 	t.Helper()
-	namespace, err := netns.New()
-	check(t, err)
-	t.Cleanup(namespace.Close)
-	return &host{t: t, namespace: namespace}
+	return &host{rig.NewHost(t), t}
 }
 
-// do runs f inside the namespace.
-func (h *host) do(f func() error) error { return h.namespace.Do(f) }
-
-// command prepares a process that cannot outlive the test.
-func (h *host) command(name string, args ...string) *exec.Cmd {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*patience)
-	h.t.Cleanup(cancel)
-	cmd := exec.CommandContext(ctx, name, args...)
-	cmd.SysProcAttr = &unix.SysProcAttr{Pdeathsig: unix.SIGKILL}
-	return cmd
+// enter returns a host in the namespace at path.
+func enter(t testing.TB, path string) *host {
+	t.Helper()
+	return &host{rig.Enter(t, path), t}
 }
 
-// finish runs cmd to its end, and returns its standard error.
-func (h *host) finish(cmd *exec.Cmd) (string, error) {
+// daemon runs a command until the test ends, and returns once it has printed text.
+// It is killed, as some ignore SIGTERM.
+func (h *host) daemon(cmd *exec.Cmd, text string) {
 	h.t.Helper()
-	var stderr strings.Builder
-	cmd.Stderr = &stderr
-	check(h.t, h.do(cmd.Start))
-	err := cmd.Wait()
-	return stderr.String(), err
-}
-
-// run runs a command that must succeed, and returns its standard output.
-func (h *host) run(name string, args ...string) string {
-	h.t.Helper()
-	var stdout strings.Builder
-	cmd := h.command(name, args...)
-	cmd.Stdout = &stdout
-	if stderr, err := h.finish(cmd); err != nil {
-		h.t.Fatalf("%v: %v\n%s", cmd, err, stderr)
-	}
-	return stdout.String()
-}
-
-func (h *host) ip(args string) {
-	h.t.Helper()
-	h.run("ip", strings.Fields(args)...)
-}
-
-// addAddresses waits until each is in use, as the kernel finishes an IPv6 address in the background.
-func (h *host) addAddresses(device string, addresses ...string) {
-	h.t.Helper()
-	for _, address := range addresses {
-		h.run("ip", "address", "add", address, "dev", device)
-		if strings.Contains(address, ":") {
-			eventually(h.t, address+" is local", func() bool { return h.run("ip", "-6", "route", "show", "table", "local", address) != "" })
-		}
-	}
-}
-
-func (h *host) listen(address string) (l net.Listener) {
-	h.t.Helper()
-	check(h.t, h.do(func() (err error) { l, err = net.Listen("tcp", address); return err }))
-	h.t.Cleanup(func() { _ = l.Close() })
-	return l
+	p := h.Start(cmd)
+	h.t.Cleanup(func() { _ = p.Kill() })
+	p.Await(text)
 }
 
 // answerUDP replies to each datagram until the test ends.
 func (h *host) answerUDP(network, address string, answer func(query []byte) []byte) {
 	h.t.Helper()
 	var server net.PacketConn
-	check(h.t, h.do(func() (err error) { server, err = net.ListenPacket(network, address); return err }))
+	h.Must(func() (err error) { server, err = net.ListenPacket(network, address); return err })
 	h.t.Cleanup(func() { _ = server.Close() })
 	go func() {
 		for query := make([]byte, 512); ; {
@@ -107,7 +58,7 @@ func (h *host) answerUDP(network, address string, answer func(query []byte) []by
 func (h *host) connect(address string, l net.Listener) (client, server net.Conn) {
 	h.t.Helper()
 	deadline := time.Now().Add(patience)
-	check(h.t, h.do(func() (err error) { client, err = net.DialTimeout("tcp", address, patience); return err }))
+	h.Must(func() (err error) { client, err = net.DialTimeout("tcp", address, patience); return err })
 	check(h.t, l.(*net.TCPListener).SetDeadline(deadline))
 	server, err := l.Accept()
 	check(h.t, err)

@@ -26,20 +26,13 @@ func playPath(t *testing.T, keys string, flags ...string) (client, server *host,
 	client, server = newHost(t), newHost(t)
 	file := filepath.Join(t.TempDir(), "path.yaml")
 	check(t, os.WriteFile(file, []byte("version: 1\nduration: 5m\n"+keys), 0o600))
-	log, err := os.Create(file + ".log")
-	check(t, err)
-	logged := func() string { text, _ := os.ReadFile(log.Name()); return string(text) }
-	t.Cleanup(func() { _ = log.Close(); t.Log(logged()) })
 
-	args := []string{"lab", "link", file, "--start-now", "--client", client.threadPath(), "--server", server.threadPath()}
-	link := client.command(binary, append(args, flags...)...)
-	link.Stdout, link.Stderr = log, log
-	check(t, client.do(link.Start))
-	eventually(t, "the link is ready", func() bool { return strings.Contains(logged(), "starts, and lasts") })
+	args := []string{"lab", "link", file, "--start-now", "--client", client.Path(), "--server", server.Path()}
+	link := client.Start(client.Command(binary, append(args, flags...)...)).Await("starts, and lasts")
 	return client, server, func() (c linkCounters) {
-		check(t, link.Process.Signal(unix.SIGINT))
+		check(t, link.Signal(unix.SIGINT))
 		check(t, link.Wait())
-		_, row, _ := strings.Cut(logged(), "client to server")
+		_, row, _ := strings.Cut(link.Log(), "client to server")
 		_, err := fmt.Sscan(row, &c.sent, &c.delivered, &c.dropped, &c.lost, &c.duplicated, &c.tooBig)
 		check(t, err)
 		return c
@@ -61,14 +54,15 @@ func sendWhole(t *testing.T, from, to net.Conn, size int) {
 }
 
 func TestLabLinkLowersLinuxsPathMTU(t *testing.T) {
+	t.Parallel()
 	for name, prefix := range map[string][2]string{"IPv4": {"10.77.0.", "/24"}, "IPv6": {"fd77::", "/64"}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			client, server, stop := playPath(t, "path: {rate: 10Mbit, delay: 2ms, mtu: 1300, icmp: true}",
 				"--client-addr", prefix[0]+"1"+prefix[1], "--server-addr", prefix[0]+"2"+prefix[1])
-			near, far := client.connect(net.JoinHostPort(prefix[0]+"2", "9000"), server.listen(":9000"))
+			near, far := client.connect(net.JoinHostPort(prefix[0]+"2", "9000"), server.Listen(":9000"))
 			sendWhole(t, near, far, 50_000)
-			if route := client.run("ip", "route", "get", prefix[0]+"2"); !strings.Contains(route, "mtu 1300") {
+			if route := client.Run("ip", "route", "get", prefix[0]+"2"); !strings.Contains(route, "mtu 1300") {
 				t.Errorf("the route is %q, want an MTU of 1300", route)
 			}
 			if c := stop(); c.tooBig == 0 || c.lost+c.dropped != 0 {
@@ -81,6 +75,7 @@ func TestLabLinkLowersLinuxsPathMTU(t *testing.T) {
 // Each model acts on Linux's first window, or on a count of packets, so a busy
 // machine cannot hide it.
 func TestLabLinkPlaysEachModelToLinux(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		keys  string
 		loses bool // and does not drop
@@ -96,8 +91,8 @@ func TestLabLinkPlaysEachModelToLinux(t *testing.T) {
 			t.Parallel()
 			client, server, stop := playPath(t, c.keys)
 			// A controller that paces might never fill the queue.
-			client.ip("route replace 10.77.0.0/24 dev lab0 congctl reno")
-			near, far := client.connect(serverIP+":9000", server.listen(":9000"))
+			client.IP("route replace 10.77.0.0/24 dev lab0 congctl reno")
+			near, far := client.connect(serverIP+":9000", server.Listen(":9000"))
 			sendWhole(t, near, far, 60_000)
 			if got := stop(); (got.lost > 0) != c.loses || (got.dropped > 0) == c.loses || got.tooBig != 0 {
 				t.Errorf("the counters are %+v", got)

@@ -3,7 +3,6 @@
 package integration
 
 import (
-	"fmt"
 	"io"
 	"net"
 	"os"
@@ -17,40 +16,27 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// threadPath names the host's namespace to other processes.
-func (h *host) threadPath() (path string) {
-	check(h.t, h.do(func() error { path = fmt.Sprintf("/proc/%d/ns/net", unix.Gettid()); return nil }))
-	return path
-}
-
 func TestLabLinkTellsOurStackOfItsMove(t *testing.T) {
 	t.Parallel()
 	client, server, dir := newHost(t), newHost(t), t.TempDir()
-	log, err := os.Create(filepath.Join(dir, "log"))
-	check(t, err)
-	defer func() { _ = log.Close() }()
-	logged := func() string { text, _ := os.ReadFile(log.Name()); return string(text) }
-	defer func() { t.Log(logged()) }()
 
 	// The stack needs the interface, so its socket comes later than the link.
 	control := filepath.Join(dir, "c")
-	link := client.command(binary, "lab", "link", "handover-up", "--client", client.threadPath(), "--server", server.threadPath(), "--client-control", control)
-	link.Stdout, link.Stderr = log, log
-	check(t, client.do(link.Start))
-	eventually(t, "the link is ready", func() bool { return strings.Contains(logged(), "ready") })
+	link := client.Start(client.Command(binary, "lab", "link", "handover-up",
+		"--client", client.Path(), "--server", server.Path(), "--client-control", control)).Await("ready")
 	ours := client.serve("--link packet:lab0 --addr 10.77.0.3/24 --forward 9001=" + serverIP + ":9000")
 	check(t, os.Symlink(ours.control, control))
-	if strings.Contains(logged(), "starts, and lasts") {
+	if strings.Contains(link.Log(), "starts, and lasts") {
 		t.Error("the clock started before the first SYN")
 	}
 
-	near, far := client.connect("127.0.0.1:9001", server.listen(":9000"))
-	eventually(t, "the stack is told", func() bool { return strings.Contains(logged(), "5.500 s: the client is told of its move") })
+	near, far := client.connect("127.0.0.1:9001", server.Listen(":9000"))
+	link.Await("5.500 s: the client is told of its move")
 	if moves := ours.onlyConn().LMDR.LocalMoves; moves != 1 {
 		t.Errorf("the stack saw %d moves, want 1", moves)
 	}
 	sent := time.Now()
-	_, err = near.Write([]byte{0})
+	_, err := near.Write([]byte{0})
 	check(t, err)
 	_, err = io.ReadFull(far, []byte{0})
 	check(t, err)
@@ -59,36 +45,37 @@ func TestLabLinkTellsOurStackOfItsMove(t *testing.T) {
 	}
 
 	_, _ = near.Close(), far.Close()
-	check(t, link.Process.Signal(unix.SIGINT))
+	check(t, link.Signal(unix.SIGINT))
 	check(t, link.Wait())
-	if !regexp.MustCompile(`client to server +[1-9]\d* +[1-9]`).MatchString(logged()) {
+	if !regexp.MustCompile(`client to server +[1-9]\d* +[1-9]`).MatchString(link.Log()) {
 		t.Error("the counters show no packet")
 	}
 	for _, h := range []*host{client, server} {
-		if h.do(func() error { _, err := net.InterfaceByName("lab0"); return err }) == nil {
+		if h.Do(func() error { _, err := net.InterfaceByName("lab0"); return err }) == nil {
 			t.Error("the interface is left behind")
 		}
 	}
 }
 
 func TestLabLinkExplainsBadEnds(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	for _, c := range []struct {
 		server string
 		user   uint32
 		want   string
 	}{
-		{server: h.threadPath(), want: "give each end its own namespace"},
+		{server: h.Path(), want: "give each end its own namespace"},
 		{server: filepath.Join(t.TempDir(), "absent"), want: "ip netns add"},
-		{server: h.threadPath(), user: 65534, want: "run as root"},
+		{server: h.Path(), user: 65534, want: "run as root"},
 	} {
-		cmd := h.command(binary, "lab", "link", "clean", "--client", h.threadPath(), "--server", c.server)
+		cmd := h.Command(binary, "lab", "link", "clean", "--client", h.Path(), "--server", c.server)
 		cmd.SysProcAttr.Credential = &syscall.Credential{Uid: c.user, Gid: c.user}
-		if stderr, err := h.finish(cmd); err == nil || !strings.Contains(stderr, c.want) || strings.Count(stderr, "\n") != 1 {
+		if stderr, err := h.Finish(cmd); err == nil || !strings.Contains(stderr, c.want) || strings.Count(stderr, "\n") != 1 {
 			t.Errorf("got %v and %q, want one line with %q", err, stderr, c.want)
 		}
 	}
-	if links := h.run("ip", "link"); strings.Contains(links, "lab0") {
+	if links := h.Run("ip", "link"); strings.Contains(links, "lab0") {
 		t.Errorf("an interface is left behind:\n%s", links)
 	}
 }

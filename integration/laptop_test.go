@@ -6,12 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
 	"testing"
-
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -57,24 +54,24 @@ func newLaptop(t *testing.T) *laptop {
 	t.Helper()
 	l := &laptop{host: newHost(t), server: newHost(t)}
 	// A new namespace takes its IPv4 settings from the machine.
-	l.sysctl("ipv4/ip_forward=0", "ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0")
-	l.server.sysctl("ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0")
+	l.Sysctl("ipv4/ip_forward=0", "ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0")
+	l.server.Sysctl("ipv4/conf/all/rp_filter=0", "ipv4/conf/default/rp_filter=0")
 	for n := 1; n <= 2; n++ {
 		l.server.wire(n, l.host, fmt.Sprint("eth", n-1))
-		l.ipBatch(fmt.Sprintf("route add default via 10.77.%d.1 metric %[1]d00\nroute add default via fd77:%[1]d::1 metric %[1]d00", n))
+		l.IP("route add default via 10.77.%d.1 metric %[1]d00\nroute add default via fd77:%[1]d::1 metric %[1]d00", n)
 	}
 	l.neighbour = l.attach(3)
-	l.server.addAddresses("lo", serverIPv4, serverIPv6)
-	l.server.ipBatch("route add 10.77.3.0/24 via 10.77.1.2", "route add fd77:3::/64 via fd77:1::2")
+	l.server.AddAddresses("lo", serverIPv4, serverIPv6)
+	l.server.IP("route add 10.77.3.0/24 via 10.77.1.2; route add fd77:3::/64 via fd77:1::2")
 	l.server.tellAddresses(":" + openPort)
 	l.server.tellAddresses(":" + droppedPort)
-	l.run("nft", laptopFirewall)
+	l.Run("nft", laptopFirewall)
 	return l
 }
 
 // tellAddresses serves HTTP, and answers each client with its address.
 func (h *host) tellAddresses(address string) {
-	l := h.listen(address)
+	l := h.Listen(address)
 	go func() {
 		_ = http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			client, _, _ := net.SplitHostPort(r.RemoteAddr)
@@ -83,42 +80,19 @@ func (h *host) tellAddresses(address string) {
 	}()
 }
 
-// path names the namespace for other processes.
-func (h *host) path() (path string) {
-	check(h.t, h.do(func() error { path = fmt.Sprintf("/proc/%d/task/%d/ns/net", os.Getpid(), unix.Gettid()); return nil }))
-	return path
-}
-
-// ipBatch runs commands of ip in one process.
-func (h *host) ipBatch(commands ...string) {
-	h.t.Helper()
-	h.run("sh", "-c", `echo "$0" | ip -batch -`, strings.Join(commands, "\n"))
-}
-
-// sysctl takes settings of the form PATH=VALUE, with paths under /proc/sys/net.
-func (h *host) sysctl(settings ...string) {
-	h.t.Helper()
-	for _, setting := range settings {
-		path, value, _ := strings.Cut(setting, "=")
-		check(h.t, h.do(func() error { return os.WriteFile("/proc/sys/net/"+path, []byte(value), 0o600) }))
-	}
-}
-
 // wire joins h to a device of the leaf, on the networks 10.77.n.0/24 and
 // fd77:n::/64. h has address 1, on portN, and the leaf has address 2.
 func (h *host) wire(n int, leaf *host, leafDevice string) {
 	h.t.Helper()
-	h.ip(fmt.Sprintf("link add port%d type veth peer name %s netns %s", n, leafDevice, leaf.path()))
+	h.IP("link add port%d type veth peer name %s netns %s", n, leafDevice, leaf.Path())
 	for i, end := range []*host{h, leaf} {
 		device := []string{fmt.Sprint("port", n), leafDevice}[i]
-		end.ipBatch("link set "+device+" addrgenmode none", "link set "+device+" up",
-			fmt.Sprintf("addr add 10.77.%d.%d/24 dev %s", n, i+1, device),
-			fmt.Sprintf("addr add fd77:%d::%d/64 dev %s nodad", n, i+1, device),
-			fmt.Sprintf("addr add fe80::%d/64 dev %s nodad", i+1, device))
+		end.IP(`link set %s addrgenmode none; link set %[1]s up; addr add 10.77.%[2]d.%[3]d/24 dev %[1]s
+			addr add fd77:%[2]d::%[3]d/64 dev %[1]s nodad; addr add fe80::%[3]d/64 dev %[1]s nodad`, device, n, i+1)
 	}
 	// The kernel takes up to a second to act on the carrier, unless it is asked.
-	h.ip(fmt.Sprint("link show port", n))
-	leaf.ip("link show " + leafDevice)
+	h.IP("link show port%d", n)
+	leaf.IP("link show %s", leafDevice)
 }
 
 // attach wires a new host to h, which is its default route.
@@ -126,7 +100,7 @@ func (h *host) attach(n int) *host {
 	h.t.Helper()
 	leaf := newHost(h.t)
 	h.wire(n, leaf, "eth0")
-	leaf.ipBatch(fmt.Sprintf("route add default via 10.77.%d.1", n), fmt.Sprintf("route add default via fd77:%d::1", n))
+	leaf.IP("route add default via 10.77.%d.1; route add default via fd77:%[1]d::1", n)
 	return leaf
 }
 
@@ -134,7 +108,7 @@ func (h *host) attach(n int) *host {
 // rules, firewall rules in their order, and the interfaces' kernel parameters.
 func (h *host) networkState() []string {
 	h.t.Helper()
-	return strings.Split(h.run("sh", "-c", `ip -o addr | cut -d '\' -f 1 | sort
+	return strings.Split(h.Run("sh", "-c", `ip -o addr | cut -d '\' -f 1 | sort
 		for family in -4 -6; do ip $family route show table all | sort; ip $family rule | grep -n .; done
 		nft -s list ruleset | grep -n .
 		for tool in iptables ip6tables; do $tool-legacy-save | grep -v '^#' | sed 's/ \[[0-9:]*\]$//' | grep -n .; done

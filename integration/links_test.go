@@ -15,7 +15,7 @@ const (
 
 // servePayload answers every HTTP request on address with size bytes.
 func (h *host) servePayload(address string, size int64) {
-	l := h.listen(address)
+	l := h.Listen(address)
 	go func() {
 		_ = http.Serve(l, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			_, _ = io.Copy(w, payload(size))
@@ -28,9 +28,9 @@ func (h *host) fetch(size int64, urls ...string) {
 	h.t.Helper()
 	for _, url := range urls {
 		body := newVerifier(size)
-		curl := h.command("curl", "--disable", "--silent", "--show-error", "--fail", "--globoff", "--noproxy", "*", url)
+		curl := h.Command("curl", "--disable", "--silent", "--show-error", "--fail", "--globoff", "--noproxy", "*", url)
 		curl.Stdout = body
-		if stderr, err := h.finish(curl); err != nil {
+		if stderr, err := h.Finish(curl); err != nil {
 			h.t.Fatalf("curl %s: %v after %d bytes\n%s", url, err, body.received, stderr)
 		}
 		body.wantAll(h.t)
@@ -46,6 +46,7 @@ func TestCurlFetches100MBThroughTAP(t *testing.T) {
 }
 
 func TestCurlFetchesThroughTUN(t *testing.T) {
+	t.Parallel()
 	const size = 5 << 20
 	h := newHost(t)
 	h.servePayload("127.0.0.1:8080", size)
@@ -54,22 +55,21 @@ func TestCurlFetchesThroughTUN(t *testing.T) {
 }
 
 func TestCurlFetchesThroughPacketSocket(t *testing.T) {
+	t.Parallel()
 	const size = 5 << 20
 	h := newHost(t)
-	h.ip("link add uto0 type veth peer name linux0")
-	h.ip("address add 10.77.0.2/24 dev linux0")
-	h.ip("address add fd77::2/64 dev linux0 nodad")
-	h.ip("link set uto0 up")
-	h.ip("link set linux0 up")
+	h.IP("link add uto0 type veth peer name linux0; address add 10.77.0.2/24 dev linux0; address add fd77::2/64 dev linux0 nodad; link set uto0 up")
+	h.IP("link set linux0 up")
 	h.servePayload(":8080", size)
 	h.serve("--link packet:uto0 --forward 9001=10.77.0.2:8080" + stackFlags)
 	h.fetch(size, "http://10.77.0.1/", "http://[fd77::1]/", "http://127.0.0.1:9001/")
 }
 
 func TestForwardReachesLinuxThroughAGateway(t *testing.T) {
+	t.Parallel()
 	const size = 5 << 20
 	h := newHost(t)
-	h.addAddresses("lo", "192.0.2.1", "2001:db8::1")
+	h.AddAddresses("lo", "192.0.2.1", "2001:db8::1")
 	h.servePayload(":8080", size)
 	h.serve("--link tap:uto0 --gateway 10.77.0.2 --gateway fd77::2" + stackFlags + hostFlags +
 		" --forward 9001=192.0.2.1:8080 --forward [::1]:9001=[2001:db8::1]:8080")

@@ -11,13 +11,14 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/bench/table"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 )
 
 // patience bounds every wait. It is generous, as no test measures speed.
-const patience = 30 * time.Second
+const patience = rig.Patience
 
 var (
 	// binary is the path of the patched command under test.
@@ -70,14 +71,16 @@ func goCommandWith(env []string, args ...string) (string, error) {
 	return strings.TrimSpace(string(out)), nil
 }
 
-var check = must.Succeed
+var (
+	check      = must.Succeed
+	eventually = rig.Eventually
+)
 
-// eventually waits until the claim holds.
-func eventually(t *testing.T, claim string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !holds(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("waited in vain until %s", claim)
-		}
+// reportAgainst reports a figure of `make bench-integration`, which fails if that misses its target.
+func reportAgainst(b *testing.B, target table.Target, value float64, unit string) {
+	b.Helper()
+	b.ReportMetric(value, unit)
+	if !target.Met(value) {
+		b.Errorf("%s is %.3f, want %v", unit, value, target)
 	}
 }

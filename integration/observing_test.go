@@ -33,7 +33,7 @@ func (o observed) args(args ...string) []string { return slices.Concat(o.target,
 
 func (o observed) ctl(args ...string) string {
 	o.t.Helper()
-	return o.run(binary, o.args(args...)...)
+	return o.Run(binary, o.args(args...)...)
 }
 
 // metric returns the value of uto_stack_NAME.
@@ -59,7 +59,7 @@ type event struct {
 
 // eventReader is a running "ctl events".
 type eventReader struct {
-	t     *testing.T
+	t     testing.TB
 	cmd   *exec.Cmd
 	lines *json.Decoder
 }
@@ -67,11 +67,11 @@ type eventReader struct {
 // follow returns once "ctl events" has subscribed, as a link-up shows.
 func (o observed) follow() eventReader {
 	o.t.Helper()
-	cmd := o.command(binary, o.args("events")...)
+	cmd := o.Command(binary, o.args("events")...)
 	pipe, err := cmd.StdoutPipe()
 	check(o.t, err)
 	cmd.Stderr = os.Stderr
-	check(o.t, o.do(cmd.Start))
+	o.Must(cmd.Start)
 	o.t.Cleanup(func() { _ = cmd.Process.Kill(); _ = cmd.Wait() })
 	stdout, first := bufio.NewReader(pipe), make(chan error, 1)
 	go func() { _, err := stdout.Peek(1); first <- err }()
@@ -124,12 +124,13 @@ func startIdle(t *testing.T, connections int) *bundle {
 
 func (h *host) scrape(address string) string {
 	h.t.Helper()
-	return h.run("curl", "-fsS", "--noproxy", "*", "http://"+address+"/metrics")
+	return h.Run("curl", "-fsS", "--noproxy", "*", "http://"+address+"/metrics")
 }
 
 func TestRunHasEventsAndMetrics(t *testing.T) {
+	t.Parallel()
 	h := newHost(t).attach(1)
-	h.ip("link set lo up")
+	h.IP("link set lo up")
 	socket := filepath.Join(tempDirIn(t, filepath.Dir(binary)), "control")
 	o := observed{h, []string{"ctl", "--control", socket}}
 	run := h.sandbox("--lmdr --metrics 9477 --control "+socket, "env", "PYTHONPATH=../examples/python", hostPython, "testdata/idle.py", "1")
@@ -147,7 +148,7 @@ func TestRunHasEventsAndMetrics(t *testing.T) {
 		}
 	}
 	second := h.sandbox("--metrics 9477", "true")
-	if stderr, _ := h.finish(second); second.ProcessState.ExitCode() != 125 || !strings.Contains(stderr, "choose another port") {
+	if stderr, _ := h.Finish(second); second.ProcessState.ExitCode() != 125 || !strings.Contains(stderr, "choose another port") {
 		t.Errorf("a second run on that port ended with %v and %q", second.ProcessState, stderr)
 	}
 
@@ -160,12 +161,12 @@ func TestRunHasEventsAndMetrics(t *testing.T) {
 func TestSandboxCountsTheSegmentsOfOffloadedBursts(t *testing.T) {
 	const size, largestSegment = 4 << 20, 1460
 	router := newHost(t)
-	h, l := router.attach(1), router.listen(":9000")
+	h, l := router.attach(1), router.Listen(":9000")
 	socket := filepath.Join(tempDirIn(t, filepath.Dir(binary)), "control")
 	o := observed{h, []string{"ctl", "--control", socket}}
 	for _, flags := range []string{"", "--plain"} {
 		run := h.sandbox(flags+" --control "+socket, "bash", "-c", fmt.Sprintf("head -c %d /dev/zero >/dev/tcp/10.77.1.1/9000; exec sleep 60", size))
-		check(t, h.do(run.Start))
+		h.Must(run.Start)
 		eventually(t, "the control socket exists", func() bool { _, err := os.Stat(socket); return err == nil })
 		o.ctl("metrics")
 		conn, err := l.Accept()
@@ -181,8 +182,8 @@ func TestSandboxCountsTheSegmentsOfOffloadedBursts(t *testing.T) {
 func TestContainerHasEventsAndMetrics(t *testing.T) {
 	b := startIdle(t, 1)
 	o := b.observed()
-	b.ip("link set lo up")
-	exporter := b.command("sh", append([]string{"-c", `exec "$@" 2>&1`, "sh", binary}, o.args("metrics", "--listen", "9477")...)...)
+	b.IP("link set lo up")
+	exporter := b.Command("sh", append([]string{"-c", `exec "$@" 2>&1`, "sh", binary}, o.args("metrics", "--listen", "9477")...)...)
 	b.host.launch(exporter)
 
 	interrupted := o.follow()

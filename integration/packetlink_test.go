@@ -13,17 +13,17 @@ import (
 func sharedInterface(t *testing.T) (h, neighbour *host) {
 	h = newHost(t)
 	neighbour = h.addRelayNeighbour()
-	h.ip("address add fd88::1/64 dev near0 nodad")
-	neighbour.ip("address add fd88::2/64 dev far0 nodad")
+	h.IP("address add fd88::1/64 dev near0 nodad")
+	neighbour.IP("address add fd88::2/64 dev far0 nodad")
 	return h, neighbour
 }
 
 func TestPacketLinkRefusesTheKernelsAddresses(t *testing.T) {
 	t.Parallel()
 	h, _ := sharedInterface(t)
-	h.ip("address add 10.88.0.7/32 dev lo")
+	h.IP("address add 10.88.0.7/32 dev lo")
 	for _, addr := range []string{"10.88.0.1/24", "fd88::1/64", "10.88.0.7/24"} {
-		h.wantRefusal(h.command(binary, "serve", "--link", "packet:near0", "--addr", "10.88.0.3/24", "--addr", addr),
+		h.wantRefusal(h.Command(binary, "serve", "--link", "packet:near0", "--addr", "10.88.0.3/24", "--addr", addr),
 			strings.Split(addr, "/")[0]+" is the kernel's own", "free address")
 	}
 }
@@ -32,7 +32,7 @@ func TestPacketLinkCapturesOnlyTheStacksPacketsAndChangesNothing(t *testing.T) {
 	t.Parallel()
 	h, neighbour := sharedInterface(t)
 	settings := func() string {
-		return h.run("ethtool", "--show-features", "near0") + h.run("ip", "-details", "link", "show", "near0")
+		return h.Run("ethtool", "--show-features", "near0") + h.Run("ip", "-details", "link", "show", "near0")
 	}
 	eventually(t, "the interface is up", func() bool { return strings.Contains(settings(), "state UP") })
 	before := settings()

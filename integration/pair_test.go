@@ -35,7 +35,7 @@ func newPair(t *testing.T, clientFlags, serverFlags string) *pair {
 	go p.carry(left, right)
 	go p.carry(right, left)
 
-	l := p.listen("127.0.0.1:9002")
+	l := p.Listen("127.0.0.1:9002")
 	p.server = p.serve("--link fd:3 --addr "+serverIP+"/24 --expose 9000=127.0.0.1:9002 "+serverFlags, serverLink)
 	p.client = p.serve("--link fd:3 --addr "+clientIP+"/24 --forward 9001="+serverIP+":9000 "+clientFlags, clientLink)
 	p.clientEnd, p.serverEnd = p.connect("127.0.0.1:9001", l)

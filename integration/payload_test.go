@@ -32,7 +32,7 @@ func (v *verifier) Write(got []byte) (int, error) {
 	return len(got), nil
 }
 
-func (v *verifier) wantAll(t *testing.T) {
+func (v *verifier) wantAll(t testing.TB) {
 	t.Helper()
 	if v.received != v.size {
 		t.Errorf("received %d of %d bytes", v.received, v.size)

@@ -9,13 +9,14 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
-	"time"
+
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 )
 
 // process is a running "uto-stack serve".
 type process struct {
+	*rig.Process
 	host    *host
 	control string
 	// stop ends it by SIGTERM, and checks that it exits with success.
@@ -26,50 +27,29 @@ type process struct {
 // descriptors 3 and up.
 func (h *host) serve(flags string, files ...*os.File) *process {
 	h.t.Helper()
-	return h.serveIn(tempDirIn(h.t, filepath.Dir(binary)), h.command, flags, files...)
+	return h.serveIn(tempDirIn(h.t, filepath.Dir(binary)), h.Command, flags, files...)
 }
 
-// serveIn keeps the log and the control socket in dir, and has command prepare the process.
+// serveIn keeps the control socket in dir, and has command prepare the process.
 func (h *host) serveIn(dir string, command func(string, ...string) *exec.Cmd, flags string, files ...*os.File) *process {
 	t := h.t
 	t.Helper()
-	log, err := os.Create(filepath.Join(dir, "log"))
-	check(t, err)
-	defer func() { _ = log.Close() }()
-	logged := func() string { text, _ := os.ReadFile(log.Name()); return string(text) }
-
 	p := &process{host: h, control: filepath.Join(dir, "control")}
 	cmd := command(binary, append([]string{"serve", "--control", p.control}, strings.Fields(flags)...)...)
-	cmd.ExtraFiles, cmd.Stderr = files, log
-	check(t, h.do(cmd.Start))
-	exited := make(chan error, 1)
-	go func() { exited <- cmd.Wait() }()
+	cmd.ExtraFiles = files
+	p.Process = h.Start(cmd).Await("uto-stack: ready")
 	p.stop = sync.OnceFunc(func() {
-		_ = cmd.Process.Signal(syscall.SIGTERM)
-		select {
-		case err := <-exited:
-			if err != nil {
-				t.Errorf("serve ended with %v", err)
-			}
-		case <-time.After(patience):
-			t.Error("serve ignored SIGTERM")
+		if err := p.Stop(); err != nil {
+			t.Errorf("serve ended with %v", err)
 		}
 	})
-	t.Cleanup(func() {
-		if p.stop(); t.Failed() {
-			t.Logf("serve %s\n%s", flags, logged())
-		}
-	})
-	eventually(t, "serve is ready", func() bool { return len(exited) > 0 || strings.Contains(logged(), "uto-stack: ready") })
-	if len(exited) > 0 {
-		t.Fatal("serve did not start")
-	}
+	t.Cleanup(p.stop)
 	return p
 }
 
 func (p *process) ctl(args ...string) string {
 	p.host.t.Helper()
-	return p.host.run(binary, append([]string{"ctl", "--control", p.control}, args...)...)
+	return p.host.Run(binary, append([]string{"ctl", "--control", p.control}, args...)...)
 }
 
 // conn is the part of "ctl conns --json" that the tests read.
@@ -105,7 +85,7 @@ func (p *process) onlyConn() conn {
 }
 
 // tempDirIn is t.TempDir in a chosen place, with a name short enough for a socket.
-func tempDirIn(t *testing.T, parent string) string {
+func tempDirIn(t testing.TB, parent string) string {
 	t.Helper()
 	dir, err := os.MkdirTemp(parent, "uto") //nolint:usetesting // see above
 	check(t, err)

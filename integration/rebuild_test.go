@@ -30,7 +30,7 @@ func TestRootRebuildsFromNoOtherUsersSource(t *testing.T) {
 		runIn(t, checkout, nil, "sh", "-ec", c.change)
 		cmd := exec.CommandContext(t.Context(), probe)
 		cmd.Dir, cmd.Env = "/", append(os.Environ(), "PATH=", "UTO_STACK_CACHE="+cache)
-		if stderr, err := h.finish(cmd); err == nil || !strings.Contains(stderr, c.want) {
+		if stderr, err := h.Finish(cmd); err == nil || !strings.Contains(stderr, c.want) {
 			t.Errorf("after %q: got %v with %q, want a failure with %q", c.change, err, stderr, c.want)
 		}
 	}

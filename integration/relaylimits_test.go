@@ -28,7 +28,7 @@ func echoAll(l net.Listener) {
 // openEcho returns a relay that has echoed a byte, or nil if it was reset.
 func (h *host) openEcho(address string) (c net.Conn) {
 	h.t.Helper()
-	err := h.do(func() (err error) { c, err = net.DialTimeout("tcp", address, patience); return err })
+	err := h.Do(func() (err error) { c, err = net.DialTimeout("tcp", address, patience); return err })
 	if err == nil {
 		opened := c
 		h.t.Cleanup(func() { _ = opened.Close() })
@@ -48,16 +48,12 @@ func TestRelaysPastTheDescriptorLimitAreRefused(t *testing.T) {
 	t.Parallel()
 	const limit = 100
 	h := newHost(t)
-	go echoAll(h.listen(":9000"))
-	cmd := h.command("sh", "-c", `ulimit -n 100 && exec "$@"`, "sh", binary, "serve", "--link", "tun:uto0", "--addr", clientIP+"/24",
+	go echoAll(h.Listen(":9000"))
+	cmd := h.Command("sh", "-c", `ulimit -n 100 && exec "$@"`, "sh", binary, "serve", "--link", "tun:uto0", "--addr", clientIP+"/24",
 		"--host-addr", serverIP+"/24", "--forward", "9001="+serverIP+":9000", "--expose", "80=9000", "--socks", "1080", "--metrics", "9100")
-	p := &process{host: h, control: filepath.Join(tempDirIn(t, filepath.Dir(binary)), "control")}
-	log, err := os.Create(filepath.Join(filepath.Dir(p.control), "log"))
-	check(t, err)
-	cmd.Args, cmd.Stderr = append(cmd.Args, "--control", p.control), log
-	check(t, h.do(cmd.Start))
-	t.Cleanup(func() { _, _, _ = cmd.Process.Kill(), cmd.Wait(), log.Close() })
-	p.wantLogged("uto-stack: ready")
+	control := filepath.Join(tempDirIn(t, filepath.Dir(binary)), "control")
+	cmd.Args = append(cmd.Args, "--control", control)
+	p := &process{Process: h.Start(cmd).Await("uto-stack: ready"), host: h, control: control}
 
 	var open []net.Conn
 	for range limit {
@@ -73,16 +69,16 @@ func TestRelaysPastTheDescriptorLimitAreRefused(t *testing.T) {
 	if code, err := askSOCKS(h.dialRelay("127.0.0.1:1080")); code != 1 || err != nil {
 		t.Errorf("SOCKS answered %d, %v, want a general failure", code, err)
 	}
-	p.wantLogged("raise the limit on open files")
-	if text, _ := os.ReadFile(log.Name()); strings.Count(string(text), "refused a client") > 5 {
+	p.Await("raise the limit on open files")
+	if text := p.Log(); strings.Count(text, "refused a client") > 5 {
 		t.Errorf("the refusals fill the log:\n%s", text)
 	}
-	if got := h.run("curl", "--disable", "--silent", "--noproxy", "*", "http://127.0.0.1:9100/metrics"); !strings.Contains(got, "uto_stack_connections") {
+	if got := h.Run("curl", "--disable", "--silent", "--noproxy", "*", "http://127.0.0.1:9100/metrics"); !strings.Contains(got, "uto_stack_connections") {
 		t.Errorf("the metrics are %q", got)
 	}
 	for range limit { // Clients that say nothing must not take the spare descriptors.
 		h.dialRelay("127.0.0.1:9100")
-		_ = h.do(func() error {
+		_ = h.Do(func() error {
 			c, err := net.Dial("tcp", "127.0.0.1:1080")
 			if err == nil {
 				t.Cleanup(func() { _ = c.Close() })
@@ -91,7 +87,7 @@ func TestRelaysPastTheDescriptorLimitAreRefused(t *testing.T) {
 		})
 	}
 	p.ctl("conns")
-	if text, _ := os.ReadFile(log.Name()); strings.Contains(string(text), "too many open files") {
+	if text := p.Log(); strings.Contains(text, "too many open files") {
 		t.Errorf("the descriptors ran out:\n%s", text)
 	}
 
@@ -102,8 +98,8 @@ func TestRelaysPastTheDescriptorLimitAreRefused(t *testing.T) {
 func TestRelaysPastTheMemoryLimitAreRefused(t *testing.T) {
 	t.Parallel()
 	h := newHost(t)
-	l := h.listen("127.0.0.1:8080")
-	go echoAll(h.listen("127.0.0.1:9000"))
+	l := h.Listen("127.0.0.1:8080")
+	go echoAll(h.Listen("127.0.0.1:9000"))
 	p := h.serve("--link tun:uto0 --max-memory 64M --expose 81=9000" + stackFlags + hostFlags)
 	var clients, servers []net.Conn
 	for range 20 {
@@ -114,7 +110,7 @@ func TestRelaysPastTheMemoryLimitAreRefused(t *testing.T) {
 		go func() { _, _ = io.Copy(server, payload(1<<30)) }()
 	}
 	eventually(t, "a client is refused", func() bool { return h.openEcho(clientIP+":81") == nil })
-	p.wantLogged("raise --max-memory")
+	p.Await("raise --max-memory")
 
 	body := newVerifier(8 << 20) // An open relay goes on.
 	_, err := io.CopyN(body, clients[0], body.size)
@@ -131,7 +127,7 @@ func TestDialsEndWithTheirClients(t *testing.T) {
 	_, silent := packetSockets(t)
 	p := h.serve("--link fd:3 --addr "+clientIP+"/24 --socks 1080 --forward 9001="+serverIP+":9000", silent)
 	check(t, h.dialRelay("127.0.0.1:9001").Close())
-	p.wantLogged("9000: the client left during the dial")
+	p.Await("9000: the client left during the dial")
 
 	c := h.dialRelay("127.0.0.1:1080")
 	check(t, c.SetReadDeadline(time.Now().Add(time.Second)))
@@ -139,5 +135,5 @@ func TestDialsEndWithTheirClients(t *testing.T) {
 		t.Fatalf("the request ended with %v, want no answer", err)
 	}
 	check(t, c.Close())
-	p.wantLogged("socks 127.0.0.1:1080: " + serverIP + ":9000: the client left during the dial")
+	p.Await("socks 127.0.0.1:1080: " + serverIP + ":9000: the client left during the dial")
 }

@@ -9,8 +9,6 @@ import (
 	"net"
 	"testing"
 	"time"
-
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -23,12 +21,9 @@ const (
 // addRelayNeighbour returns a host at 10.88.0.2, whose sockets h cannot see.
 func (h *host) addRelayNeighbour() *host {
 	neighbour := newHost(h.t)
-	var thread int
-	check(h.t, neighbour.do(func() error { thread = unix.Gettid(); return nil }))
-	h.ip(fmt.Sprint("link add near0 up type veth peer name far0 netns ", thread))
-	h.ip("address add 10.88.0.1/24 dev near0")
-	neighbour.ip("address add 10.88.0.2/24 dev far0")
-	neighbour.ip("link set far0 up")
+	h.Veth("near0", neighbour.Host, "far0")
+	h.AddAddresses("near0", "10.88.0.1/24")
+	neighbour.AddAddresses("far0", "10.88.0.2/24")
 	return neighbour
 }
 
@@ -44,7 +39,7 @@ func askSOCKS(c net.Conn) (byte, error) {
 
 func (h *host) dialRelay(address string) (c *net.TCPConn) {
 	h.t.Helper()
-	check(h.t, h.do(func() error {
+	check(h.t, h.Do(func() error {
 		conn, err := net.DialTimeout("tcp", address, patience)
 		c, _ = conn.(*net.TCPConn)
 		return err
@@ -61,7 +56,8 @@ func writeUntilBlocked(c net.Conn) (written int64) {
 		_, _ = io.ReadFull(source, chunk)
 		_ = c.SetWriteDeadline(time.Now().Add(500 * time.Millisecond))
 		n, err := c.Write(chunk)
-		if written += int64(n); err != nil {
+		written += int64(n)
+		if err != nil {
 			return written
 		}
 	}
@@ -72,14 +68,14 @@ func TestSenderThatClosesInAnOutageLosesNothing(t *testing.T) {
 	t.Parallel()
 	h := newHost(t)
 	neighbour := h.addRelayNeighbour()
-	h.run("sh", "-c", impatientKernel)
-	neighbour.run("sh", "-c", impatientKernel)
+	h.Run("sh", "-c", impatientKernel)
+	neighbour.Run("sh", "-c", impatientKernel)
 	p := &pair{host: h}
 	left, clientLink := packetSockets(t)
 	right, serverLink := packetSockets(t)
 	go p.carry(left, right)
 	go p.carry(right, left)
-	local, remote := h.listen(":9002"), neighbour.listen(":9002")
+	local, remote := h.Listen(":9002"), neighbour.Listen(":9002")
 	server := h.serve("--link fd:3 --uto 1h --addr "+serverIP+"/24 --expose 9000=9002 --expose 9006=[::1]:9002 --expose 9008=10.88.0.2:9002", serverLink)
 	client := h.serve("--link fd:3 --uto 1h --addr "+clientIP+"/24 --socks 1080 --forward 0.0.0.0:9000="+serverIP+":9000"+
 		" --forward 9006="+serverIP+":9006 --forward 9008="+serverIP+":9008", clientLink)
@@ -144,15 +140,15 @@ func TestLateHalfCloseCostsNoDataFromTheLink(t *testing.T) {
 	t.Parallel()
 	const size = 1 << 20 // more than the host's sockets hold, and less than the stack's
 	h := newHost(t)
-	h.run("sh", "-c", impatientKernel+" && echo 4096 65536 65536 | tee tcp_rmem tcp_wmem")
-	l := h.listen(":9000")
+	h.Run("sh", "-c", impatientKernel+" && echo 4096 65536 65536 | tee tcp_rmem tcp_wmem")
+	l := h.Listen(":9000")
 	p := h.serve("--plain --link tun:uto0 --addr " + clientIP + "/24 --forward 9001=" + serverIP + ":9000" + hostFlags)
 	client, server := h.connect("127.0.0.1:9001", l)
 	_, err := io.Copy(server, payload(size))
 	check(t, err)
 	check(t, server.Close())
 	eventually(t, "Linux has forgotten the server's socket", func() bool {
-		return p.onlyConn().State == "CLOSE-WAIT" && h.run("ss", "-Htn", "state", "connected", "sport", "9000") == ""
+		return p.onlyConn().State == "CLOSE-WAIT" && h.Run("ss", "-Htn", "state", "connected", "sport", "9000") == ""
 	})
 	check(t, client.(*net.TCPConn).CloseWrite())
 	time.Sleep(time.Second) // for the relay to notice the reset

@@ -6,34 +6,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"strings"
 	"syscall"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/uto-stack/uto-stack/internal/checks/bench/table"
 )
-
-// pid asks the control socket who serves it.
-func (p *process) pid() int32 {
-	t := p.host.t
-	t.Helper()
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
-	check(t, err)
-	defer func() { _ = unix.Close(fd) }()
-	check(t, unix.Connect(fd, &unix.SockaddrUnix{Name: p.control}))
-	peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
-	check(t, err)
-	return peer.Pid
-}
 
 // cpuTime returns what the process has used so far: see proc_pid_stat(5).
 func (p *process) cpuTime() time.Duration {
 	t := p.host.t
 	t.Helper()
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.pid()))
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.Pid))
 	check(t, err)
 	var user, system int64 // hundredths of a second
 	_, err = fmt.Sscanf(strings.Join(strings.Fields(string(stat))[13:15], " "), "%d %d", &user, &system)
@@ -41,37 +27,50 @@ func (p *process) cpuTime() time.Duration {
 	return time.Duration(user+system) * time.Second / 100
 }
 
-func TestServeIdlesThroughARoamAndWorksAfterIt(t *testing.T) {
-	t.Parallel()
-	const size, roam = 1 << 16, 4 * time.Second
+const roamPayload = 1 << 16
+
+func serveForRoam(t testing.TB) *process {
 	h := newHost(t)
-	h.servePayload(":8080", size)
-	p := h.serve("--link tap:uto0 --addr 10.77.0.1/24 --host-addr 10.77.0.2/24 --expose 80=8080 --forward 9001=10.77.0.2:8080")
+	h.servePayload(":8080", roamPayload)
+	return h.serve("--link tap:uto0 --addr 10.77.0.1/24 --host-addr 10.77.0.2/24 --expose 80=8080 --forward 9001=10.77.0.2:8080")
+}
 
-	// Each dial fails within seconds, when ARP finds no neighbour.
-	h.ip("link set uto0 down")
-	began, used := time.Now(), p.cpuTime()
-	for time.Since(began) < roam {
-		var conn net.Conn
-		err := h.do(func() (err error) { conn, err = net.Dial("tcp", "127.0.0.1:9001"); return err })
-		if err == nil {
-			check(t, conn.SetDeadline(time.Now().Add(patience)))
-			_, err = io.ReadAll(conn)
-			_ = conn.Close()
-		}
-		if !errors.Is(err, syscall.ECONNRESET) {
-			t.Fatalf("a dial during the roam ended with %v, want a reset", err)
-		}
-		time.Sleep(100 * time.Millisecond)
+// wantDialReset dials through the relay while its link is down. That fails within seconds, when ARP finds no neighbour.
+func (h *host) wantDialReset() {
+	h.t.Helper()
+	conn, err := h.dialOn("tcp", "127.0.0.1:9001")
+	if err == nil {
+		_, err = io.ReadAll(conn)
 	}
-	if used, took := p.cpuTime()-used, time.Since(began); used > took/10 {
-		t.Errorf("serve used %v of processor time in a roam of %v, want next to none", used, took)
+	if !errors.Is(err, syscall.ECONNRESET) {
+		h.t.Fatalf("a dial during the roam ended with %v, want a reset", err)
 	}
+}
 
-	h.ip("link set uto0 up")
+func TestServeResetsDialsInARoamAndWorksAfterIt(t *testing.T) {
+	t.Parallel()
+	p := serveForRoam(t)
+	p.host.IP("link set uto0 down")
+	// The second dial meets a neighbour that is known to have failed.
+	p.host.wantDialReset()
+	p.host.wantDialReset()
+
+	p.host.IP("link set uto0 up")
 	p.ctl("moved")
-	h.fetch(size, "http://127.0.0.1:9001/", "http://10.77.0.1/")
-	if table := p.ctl("conns"); !strings.Contains(table, "STATE") {
-		t.Errorf("ctl conns printed %q, want its table", table)
+	p.host.fetch(roamPayload, "http://127.0.0.1:9001/", "http://10.77.0.1/")
+	wantText(t, "ctl conns", p.ctl("conns"), "STATE")
+}
+
+// BenchmarkServeIdlesInARoam gives the share of a processor that serve uses while its dials fail.
+func BenchmarkServeIdlesInARoam(b *testing.B) {
+	p := serveForRoam(b)
+	p.host.IP("link set uto0 down")
+	for b.Loop() {
+		began, used := time.Now(), p.cpuTime()
+		for time.Since(began) < 4*time.Second {
+			p.host.wantDialReset()
+			time.Sleep(100 * time.Millisecond)
+		}
+		reportAgainst(b, table.AtMost(0.1), (p.cpuTime()-used).Seconds()/time.Since(began).Seconds(), "processors")
 	}
 }

@@ -25,7 +25,7 @@ const downloaderFlags = "--link wireguard:laptop.conf --uto 1d --lmdr --forward 
 
 func (n *internet) startDownloader(l *roamer) downloader {
 	n.t.Helper()
-	d := downloader{l, l.serveAsUser(downloaderFlags), l.download("127.0.0.1:9001", n.origin.listen(":80"))}
+	d := downloader{l, l.serveAsUser(downloaderFlags), l.download("127.0.0.1:9001", n.origin.Listen(":80"))}
 	wantNewData("at first", d.flow)
 	return d
 }
@@ -49,14 +49,14 @@ func TestTunnelNoticesChangesOfItsHost(t *testing.T) {
 	d := n.startDownloader(l)
 
 	d.wantNoticed("local_move", "a new address in the same subnet", func() {
-		l.sysctl("ipv4/conf/eth0/promote_secondaries=1") // so that the default route stays
-		l.ipBatch("addr add 10.77.3.3/24 dev eth0", "addr del 10.77.3.2/24 dev eth0")
+		l.Sysctl("ipv4/conf/eth0/promote_secondaries=1") // so that the default route stays
+		l.IP("addr add 10.77.3.3/24 dev eth0; addr del 10.77.3.2/24 dev eth0")
 	})
 	d.wantNoticed("local_move", "a move, during which the gateway's name got a new address", func() {
 		l.goOffline()
 		// The old address stays for TCP, as the gateway's connection to the server needs it.
-		n.router.ip("rule add to " + gatewayIPv4 + " ipproto udp blackhole")
-		n.gateway.ip("addr add 10.77.1.3/24 dev eth0")
+		n.router.IP("rule add to %s ipproto udp blackhole", gatewayIPv4)
+		n.gateway.IP("addr add 10.77.1.3/24 dev eth0")
 		n.gatewayAddrs.Store(&[]string{"10.77.1.3"})
 		l.join("10.77.4.2/24")
 	})
@@ -76,7 +76,7 @@ func TestTunnelNoticesAMoveWithNoDefaultRoute(t *testing.T) {
 	l.write("laptop.conf", n.gateway.read("laptop.conf"))
 	d := n.startDownloader(l)
 
-	d.wantNoticed("local_move", "a new address", func() { l.ipBatch("addr del 10.77.3.2/24 dev eth0", "addr add 10.77.3.3/24 dev eth0") })
+	d.wantNoticed("local_move", "a new address", func() { l.IP("addr del 10.77.3.2/24 dev eth0; addr add 10.77.3.3/24 dev eth0") })
 	finishFlows(d.flow)
 }
 
@@ -86,10 +86,10 @@ func TestTunnelStartsOffline(t *testing.T) {
 	n.gateway.serveAsUser(gatewayFlags)
 	l := n.addLaptop(3, "laptop.conf")
 	l.goOffline()
-	l.serveAsUser(downloaderFlags).wantLogged("its name has no address")
+	l.serveAsUser(downloaderFlags).Await("its name has no address")
 
 	l.join("fd77:4::2/64")
-	download := l.download("127.0.0.1:9001", n.origin.listen(":80"))
+	download := l.download("127.0.0.1:9001", n.origin.Listen(":80"))
 	wantNewData("once there is a network", download)
 	finishFlows(download)
 }
@@ -101,13 +101,13 @@ func TestTunnelChecksTheRouteOfItsMark(t *testing.T) {
 	l := n.addLaptop(3, "laptop.conf")
 	l.join("10.77.3.2/24")
 	// Only packets with the mark have a route to the gateway.
-	l.ipBatch("addr add 10.77.3.3/24 dev eth0", "route add unreachable "+gatewayIPv4, "rule add fwmark 7 table 7 pref 20",
-		"route add default via 10.77.3.1 table 7", "route add default via 10.77.3.1 src 10.77.3.3 table 8")
+	l.IP(`addr add 10.77.3.3/24 dev eth0; route add unreachable %s; rule add fwmark 7 table 7 pref 20
+		route add default via 10.77.3.1 table 7; route add default via 10.77.3.1 src 10.77.3.3 table 8`, gatewayIPv4)
 	l.write("laptop.conf", strings.NewReplacer("[Interface]\n", "[Interface]\nFwMark = 7\n", "gateway.example", gatewayIPv4).Replace(l.read("laptop.conf")))
 	serve := l.serve(strings.Replace(downloaderFlags, "laptop.conf", l.home+"/laptop.conf", 1))
-	d := downloader{l, serve, l.download("127.0.0.1:9001", n.origin.listen(":80"))}
+	d := downloader{l, serve, l.download("127.0.0.1:9001", n.origin.Listen(":80"))}
 	wantNewData("at first", d.flow)
-	d.wantNoticed("local_move", "a new rule for the mark", func() { l.ip("rule add fwmark 7 table 8 pref 10") })
+	d.wantNoticed("local_move", "a new rule for the mark", func() { l.IP("rule add fwmark 7 table 8 pref 10") })
 	finishFlows(d.flow)
 }
 
@@ -116,7 +116,7 @@ func TestProcessThatWasStoppedHasNotSlept(t *testing.T) {
 	n := newInternet(t)
 	n.gateway.serveAsUser(gatewayFlags)
 	d := n.startDownloader(n.addLaptop(3, "laptop.conf"))
-	before, pid := d.serve.observed().metric("link_up_total"), int(d.serve.pid())
+	before, pid := d.serve.observed().metric("link_up_total"), d.serve.Pid
 	check(t, syscall.Kill(pid, syscall.SIGSTOP))
 	time.Sleep(3 * time.Second)
 	check(t, syscall.Kill(pid, syscall.SIGCONT))
@@ -158,7 +158,7 @@ func TestRestartOfEitherEndResetsIdleConnectionsAtTheOther(t *testing.T) {
 	// With a second peer, each report must pick its connections.
 	secondPeer := "[Peer]\nPublicKey = " + strings.Repeat("B", 42) + "A=\nAllowedIPs = 192.0.2.0/24\n"
 	l.write("laptop.conf", strings.Replace(l.read("laptop.conf"), "[Interface]\n", "[Interface]\nListenPort = 51821\n", 1)+secondPeer)
-	origin := n.origin.listen(":80")
+	origin := n.origin.Listen(":80")
 
 	crash := l.serveUntilCrash(downloaderFlags)
 	_, server := l.connect("127.0.0.1:9001", origin)

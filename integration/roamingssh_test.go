@@ -39,7 +39,7 @@ func (h *host) serveFlows(address string, flows map[string]*flow) {
 		mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) { f.send(flushing{w}) })
 		mux.HandleFunc("PUT "+path, func(_ http.ResponseWriter, r *http.Request) { f.receive(r.Body) })
 	}
-	l := h.listen(address)
+	l := h.Listen(address)
 	go func() { _ = http.Serve(l, mux) }()
 }
 
@@ -64,14 +64,14 @@ func TestSSHAndCurlLiveThroughChangesOfNetwork(t *testing.T) {
 	l := n.addLaptop(3, "laptop.conf")
 	l.join("10.77.3.2/24")
 
-	n.origin.sysctl("ipv4/tcp_retries2=3") // Its TCP then gives up within about 7 s.
+	n.origin.Sysctl("ipv4/tcp_retries2=3") // Its TCP then gives up within about 7 s.
 	session, direct, forwarded := newFlow(t, "ssh's session"), newFlow(t, "curl's own download"), newFlow(t, "the download through ssh's forward")
 	flows := []*flow{session, direct, forwarded}
 	n.origin.serveFlows(":80", map[string]*flow{"/direct": direct, "/forwarded": forwarded})
 	keys := l.usersDir()
 	n.origin.serveSSH(keys, originIPv4, originIPv6)
 	check(t, os.Mkdir(filepath.Join(l.home, ".ssh"), 0o755))
-	l.run("install", "-o", "nobody", "-m", "600", filepath.Join(keys, "user"), filepath.Join(keys, "known_hosts"), filepath.Join(l.home, ".ssh"))
+	l.Run("install", "-o", "nobody", "-m", "600", filepath.Join(keys, "user"), filepath.Join(keys, "known_hosts"), filepath.Join(l.home, ".ssh"))
 	l.write(".ssh/config", sshConfig)
 
 	before := l.networkState()
@@ -104,7 +104,7 @@ func TestSSHAndCurlLiveThroughChangesOfNetwork(t *testing.T) {
 	wantNewData("after a suspend, on another network", flows...)
 
 	// The outage lasts twice as long as a connection outside the tunnel does.
-	_, outside := l.connect(originIPv4+":81", n.origin.listen(":81"))
+	_, outside := l.connect(originIPv4+":81", n.origin.Listen(":81"))
 	l.goOffline()
 	began := time.Now()
 	wantToTimeOut(t, outside)

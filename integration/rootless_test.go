@@ -46,7 +46,7 @@ func newPlainUser(t *testing.T) *plainUser {
 	return u
 }
 
-func newKeyPair(t *testing.T) (private, public string) {
+func newKeyPair(t testing.TB) (private, public string) {
 	t.Helper()
 	key, err := ecdh.X25519().GenerateKey(rand.Reader)
 	check(t, err)
@@ -93,7 +93,7 @@ func (u *plainUser) expect(cmd *exec.Cmd, want string, exitCode int) {
 	u.t.Helper()
 	var stdout strings.Builder
 	cmd.Stdout = &stdout
-	stderr, err := u.finish(cmd)
+	stderr, err := u.Finish(cmd)
 	if got := stdout.String() + stderr; got != want || cmd.ProcessState.ExitCode() != exitCode {
 		u.t.Errorf("%v ended with %v after:\n%s\nwant status %d after:\n%s", cmd, err, got, exitCode, want)
 	}
@@ -108,11 +108,11 @@ func TestRootlessProgramIsItsUser(t *testing.T) {
 	u := newPlainUser(t)
 	check(t, os.Chown(u.write("shared", "the group's\n"), 0, plainOtherGroup))
 	check(t, os.Chown(u.write("secret", "root's\n"), 0, 0))
-	u.run("chmod", "640", u.path("shared"), u.path("secret"))
+	u.Run("chmod", "640", u.path("shared"), u.path("secret"))
 	u.expect(u.script("--writable .", `id -u; id -G; echo "$HOME"; mkdir new; echo >new/file; touch /tmp/lost
 		stat -c %u:%g . new/file /tmp/lost /etc/passwd; cat shared laptop.conf; ls -A tmp/*; cat secret || exit 7`),
 		"54321\n54322 54323\n"+u.home+"\n"+strings.Repeat("54321:54322\n", 3)+"0:0\nthe group's\ncat: secret: Permission denied\n", 7)
-	if got := u.run("stat", "-c", "%u:%g", u.path("new/file")); got != "54321:54322\n" || !u.leftNothing() {
+	if got := u.Run("stat", "-c", "%u:%g", u.path("new/file")); got != "54321:54322\n" || !u.leftNothing() {
 		t.Errorf("on the host, the new file is owned by %q, and the run's state is gone: %v", got, u.leftNothing())
 	}
 }
@@ -120,13 +120,13 @@ func TestRootlessProgramIsItsUser(t *testing.T) {
 func TestRootlessSSHAcceptsItsFilesAndAgent(t *testing.T) {
 	u := newPlainUser(t)
 	etc := u.path("etc")
-	u.run("sh", "-ec", `mkdir -p "$0/ssh" "$0/../.ssh"; cd "$0"; echo 'Include /etc/ssh/more' >ssh/ssh_config; echo 'Port 2022' >ssh/more
+	u.Run("sh", "-ec", `mkdir -p "$0/ssh" "$0/../.ssh"; cd "$0"; echo 'Include /etc/ssh/more' >ssh/ssh_config; echo 'Port 2022' >ssh/more
 		echo "plain:x:54321:54322::$1:/bin/sh" >passwd; chmod -R a+rX .`, etc, u.home)
 	u.own(".ssh")
 	u.write(".ssh/config", "User mine\n")
-	u.daemon(u.as(u.command("ssh-agent", "-D", "-a", u.path("agent"))), "Agent pid")
+	u.daemon(u.as(u.Command("ssh-agent", "-D", "-a", u.path("agent"))), "Agent pid")
 	run := u.script("--socket agent", `whoami; ssh -TG server | grep -E '^(user|port) '; SSH_AUTH_SOCK=agent ssh-add -l`)
-	cmd := u.command("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0/ssh" /etc/ssh; mount --bind "$0/passwd" /etc/passwd
+	cmd := u.Command("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0/ssh" /etc/ssh; mount --bind "$0/passwd" /etc/passwd
 		exec setpriv --reuid 54321 --regid 54322 --clear-groups "$@"`, etc}, run.Args...)...)
 	cmd.Dir, cmd.Env = run.Dir, run.Env
 	u.expect(cmd, "plain\nuser mine\nport 2022\nThe agent has no identities.\n", 1)
@@ -135,8 +135,8 @@ func TestRootlessSSHAcceptsItsFilesAndAgent(t *testing.T) {
 
 func TestRootlessProgramHasOnlyTheTunnel(t *testing.T) {
 	u := newPlainUser(t)
-	u.ip("addr add 198.51.100.1/32 dev lo")
-	server := u.listen(":80")
+	u.IP("addr add 198.51.100.1/32 dev lo")
+	server := u.Listen(":80")
 	go func() {
 		for {
 			c, err := server.Accept()
@@ -168,7 +168,7 @@ func TestRootlessPeersMoveReachesOnlyItsConnections(t *testing.T) {
 	// The second gateway is behind a NAT, which can change the port that it sends from.
 	var nat [3]net.PacketConn
 	for i := range nat {
-		check(t, u.do(func() (err error) { nat[i], err = net.ListenPacket("udp", "127.0.0.1:0"); return err }))
+		u.Must(func() (err error) { nat[i], err = net.ListenPacket("udp", "127.0.0.1:0"); return err })
 		defer func() { _ = nat[i].Close() }()
 	}
 	var (
@@ -193,7 +193,7 @@ func TestRootlessPeersMoveReachesOnlyItsConnections(t *testing.T) {
 	steady, steadyConf := u.newGateway("192.0.2.1/24", 51821)
 	moving, movingConf := u.newGateway("198.51.100.1/24", 51822)
 	u.describeTunnel(fmt.Sprintf("%sEndpoint = 127.0.0.1:51821\nAllowedIPs = 192.0.2.0/24\n%sEndpoint = %v\nAllowedIPs = 0.0.0.0/0\n", steady, moving, nat[0].LocalAddr()))
-	server := u.listen("127.0.0.1:80")
+	server := u.Listen("127.0.0.1:80")
 	for _, conf := range []string{steadyConf, movingConf} {
 		u.serve("--lmdr --expose 80=127.0.0.1:80 --link wireguard:" + conf)
 	}
@@ -214,7 +214,7 @@ func TestRootlessPeersMoveReachesOnlyItsConnections(t *testing.T) {
 			Remote string
 			conn
 		}
-		check(t, json.Unmarshal([]byte(u.run(binary, "ctl", "conns", "--json", "--control", u.path("control"))), &conns))
+		check(t, json.Unmarshal([]byte(u.Run(binary, "ctl", "conns", "--json", "--control", u.path("control"))), &conns))
 		for _, c := range conns {
 			moves[c.Remote] = c.LMDR.LocalMoves
 		}
@@ -235,7 +235,7 @@ while True:
 	stdout := u.launch(cmd)
 	echo := func(address string, sent []byte) (got []byte, err error) {
 		var c net.Conn
-		if err := u.do(func() (err error) { c, err = net.Dial("tcp", address); return err }); err != nil {
+		if err := u.Do(func() (err error) { c, err = net.Dial("tcp", address); return err }); err != nil {
 			return nil, err
 		}
 		defer func() { _ = c.Close() }()
@@ -251,11 +251,11 @@ while True:
 	if _, err := echo("127.0.0.1:8081", nil); err == nil {
 		t.Error("a client of a port with no listener was not reset")
 	}
-	u.expect(u.as(u.command(binary, "ctl", "link-up", "--control", "control")), "", 0)
-	if text := u.run("curl", "-sS", "--noproxy", "*", "http://127.0.0.1:9100/metrics"); !strings.Contains(text, "# TYPE") {
+	u.expect(u.as(u.Command(binary, "ctl", "link-up", "--control", "control")), "", 0)
+	if text := u.Run("curl", "-sS", "--noproxy", "*", "http://127.0.0.1:9100/metrics"); !strings.Contains(text, "# TYPE") {
 		t.Errorf("the metrics are %q", text)
 	}
-	if found := u.run("sh", "-c", `grep -rlsFf - "$1" /proc/[0-9]*/cmdline /proc/[0-9]*/environ <"$0"; true`, u.write("key", u.privateKey), u.path("tmp")); found != "" || u.leftNothing() {
+	if found := u.Run("sh", "-c", `grep -rlsFf - "$1" /proc/[0-9]*/cmdline /proc/[0-9]*/environ <"$0"; true`, u.write("key", u.privateKey), u.path("tmp")); found != "" || u.leftNothing() {
 		t.Errorf("the key is in %q, or the run has no state to search", found)
 	}
 
@@ -275,13 +275,14 @@ func TestRootlessProgramHasItsTerminalAndSignals(t *testing.T) {
 	cmd := u.script("", `test -t 0; test -t 1; read -r line </dev/tty; echo "got $line"; exec sleep 30`)
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = terminal, terminal, terminal // which is root's, as after su
 	cmd.SysProcAttr.Setsid, cmd.SysProcAttr.Setctty = true, true
-	check(t, u.do(cmd.Start))
+	u.Must(cmd.Start)
 	check(t, terminal.Close())
 	_, err = screen.WriteString("typed\n")
 	check(t, err)
 	for shown, more := "", make([]byte, 256); !strings.Contains(shown, "got typed"); {
 		n, err := screen.Read(more)
-		if shown += string(more[:n]); err != nil {
+		shown += string(more[:n])
+		if err != nil {
 			t.Fatalf("the terminal closed after %q", shown)
 		}
 	}
@@ -295,7 +296,7 @@ func TestRootlessProgramHasItsTerminalAndSignals(t *testing.T) {
 func TestProgramWithAFileCapabilityStartsWithoutIt(t *testing.T) {
 	u := newPlainUser(t)
 	for _, dir := range []string{u.home, tempDirIn(t, "/var/tmp")} { // the private /tmp, and a mount of the host's
-		u.run("sh", "-ec", `cd "$0"; chmod a+rx .; cp /usr/bin/ping /usr/bin/grep .; setcap cap_net_raw=ep ping cap_net_raw,cap_dac_override=ep grep`, dir)
+		u.Run("sh", "-ec", `cd "$0"; chmod a+rx .; cp /usr/bin/ping /usr/bin/grep .; setcap cap_net_raw=ep ping cap_net_raw,cap_dac_override=ep grep`, dir)
 		u.expect(u.script("", fmt.Sprintf("%s/ping -c 1 127.0.0.1 >/dev/null; %[1]s/grep CapEff /proc/self/status", dir)), "CapEff:\t0000000000000000\n", 0)
 	}
 }
@@ -324,7 +325,7 @@ func TestTerminalOfAnotherUserAndSessionHasAName(t *testing.T) {
 func TestRootlessRefusalsNameTheWayOut(t *testing.T) {
 	u := newPlainUser(t)
 	// The limit is that of the test's own user namespace. Its one is spent on becoming an ordinary user again.
-	limited := u.as(u.command("unshare", "-Ur", "sh", "-ec", `echo 1 >/proc/sys/user/max_user_namespaces
+	limited := u.as(u.Command("unshare", "-Ur", "sh", "-ec", `echo 1 >/proc/sys/user/max_user_namespaces
 		exec unshare --map-user=54321 --map-group=54322 "$0" run --wireguard laptop.conf true`, binary))
 	for cmd, want := range map[*exec.Cmd]string{
 		limited:                           "user namespaces are off .* 'uto-stack serve --link wireguard:laptop.conf --socks 1080'",
@@ -332,7 +333,7 @@ func TestRootlessRefusalsNameTheWayOut(t *testing.T) {
 		u.script("--user root", "true"):   "drop --user",
 		u.script("--netns other", "true"): "--netns and --wireguard",
 	} {
-		if stderr, err := u.finish(cmd); err == nil || !regexp.MustCompile(want).MatchString(stderr) {
+		if stderr, err := u.Finish(cmd); err == nil || !regexp.MustCompile(want).MatchString(stderr) {
 			t.Errorf("%v ended with %v and %q, want %q", cmd, err, stderr, want)
 		}
 	}

@@ -29,7 +29,7 @@ var buildRunsc = sync.OnceValues(func() (string, error) {
 
 // runscBinary returns the path of uto-runsc, which lies beside binary. Unless -runsc
 // gives one, the first call builds it as "make runsc" does, so the two share Go's cache.
-func runscBinary(t *testing.T) string {
+func runscBinary(t testing.TB) string {
 	t.Helper()
 	path, err := buildRunsc()
 	check(t, err)
@@ -40,15 +40,15 @@ func TestRunBuildsItsRuntimeOnce(t *testing.T) {
 	runscBinary(t) // so that Go's cache has all but the link
 	h := newHost(t)
 	alone := filepath.Join(t.TempDir(), "uto-stack")
-	h.run("cp", binary, alone)
+	h.Run("cp", binary, alone)
 	cache, checkout := t.TempDir(), copyOfCheckout(t)
 	for _, wantBuild := range []bool{true, false} {
-		// Unlike h.command, this allows the build its time.
+		// Unlike h.Command, this allows the build its time.
 		cmd := exec.CommandContext(t.Context(), alone, "run", "dmesg")
 		cmd.Dir, cmd.Env = checkout, append(os.Environ(), "UTO_STACK_CACHE="+cache, "GOWORK=")
 		var stdout strings.Builder
 		cmd.Stdout = &stdout
-		stderr, err := h.finish(cmd)
+		stderr, err := h.Finish(cmd)
 		if err != nil || !strings.Contains(stdout.String(), "gVisor") || strings.Contains(stderr, "building uto-runsc") != wantBuild {
 			t.Fatalf("%v with %q and %q, want gVisor's log, and a build: %v", err, &stdout, stderr, wantBuild)
 		}

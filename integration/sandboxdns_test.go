@@ -19,7 +19,7 @@ import (
 func (h *host) serveDNS(address string, last byte) {
 	address = net.JoinHostPort(address, "53")
 	h.answerUDP("udp", address, func(query []byte) []byte { return answerDNS(query, last) })
-	l := h.listen(address)
+	l := h.Listen(address)
 	go func() {
 		for c := range relay.Accept(h.t.Context(), l.Accept, nil) {
 			query, _ := lookup.ReadFramed(c)
@@ -46,6 +46,7 @@ const ownEtc = `mount -t tmpfs tmpfs "$DIR"; mkdir "$DIR/upper" "$DIR/work"
 	cd /etc; rm -f resolv.conf; eval "$0"; exec "$@"`
 
 func TestSandboxFollowsResolvConf(t *testing.T) {
+	t.Parallel()
 	const write = `conf() { printf 'nameserver %s\nsearch example\n' "$1"; }; `
 	for name, start := range map[string]string{
 		"a file":          "conf 127.0.0.1 >resolv.conf",
@@ -61,7 +62,7 @@ func TestSandboxFollowsResolvConf(t *testing.T) {
 			l.serveDNS("::1", 3)
 			l.server.serveDNS(serverIPv4, 4)
 			l.server.serveDNS(serverIPv6, 5)
-			cmd := l.command("unshare", append([]string{"--mount", "sh", "-ec", ownEtc, write + start}, l.sandbox("", hostPython, "-c", lookUpFar).Args...)...)
+			cmd := l.Command("unshare", append([]string{"--mount", "sh", "-ec", ownEtc, write + start}, l.sandbox("", hostPython, "-c", lookUpFar).Args...)...)
 			cmd.Env = append(os.Environ(), "DIR="+tempDirIn(t, filepath.Dir(binary)))
 			ask, err := cmd.StdinPipe()
 			check(t, err)
@@ -79,7 +80,7 @@ func TestSandboxFollowsResolvConf(t *testing.T) {
 				{`printf '\357\273\277nameserver ` + serverIPv6 + `\r\nsearch example\r\n' >new; mv new resolv.conf`, 5},
 				{"rm resolv.conf; conf 127.0.0.2 >resolv.conf", 2},
 			} {
-				l.run("nsenter", "--mount", "--target", fmt.Sprint(cmd.Process.Pid), "sh", "-ec", "cd /etc; "+write+step.change)
+				l.Run("nsenter", "--mount", "--target", fmt.Sprint(cmd.Process.Pid), "sh", "-ec", "cd /etc; "+write+step.change)
 				eventually(t, "the sandbox follows "+step.change, func() bool {
 					_, _ = fmt.Fprintln(ask) // the read shows a failure
 					answer, err := answers.ReadString('\n')
@@ -110,19 +111,19 @@ except TimeoutError:
 func TestDNSRelayAnswersOnlyItsSandbox(t *testing.T) {
 	t.Parallel()
 	l := newLaptop(t)
-	l.run("nft", "delete table inet admin")
+	l.Run("nft", "delete table inet admin")
 	l.serveDNS("127.0.0.1", 1)
 	conf := filepath.Join(t.TempDir(), "resolv.conf")
 	check(t, os.WriteFile(conf, []byte("nameserver 127.0.0.1\n"), 0o600))
 	run := l.sandbox("", "sh", "-ec", "getent ahostsv4 far.example; exec sleep 50")
-	l.launch(l.command("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/resolv.conf; exec "$@"`, conf}, run.Args...)...))
+	l.launch(l.Command("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/resolv.conf; exec "$@"`, conf}, run.Args...)...))
 
-	sockets := regexp.MustCompile(`(?m)^(\w+) .* (10\.213\.[\d.]+)\S*:(\d+) `).FindAllStringSubmatch(l.run("ss", "-Hlntu"), -1)
+	sockets := regexp.MustCompile(`(?m)^(\w+) .* (10\.213\.[\d.]+)\S*:(\d+) `).FindAllStringSubmatch(l.Run("ss", "-Hlntu"), -1)
 	if len(sockets) != 2 {
 		t.Fatalf("the relay's sockets are %q, want two", sockets)
 	}
 	for _, socket := range sockets {
-		got := strings.TrimSpace(l.neighbour.run(hostPython, append([]string{"-c", probePort}, socket[1:]...)...))
+		got := strings.TrimSpace(l.neighbour.Run(hostPython, append([]string{"-c", probePort}, socket[1:]...)...))
 		if got != "refused" && got != "dropped" {
 			t.Errorf("the neighbour reached the relay at %q", socket[1:])
 		}

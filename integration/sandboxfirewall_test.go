@@ -15,7 +15,7 @@ import (
 
 // sandboxShell is a sandbox that runs one command after another.
 type sandboxShell struct {
-	t      *testing.T
+	t      testing.TB
 	cmd    *exec.Cmd
 	stdin  io.WriteCloser
 	stdout *bufio.Reader
@@ -91,6 +91,7 @@ const (
 )
 
 func TestAdministratorsDropRulesHold(t *testing.T) {
+	t.Parallel()
 	for name, script := range map[string]string{
 		"nftables":         "",
 		"with ct original": "nft add rule inet admin forward ct original ip daddr 192.0.2.1 drop",
@@ -104,12 +105,12 @@ func TestAdministratorsDropRulesHold(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
-			l.run("sh", "-ec", script)
+			l.Run("sh", "-ec", script)
 			before := l.networkState()
 			s := l.startShell()
 			s.wantReach(openPort, serverIPv4, serverIPv6)
 			s.wantNoReach(droppedPort, serverIPv4, serverIPv6)
-			l.run("sh", "-ec", "iptables-nft -S; ip6tables-nft -S") // which fail on a rule that they cannot read
+			l.Run("sh", "-ec", "iptables-nft -S; ip6tables-nft -S") // which fail on a rule that they cannot read
 			s.exit()
 			l.wantNetworkState("after the run", before)
 		})
@@ -117,6 +118,7 @@ func TestAdministratorsDropRulesHold(t *testing.T) {
 }
 
 func TestFirewallChangesDuringARunHold(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		reload, addDrop string
 		lists           []string
@@ -134,12 +136,12 @@ func TestFirewallChangesDuringARunHold(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
 			s := l.startShell()
-			l.run("sh", "-ec", c.reload)
+			l.Run("sh", "-ec", c.reload)
 			s.wantReach(openPort, serverIPv4, serverIPv6)
-			l.run("sh", "-ec", c.addDrop)
+			l.Run("sh", "-ec", c.addDrop)
 			for _, list := range c.lists {
 				eventually(t, "the new rule comes before the sandbox's", func() bool {
-					rules := l.run("sh", "-c", list)
+					rules := l.Run("sh", "-c", list)
 					return strings.Index(rules, "dport 80") < strings.Index(rules, "uto-sb")
 				})
 			}
@@ -149,10 +151,11 @@ func TestFirewallChangesDuringARunHold(t *testing.T) {
 }
 
 func TestHostsClosedPortsStayClosedToASandbox(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
 	l.tellAddresses(":80")
 	l.tellAddresses(":81")
-	l.run("nft", "add rule inet admin input tcp dport 80 accept")
+	l.Run("nft", "add rule inet admin input tcp dport 80 accept")
 	s := l.startShell()
 	addresses := []string{"10.77.1.2", "fd77:1::2", l.sandboxGateway().String()}
 	s.wantReach("80", addresses...)
@@ -160,6 +163,7 @@ func TestHostsClosedPortsStayClosedToASandbox(t *testing.T) {
 }
 
 func TestRunSaysWhatOnlyTheAdministratorCanDecide(t *testing.T) {
+	t.Parallel()
 	const output = "add chain inet admin output { type filter hook output priority 0; policy %s; }; add rule inet admin output tcp dport 25 drop"
 	for name, c := range map[string]struct {
 		script   string
@@ -179,9 +183,9 @@ func TestRunSaysWhatOnlyTheAdministratorCanDecide(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
-			l.run("sh", "-ec", c.script)
+			l.Run("sh", "-ec", c.script)
 			before, cmd := l.networkState(), l.sandbox("", "true")
-			stderr, err := l.finish(cmd)
+			stderr, err := l.Finish(cmd)
 			if cmd.ProcessState.ExitCode() != c.exitCode || !regexp.MustCompile(c.says).MatchString(stderr) {
 				t.Errorf("got %v with %q, want status %d with %s", err, stderr, c.exitCode, c.says)
 			}

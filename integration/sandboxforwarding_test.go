@@ -16,14 +16,12 @@ import (
 	"time"
 
 	"golang.org/x/net/ipv6"
-
-	"github.com/uto-stack/uto-stack/internal/netns"
 )
 
 // sandboxGateway returns the host's IPv4 address on the uplink of its one sandbox.
 func (h *host) sandboxGateway() netip.Addr {
 	h.t.Helper()
-	found := regexp.MustCompile(`uto-sb\S+ +\S+ +([\d.]+)`).FindStringSubmatch(h.run("ip", "-4", "-br", "addr"))
+	found := regexp.MustCompile(`uto-sb\S+ +\S+ +([\d.]+)`).FindStringSubmatch(h.Run("ip", "-4", "-br", "addr"))
 	if found == nil {
 		h.t.Fatal("the host has no uplink")
 	}
@@ -32,7 +30,7 @@ func (h *host) sandboxGateway() netip.Addr {
 
 func (h *host) sendDatagram(address, text string) {
 	h.t.Helper()
-	check(h.t, h.do(func() error {
+	check(h.t, h.Do(func() error {
 		c, err := net.Dial("udp", address)
 		if err != nil {
 			return err
@@ -48,7 +46,7 @@ func (h *host) wantDelivery(want bool, to *host, addresses ...string) {
 	h.t.Helper()
 	for _, address := range addresses {
 		var socket net.PacketConn
-		check(h.t, to.do(func() (err error) { socket, err = net.ListenPacket("udp", ":9"); return err }))
+		to.Must(func() (err error) { socket, err = net.ListenPacket("udp", ":9"); return err })
 		h.sendDatagram(net.JoinHostPort(address, "9"), "x")
 		check(h.t, socket.SetDeadline(time.Now().Add(map[bool]time.Duration{true: patience, false: 150 * time.Millisecond}[want])))
 		if _, _, err := socket.ReadFrom(make([]byte, 1)); (err == nil) != want {
@@ -73,8 +71,8 @@ func TestHostForwardsForSandboxesAlone(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
-			l.run("nft", "flush ruleset")
-			l.sysctl(c.sysctls...)
+			l.Run("nft", "flush ruleset")
+			l.Sysctl(c.sysctls...)
 			before := l.networkState()
 			asBefore := func() {
 				t.Helper()
@@ -84,14 +82,14 @@ func TestHostForwardsForSandboxesAlone(t *testing.T) {
 				l.neighbour.wantDelivery(true, l.host, "10.77.3.1", "fd77:3::1")
 			}
 			s := l.startShell()
-			l.run("nft", "flush ruleset")
+			l.Run("nft", "flush ruleset")
 			s.wantReach(openPort, serverIPv4, serverIPv6)
 			asBefore()
 
 			// Nothing cleans up after this kill, and the tables that the run owns go with it.
 			l.killWithCleaner(s.cmd.Process)
 			l.awaitOwnedTablesGone()
-			l.run("nft", "flush ruleset")
+			l.Run("nft", "flush ruleset")
 			asBefore()
 			l.inSandbox("", "true")
 			l.wantNetworkState("after the next run", before)
@@ -102,28 +100,29 @@ func TestHostForwardsForSandboxesAlone(t *testing.T) {
 func (h *host) awaitOwnedTablesGone() {
 	h.t.Helper()
 	eventually(h.t, "the run's own tables have gone", func() bool {
-		return !regexp.MustCompile(`(?m)uto-sb\w+(-nat)?$`).MatchString(h.run("nft", "list tables"))
+		return !regexp.MustCompile(`(?m)uto-sb\w+(-nat)?$`).MatchString(h.Run("nft", "list tables"))
 	})
 }
 
 func TestHostsOwnRoutingWorksDuringARun(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
-	l.ipBatch("link add br0 up type bridge")
+	l.IP("link add br0 up type bridge")
 	left, right := l.attach(4), l.attach(5)
-	l.ipBatch("link set port4 master br0", "link set port5 master br0")
-	right.ip("addr add 10.77.4.3/24 dev eth0")
-	l.run("nft", "flush ruleset")
+	l.IP("link set port4 master br0; link set port5 master br0")
+	right.IP("addr add 10.77.4.3/24 dev eth0")
+	l.Run("nft", "flush ruleset")
 	s := l.startShell()
 	left.wantDelivery(true, right, "10.77.4.3")
 
 	// A VPN starts, and its rules come before the run's.
-	l.run("sh", "-ec", `ip route add default via 10.77.2.1 table 7; ip -6 route add default via fd77:2::1 table 7
+	l.Run("sh", "-ec", `ip route add default via 10.77.2.1 table 7; ip -6 route add default via fd77:2::1 table 7
 		for ip in 'ip -4' 'ip -6'; do $ip rule add lookup 7; $ip rule add lookup main suppress_prefixlength 0; done`)
 	l.wantDelivery(true, l.neighbour, "10.77.3.2", "fd77:3::2")
 	l.neighbour.wantDelivery(false, l.server, serverIPv4, serverIPv6)
 
-	l.run("nft", "flush ruleset")
-	eventually(t, "the table without an owner is back", func() bool { return strings.Contains(l.run("nft", "list tables"), "-guard") })
+	l.Run("nft", "flush ruleset")
+	eventually(t, "the table without an owner is back", func() bool { return strings.Contains(l.Run("nft", "list tables"), "-guard") })
 	l.killWithCleaner(s.cmd.Process)
 	l.awaitOwnedTablesGone()
 	l.neighbour.wantDelivery(false, l.server, serverIPv4, serverIPv6)
@@ -132,22 +131,24 @@ func TestHostsOwnRoutingWorksDuringARun(t *testing.T) {
 }
 
 func TestSandboxKeepsSettingsChangedDuringTheRun(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
 	s := l.startShell()
-	l.sysctl("ipv6/conf/eth0/accept_ra=0", "ipv6/conf/eth1/accept_ra=2", "ipv6/conf/port3/forwarding=1")
+	l.Sysctl("ipv6/conf/eth0/accept_ra=0", "ipv6/conf/eth1/accept_ra=2", "ipv6/conf/port3/forwarding=1")
 	s.exit()
-	got := l.run("sh", "-c", "cd /proc/sys/net/ipv6/conf; cat eth0/accept_ra eth1/accept_ra port3/forwarding all/forwarding")
+	got := l.Run("sh", "-c", "cd /proc/sys/net/ipv6/conf; cat eth0/accept_ra eth1/accept_ra port3/forwarding all/forwarding")
 	if want := "0\n2\n1\n0\n"; got != want {
 		t.Errorf("the settings are %q, want %q", got, want)
 	}
 }
 
 func TestNeighbourCannotEnterASandboxsSubnet(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
-	l.sysctl("ipv4/ip_forward=1")
+	l.Sysctl("ipv4/ip_forward=1")
 	stdout := l.launch(l.sandbox("", hostPython, "-uc", `import socket
 s = socket.socket(type=socket.SOCK_DGRAM); s.bind(("", 9)); print(); print(s.recv(9).decode()); s.recv(9)`))
-	l.run("nft", "flush ruleset")
+	l.Run("nft", "flush ruleset")
 	gateway := l.sandboxGateway()
 	l.neighbour.wantDelivery(true, l.server, serverIPv4)
 	l.neighbour.sendDatagram(gateway.Next().String()+":9", "neighbour")
@@ -157,22 +158,20 @@ s = socket.socket(type=socket.SOCK_DGRAM); s.bind(("", 9)); print(); print(s.rec
 }
 
 func TestSandboxCannotUseAnotherSourceAddress(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
-	l.run("nft", "flush ruleset")
+	l.Run("nft", "flush ruleset")
 	s, gateway := l.startShell(), l.sandboxGateway()
 	// The kernel stands in for a program with raw sockets.
-	inside := &host{t: t}
+	var inside *host
 	descriptors, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", s.cmd.Process.Pid))
 	for _, path := range descriptors {
 		if target, _ := os.Readlink(path); strings.HasPrefix(target, "net:") {
-			var err error
-			inside.namespace, err = netns.Enter(path)
-			check(t, err)
-			defer inside.namespace.Close()
+			inside = enter(t, path)
 		}
 	}
 	for source, arrives := range map[string]bool{gateway.Next().String(): true, "10.77.3.9": false} {
-		inside.ipBatch("addr flush dev eth0", "addr add "+source+" dev eth0", fmt.Sprintf("route replace default via %s dev eth0 onlink", gateway))
+		inside.IP("addr flush dev eth0; addr add %s dev eth0; route replace default via %s dev eth0 onlink", source, gateway)
 		inside.wantDelivery(arrives, l.server, serverIPv4)
 		inside.wantDelivery(arrives, l.host, "10.77.1.2")
 	}
@@ -181,7 +180,7 @@ func TestSandboxCannotUseAnotherSourceAddress(t *testing.T) {
 // advertise offers h as an IPv6 router on the device.
 func (h *host) advertise(device string) {
 	h.t.Helper()
-	check(h.t, h.do(func() error {
+	check(h.t, h.Do(func() error {
 		socket, err := net.ListenPacket("ip6:ipv6-icmp", "::")
 		if err != nil {
 			return err
@@ -199,9 +198,10 @@ func (h *host) advertise(device string) {
 }
 
 func TestInterfacesKeepTheirSettingsAndAdvertisedRoutes(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
-	l.sysctl("ipv4/conf/all/accept_redirects=0", "ipv6/conf/eth1/accept_ra=2", "ipv6/conf/port3/forwarding=1")
-	advertised := func() int { return strings.Count(l.run("ip", "-6", "route"), "proto ra") }
+	l.Sysctl("ipv4/conf/all/accept_redirects=0", "ipv6/conf/eth1/accept_ra=2", "ipv6/conf/port3/forwarding=1")
+	advertised := func() int { return strings.Count(l.Run("ip", "-6", "route"), "proto ra") }
 	l.server.advertise("port1")
 	eventually(t, "the host has an advertised route", func() bool { return advertised() == 1 })
 	parameters := func() []string {
@@ -209,7 +209,7 @@ func TestInterfacesKeepTheirSettingsAndAdvertisedRoutes(t *testing.T) {
 	}
 	l.server.wire(4, l.host, "eth2")
 	want := parameters()
-	l.ip("link delete eth2")
+	l.IP("link delete eth2")
 
 	first := l.startShell()
 	l.server.wire(4, l.host, "eth2")
@@ -231,31 +231,34 @@ func TestInterfacesKeepTheirSettingsAndAdvertisedRoutes(t *testing.T) {
 }
 
 func TestLROIsPutBack(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
 	// No virtual device can do it, but a macvlan remembers that it was asked to.
-	l.run("sh", "-c", "ip link add name virtual link eth1 type macvlan; ethtool --features virtual lro on; true")
+	l.Run("sh", "-c", "ip link add name virtual link eth1 type macvlan; ethtool --features virtual lro on; true")
 	asked := func() bool {
-		return strings.Contains(l.run("ethtool", "--show-features", "virtual"), "large-receive-offload: off [requested on]")
+		return strings.Contains(l.Run("ethtool", "--show-features", "virtual"), "large-receive-offload: off [requested on]")
 	}
 	s := l.startShell()
 	during := asked()
-	if s.exit(); during || !asked() {
+	s.exit()
+	if during || !asked() {
 		t.Errorf("LRO is asked for during the run: %v, and after it: %v; want only after", during, asked())
 	}
 }
 
 func TestForwardingThatAnotherProgramTurnsOnStays(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
-	l.run("nft", "flush ruleset")
+	l.Run("nft", "flush ruleset")
 	s := l.startShell()
-	l.sysctl("ipv4/ip_forward=1")
+	l.Sysctl("ipv4/ip_forward=1")
 	s.exit()
 	l.neighbour.wantDelivery(true, l.server, serverIPv4)
 }
 
 func TestKilledRunLeavesTheHostAsFound(t *testing.T) {
 	l := newLaptop(t)
-	l.run("sh", "-ec", "nft add rule inet admin forward ct original ip daddr 192.0.2.1 drop; iptables-legacy -P FORWARD DROP")
+	l.Run("sh", "-ec", "nft add rule inet admin forward ct original ip daddr 192.0.2.1 drop; iptables-legacy -P FORWARD DROP")
 	before, cmd := l.networkState(), l.sandbox("", "sh", "-c", "echo; exec sleep 50")
 	cmd.SysProcAttr.Setpgid = true
 	l.launch(cmd)

@@ -48,7 +48,7 @@ type namedConn struct {
 
 func startTwins(l *laptop) *twins {
 	w := &twins{laptop: l, orders: map[string]io.Writer{}}
-	for name, cmd := range map[string]*exec.Cmd{"host": l.command(hostPython, "-c", echoClient), "sandbox": l.sandbox("", hostPython, "-c", echoClient)} {
+	for name, cmd := range map[string]*exec.Cmd{"host": l.Command(hostPython, "-c", echoClient), "sandbox": l.sandbox("", hostPython, "-c", echoClient)} {
 		orders, err := cmd.StdinPipe()
 		check(l.t, err)
 		l.launch(cmd)
@@ -63,7 +63,7 @@ func (w *twins) dial() (accept func()) {
 	listeners := map[[2]string]*net.TCPListener{}
 	for _, address := range []string{serverIPv4, serverIPv6} {
 		for name, orders := range w.orders {
-			l := w.server.listen(net.JoinHostPort(address, "0")).(*net.TCPListener)
+			l := w.server.Listen(net.JoinHostPort(address, "0")).(*net.TCPListener)
 			listeners[[2]string{name, address}] = l
 			_, err := fmt.Fprintln(orders, address, l.Addr().(*net.TCPAddr).Port)
 			check(w.t, err)
@@ -135,6 +135,7 @@ const (
 )
 
 func TestSandboxConnectionsLiveWhenTheHostsDo(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ before, change, back string }{
 		"the address lapses":      {"", leaveNetwork, joinNetwork},
 		"the only address lapses": {"link del eth1", leaveNetwork, joinNetwork},
@@ -148,20 +149,20 @@ func TestSandboxConnectionsLiveWhenTheHostsDo(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
-			l.run("nft", "delete table inet admin") // which would hide the host's resets
-			l.ipBatch(c.before)
+			l.Run("nft", "delete table inet admin") // which would hide the host's resets
+			l.IP("%s", c.before)
 			w := startTwins(l)
 			w.dial()()
-			l.ipBatch(c.change)
+			l.IP("%s", c.change)
 			w.clientsSend()
 			time.Sleep(lapseTime)
-			l.ipBatch(c.back)
+			l.IP("%s", c.back)
 			w.wantSent()
 			w.wantEchoes()
 
 			// The peer is the first to speak after this one.
 			w.dial()()
-			l.ipBatch(leaveNetwork, joinNetwork)
+			l.IP("%s; %s", leaveNetwork, joinNetwork)
 			w.wantEchoes()
 		})
 	}
@@ -170,10 +171,10 @@ func TestSandboxConnectionsLiveWhenTheHostsDo(t *testing.T) {
 func TestSandboxIsRoutedByItsSourceAddress(t *testing.T) {
 	t.Parallel()
 	l := newLaptop(t)
-	l.ipBatch("route add default via 10.77.1.1 table 7", "route add default via fd77:1::1 table 7", "rule add from 10.77.1.0/24 lookup 7 priority 7000")
-	l.ip("-6 rule add from fd77:1::2 lookup 7 priority 7000")
+	l.IP("route add default via 10.77.1.1 table 7; route add default via fd77:1::1 table 7; rule add from 10.77.1.0/24 lookup 7 priority 7000")
+	l.Run("ip", strings.Fields("-6 rule add from fd77:1::2 lookup 7 priority 7000")...)
 	// As a provider does, the second network drops the addresses of the first.
-	l.server.run("nft", `table inet provider { chain input {
+	l.server.Run("nft", `table inet provider { chain input {
 		type filter hook input priority filter
 		iifname port2 ip saddr 10.77.1.2 drop
 		iifname port2 ip6 saddr fd77:1::2 drop
@@ -182,31 +183,31 @@ func TestSandboxIsRoutedByItsSourceAddress(t *testing.T) {
 	t.Cleanup(func() { l.wantNetworkState("after the run", before) })
 	w := startTwins(l)
 	w.dial()()
-	l.ipBatch(preferSecondUplink)
+	l.IP(preferSecondUplink)
 	w.dial()()
 	w.wantEchoes()
-	l.run("nft", "list ruleset") // which must be able to show the marks
-	l.ipBatch(strings.ReplaceAll(preferSecondUplink, "add", "del"))
+	l.Run("nft", "list ruleset") // which must be able to show the marks
+	l.IP("%s", strings.ReplaceAll(preferSecondUplink, "add", "del"))
 }
 
 // count adds a counter of arriving packets, and returns whether it has any.
 func (h *host) count(match string) (seen func() bool) {
-	h.run("nft", "table inet count { chain count { type filter hook prerouting priority raw; "+match+" counter; }; }")
-	return func() bool { return !strings.Contains(h.run("nft", "list table inet count"), "packets 0 ") }
+	h.Run("nft", "table inet count { chain count { type filter hook prerouting priority raw; "+match+" counter; }; }")
+	return func() bool { return !strings.Contains(h.Run("nft", "list table inet count"), "packets 0 ") }
 }
 
 func TestSandboxVisitsAnotherNetworkAndComesBack(t *testing.T) {
 	t.Parallel()
 	l := newLaptop(t)
-	l.server.ipBatch("addr add 10.77.9.1/24 dev port1", "addr add fd77:9::1/64 dev port1 nodad")
+	l.server.IP("addr add 10.77.9.1/24 dev port1; addr add fd77:9::1/64 dev port1 nodad")
 	w := startTwins(l)
 	w.dial()()
 	atHome := w.conns
 	w.conns = nil
 
-	l.ipBatch(leaveNetwork, "addr add 10.77.9.2/24 dev eth0", "addr add fd77:9::2/64 dev eth0 nodad",
-		"route replace default via 10.77.9.1 metric 100", "route replace default via fd77:9::1 metric 100")
-	eventually(t, "the sandbox has the new address", func() bool { return strings.Contains(l.run("nft", "list ruleset"), "fd77:9::2") })
+	l.IP(leaveNetwork + `; addr add 10.77.9.2/24 dev eth0; addr add fd77:9::2/64 dev eth0 nodad
+		route replace default via 10.77.9.1 metric 100; route replace default via fd77:9::1 metric 100`)
+	eventually(t, "the sandbox has the new address", func() bool { return strings.Contains(l.Run("nft", "list ruleset"), "fd77:9::2") })
 	leaked := l.server.count("ip saddr != 10.77.9.2 meta l4proto tcp")
 	w.clientsSend()
 	w.dial()()
@@ -215,7 +216,7 @@ func TestSandboxVisitsAnotherNetworkAndComesBack(t *testing.T) {
 		t.Error("the other network saw an address that is not its own")
 	}
 
-	l.ipBatch(joinNetwork)
+	l.IP(joinNetwork)
 	w.conns = atHome
 	w.wantSent()
 	w.wantEchoes()
@@ -224,33 +225,33 @@ func TestSandboxVisitsAnotherNetworkAndComesBack(t *testing.T) {
 func TestSandboxHandshakeOutlastsALapse(t *testing.T) {
 	t.Parallel()
 	l := newLaptop(t)
-	l.ip("link del eth1")
+	l.IP("link del eth1")
 	w := startTwins(l)
-	l.server.run("nft", `table inet deaf {
+	l.server.Run("nft", `table inet deaf {
 		set syns { type inet_service . inet_service; flags dynamic; }
 		chain input { type filter hook input priority filter; tcp flags syn add @syns { tcp dport . tcp sport } drop; }
 	}`)
 	accept := w.dial()
-	eventually(t, "the four SYNs have left", func() bool { return strings.Count(l.server.run("nft", "list set inet deaf syns"), " . ") == 1+4 })
-	l.ipBatch(leaveNetwork, "route del default via fd77:1::1")
+	eventually(t, "the four SYNs have left", func() bool { return strings.Count(l.server.Run("nft", "list set inet deaf syns"), " . ") == 1+4 })
+	l.IP(leaveNetwork + "; route del default via fd77:1::1")
 	time.Sleep(1500 * time.Millisecond) // they are resent after a second
-	l.server.run("nft", "delete table inet deaf")
-	l.ipBatch(joinNetwork)
+	l.server.Run("nft", "delete table inet deaf")
+	l.IP(joinNetwork)
 	accept()
 }
 
 func TestSandboxConnectionsOutlastConntracksTimeouts(t *testing.T) {
 	t.Parallel()
 	l := newLaptop(t)
-	l.run("nft", "delete table inet admin")
+	l.Run("nft", "delete table inet admin")
 	for _, state := range []string{"established", "max_retrans", "unacknowledged", "fin_wait", "close_wait"} {
-		l.sysctl("netfilter/nf_conntrack_tcp_timeout_" + state + "=1")
+		l.Sysctl("netfilter/nf_conntrack_tcp_timeout_" + state + "=1")
 	}
 	before := l.networkState()
 	t.Cleanup(func() { // after the sandbox has ended
 		l.wantNetworkState("after the run", before)
 		var entries []byte
-		check(t, l.do(func() (err error) { entries, err = os.ReadFile("/proc/thread-self/net/nf_conntrack"); return err }))
+		l.Must(func() (err error) { entries, err = os.ReadFile("/proc/thread-self/net/nf_conntrack"); return err })
 		if strings.Contains(string(entries), "src=10.213.") || strings.Contains(string(entries), "src=fd75:746f:7362:0000:0000:0000:0000:0002") {
 			t.Errorf("the sandbox's entries remain:\n%s", entries)
 		}
@@ -277,13 +278,13 @@ for n in range(0, 1 << 32, 1 << 30):
 func TestHostDoesNotResetForASegmentOutOfTheWindow(t *testing.T) {
 	t.Parallel()
 	l := newLaptop(t)
-	l.run("nft", "delete table inet admin")
+	l.Run("nft", "delete table inet admin")
 	w := startTwins(l)
 	w.dial()()
 	reset := l.server.count("tcp flags rst")
 	for _, c := range w.conns {
 		if own, peer := c.LocalAddr().(*net.TCPAddr), c.RemoteAddr().(*net.TCPAddr); own.IP.To4() != nil {
-			l.server.run(hostPython, "-c", strayACKs, own.IP.String(), fmt.Sprint(own.Port), peer.IP.String(), fmt.Sprint(peer.Port))
+			l.server.Run(hostPython, "-c", strayACKs, own.IP.String(), fmt.Sprint(own.Port), peer.IP.String(), fmt.Sprint(peer.Port))
 		}
 	}
 	w.wantEchoes()

@@ -23,7 +23,7 @@ import (
 func newLeaf(t *testing.T) (leaf, gateway *host) {
 	gateway = newHost(t)
 	leaf = gateway.attach(1)
-	leaf.sysctl("ipv4/ip_forward=0")
+	leaf.Sysctl("ipv4/ip_forward=0")
 	gateway.tellAddresses(":80")
 	return leaf, gateway
 }
@@ -31,10 +31,11 @@ func newLeaf(t *testing.T) (leaf, gateway *host) {
 const askGateway = "curl -sSg --noproxy '*' -m 10 http://10.77.1.1/ 'http://[fd77:1::1]/'"
 
 func TestSandboxesReachWhatTheHostReaches(t *testing.T) {
+	t.Parallel()
 	h, _ := newLeaf(t)
-	h.run("sh", "-ec", `for tool in iptables-nft ip6tables-nft iptables-legacy; do $tool -P FORWARD DROP; done
+	h.Run("sh", "-ec", `for tool in iptables-nft ip6tables-nft iptables-legacy; do $tool -P FORWARD DROP; done
 		iptables-nft -A FORWARD -o docker0 -m conntrack --ctstate RELATED,ESTABLISHED -j ACCEPT`)
-	h.ip("route add 10.213.0.0/16 via 10.77.1.1") // the first choice of subnet
+	h.IP("route add 10.213.0.0/16 via 10.77.1.1") // the first choice of subnet
 	before := h.networkState()
 	const masqueraded = "10.77.1.2\nfd77:1::2\n"
 
@@ -46,10 +47,10 @@ func TestSandboxesReachWhatTheHostReaches(t *testing.T) {
 	proceed, err := second.StdinPipe()
 	check(t, err)
 	stdout := h.launch(second)
-	if routes := h.run("ip", "route", "show", "root", "10.213.0.0/16"); strings.Count(routes, "\n") != 1 {
+	if routes := h.Run("ip", "route", "show", "root", "10.213.0.0/16"); strings.Count(routes, "\n") != 1 {
 		t.Errorf("a sandbox took from a network that the host routes:\n%s", routes)
 	}
-	h.run("iptables-nft", "-S") // which fails on a rule that it cannot read
+	h.Run("iptables-nft", "-S") // which fails on a rule that it cannot read
 
 	// The run that turned forwarding on leaves first.
 	check(t, release.Close())
@@ -65,7 +66,7 @@ func TestSandboxesReachWhatTheHostReaches(t *testing.T) {
 // killWithCleaner kills a launcher, and first the child that would clean up after it.
 func (h *host) killWithCleaner(launcher *os.Process) {
 	h.t.Helper()
-	children := h.run("sh", "-c", fmt.Sprintf("cat /proc/%d/task/*/children", launcher.Pid))
+	children := h.Run("sh", "-c", fmt.Sprintf("cat /proc/%d/task/*/children", launcher.Pid))
 	for child := range strings.FieldsSeq(children) {
 		if args, _ := os.ReadFile("/proc/" + child + "/cmdline"); strings.Contains(string(args), sandbox.CleanerCommand) {
 			pid, err := strconv.Atoi(child)
@@ -94,7 +95,7 @@ func (h *host) killSandbox(flags string) (record string) {
 
 func TestNextRunCleansUpAfterAKill(t *testing.T) {
 	h, _ := newLeaf(t)
-	h.run("iptables-nft", "-P", "FORWARD", "DROP")
+	h.Run("iptables-nft", "-P", "FORWARD", "DROP")
 	before, socket := h.networkState(), filepath.Join(filepath.Dir(binary), "killed.sock")
 	h.killSandbox("--control " + socket)
 	if slices.Equal(h.networkState(), before) {
@@ -110,10 +111,10 @@ func TestNextRunCleansUpAfterAKill(t *testing.T) {
 func TestBorrowedNamespaceIsGivenBack(t *testing.T) {
 	borrowed, h := newLeaf(t)
 	name := fmt.Sprint("uto-stack-test-", os.Getpid())
-	h.run("ip", "netns", "attach", name, strings.Split(borrowed.path(), "/")[4])
-	t.Cleanup(func() { h.ip("netns delete " + name) })
-	borrowed.ip("route add 192.0.2.0/24 via 10.77.1.1 metric 7 mtu 1300 table 9")
-	borrowed.ip("route add 2001:db8::/32 via fd77:1::1 src fd77:1::2")
+	h.Run("ip", "netns", "attach", name, strings.Split(borrowed.Path(), "/")[4])
+	t.Cleanup(func() { h.IP("netns delete %s", name) })
+	borrowed.IP("route add 192.0.2.0/24 via 10.77.1.1 metric 7 mtu 1300 table 9")
+	borrowed.IP("route add 2001:db8::/32 via fd77:1::1 src fd77:1::2")
 	before, flags := borrowed.networkState(), "--netns "+name
 
 	h.killSandbox(flags)
@@ -126,16 +127,17 @@ func TestBorrowedNamespaceIsGivenBack(t *testing.T) {
 	borrowed.wantNetworkState("after a kill and a run", before)
 
 	h.launch(h.sandbox(flags, "sh", "-c", "echo; exec sleep 50"))
-	if stderr, _ := h.finish(h.sandbox(flags, "true")); !strings.Contains(stderr, "another sandbox") {
+	if stderr, _ := h.Finish(h.sandbox(flags, "true")); !strings.Contains(stderr, "another sandbox") {
 		t.Errorf("a second run in the namespace said %q, want that it is taken", stderr)
 	}
 }
 
 func TestSandboxResolvesThroughTheHostsLoopback(t *testing.T) {
+	t.Parallel()
 	h, _ := newLeaf(t)
-	h.run("sh", "-ec", "iptables-nft -P INPUT DROP; iptables-nft -A INPUT -i lo -j ACCEPT")
+	h.Run("sh", "-ec", "iptables-nft -P INPUT DROP; iptables-nft -A INPUT -i lo -j ACCEPT")
 	h.answerUDP("udp4", ":53", func(query []byte) []byte { return answerDNS(query, 1) })
-	l := h.listen(":53")
+	l := h.Listen(":53")
 	go func() {
 		if c, err := l.Accept(); err == nil {
 			query := make([]byte, 512)
@@ -151,7 +153,7 @@ func TestSandboxResolvesThroughTheHostsLoopback(t *testing.T) {
 	const lookUp = hostPython + ` -c 'import socket; print(socket.gethostbyname("far"))'`
 	run := h.sandbox("", "sh", "-ec", lookUp+"; RES_OPTIONS=use-vc "+lookUp)
 	args := []string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/resolv.conf; exec "$@"`, conf}
-	if got, want := h.run("unshare", append(args, run.Args...)...), "192.0.2.1\n192.0.2.2\n"; got != want {
+	if got, want := h.Run("unshare", append(args, run.Args...)...), "192.0.2.1\n192.0.2.2\n"; got != want {
 		t.Errorf("over UDP and TCP the name is %q, want %q", got, want)
 	}
 }

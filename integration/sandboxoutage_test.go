@@ -29,7 +29,7 @@ func startSandboxDownload(t *testing.T, clientFlags, serverFlags string) *sandbo
 	const size = 16 << 20
 	router := newHost(t)
 	clientHost, serverHost := router.attach(1), router.attach(2)
-	router.run("sh", "-ec", `echo 1 >/proc/sys/net/ipv4/ip_forward
+	router.Run("sh", "-ec", `echo 1 >/proc/sys/net/ipv4/ip_forward
 		tc qdisc add dev port1 root tbf rate 40mbit burst 128k latency 100ms`)
 
 	dir := tempDirIn(t, filepath.Dir(binary))
@@ -41,7 +41,7 @@ func startSandboxDownload(t *testing.T, clientFlags, serverFlags string) *sandbo
 		client: &process{host: router, control: filepath.Join(dir, "client")},
 		server: &process{host: router, control: filepath.Join(dir, "server")},
 	}
-	router.launch(router.sandbox(serverFlags+" --control "+d.server.control+" --netns "+serverHost.path(),
+	router.launch(router.sandbox(serverFlags+" --control "+d.server.control+" --netns "+serverHost.Path(),
 		hostPython, "-u", "-m", "http.server", "--bind", "10.77.2.2", "--directory", dir, "80"))
 	// Without a probe, curl would never learn that the server has given up.
 	d.curl = clientHost.sandbox(clientFlags+" --control "+d.client.control,
@@ -59,6 +59,7 @@ func (d *sandboxDownload) finish() (exitCode int, intact bool) {
 }
 
 func TestSandboxedDownloadThroughACut(t *testing.T) {
+	t.Parallel()
 	const connectionReset = 56 // curl's exit code
 	for name, c := range map[string]struct {
 		client, server string
@@ -75,13 +76,13 @@ func TestSandboxedDownloadThroughACut(t *testing.T) {
 			if got := d.server.onlyConn().UTO.Effective; got != c.timeout {
 				t.Errorf("the server's timeout is %v s, want %v", got, c.timeout)
 			}
-			d.router.ip("rule add blackhole")
+			d.router.IP("rule add blackhole")
 			var early bytes.Buffer // read on, so that the server has data in flight
 			rest, w := io.Pipe()
 			go func(body io.Reader) { _, _ = early.ReadFrom(body); _, _ = early.WriteTo(w); _ = w.Close() }(d.body)
 			d.body = rest
 			time.Sleep(7 * time.Second)
-			d.router.ip("rule delete blackhole")
+			d.router.IP("rule delete blackhole")
 			if code, intact := d.finish(); code != c.exitCode || intact != (c.exitCode == 0) {
 				t.Errorf("curl's exit code = %d and right checksum = %v, want code %d", code, intact, c.exitCode)
 			}
@@ -90,9 +91,10 @@ func TestSandboxedDownloadThroughACut(t *testing.T) {
 }
 
 func TestMoveOfASandboxShowsOnTheWire(t *testing.T) {
+	t.Parallel()
 	d := startSandboxDownload(t, "--lmdr", "--lmdr")
 	// The first segments from the client that carry option kind 25.
-	capture := d.router.command("sh", "-c", "exec tshark -l -n -i port2 -f 'tcp and src 10.77.1.2' "+
+	capture := d.router.Command("sh", "-c", "exec tshark -l -n -i port2 -f 'tcp and src 10.77.1.2' "+
 		"-Y 'tcp.option_kind == 25' -T fields -e tcp.options -a duration:25 2>&1")
 	lines := d.router.launch(capture)
 	awaitText(t, lines, "Capture started")

@@ -25,6 +25,7 @@ const (
 )
 
 func TestSandboxIsRefusedWhereItWouldBypassOutputRules(t *testing.T) {
+	t.Parallel()
 	type outcome struct {
 		script   string
 		exitCode int
@@ -60,9 +61,9 @@ func TestSandboxIsRefusedWhereItWouldBypassOutputRules(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
-			l.run("sh", "-ec", c.script)
+			l.Run("sh", "-ec", c.script)
 			cmd := l.sandbox("", "true")
-			stderr, err := l.finish(cmd)
+			stderr, err := l.Finish(cmd)
 			if cmd.ProcessState.ExitCode() != c.exitCode || !regexp.MustCompile(c.says).MatchString(stderr) {
 				t.Errorf("got %v with %q, want status %d with %s", err, stderr, c.exitCode, c.says)
 			}
@@ -71,11 +72,12 @@ func TestSandboxIsRefusedWhereItWouldBypassOutputRules(t *testing.T) {
 }
 
 func TestSandboxIsSuspendedByANewOutputRule(t *testing.T) {
+	t.Parallel()
 	l := newLaptop(t)
 	s := l.startShell()
-	l.run("nft", outputChain+"add rule inet admin output tcp dport 80 drop")
+	l.Run("nft", outputChain+"add rule inet admin output tcp dport 80 drop")
 	eventually(t, "the sandbox reaches nothing", func() bool { return s.fetch("0.5", openPort, serverIPv4, serverIPv6) == 0 })
-	l.run("nft", "flush chain inet admin output")
+	l.Run("nft", "flush chain inet admin output")
 	s.wantReach(openPort, serverIPv4, serverIPv6)
 	s.exit()
 	if stderr := fmt.Sprint(s.cmd.Stderr); !strings.Contains(stderr, "dropped for now, as chain output of table admin") {
@@ -100,6 +102,7 @@ for name, kind, length in ("udp", socket.SOCK_DGRAM, b""), ("tcp", socket.SOCK_S
 `
 
 func TestSandboxQueriesMeetTheInputRulesForPort53(t *testing.T) {
+	t.Parallel()
 	const reject = "nft add rule inet admin input reject"
 	const rule = `iifname "uto-sb*" meta l4proto { tcp, udp } th dport 53 `
 	for name, c := range map[string]struct{ script, answers, says string }{
@@ -114,14 +117,14 @@ func TestSandboxQueriesMeetTheInputRulesForPort53(t *testing.T) {
 			t.Parallel()
 			l := newLaptop(t)
 			l.serveDNS("0.0.0.0", 1)
-			l.run("sh", "-ec", c.script)
+			l.Run("sh", "-ec", c.script)
 			conf := filepath.Join(t.TempDir(), "resolv.conf")
 			check(t, os.WriteFile(conf, []byte("nameserver 127.0.0.1\n"), 0o600))
 			run := l.sandbox("", hostPython, "-c", askRelay, map[bool]string{true: "0.5", false: "10"}[c.answers == ""])
-			cmd := l.command("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/resolv.conf; exec "$@"`, conf}, run.Args...)...)
+			cmd := l.Command("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/resolv.conf; exec "$@"`, conf}, run.Args...)...)
 			var stdout strings.Builder
 			cmd.Stdout = &stdout
-			stderr, err := l.finish(cmd)
+			stderr, err := l.Finish(cmd)
 			if err != nil || stdout.String() != c.answers || !regexp.MustCompile(c.says).MatchString(stderr) {
 				t.Errorf("got %v with answers %q and %q, want %q and %s", err, &stdout, stderr, c.answers, c.says)
 			}

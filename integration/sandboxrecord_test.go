@@ -12,15 +12,13 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/uto-stack/uto-stack/internal/netns"
 )
 
 // recordOfSandbox returns the directory of the host's one run. The run's
 // firewall table has its name.
 func (h *host) recordOfSandbox() string {
 	h.t.Helper()
-	tables := h.run("nft", "list", "tables")
+	tables := h.Run("nft", "list", "tables")
 	name := regexp.MustCompile(`uto-sb(\w+)`).FindStringSubmatch(tables)
 	if name == nil {
 		h.t.Fatalf("no table is a sandbox's: %s", tables)
@@ -35,7 +33,7 @@ func exists(path string) bool {
 
 func TestSandboxCleanUpThatFailsIsRetried(t *testing.T) {
 	l := newLaptop(t)
-	l.run("iptables-legacy", "-P", "FORWARD", "DROP")
+	l.Run("iptables-legacy", "-P", "FORWARD", "DROP")
 	before := l.networkState()
 	// This run's iptables cannot delete.
 	dir := tempDirIn(t, filepath.Dir(binary))
@@ -45,7 +43,7 @@ func TestSandboxCleanUpThatFailsIsRetried(t *testing.T) {
 	check(t, os.WriteFile(filepath.Join(dir, "iptables-legacy"), []byte(script), 0o700))
 	cmd := l.sandbox("", "true")
 	cmd.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"))
-	if stderr, err := l.finish(cmd); err != nil || !strings.Contains(stderr, "warning: cleaning up") {
+	if stderr, err := l.Finish(cmd); err != nil || !strings.Contains(stderr, "warning: cleaning up") {
 		t.Fatalf("got %v with %q, want a warning about the clean-up", err, stderr)
 	}
 	l.inSandbox("", "true")
@@ -55,9 +53,9 @@ func TestSandboxCleanUpThatFailsIsRetried(t *testing.T) {
 func TestRecordGoesWithItsNamespace(t *testing.T) {
 	doomed, other := newHost(t), newHost(t)
 	record := doomed.killSandbox("")
-	_, _, err := unix.NameToHandleAt(unix.AT_FDCWD, doomed.path(), unix.AT_SYMLINK_FOLLOW)
+	_, _, err := unix.NameToHandleAt(unix.AT_FDCWD, doomed.Path(), unix.AT_SYMLINK_FOLLOW)
 	kernelCanTell := err == nil
-	doomed.namespace.Close()
+	doomed.Close()
 	eventually(t, "a run has removed the record, if the kernel can tell that its namespace has gone", func() bool {
 		other.inSandbox("", "true")
 		return exists(record) != kernelCanTell
@@ -67,12 +65,12 @@ func TestRecordGoesWithItsNamespace(t *testing.T) {
 func TestRecordStaysWhileItsNamespaceExists(t *testing.T) {
 	h, other := newHost(t), newHost(t)
 	before := h.networkState()
-	record, path := h.killSandbox(""), h.path()
+	record, path := h.killSandbox(""), h.Path()
 	// No process is in the namespace, and it has no name.
 	held, err := os.Open(path)
 	check(t, err)
 	defer func() { _ = held.Close() }()
-	h.namespace.Close()
+	h.Close()
 	eventually(t, "the namespace is empty", func() bool { return !exists(path) })
 
 	// Some of these runs lack the right to see the namespace, and fail after their sweep.
@@ -82,15 +80,13 @@ func TestRecordStaysWhileItsNamespaceExists(t *testing.T) {
 		{"unshare", "--map-root-user", "--net"},
 		{"setpriv", "--bounding-set=-sys_admin"},
 	} {
-		stderr, _ := other.finish(other.command(wrapper[0], append(wrapper[1:], other.sandbox("", "true").Args...)...))
+		stderr, _ := other.Finish(other.Command(wrapper[0], append(wrapper[1:], other.sandbox("", "true").Args...)...))
 		if !exists(record) {
 			t.Fatalf("a run under %v removed the record: %s", wrapper, stderr)
 		}
 	}
 
-	h.namespace, err = netns.Enter(fmt.Sprint("/proc/self/fd/", held.Fd()))
-	check(t, err)
-	defer h.namespace.Close()
+	h = enter(t, fmt.Sprint("/proc/self/fd/", held.Fd()))
 	h.inSandbox("", "true")
 	h.wantNetworkState("after the next run in the namespace", before)
 }

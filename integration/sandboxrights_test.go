@@ -17,7 +17,7 @@ import (
 func (h *host) sharedDirIn(parent, script string) string {
 	h.t.Helper()
 	dir := tempDirIn(h.t, parent)
-	h.run("sh", "-ec", `umask 022; cd "$0"; chmod 755 .; `+script, dir)
+	h.Run("sh", "-ec", `umask 022; cd "$0"; chmod 755 .; `+script, dir)
 	return dir
 }
 
@@ -26,10 +26,11 @@ func (h *host) sharedDirIn(parent, script string) string {
 func (h *host) asMember(command ...string) string {
 	h.t.Helper()
 	groups := filepath.Join(h.sharedDirIn("/tmp", `{ cat /etc/group; echo crew:x:4242:daemon; } >group`), "group")
-	return h.run("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/group; exec "$@"`, groups}, command...)...)
+	return h.Run("unshare", append([]string{"--mount", "sh", "-ec", `mount --bind "$0" /etc/group; exec "$@"`, groups}, command...)...)
 }
 
 func TestSandboxUserHasTheRightsThatLinuxGives(t *testing.T) {
+	t.Parallel()
 	const prepare = `
 		for f in open secret crew granted denied masked; do echo text >$f; done
 		chmod 600 secret; chgrp 4242 crew masked; chmod 640 crew
@@ -53,7 +54,7 @@ acl("granted", 1, 4, 0, 0); acl("denied", 1, 0, 4, 4); acl("masked", 4243, 4, 0,
 		outside, inside := h.sharedDirIn(parent, prepare), h.sharedDirIn(parent, prepare)
 		want := h.asMember("setpriv", "--reuid=daemon", "--regid=daemon", "--init-groups", "--no-new-privs", "sh", "-c", script, outside)
 		got := h.asMember(h.sandbox("--user daemon --writable "+inside+"/out", "sh", "-c", script, inside).Args...)
-		got, want = got+h.run("sh", "-c", owners, inside), want+h.run("sh", "-c", owners, outside)
+		got, want = got+h.Run("sh", "-c", owners, inside), want+h.Run("sh", "-c", owners, outside)
 		if got != want || !strings.Contains(got, "reads crew\nreads granted\nmay touch") {
 			t.Errorf("under %s, the sandbox gives\n%s\nand Linux\n%s", parent, got, want)
 		}
@@ -62,6 +63,7 @@ acl("granted", 1, 4, 0, 0); acl("denied", 1, 0, 4, 4); acl("masked", 4243, 4, 0,
 
 // The mode of a file with an ACL shows the ACL's mask as the group's rights, which gVisor would grant.
 func TestSandboxObeysAnACLInCallsThatOpenNothing(t *testing.T) {
+	t.Parallel()
 	const prepare = `echo text >file; chgrp 4242 file; ` + hostPython + ` -c 'import os, struct
 entries = [(1, 6, 0), (2, 6, 4243), (4, 0, 0), (16, 6, 0), (32, 0, 0)]
 os.setxattr("file", "user.note", b"kept")
@@ -82,6 +84,7 @@ for call, args in (os.getxattr, ["user.note"]), (os.setxattr, ["user.note", b"ch
 
 // Where gVisor has setfsuid, root can take another user's rights on files with it, and nothing else.
 func TestSandboxObeysAnACLAfterSetfsuid(t *testing.T) {
+	t.Parallel()
 	const prepare = `echo text >file; ` + hostPython + ` -c 'import os, struct
 entries = [(1, 6, 0), (2, 0, 4243), (4, 4, 0), (16, 4, 0), (32, 4, 0)]
 os.setxattr("file", "system.posix_acl_access", struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *e) for e in entries))'`
@@ -93,15 +96,16 @@ try: print(open(sys.argv[1]).read())
 except OSError as error: print(error.strerror)`
 	h := newHost(t)
 	file := h.sharedDirIn("/var/tmp", prepare) + "/file"
-	if got := h.run(binary, h.sandbox("", hostPython, "-c", script, file).Args[1:]...); got != "Permission denied\n" {
+	if got := h.Run(binary, h.sandbox("", hostPython, "-c", script, file).Args[1:]...); got != "Permission denied\n" {
 		t.Errorf("a user whom the ACL shuts out gets %q", got)
 	}
 }
 
 func TestSandboxUserIsTheOneNamed(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	const script = `echo $(id -u):$(id -g) "$HOME" "${USER-none}" "${LOGNAME-none}" >/dev/stdout`
-	home := strings.Split(h.run("getent", "passwd", "daemon"), ":")[5]
+	home := strings.Split(h.Run("getent", "passwd", "daemon"), ":")[5]
 	for user, want := range map[string]string{
 		"1":           "1:1 " + home + " daemon daemon\n",
 		"daemon:4243": "1:4243 " + home + " daemon daemon\n",
@@ -115,10 +119,11 @@ func TestSandboxUserIsTheOneNamed(t *testing.T) {
 }
 
 func TestSandboxUserFindsNoPrivilegedProcess(t *testing.T) {
+	t.Parallel()
 	runtime, h := runscBinary(t), newHost(t)
 	// The user can reach neither the command nor the working directory by its path.
 	private := h.sharedDirIn("/var/tmp", fmt.Sprintf("mkdir work; echo text >work/file; cp %s .; ln -s %s .; chmod 700 . uto-stack", binary, runtime))
-	got := h.run("env", "--chdir="+private+"/work", private+"/uto-stack", "run", "--user", "4242", "sh", "-ec",
+	got := h.Run("env", "--chdir="+private+"/work", private+"/uto-stack", "run", "--user", "4242", "sh", "-ec",
 		`cat file; cat /proc/1/status /proc/self/status | grep -E '^(Uid|Cap(Prm|Eff|Bnd))' | sort -u`)
 	want := "text CapBnd: 0000000000000000 CapEff: 0000000000000000 CapPrm: 0000000000000000 Uid: 4242 4242 4242 4242"
 	if strings.Join(strings.Fields(got), " ") != want {
@@ -159,6 +164,7 @@ for path in sys.argv[1:]:
         print("refused" if s.connect_ex(path) else s.recv(99).decode(), end=" ")' `
 
 func TestSandboxConnectsOnlyToTheSocketsNamed(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	for _, parent := range []string{"/tmp", "/var/tmp"} {
 		dir := h.sharedDirIn(parent, "mkdir out; ln -s agent link")
@@ -182,6 +188,7 @@ func TestSandboxConnectsOnlyToTheSocketsNamed(t *testing.T) {
 }
 
 func TestSandboxSocketIsNotSwappedByARename(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	dir := h.sharedDirIn("/var/tmp", "mkdir a")
 	greetAt(t, dir+"/a/named", 0, 0o666)
@@ -194,6 +201,7 @@ func TestSandboxSocketIsNotSwappedByARename(t *testing.T) {
 }
 
 func TestSandboxLeavesNoPrivilegedFile(t *testing.T) {
+	t.Parallel()
 	const script = `import contextlib, mmap, os, stat, sys
 os.chdir(sys.argv[1]); os.umask(0)
 open("chmod", "w").close(); os.chmod("chmod", 0o6755)
@@ -212,9 +220,9 @@ with contextlib.suppress(OSError): os.setxattr("chmod", "security.capability", b
 	for _, user := range []string{"0", "4242"} {
 		dir := h.sharedDirIn("/var/tmp", "echo text | tee mapped capable >read; chown -R "+user+":"+user+" .; chmod 6755 mapped read")
 		check(t, unix.Setxattr(dir+"/capable", "security.capability", capability, 0))
-		h.run(binary, h.sandbox("--user "+user+" --writable "+dir, hostPython, "-c", script, dir, fmt.Sprintf("%x", capability)).Args[1:]...)
+		h.Run(binary, h.sandbox("--user "+user+" --writable "+dir, hostPython, "-c", script, dir, fmt.Sprintf("%x", capability)).Args[1:]...)
 
-		got := h.run("sh", "-c", `cd "$0"; stat --printf '%n %a, ' *`, dir)
+		got := h.Run("sh", "-c", `cd "$0"; stat --printf '%n %a, ' *`, dir)
 		if want := "capable 644, chmod 755, dir 2755, fchmod 755, mapped 755, mknod 755, open 755, read 6755, "; got != want {
 			t.Errorf("user %s leaves %q, want %q", user, got, want)
 		}

@@ -12,8 +12,9 @@ import (
 )
 
 func TestSIGTERMInMidTransferResetsALinuxPeer(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
-	l := h.listen("127.0.0.1:8080")
+	l := h.Listen("127.0.0.1:8080")
 	p := h.serve("--link tap:uto0" + stackFlags + hostFlags)
 	client, server := h.connect("10.77.0.1:80", l)
 	go func() { _, _ = io.Copy(server, payload(1<<30)) }()
@@ -44,7 +45,7 @@ func TestSIGTERMLetsAFinishedStreamArrive(t *testing.T) {
 	time.Sleep(100 * time.Millisecond) // for the signal to arrive during the cut
 	p.cut.Store(false)
 	// This fails if a retransmission came first, and the process is gone.
-	_, _ = p.finish(p.command(binary, "ctl", "link-up", "--control", p.server.control))
+	_, _ = p.Finish(p.Command(binary, "ctl", "link-up", "--control", p.server.control))
 
 	body := newVerifier(size)
 	_, err = io.Copy(body, p.clientEnd)

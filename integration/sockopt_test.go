@@ -28,14 +28,14 @@ func TestPythonExample(t *testing.T) {
 		t.Errorf("it prints\n%swant\n%s", got, want)
 	}
 	h := newHost(t)
-	if stderr, err := h.finish(h.command("python3", example)); err == nil || !strings.Contains(stderr, "uto-stack run") {
+	if stderr, err := h.Finish(h.Command("python3", example)); err == nil || !strings.Contains(stderr, "uto-stack run") {
 		t.Errorf("on Linux it ends with %v and %q, want advice", err, stderr)
 	}
 }
 
 func TestCHeaderNamesTheSocketOptions(t *testing.T) {
 	program := filepath.Join(t.TempDir(), "sockopt")
-	newHost(t).run("gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-I../include", "-o", program, "testdata/sockopt.c")
+	newHost(t).Run("gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-I../include", "-o", program, "testdata/sockopt.c")
 	if got, want := newBundle(t, "", "", program).output(), "30\n1\n0\n100\n"; got != want {
 		t.Errorf("it prints %q, want %q", got, want)
 	}
@@ -62,7 +62,7 @@ func TestRuntimeRefusesBadSettingsInOneLine(t *testing.T) {
 		{"uto=1h", "", "--network=host", "use --network=sandbox"},
 	} {
 		b := newBundle(t, tc.runtime, tc.annotation, "true")
-		stderr, err := b.finish(b.runtime(tc.flag, "create", bundleID))
+		stderr, err := b.Finish(b.runtime(tc.flag, "create", bundleID))
 		if err == nil || !strings.Contains(stderr, tc.want) || strings.Count(stderr, "\n") != 1 {
 			t.Errorf("%+v ends with %v and %q", tc, err, stderr)
 		}
@@ -74,5 +74,5 @@ func TestRuntimeSaysThatItIsPatched(t *testing.T) {
 	check(t, err)
 	// A restore compares this text with that of the runtime that saved, so its form is fixed.
 	want := cmp.Or(*givenGVisor, pin) + "+patched-by-uto-stack\n"
-	wantText(t, "the version", newHost(t).run(runscBinary(t), "--version"), "runsc version ", want)
+	wantText(t, "the version", newHost(t).Run(runscBinary(t), "--version"), "runsc version ", want)
 }

@@ -6,8 +6,6 @@ import (
 	wire "encoding/binary"
 	"io"
 	"net/netip"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -49,7 +47,7 @@ func answerFromZone(zone map[string][]string, query []byte, overUDP bool) []byte
 
 func (h *host) serveZone(address string) {
 	h.answerUDP("udp", address, func(query []byte) []byte { return answerFromZone(zone, query, true) })
-	tcp := h.listen(address)
+	tcp := h.Listen(address)
 	go func() {
 		for {
 			c, err := tcp.Accept()
@@ -67,25 +65,18 @@ func (h *host) serveZone(address string) {
 }
 
 func (h *host) curlBySOCKS(url string, body io.Writer) (string, error) {
-	curl := h.command("curl", "--disable", "--silent", "--show-error", "--fail", "--globoff", "--noproxy", "", "--socks5-hostname", "127.0.0.1:1080", url)
+	curl := h.Command("curl", "--disable", "--silent", "--show-error", "--fail", "--globoff", "--noproxy", "", "--socks5-hostname", "127.0.0.1:1080", url)
 	curl.Stdout = body
-	return h.finish(curl)
-}
-
-func (p *process) wantLogged(phrase string) {
-	p.host.t.Helper()
-	eventually(p.host.t, "serve logs "+phrase, func() bool {
-		log, _ := os.ReadFile(filepath.Join(filepath.Dir(p.control), "log"))
-		return strings.Contains(string(log), phrase)
-	})
+	return h.Finish(curl)
 }
 
 func TestCurlResolvesAndFetchesThroughSOCKS(t *testing.T) {
+	t.Parallel()
 	const size = 1 << 20
 	h := newHost(t)
 	h.servePayload(":8080", size)
 	p := h.serve("--link tap:uto0 --socks 1080 --dns fd77::2" + stackFlags + hostFlags)
-	p.wantLogged("socks 127.0.0.1:1080")
+	p.Await("socks 127.0.0.1:1080")
 	h.serveZone(":53")
 	for _, name := range []string{"web.test", "six.test", "big.test", "10.77.0.2", "[fd77::2]"} {
 		body := newVerifier(size)
@@ -98,29 +89,31 @@ func TestCurlResolvesAndFetchesThroughSOCKS(t *testing.T) {
 	if stderr, _ := h.curlBySOCKS("http://localhost:8080/", io.Discard); !strings.Contains(stderr, "(4)") {
 		t.Errorf("curl said %q, want reply 4", stderr)
 	}
-	p.wantLogged(`"localhost":8080: DNS knows no such name`)
+	p.Await(`"localhost":8080: DNS knows no such name`)
 }
 
 func TestSOCKSWarnsOffLoopbackAndRefusesNamesWithoutDNS(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	p := h.serve("--link tap:uto0 --socks 0.0.0.0:1080" + stackFlags + hostFlags)
-	p.wantLogged("warning: --socks 0.0.0.0:1080 has no authentication")
+	p.Await("warning: --socks 0.0.0.0:1080 has no authentication")
 	if stderr, _ := h.curlBySOCKS("http://web.test/", io.Discard); !strings.Contains(stderr, "(8)") {
 		t.Errorf("curl said %q, want reply 8", stderr)
 	}
-	p.wantLogged(`"web.test":80: names need a DNS server: add --dns`)
+	p.Await(`"web.test":80: names need a DNS server: add --dns`)
 }
 
 func TestServeWatchesTheHostsGateway(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
-	h.ip("link add up0 type veth peer name up1")
-	h.ip("link set up0 up")
-	h.ip("link set up1 up")
-	h.ip("addr add 10.88.0.1/24 dev up0")
-	h.ip("route add default via 10.88.0.2")
-	l := h.listen("127.0.0.1:8080")
+	h.IP("link add up0 type veth peer name up1")
+	h.IP("link set up0 up")
+	h.IP("link set up1 up")
+	h.IP("addr add 10.88.0.1/24 dev up0")
+	h.IP("route add default via 10.88.0.2")
+	l := h.Listen("127.0.0.1:8080")
 	p := h.serve("--link tap:uto0 --watch" + stackFlags + hostFlags)
 	h.connect("10.77.0.1:80", l)
-	h.ip("route replace default via 10.88.0.3")
+	h.IP("route replace default via 10.88.0.3")
 	eventually(t, "the connection has moved", func() bool { return p.onlyConn().LMDR.LocalMoves == 1 })
 }

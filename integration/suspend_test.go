@@ -98,7 +98,7 @@ func TestSandboxComesThroughASuspend(t *testing.T) {
 		want := fmt.Sprintf("ready\nleft out %d s, steady\n", wantLeftOut)
 		t.Run(manner+" under run", func(t *testing.T) {
 			u := newPlainUser(t)
-			u.run("install", "testdata/clocks.py", u.home)
+			u.Run("install", "testdata/clocks.py", u.home)
 			cmd := u.script("", "exec "+hostPython+" clocks.py "+manner)
 			stdout := u.launch(cmd)
 			time.Sleep(time.Second) // until it is in the state that it has announced
@@ -136,7 +136,7 @@ func TestIdleSandboxSleeps(t *testing.T) {
 	const seconds, mostEachSecond = 5, 25
 	u := newPlainUser(t)
 	u.serve("--link wireguard:" + u.gatewayConf + " --expose 80=127.0.0.1:80")
-	u.listen("127.0.0.1:80")
+	u.Listen("127.0.0.1:80")
 	cmd := u.as(u.sandbox("--wireguard laptop.conf --uto 1d --lmdr", "bash", "-ec", "exec 3<>/dev/tcp/192.0.2.1/80; echo connected; read -r <&3"))
 	u.launch(cmd)
 	wakeUps := func() (count int) {

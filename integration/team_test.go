@@ -79,9 +79,9 @@ func utoInSYN(t *testing.T, program, settings string) []string {
 	h.servePayload("127.0.0.1:8080", size)
 	server := h.serve("--link wireguard:" + config + " --expose 80=8080 --pcap " + capture)
 
-	fetch, received := h.command(program, "-key", clientKey, "-peer", serverPublic, "-fetch", "127.0.0.1"), newVerifier(size)
+	fetch, received := h.Command(program, "-key", clientKey, "-peer", serverPublic, "-fetch", "127.0.0.1"), newVerifier(size)
 	fetch.Env, fetch.Stdout = []string{"UTO_STACK=" + settings}, received
-	if log, err := h.finish(fetch); err != nil {
+	if log, err := h.Finish(fetch); err != nil {
 		t.Fatalf("%v\n%s", err, log)
 	}
 	received.wantAll(t)

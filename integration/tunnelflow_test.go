@@ -20,7 +20,7 @@ const (
 
 // flow is the payload, sent steadily until the test finishes it, and checked where it arrives.
 type flow struct {
-	t              *testing.T
+	t              testing.TB
 	name           string
 	verifier       *verifier
 	sent, received atomic.Int64
@@ -28,7 +28,7 @@ type flow struct {
 	ended          chan error // the receiver's result
 }
 
-func newFlow(t *testing.T, name string) *flow {
+func newFlow(t testing.TB, name string) *flow {
 	return &flow{t: t, name: name, verifier: newVerifier(math.MaxInt64), ended: make(chan error, 1)}
 }
 
@@ -54,7 +54,7 @@ func (f *flow) Write(data []byte) (int, error) {
 }
 
 // startFlow runs a flow from one end of a connection to the other.
-func startFlow(t *testing.T, name string, from, to net.Conn) *flow {
+func startFlow(t testing.TB, name string, from, to net.Conn) *flow {
 	t.Helper()
 	check(t, cmp.Or(from.SetDeadline(time.Time{}), to.SetDeadline(time.Time{})))
 	f := newFlow(t, name)

@@ -36,7 +36,7 @@ const (
 //
 // The gateway's home holds the files of "wireguard new".
 type internet struct {
-	t              *testing.T
+	t              testing.TB
 	router, origin *host
 	gateway        *machine
 	gatewayAddrs   atomic.Pointer[[]string] // of gateway.example
@@ -45,8 +45,8 @@ type internet struct {
 func newInternet(t *testing.T) *internet {
 	t.Helper()
 	n := &internet{t: t, router: newHost(t)}
-	n.router.sysctl("ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1")
-	n.router.addAddresses("lo", publicDNSIPv4, publicDNSIPv6)
+	n.router.Sysctl("ipv4/ip_forward=1", "ipv6/conf/all/forwarding=1")
+	n.router.AddAddresses("lo", publicDNSIPv4, publicDNSIPv6)
 	n.gatewayAddrs.Store(&[]string{gatewayIPv4, gatewayIPv6})
 	for _, address := range []string{publicDNSIPv4 + ":53", "[" + publicDNSIPv6 + "]:53"} {
 		n.router.answerUDP("udp", address, func(query []byte) []byte {
@@ -77,7 +77,7 @@ type machine struct {
 func newMachine(h *host, nameServers ...string) *machine {
 	h.t.Helper()
 	// A new namespace takes its IPv4 settings from the machine.
-	h.sysctl("ipv4/ip_forward=0")
+	h.Sysctl("ipv4/ip_forward=0")
 	m := &machine{host: h, nameServers: nameServers, user: "nobody"}
 	m.home = m.usersDir()
 	return m
@@ -94,7 +94,7 @@ func (m *machine) usersDir() string {
 func (m *machine) asRoot(name string, args ...string) *exec.Cmd {
 	const prepare = `printf 'nameserver %s\n' $NAME_SERVERS >resolv.conf
 		printf 'root:*:0:0::/:/bin/sh\n%s:*:65534:65534::%s:/bin/sh\n' "$USER" "$HOME" >passwd; cd`
-	cmd := m.command("unshare", slices.Concat([]string{"--mount", "sh", "-ec", ownEtc, prepare, name}, args)...)
+	cmd := m.Command("unshare", slices.Concat([]string{"--mount", "sh", "-ec", ownEtc, prepare, name}, args)...)
 	cmd.Env = []string{
 		"PATH=" + os.Getenv("PATH"), "HOME=" + m.home, "USER=" + m.user, "SHELL=/bin/sh",
 		"DIR=" + tempDirIn(m.t, filepath.Dir(binary)), "NAME_SERVERS=" + strings.Join(m.nameServers, " "),
@@ -114,7 +114,7 @@ func (m *machine) runAsUser(name string, args ...string) string {
 	var stdout strings.Builder
 	cmd := m.asUser(name, args...)
 	cmd.Stdout = &stdout
-	stderr, err := m.finish(cmd)
+	stderr, err := m.Finish(cmd)
 	if err != nil {
 		m.t.Fatalf("%s %q: %v\n%s", name, args, err, stderr)
 	}
@@ -185,7 +185,7 @@ func (n *internet) addLaptop(network int, file string) *roamer {
 
 func (l *roamer) goOffline() {
 	l.t.Helper()
-	l.run("sh", "-ec", "for family in -4 -6; do ip $family route flush default; done; ip addr flush dev eth0 scope global")
+	l.Run("sh", "-ec", "for family in -4 -6; do ip $family route flush default; done; ip addr flush dev eth0 scope global")
 }
 
 // join gives the laptop these addresses alone. The router is host 1 of each subnet.
@@ -198,11 +198,11 @@ func (l *roamer) join(addresses ...string) {
 		if router.Is6() {
 			flags = "nodad dev"
 		}
-		l.router.ip(fmt.Sprintf("addr replace %v/%d %s %s", router, prefix.Bits(), flags, l.port))
+		l.router.IP("addr replace %v/%d %s %s", router, prefix.Bits(), flags, l.port)
 		commands = append(commands, fmt.Sprintf("addr add %s %s eth0", address, flags), fmt.Sprint("route add default via ", router))
 	}
 	l.goOffline()
-	l.ipBatch(commands...)
+	l.IP("%s", strings.Join(commands, ";"))
 }
 
 // startWireGuardGo makes the device wg0 from a file, with Debian's wireguard-go
@@ -211,7 +211,7 @@ func (m *machine) startWireGuardGo(file string, routes ...string) {
 	m.t.Helper()
 	cmd := m.asRoot("sh", "-ec", "mount -t tmpfs tmpfs /run; LOG_LEVEL=verbose exec wireguard-go --foreground wg0")
 	m.daemon(cmd, "UAPI listener started")
-	m.run("nsenter", "--mount", "--target", fmt.Sprint(cmd.Process.Pid),
+	m.Run("nsenter", "--mount", "--target", fmt.Sprint(cmd.Process.Pid),
 		"bash", "-ec", `wg setconf wg0 <(wg-quick strip "$0")`, filepath.Join(m.home, file))
 	commands := []string{"link set wg0 up"}
 	for _, address := range m.values(file, "Address") {
@@ -220,5 +220,5 @@ func (m *machine) startWireGuardGo(file string, routes ...string) {
 	for _, route := range routes {
 		commands = append(commands, "route replace "+route+" dev wg0")
 	}
-	m.ipBatch(commands...)
+	m.IP("%s", strings.Join(commands, ";"))
 }

@@ -5,7 +5,6 @@ package integration
 import (
 	"encoding/base64"
 	"encoding/hex"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -38,7 +37,7 @@ func TestWireGuardLinkWorksWithTheRestOfServe(t *testing.T) {
 	body.wantAll(t)
 
 	laptop.ctl("forward", "add", "9002=["+originIPv6+"]:81")
-	download := l.download("127.0.0.1:9002", n.origin.listen(":81"))
+	download := l.download("127.0.0.1:9002", n.origin.Listen(":81"))
 	laptop.ctl("moved")
 	wantNewData("after ctl moved", download)
 	if conns := laptop.conns(); !slices.ContainsFunc(conns, func(c conn) bool { return c.Remote == "["+originIPv6+"]:81" && c.LMDR.LocalMoves == 1 }) {
@@ -48,7 +47,7 @@ func TestWireGuardLinkWorksWithTheRestOfServe(t *testing.T) {
 	if !strings.Contains(metrics, "\nuto_stack_connections_accepted_total 1\n") {
 		t.Errorf("the metrics do not count one exposed connection:\n%s", metrics)
 	}
-	laptop.wantLogged("PostUp")
+	laptop.Await("PostUp")
 	printed += metrics
 	for _, p := range []*process{laptop, gateway} {
 		printed += p.ctl("conns") + p.ctl("conns", "--json") + p.ctl("metrics")
@@ -56,9 +55,7 @@ func TestWireGuardLinkWorksWithTheRestOfServe(t *testing.T) {
 	finishFlows(download)
 	for _, p := range []*process{laptop, gateway} {
 		p.stop()
-		log, err := os.ReadFile(filepath.Join(filepath.Dir(p.control), "log"))
-		check(t, err)
-		printed += string(log)
+		printed += p.Log()
 	}
 
 	if exists(filepath.Join(l.home, "ran")) {

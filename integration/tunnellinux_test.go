@@ -15,7 +15,7 @@ var originNetworks = []string{"10.77.2.0/24", "fd77:2::/64"}
 // sendUDP sends one datagram from an address of the host. An empty one leaves the choice to the kernel.
 func (h *host) sendUDP(from, to, text string) {
 	h.t.Helper()
-	check(h.t, h.do(func() error {
+	check(h.t, h.Do(func() error {
 		dialer := net.Dialer{LocalAddr: &net.UDPAddr{IP: net.ParseIP(from)}}
 		c, err := dialer.Dial("udp", to)
 		if err != nil {
@@ -36,7 +36,7 @@ func TestLinuxLaptopRoamsWithOurGateway(t *testing.T) {
 	l := n.addLaptop(3, "laptop.conf")
 	l.values("laptop.conf", "PresharedKey")
 	l.startWireGuardGo("laptop.conf", originNetworks...)
-	origin := n.origin.listen(":80")
+	origin := n.origin.Listen(":80")
 
 	download := l.download(originIPv4+":80", origin)
 	wantNewData("at first", download)
@@ -74,7 +74,7 @@ func TestOurLaptopRoamsWithALinuxGateway(t *testing.T) {
 	laptop4, laptop6 := l.innerAddrs("laptop.conf")
 	l.serveAsUser("--link wireguard:laptop.conf --uto 1d --lmdr --expose 80=8080 --forward 9004=" + gateway4 + ":80 --forward 9006=[" + gateway6 + "]:80")
 
-	atGateway, atLaptop := n.gateway.listen(":80"), l.listen("127.0.0.1:8080")
+	atGateway, atLaptop := n.gateway.Listen(":80"), l.Listen("127.0.0.1:8080")
 	flows := append(l.bothWays("127.0.0.1:9004", atGateway), l.bothWays("127.0.0.1:9006", atGateway)...)
 	flows = append(flows, n.gateway.download(laptop4+":80", atLaptop), n.gateway.download("["+laptop6+"]:80", atLaptop))
 	wantNewData("at first", flows...)
@@ -107,7 +107,7 @@ func TestRootlessBurstsAreValidSegmentsToALinuxGateway(t *testing.T) {
 	n := newInternet(t)
 	n.gateway.startWireGuardGo("gateway.conf")
 	gateway4, gateway6 := n.gateway.innerAddrs("gateway.conf")
-	server := n.gateway.listen(":80")
+	server := n.gateway.Listen(":80")
 	go func() {
 		for c, err := server.Accept(); err == nil; c, err = server.Accept() {
 			_, _ = io.Copy(c, c)
@@ -118,7 +118,7 @@ func TestRootlessBurstsAreValidSegmentsToALinuxGateway(t *testing.T) {
 	if got := l.runAsUser(binary, "run", "--wireguard", "laptop.conf", "--", hostPython, "-c", bulkEchoClient, gateway4, gateway6); got != "True\nTrue\n" {
 		t.Errorf("over IPv4 and IPv6, the echo is whole: %s", got)
 	}
-	counters := n.gateway.run("nstat", "-asz", "TcpInCsumErrors", "IpInHdrErrors", "IpReasmReqds", "Ip6ReasmReqds")
+	counters := n.gateway.Run("nstat", "-asz", "TcpInCsumErrors", "IpInHdrErrors", "IpReasmReqds", "Ip6ReasmReqds")
 	if regexp.MustCompile(`(?m)^\w+ +[1-9]`).MatchString(counters) {
 		t.Errorf("Linux got damaged or fragmented packets:\n%s", counters)
 	}

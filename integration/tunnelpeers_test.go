@@ -28,7 +28,7 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 	t.Parallel()
 	n := newInternet(t)
 	gateway := n.gateway.serveAsUser(gatewayFlags)
-	origin := n.origin.listen(":80")
+	origin := n.origin.Listen(":80")
 	l := n.addLaptop(3, "laptop.conf")
 	l.join("10.77.3.2/24")
 	laptop4, laptop6 := l.innerAddrs("laptop.conf")
@@ -37,7 +37,7 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 	wantNewData("at first", flows...)
 
 	n.gateway.runAsUser(binary, "wireguard", "add", "phone")
-	check(t, syscall.Kill(int(gateway.pid()), syscall.SIGHUP))
+	check(t, syscall.Kill(gateway.Pid, syscall.SIGHUP))
 	phone := n.addLaptop(4, "phone.conf")
 	phone4, phone6 := phone.innerAddrs("phone.conf")
 	phone.startWireGuardGo("phone.conf", append([]string{laptop4, laptop6}, originNetworks...)...)
@@ -57,9 +57,9 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 		t.Errorf("after the laptop's move, the gateway counts %d moves of the phone, want 1 still", ofPhone)
 	}
 
-	l.listen("127.0.0.1:8080")
+	l.Listen("127.0.0.1:8080")
 	for _, address := range []string{laptop4, laptop6} {
-		_ = phone.do(func() error {
+		_ = phone.Do(func() error {
 			c, err := net.DialTimeout("tcp", net.JoinHostPort(address, "80"), time.Second)
 			if err == nil {
 				t.Errorf("the phone has connected to the laptop at %s", address)
@@ -75,7 +75,7 @@ func TestGatewayAdmitsAFurtherPeerAndKeepsPeersApart(t *testing.T) {
 	heard := make(chan string, 4)
 	n.origin.answerUDP("udp", ":7", func(text []byte) []byte { heard <- string(text); return nil })
 	for _, family := range []struct{ own, other, origin string }{{phone4, laptop4, originIPv4}, {phone6, laptop6, originIPv6}} {
-		phone.addAddresses("wg0", family.other)
+		phone.AddAddresses("wg0", family.other)
 		phone.sendUDP(family.other, net.JoinHostPort(family.origin, "7"), "the laptop's address")
 		phone.sendUDP(family.own, net.JoinHostPort(family.origin, "7"), "its own address")
 	}
@@ -110,7 +110,7 @@ func removePeer(t *testing.T, peers func(formerAddress string) string) {
 	l.join("10.77.3.2/24")
 	l.serveAsUser("--link wireguard:laptop.conf --forward 9001=" + originIPv4 + ":80")
 	laptopsAddress, _ := l.innerAddrs("laptop.conf")
-	origin := n.origin.listen(":80")
+	origin := n.origin.Listen(":80")
 	var ends []net.Conn
 	for range 100 {
 		client, server := l.connect("127.0.0.1:9001", origin)
@@ -119,10 +119,10 @@ func removePeer(t *testing.T, peers func(formerAddress string) string) {
 
 	file, _, _ := strings.Cut(n.gateway.read("gateway.conf"), "[Peer]")
 	n.gateway.write("gateway.conf", file+peers(laptopsAddress))
-	check(t, syscall.Kill(int(gateway.pid()), syscall.SIGHUP))
+	check(t, syscall.Kill(gateway.Pid, syscall.SIGHUP))
 	for _, end := range ends {
 		check(t, end.SetDeadline(time.Now().Add(patience)))
 		must.EndInReset(t, end)
 	}
-	gateway.wantLogged("removed the peer with AllowedIPs [" + laptopsAddress)
+	gateway.Await("removed the peer with AllowedIPs [" + laptopsAddress)
 }

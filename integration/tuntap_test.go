@@ -16,7 +16,7 @@ func (h *host) openTunTap(name string, flags uint16) *os.File {
 	check(h.t, err)
 	request.SetUint16(flags)
 	var fd int
-	check(h.t, h.do(func() (err error) {
+	check(h.t, h.Do(func() (err error) {
 		fd, err = unix.Open("/dev/net/tun", unix.O_RDWR|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
 		return err
 	}))
@@ -32,6 +32,7 @@ var inheritedDevices = map[string]uint16{"fd:3": unix.IFF_TUN, "fd:3,ethernet": 
 // the same name and the opposite setting.
 
 func TestInheritedDeviceWithPacketInfoIsRefused(t *testing.T) {
+	t.Parallel()
 	for link, kind := range inheritedDevices {
 		for _, state := range []string{"down", "up"} {
 			t.Run(link+" "+state, func(t *testing.T) {
@@ -39,7 +40,7 @@ func TestInheritedDeviceWithPacketInfoIsRefused(t *testing.T) {
 				h.openTunTap("uto0", kind|unix.IFF_NO_PI)
 				cmd := h.unprivileged("serve --addr 10.77.0.1/24 --link " + link)
 				cmd.ExtraFiles = []*os.File{owner.openTunTap("uto0", kind)}
-				owner.ip("link set uto0 " + state)
+				owner.IP("link set uto0 %s", state)
 				h.wantRefusal(cmd, "packet information", "IFF_NO_PI")
 			})
 		}
@@ -47,6 +48,7 @@ func TestInheritedDeviceWithPacketInfoIsRefused(t *testing.T) {
 }
 
 func TestCurlFetchesThroughAnInheritedDevice(t *testing.T) {
+	t.Parallel()
 	const size = 1 << 20
 	for link, kind := range inheritedDevices {
 		for _, state := range []string{"down", "up"} {
@@ -54,11 +56,11 @@ func TestCurlFetchesThroughAnInheritedDevice(t *testing.T) {
 				owner, h := newHost(t), newHost(t)
 				h.openTunTap("uto0", kind)
 				device := owner.openTunTap("uto0", kind|unix.IFF_NO_PI)
-				owner.ip("link set uto0 " + state)
+				owner.IP("link set uto0 %s", state)
 				h.servePayload("127.0.0.1:8080", size)
 				h.serve("--link "+link+stackFlags, device)
-				owner.ip("link set uto0 up")
-				owner.ip("address add 10.77.0.2/24 dev uto0")
+				owner.IP("link set uto0 up")
+				owner.IP("address add 10.77.0.2/24 dev uto0")
 				owner.fetch(size, "http://10.77.0.1/")
 			})
 		}

@@ -4,7 +4,6 @@ package integration
 
 import (
 	"bytes"
-	"context"
 	"crypto/sha256"
 	"hash"
 	"io"
@@ -19,6 +18,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 )
@@ -104,12 +104,11 @@ func (d *direction) Write(p []byte) (int, error) {
 func (h *host) linuxPath(path emulator.Config) (link *realtime.Link, cable *os.File) {
 	t := h.t
 	t.Helper()
-	tun, err := h.namespace.TUN("linux0", netip.MustParsePrefix(serverIP+"/24"))
-	check(t, err)
+	tun := h.TUN("linux0", netip.MustParsePrefix(serverIP+"/24"))
 	port, fd, err := realtime.Pipe()
 	check(t, err)
 	cable = os.NewFile(uintptr(fd), "link")
-	t.Cleanup(func() { _, _, _ = tun.Close(), port.Close(), cable.Close() })
+	t.Cleanup(func() { _, _ = port.Close(), cable.Close() })
 	link, err = realtime.New(realtime.Config{Path: path, Clients: []realtime.Port{{File: port}}, Servers: []realtime.Port{{File: tun}}})
 	check(t, err)
 	return link, cable
@@ -130,16 +129,13 @@ func runLink(t *testing.T, link *realtime.Link) (change func(func())) {
 		link.At(link.Now()+10*time.Millisecond, poll)
 	}
 	link.At(0, poll)
-	running, stop := context.WithCancel(t.Context())
-	ended := make(chan error, 1)
-	go func() { ended <- link.Run(running); stop() }()
-	t.Cleanup(func() { check(t, <-ended) })
+	rig.Carry(t, link)
 	return func(f func()) {
 		made := make(chan struct{})
 		select {
 		case changes <- func() { f(); close(made) }:
 			<-made
-		case <-running.Done():
+		case <-time.After(patience):
 			t.Fatal("the link has stopped")
 		}
 	}
@@ -151,7 +147,7 @@ func TestTwoWayTransferWithLinuxOutlivesStallsAnOutageAndASmallMTU(t *testing.T)
 	h := newHost(t)
 	// These are the namespace's own. Linux looks for a smaller MTU only if asked
 	// to, and small buffers make its window shut soon.
-	h.run("sh", "-ec", "cd /proc/sys/net/ipv4; echo 1 >tcp_mtu_probing; echo 4096 131072 131072 | tee tcp_rmem >tcp_wmem")
+	h.Sysctl("ipv4/tcp_mtu_probing=1", "ipv4/tcp_rmem=4096 131072 131072", "ipv4/tcp_wmem=4096 131072 131072")
 	wide := emulator.Symmetric(50*emulator.Mbit, 20*time.Millisecond, 50*time.Millisecond)
 	narrow := wide
 	narrow.Up.MTU, narrow.Down.MTU = 1280, 1280
@@ -162,7 +158,7 @@ func TestTwoWayTransferWithLinuxOutlivesStallsAnOutageAndASmallMTU(t *testing.T)
 	watchDirections(link.Path.Down, down, up)
 	change := runLink(t, link)
 
-	l := h.listen(serverIP + ":9000")
+	l := h.Listen(serverIP + ":9000")
 	p := h.serve("--link fd:3 --addr "+clientIP+"/24 --uto 1h --forward 9001="+serverIP+":9000", cable)
 	ours, linux := h.connect("127.0.0.1:9001", l)
 	for _, conn := range []net.Conn{ours, linux} {

@@ -24,9 +24,10 @@ func arpRequest(tag []byte, asker byte) []byte {
 }
 
 func TestPacketSocketIgnoresOtherVLANs(t *testing.T) {
+	t.Parallel()
 	h := newHost(t)
 	wire := h.openTunTap("uto0", unix.IFF_TAP|unix.IFF_NO_PI)
-	h.ip("link set uto0 up")
+	h.IP("link set uto0 up")
 	h.serve("--link packet:uto0 --addr 10.77.0.1/24")
 
 	const firstAsker, untagged = 10, "untagged"

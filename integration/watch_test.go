@@ -14,7 +14,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/netns"
 	"github.com/uto-stack/uto-stack/watch"
 )
 
@@ -29,24 +28,22 @@ type watchedHost struct {
 func newWatchedHost(t *testing.T) *watchedHost {
 	h := &watchedHost{newHost(t), make(chan watch.Event)}
 	for n := range 2 {
-		h.batch(strings.ReplaceAll(`link add eth# type veth peer name port#; link set port# up; link set eth# up
-			addr add 10.#.0.9/24 dev eth#; addr add fd0#::9/64 dev eth# nodad`, "#", fmt.Sprint(n)))
+		h.IP(`link add eth%d type veth peer name port%[1]d; link set port%[1]d up; link set eth%[1]d up
+			addr add 10.%[1]d.0.9/24 dev eth%[1]d; addr add fd0%[1]d::9/64 dev eth%[1]d nodad`, n)
 	}
-	thread, err := netns.Enter(h.path())
-	check(t, err)
+	thread := enter(t, h.Path())
 	ended := make(chan error)
 	go func() { ended <- thread.Do(func() error { return h.watch(t.Context()) }) }()
 	t.Cleanup(func() {
 		if err := <-ended; !errors.Is(err, context.Canceled) {
 			t.Errorf("the watcher ended with %v", err)
 		}
-		thread.Close()
 	})
 	// Only a report shows that the watcher has taken its first snapshot.
 	eventually(t, "the watcher reports", func() bool {
-		h.batch("route flush exact 0/0")
+		h.IP("route flush exact 0/0")
 		time.Sleep(200 * time.Millisecond)
-		h.batch("route add default via 10.0.0.1 metric 100; route replace default via fe80::1 dev eth0 metric 100")
+		h.IP("route add default via 10.0.0.1 metric 100; route replace default via fe80::1 dev eth0 metric 100")
 		return h.next(time.Second) != 0
 	})
 	return h
@@ -65,19 +62,9 @@ func (h *watchedHost) watch(ctx context.Context) error {
 	})
 }
 
-// batch runs commands of ip(8) in one process, so that they are one burst.
-func (h *watchedHost) batch(commands string) {
-	h.t.Helper()
-	cmd := h.command("ip", "-batch", "-")
-	cmd.Stdin = strings.NewReader(strings.ReplaceAll(commands, ";", "\n") + "\n")
-	if stderr, err := h.finish(cmd); err != nil {
-		h.t.Fatalf("%.200s: %v: %s", commands, err, stderr)
-	}
-}
-
 // keepSecondaries lets an address outlive the first of its subnet or peer.
 func (h *watchedHost) keepSecondaries() {
-	h.run("sh", "-c", "echo 1 >/proc/sys/net/ipv4/conf/all/promote_secondaries")
+	h.Run("sh", "-c", "echo 1 >/proc/sys/net/ipv4/conf/all/promote_secondaries")
 }
 
 // next returns zero if there is no event in time.
@@ -93,7 +80,7 @@ func (h *watchedHost) next(within time.Duration) watch.Event {
 // expect checks that commands cause that one event, or with zero none.
 func (h *watchedHost) expect(want watch.Event, commands string) {
 	h.t.Helper()
-	h.batch(commands)
+	h.IP("%s", commands)
 	if want != 0 {
 		if got := h.next(patience); got != want {
 			h.t.Fatalf("%s: got event %v, want %v", commands, got, want)
@@ -158,7 +145,7 @@ func TestWatcherTellsMovesFromNoise(t *testing.T) {
 		},
 		"nexthop objects": func(h *watchedHost) {
 			// In this mode a route shows nothing of its next hops but their number.
-			h.run("sh", "-c", "echo 0 >/proc/sys/net/ipv4/nexthop_compat_mode")
+			h.Run("sh", "-c", "echo 0 >/proc/sys/net/ipv4/nexthop_compat_mode")
 			h.expect(0, "nexthop add id 1 via 10.0.0.1 dev eth0; nexthop add id 9 group 1; route replace default nhid 9 metric 100")
 			h.expect(watch.Moved, "nexthop replace id 1 via 10.0.0.2 dev eth0")
 			h.expect(watch.Moved, "nexthop add id 2 via 10.1.0.1 dev eth1; nexthop replace id 9 group 1/2")
@@ -173,14 +160,14 @@ func TestWatcherTellsMovesFromNoise(t *testing.T) {
 
 func TestWatcherSurvivesAnOverflow(t *testing.T) {
 	h := newWatchedHost(t)
-	h.batch("route replace default via 10.0.0.2 metric 100")
+	h.IP("route replace default via 10.0.0.2 metric 100")
 	time.Sleep(time.Second) // The watcher stalls in its report.
 	var flood strings.Builder
 	for addr, n := netip.MustParseAddr("10.128.0.0"), 0; n < 5000; addr, n = addr.Next(), n+1 {
 		fmt.Fprintf(&flood, "route add %v dev eth1\n", addr)
 	}
-	h.batch(flood.String() + "route replace default via 10.0.0.3 metric 100")
-	if drops := h.run("awk", "NR > 1 { sum += $9 } END { print sum }", "/proc/net/netlink"); drops == "0\n" {
+	h.IP("%sroute replace default via 10.0.0.3 metric 100", &flood)
+	if drops := h.Run("awk", "NR > 1 { sum += $9 } END { print sum }", "/proc/net/netlink"); drops == "0\n" {
 		t.Fatal("the kernel has dropped no notification")
 	}
 	for _, move := range []string{"before", "lost in"} {
@@ -192,10 +179,11 @@ func TestWatcherSurvivesAnOverflow(t *testing.T) {
 }
 
 func TestSandboxNoticesMoves(t *testing.T) {
+	t.Parallel()
 	router := newHost(t)
 	h := router.attach(1)
-	router.ip("addr add 10.77.1.3/24 dev port1")
-	router.listen("10.77.1.1:80")
+	router.IP("addr add 10.77.1.3/24 dev port1")
+	router.Listen("10.77.1.1:80")
 	dir := tempDirIn(t, filepath.Dir(binary))
 	sandbox := &process{host: h, control: filepath.Join(dir, "control")}
 	cmd := h.sandbox("--watch --control "+sandbox.control, hostPython, "-uc", `
@@ -210,6 +198,6 @@ sys.stdin.read()`)
 	if got := moves(); got != 0 {
 		t.Fatalf("setting the sandbox up counts as %d moves", got)
 	}
-	h.ip("route replace default via 10.77.1.3")
+	h.IP("route replace default via 10.77.1.3")
 	eventually(t, "the sandbox knows of the host's move", func() bool { return moves() == 1 })
 }

@@ -3,22 +3,22 @@
 package integration
 
 import (
-	"context"
 	"crypto/ecdh"
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"io"
 	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/bench/table"
+	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/checks/rig"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 )
@@ -59,37 +59,44 @@ func init() {
 }
 `
 
-func TestWireGuardRoamsFasterOnTheFork(t *testing.T) {
-	module, bin := t.TempDir(), t.TempDir()
+// buildWireGuardExample builds the example on stock gVisor or, as a module that has adopted it, on the fork.
+func buildWireGuardExample(t testing.TB, adopted bool) string {
+	module := t.TempDir()
 	check(t, os.CopyFS(module, os.DirFS("../examples/wireguard")))
-	build := func(name string) string {
-		runIn(t, module, nil, "go", "build", "-trimpath", "-o", filepath.Join(bin, name))
-		return filepath.Join(bin, name)
+	if adopted {
+		runIn(t, module, []string{"UTO_STACK_CACHE=" + t.TempDir()}, binary, "fork", "apply")
+		must.WriteFile(t, module, "probe.go", movesProbe)
 	}
-	stock := build("stock")
-	runIn(t, module, []string{"UTO_STACK_CACHE=" + t.TempDir()}, binary, "fork", "apply")
-	check(t, os.WriteFile(filepath.Join(module, "probe.go"), []byte(movesProbe), 0o600))
-	adopted := build("adopted")
+	runIn(t, module, nil, "go", "build", "-trimpath", "-o", "example")
+	return filepath.Join(module, "example")
+}
 
-	// They run side by side, so that all three meet the same load.
-	var onStock, unwatched, watched roamResult
-	var running sync.WaitGroup
-	running.Go(func() { t.Run("stock", func(t *testing.T) { onStock = roamingDownload(t, stock, "") }) })
-	running.Go(func() { t.Run("unwatched", func(t *testing.T) { unwatched = roamingDownload(t, adopted, "lmdr") }) })
-	running.Go(func() { t.Run("watched", func(t *testing.T) { watched = roamingDownload(t, adopted, "lmdr,watch") }) })
-	if running.Wait(); t.Failed() {
-		return
-	}
-	t.Logf("stock: %v\nlmdr: %v\nlmdr,watch: %v", onStock, unwatched, watched)
+func TestWireGuardExampleResetsAtARoamOnlyIfItWatches(t *testing.T) {
+	program := buildWireGuardExample(t, true)
+	t.Parallel() // after the build, which would slow the other tests
+	t.Run("watched", func(t *testing.T) {
+		t.Parallel()
+		r := roamingDownload(t, program, "lmdr,watch")
+		r.received.wantAll(t)
+		wantOneReset(t, "client", r.clientLog, "local=1 remote=0")
+		wantOneReset(t, "server", r.serverLog, "local=0 remote=1")
+	})
+	t.Run("unwatched", func(t *testing.T) {
+		t.Parallel()
+		if r := roamingDownload(t, program, "lmdr"); strings.Contains(r.clientLog+r.serverLog, "reset:") {
+			t.Errorf("an end reset without the watcher:\n%s%s", r.clientLog, r.serverLog)
+		}
+	})
+}
 
-	watched.received.wantAll(t)
-	wantOneReset(t, "client", watched.clientLog, "local=1 remote=0")
-	wantOneReset(t, "server", watched.serverLog, "local=0 remote=1")
-	if logs := unwatched.clientLog + unwatched.serverLog; strings.Contains(logs, "reset:") {
-		t.Errorf("an end reset without the watcher:\n%s", logs)
-	}
-	if watched.took > onStock.took*2/3 {
-		t.Errorf("the fork took %v, want at most two thirds of stock's %v", watched.took, onStock.took)
+// BenchmarkWireGuardExampleRoams gives the time from the roam to the end of the download.
+func BenchmarkWireGuardExampleRoams(b *testing.B) {
+	stock, adopted := buildWireGuardExample(b, false), buildWireGuardExample(b, true)
+	for b.Loop() {
+		onStock, onFork := roamingDownload(b, stock, "").took, roamingDownload(b, adopted, "lmdr,watch").took
+		b.ReportMetric(onStock.Seconds(), "stock-s")
+		b.ReportMetric(onFork.Seconds(), "fork-s")
+		reportAgainst(b, table.AtMost(2.0/3), onFork.Seconds()/onStock.Seconds(), "fork/stock")
 	}
 }
 
@@ -106,15 +113,11 @@ type roamResult struct {
 	clientLog, serverLog string
 }
 
-func (r roamResult) String() string {
-	return fmt.Sprintf("%d of %d bytes, %.1f s after the roam", r.received.received, r.received.size, r.took.Seconds())
-}
-
-func roamingDownload(t *testing.T, program, settings string) roamResult {
+func roamingDownload(t testing.TB, program, settings string) roamResult {
 	client, server := newHost(t), newHost(t)
 	darkenSlow := joinByUplink(client, server, "slow0", "10.1.0.", 2*emulator.Mbit)
 	joinByUplink(client, server, "fast0", "10.2.0.", 50*emulator.Mbit)
-	client.ip("route add default via 10.1.0.1")
+	client.IP("route add default via 10.1.0.1")
 
 	content, err := io.ReadAll(payload(tunnelFileSize))
 	check(t, err)
@@ -122,41 +125,32 @@ func roamingDownload(t *testing.T, program, settings string) roamResult {
 	check(t, os.WriteFile(file, content, 0o600))
 	clientKey, clientPublic := wireGuardKey(t)
 	serverKey, serverPublic := wireGuardKey(t)
-	start := func(h *host, cmd *exec.Cmd) (logged func() string) {
-		log, err := os.Create(filepath.Join(t.TempDir(), "log"))
-		check(t, err)
-		defer func() { _ = log.Close() }()
-		cmd.Env, cmd.Stderr = []string{"UTO_STACK=" + settings}, log
-		check(t, h.do(cmd.Start))
-		t.Cleanup(func() { _, _ = cmd.Process.Kill(), cmd.Wait() })
-		return func() string { text, _ := os.ReadFile(log.Name()); return string(text) }
+	command := func(args ...string) *exec.Cmd {
+		cmd := client.Command(program, args...)
+		cmd.Env = []string{"UTO_STACK=" + settings}
+		return cmd
 	}
-
-	serverLog := start(server, server.command(program, "-key", serverKey, "-peer", clientPublic, "-serve", file))
-	eventually(t, "the server is ready", func() bool { return strings.Contains(serverLog(), "serving") })
-	fetch := client.command(program, "-key", clientKey, "-peer", serverPublic, "-fetch", tunnelServer)
-	download, err := fetch.StdoutPipe()
-	check(t, err)
-	clientLog := start(client, fetch)
+	serve := server.Start(command("-key", serverKey, "-peer", clientPublic, "-serve", file)).Await("serving")
+	fetch, download := client.StartPiped(command("-key", clientKey, "-peer", serverPublic, "-fetch", tunnelServer))
 
 	received := newVerifier(tunnelFileSize)
 	if _, err := io.CopyN(received, download, tunnelRoamAfter); err != nil {
-		t.Fatalf("before the roam: %v\n%s%s", err, clientLog(), serverLog())
+		t.Fatalf("before the roam: %v", err)
 	}
 	darkenSlow()
-	client.ip("route replace default via 10.2.0.1")
+	client.IP("route replace default via 10.2.0.1")
 	roamed := time.Now()
-	check(t, download.(*os.File).SetReadDeadline(roamed.Add(tunnelGiveUpAfter)))
+	check(t, download.SetReadDeadline(roamed.Add(tunnelGiveUpAfter)))
 	_, err = io.Copy(received, download)
 	took := time.Since(roamed)
 	if !errors.Is(err, os.ErrDeadlineExceeded) {
 		check(t, err)
 		if err := fetch.Wait(); err != nil {
-			t.Errorf("the client ended with %v\n%s%s", err, clientLog(), serverLog())
+			t.Errorf("the client ended with %v", err)
 		}
 		received.wantAll(t)
 	}
-	return roamResult{took, received, clientLog(), serverLog()}
+	return roamResult{took, received, fetch.Log(), serve.Log()}
 }
 
 // joinByUplink lays an emulated path on which the client is host 2 of the
@@ -166,27 +160,19 @@ func joinByUplink(client, server *host, device, subnet string, rate emulator.Rat
 	t := client.t
 	t.Helper()
 	port := func(h *host, prefix string) []realtime.Port {
-		tun, err := h.namespace.TUN(device, netip.MustParsePrefix(prefix))
-		check(t, err)
-		t.Cleanup(func() { _ = tun.Close() })
-		return []realtime.Port{{File: tun}}
+		return []realtime.Port{{File: h.TUN(device, netip.MustParsePrefix(prefix))}}
 	}
 	link, err := realtime.New(realtime.Config{
 		Path:    emulator.Symmetric(rate, tunnelRoundTrip, tunnelRoundTrip),
 		Servers: port(server, tunnelServer+"/32"), Clients: port(client, subnet+"2/24"),
 	})
 	check(t, err)
-	server.ip("route add " + subnet + "0/24 dev " + device)
-	ctx, stop := context.WithCancel(t.Context())
-	ended := make(chan error, 1)
-	go func() { ended <- link.Run(ctx) }()
-	darken = sync.OnceFunc(func() { stop(); check(t, <-ended) })
-	t.Cleanup(darken)
-	return darken
+	server.IP("route add %s0/24 dev %s", subnet, device)
+	return rig.Carry(t, link)
 }
 
 // wireGuardKey returns what wg genkey and wg pubkey would.
-func wireGuardKey(t *testing.T) (privateFile, public string) {
+func wireGuardKey(t testing.TB) (privateFile, public string) {
 	t.Helper()
 	key, err := ecdh.X25519().GenerateKey(rand.Reader)
 	check(t, err)

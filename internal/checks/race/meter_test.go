@@ -43,7 +43,8 @@ func TestMeterCountsTheSendersDataAlone(t *testing.T) {
 		{"the rival's data", emulator.Sent, segment(rival, 50, 100), true, 1, 1},
 		{"a scrap", emulator.Sent, []byte{0x45}, true, 1, 1},
 	} {
-		if m.see(step.event, step.packet, step.counts); m.retransmits != step.retransmits || m.dropped != step.dropped {
+		m.see(step.event, step.packet, step.counts)
+		if m.retransmits != step.retransmits || m.dropped != step.dropped {
 			t.Fatalf("after %s: %d resent and %d dropped, want %d and %d", step.what, m.retransmits, m.dropped, step.retransmits, step.dropped)
 		}
 	}

@@ -39,6 +39,9 @@ func Enter(t T, path string) *Host {
 	return &Host{namespace, t}
 }
 
+// In returns the same host, for a subtest.
+func (h *Host) In(t T) *Host { return &Host{h.Namespace, t} }
+
 // Must runs f in the host, and ends the test if it fails. f must not use the test itself.
 func (h *Host) Must(f func() error) {
 	h.t.Helper()
@@ -55,7 +58,12 @@ func (h *Host) Path() string {
 // IP runs commands of ip(8), parted by semicolons or lines. One process runs all, so they are one burst.
 func (h *Host) IP(format string, args ...any) {
 	h.t.Helper()
-	h.Run("sh", "-c", `echo "$0" | ip -batch -`, strings.ReplaceAll(fmt.Sprintf(format, args...), ";", "\n"))
+	cmd := h.Command("ip", "-batch", "-")
+	commands := fmt.Sprintf(format, args...)
+	cmd.Stdin = strings.NewReader(strings.ReplaceAll(commands, ";", "\n") + "\n")
+	if stderr, err := h.Finish(cmd); err != nil {
+		h.t.Fatalf("ip %.200s: %v: %s", commands, err, stderr)
+	}
 }
 
 // Sysctl takes settings of the form PATH=VALUE, with paths under /proc/sys/net.

@@ -57,7 +57,8 @@ type Process struct {
 	err       error
 }
 
-// Start starts cmd, and stops it when the test ends. Its standard error goes to its log.
+// Start starts cmd, with no time limit, and stops it when the test ends.
+// Its log takes standard error, and standard output unless that is set.
 func (h *Host) Start(cmd *exec.Cmd) *Process {
 	h.t.Helper()
 	p := &Process{t: h.t, name: cmd.String(), log: filepath.Join(h.t.TempDir(), "log"), exited: make(chan struct{})}
@@ -65,6 +66,10 @@ func (h *Host) Start(cmd *exec.Cmd) *Process {
 	Check(h.t, err)
 	defer func() { _ = log.Close() }()
 	cmd.Stderr = log
+	cmd.Cancel = nil // A parallel subtest may wait minutes for its turn.
+	if cmd.Stdout == nil {
+		cmd.Stdout = log
+	}
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = &unix.SysProcAttr{Pdeathsig: unix.SIGKILL}
 	}
@@ -94,7 +99,7 @@ func (h *Host) StartPiped(cmd *exec.Cmd) (*Process, *os.File) {
 	return h.Start(cmd), ours
 }
 
-// Log returns what the process has written to standard error.
+// Log returns what the process has logged so far.
 func (p *Process) Log() string {
 	text, _ := os.ReadFile(p.log)
 	return string(text)
@@ -117,8 +122,9 @@ func (p *Process) Await(text string) *Process {
 	return p
 }
 
-// Wait returns how the process ended.
+// Wait returns how the process ended. One that does not end soon is killed.
 func (p *Process) Wait() error {
+	defer time.AfterFunc(Patience, func() { _ = p.Kill() }).Stop()
 	<-p.exited
 	return p.err
 }
@@ -126,6 +132,5 @@ func (p *Process) Wait() error {
 // Stop sends SIGTERM, so that a sandbox removes its files, and returns how the process ended.
 func (p *Process) Stop() error {
 	_ = p.Signal(unix.SIGTERM)
-	defer time.AfterFunc(Patience, func() { _ = p.Kill() }).Stop()
 	return p.Wait()
 }

@@ -29,13 +29,15 @@ func (e errno) Error() string { return string(e) }
 func (r *runner) call(verb string, args []string) (err error) {
 	var want error
 	if last := len(args) - 1; last >= 0 && verb != "state" && strings.HasPrefix(args[last], "E") {
-		if want = errno(args[last]); args[last] == "EOF" {
+		want = errno(args[last])
+		if args[last] == "EOF" {
 			want = io.EOF
 		}
 		args = args[:last]
 	}
 	if r.current == nil {
-		if r.current, err = r.host.socket(); err != nil {
+		r.current, err = r.host.socket()
+		if err != nil {
 			return err
 		}
 	}
@@ -112,7 +114,8 @@ func (r *runner) read(arg string) (err error) {
 	case "filled":
 		span = r.filled
 	default:
-		if span, err = r.conn.block(arg, r.conn.peerZero); err != nil {
+		span, err = r.conn.block(arg, r.conn.peerZero)
+		if err != nil {
 			return err
 		}
 	}
@@ -135,7 +138,8 @@ func (r *runner) write(size int) error {
 	if err != nil {
 		return err
 	}
-	if r.written += uint32(n); n != size {
+	r.written += uint32(n)
+	if n != size {
 		return fmt.Errorf("room for only %d bytes", n)
 	}
 	return nil

@@ -131,7 +131,8 @@ func (c *connection) compose(l line) (segment, error) {
 func (c *connection) setField(s *segment, ts *sim.Timestamps, name, value string) (err error) {
 	var n uint32
 	if value != none && slices.Contains([]string{"ack", "win", "mss", "wscale", "ts", "echo", "urg"}, name) {
-		if n, err = c.number(value); err != nil {
+		n, err = c.number(value)
+		if err != nil {
 			return err
 		}
 	}
@@ -143,7 +144,8 @@ func (c *connection) setField(s *segment, ts *sim.Timestamps, name, value string
 	case "mss":
 		s.MSS = uint16(n)
 	case "wscale":
-		if s.WindowScale = nil; value != none {
+		s.WindowScale = nil
+		if value != none {
 			s.WindowScale = new(uint8(n))
 		}
 	case "sackOK":
@@ -202,17 +204,20 @@ func (c *connection) fieldMatches(s segment, name, want string) (bool, error) {
 	case "sackOK":
 		present = s.SACKPermitted
 	case "wscale":
-		if present = s.WindowScale != nil; present {
+		present = s.WindowScale != nil
+		if present {
 			got = uint32(*s.WindowScale)
 		}
 	case "echo":
-		if present = s.Timestamps != nil; present {
+		present = s.Timestamps != nil
+		if present {
 			got = s.Timestamps.Echo
 		}
 	case "ts":
 		present = s.Timestamps != nil
 	case "sack":
-		if present = len(s.SACK) > 0; want != none && want != anything {
+		present = len(s.SACK) > 0
+		if want != none && want != anything {
 			blocks, err := c.blocks(want, c.peerZero)
 			return slices.Equal(blocks, s.SACK), err
 		}

@@ -160,7 +160,8 @@ func (r *runner) expect(verb string, words []string) error {
 	if verb == "<" {
 		wait = promptly
 	}
-	if wait, err = duration(l.fields["within"], wait); err != nil {
+	wait, err = duration(l.fields["within"], wait)
+	if err != nil {
 		return err
 	}
 	delete(l.fields, "within")
@@ -171,13 +172,15 @@ func (r *runner) expect(verb string, words []string) error {
 		}
 		matched := false
 		if s != nil {
-			if matched, err = r.conn.matches(l, *s); err != nil {
+			matched, err = r.conn.matches(l, *s)
+			if err != nil {
 				return err
 			}
 		}
 		switch {
 		case matched:
-			if r.pending = nil; verb != "<*" {
+			r.pending = nil
+			if verb != "<*" {
 				return nil
 			}
 		case verb != "<":

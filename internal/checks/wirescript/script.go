@@ -136,7 +136,8 @@ func (s *section) scripts(defined map[string]*section) ([]Script, error) {
 			script.Name += "/" + steps[0].words[1]
 		}
 		var err error
-		if script.steps, err = expand(steps, defined, nil); err != nil {
+		script.steps, err = expand(steps, defined, nil)
+		if err != nil {
 			return nil, err
 		}
 		scripts = append(scripts, script)
