@@ -33,7 +33,8 @@ func (h *host) openEcho(address string) (c net.Conn) {
 		opened := c
 		h.t.Cleanup(func() { _ = opened.Close() })
 		_ = c.SetDeadline(time.Now().Add(patience))
-		if _, err = c.Write([]byte{0}); err == nil {
+		_, err = c.Write([]byte{0})
+		if err == nil {
 			_, err = c.Read([]byte{0})
 		}
 	}
