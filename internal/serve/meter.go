@@ -27,16 +27,16 @@ const (
 // account is where a connection's memory is charged.
 type account struct {
 	buffers *relay.Limit
-	// plenty is how much of buffers can be in use before connections must hold less.
-	plenty  func() int64
-	release func()
+	// threshold is how much of buffers can be in use before connections must hold less.
+	threshold func() int64
+	release   func()
 }
 
 func (a account) bufferSize() int64 {
-	switch used, plenty := a.buffers.Used(), a.plenty(); {
-	case used < plenty:
+	switch used, threshold := a.buffers.Used(), a.threshold(); {
+	case used < threshold:
 		return anyBuffer
-	case used < 2*plenty:
+	case used < 2*threshold:
 		return smallBuffer
 	default:
 		return leastBuffer
@@ -155,7 +155,7 @@ func (m *meter) close(inTimeWait bool) {
 	m.timer.Stop()
 	m.charge(0)
 	a := m.account
-	if inTimeWait && a.buffers.Used() < a.plenty()/2 {
+	if inTimeWait && a.buffers.Used() < a.threshold()/2 {
 		a.buffers.Charge(timeWaitSize)
 		time.AfterFunc(tcp.DefaultTCPTimeWaitTimeout, func() { a.buffers.Release(timeWaitSize); a.release() })
 		return

@@ -17,7 +17,7 @@ const (
 type kind int
 
 const (
-	other kind = iota
+	_ kind = iota // any other packet
 	// opening may be the first that a listener gets: a SYN, or a UDP datagram.
 	opening
 	// refusal may be the answer to an opening: a reset with an ACK, or an ICMP error.
