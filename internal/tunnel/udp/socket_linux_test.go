@@ -80,3 +80,8 @@ func TestAnswerLeavesFromTheAddressThatWasAsked(t *testing.T) {
 	must.Succeed(t, gateway.Send([][]byte{{3}}, &endpoint{remote: peer.remote, local: netip.MustParseAddr("192.0.2.77")}))
 	laptop.take(t, 1)
 }
+
+func TestPortInUseIsExplained(t *testing.T) {
+	_, _, err := new(socket).Open(openSocketFor(t, false).port)
+	must.FailWith(t, err, "change ListenPort")
+}
