@@ -14,6 +14,7 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
+	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/dns/lookup"
 )
 
@@ -79,10 +80,11 @@ func (s *Stack) DialTCP(ctx context.Context, remote netip.AddrPort, settings *TC
 	return s.dialTCP(ctx, tcpip.FullAddress{}, remote, settings)
 }
 
-// DialFrom is [Stack.DialContext] for the network "tcp" or "udp", from a socket that is bound to
-// source. A stack that accepts packets for every address needs it, as gVisor may choose any of
-// those. The zero source leaves the choice to gVisor.
-func (s *Stack) DialFrom(ctx context.Context, network string, source tcpip.FullAddress, remote netip.AddrPort) (conn net.Conn, err error) {
+func init() { basestack.DialFrom = dialFrom }
+
+// dialFrom implements [basestack.DialFrom].
+func dialFrom(ctx context.Context, public basestack.PublicStack, network string, source tcpip.FullAddress, remote netip.AddrPort) (conn net.Conn, err error) {
+	s := public.(*Stack)
 	switch network {
 	case "tcp":
 		conn, err = s.dialTCP(ctx, source, remote, nil)

@@ -126,7 +126,7 @@ func (g *Gateway) Dial(ctx context.Context, network string, remote netip.AddrPor
 		}
 		from = tcpip.FullAddress{NIC: tcpip.NICID(g.link.Load()), Addr: basestack.Address(source)}
 	}
-	return g.stack.DialFrom(ctx, network, from, remote)
+	return basestack.DialFrom(ctx, g.stack, network, from, remote)
 }
 
 // Stats returns the counters.

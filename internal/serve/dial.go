@@ -9,6 +9,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 
+	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/relay"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -48,5 +49,5 @@ func (rs *relays) dial(ctx context.Context, network string, remote netip.AddrPor
 	if rs.gateway != nil {
 		return rs.gateway.Dial(ctx, network, remote)
 	}
-	return rs.stack.DialFrom(ctx, network, tcpip.FullAddress{}, remote)
+	return basestack.DialFrom(ctx, rs.stack, network, tcpip.FullAddress{}, remote)
 }

@@ -99,7 +99,7 @@ func (g *testGateway) dial(from tcpip.FullAddress) (*stack.Conn, error) {
 }
 
 func (g *testGateway) dialFrom(ctx context.Context, from tcpip.FullAddress, to netip.AddrPort) (*stack.Conn, error) {
-	c, err := g.peers.DialFrom(ctx, "tcp", from, to)
+	c, err := basestack.DialFrom(ctx, g.peers, "tcp", from, to)
 	conn, _ := c.(*stack.Conn)
 	return conn, err
 }
