@@ -48,7 +48,7 @@ print(*(errno.errorcode.get(socket.socket().connect_ex((a, 8053))) for a in ("12
 own = socket.socket(type=socket.SOCK_DGRAM), socket.socket()
 for s in own:
     s.bind(("", 53))
-own[1].Listen()
+own[1].listen()
 print(socket.gethostbyname("db"))`); got != "ECONNREFUSED ECONNREFUSED\n10.78.3.10\n" {
 		t.Errorf("got %q, want the kernel's other sockets out of reach, and names to resolve beside the container's own port 53", got)
 	}
