@@ -95,6 +95,7 @@ func BenchmarkWireGuardExampleRoams(b *testing.B) {
 	for b.Loop() {
 		onStock, onFork := roamingDownload(b, stock, "").took, roamingDownload(b, adopted, "lmdr,watch").took
 		b.ReportMetric(onStock.Seconds(), "stock-s")
+		b.ReportMetric(roamingDownload(b, adopted, "lmdr").took.Seconds(), "unwatched-s")
 		b.ReportMetric(onFork.Seconds(), "fork-s")
 		reportAgainst(b, table.AtMost(2.0/3), onFork.Seconds()/onStock.Seconds(), "fork/stock")
 	}
