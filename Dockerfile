@@ -1,4 +1,4 @@
-# Builds an image that holds a patched uto-stack: see docs/run/containers.md.
+# Builds an image that holds a patched uto-stack: see docs/develop/building.md.
 
 # Needs Go, make and a shell.
 ARG BUILDER_IMAGE=golang:1.26
