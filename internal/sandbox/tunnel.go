@@ -118,7 +118,6 @@ func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, say func(
 		Report: func(change tunnel.Change) { report(container, change) },
 	})
 	if err != nil {
-		_ = inside.Close()
 		return err
 	}
 	link, err := json.Marshal(stackcalls.Link{FD: linkFD, Name: tunnelInterface, MTU: t.mtu(), Addrs: t.file.Addrs, Routes: t.routes()})
