@@ -48,6 +48,8 @@ type ending struct {
 	signals  <-chan os.Signal
 	say      func(string)
 
+	// gaveUp is set once a signal has asked the run to end, or the sandbox has failed to answer.
+	gaveUp bool
 	// warnings are kept for report.
 	warnings []string
 }
@@ -61,7 +63,7 @@ func (e *ending) run(left []string, askedAt time.Time) {
 	last, err := e.wait(time.Since(askedAt) < stallTimeout)
 	var lost stackcalls.Streams
 	if err == nil {
-		lost, err = ask(e.sandbox.Finish)
+		lost, err = ask(e, e.sandbox.Finish)
 	}
 	if err != nil {
 		e.warn("the last data that the program sent may be lost: %v", err)
@@ -86,8 +88,8 @@ func (e *ending) wait(asked bool) (o stackcalls.Outstanding, err error) {
 	progressAt, closedAt, told := start, start, false
 	for {
 		before := o
-		o, err = ask(e.sandbox.Outstanding)
-		if err != nil {
+		o, err = ask(e, e.sandbox.Outstanding)
+		if err != nil || e.gaveUp {
 			return o, err
 		}
 		now := time.Now()
@@ -115,11 +117,7 @@ func (e *ending) wait(asked bool) (o stackcalls.Outstanding, err error) {
 		select {
 		case <-time.After(min(max(now.Sub(start)/8, minPause), maxPause)):
 		case s := <-e.signals:
-			if asksToEnd(s) {
-				return ask(e.sandbox.Outstanding)
-			} else if s == unix.SIGTSTP {
-				stopSelf()
-			}
+			e.onSignal(s)
 		}
 	}
 }
@@ -150,15 +148,6 @@ func (e *ending) allowCtrlC() {
 		modes.Lflag |= unix.ISIG
 		_ = unix.IoctlSetTermios(fd, unix.TCSETS, modes)
 	}
-}
-
-// askTimeout keeps a sandbox that hangs from holding up the end of the run.
-const askTimeout = 20 * time.Second
-
-func ask[T any](call func(context.Context) (T, error)) (T, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), askTimeout)
-	defer cancel()
-	return call(ctx)
 }
 
 func (e *ending) warn(format string, args ...any) {

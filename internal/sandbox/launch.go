@@ -91,10 +91,15 @@ func launch(cmd *exec.Cmd, start func(*exec.Cmd) error, r *record, program guest
 	if last.Ended {
 		e.run(last.Left, <-askedAt)
 		closeAll(orders)
-		<-exited
+	}
+	e.awaitExit(exited, func() {
+		// Linux may be unable to end a process, as on a failed disk. Ctrl-C then ends the launcher, and the cleaner takes over.
+		signal.Reset(unix.SIGINT, unix.SIGTERM)
+		_ = cmd.Process.Kill() // It may just have exited.
+	})
+	if last.Ended {
 		return last.ExitCode, nil
 	}
-	<-exited
 	if !ran {
 		text, _ := os.ReadFile(log.Name())
 		if bytes.Contains(text, []byte("flag provided but not defined")) {
