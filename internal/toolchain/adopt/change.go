@@ -25,7 +25,7 @@ type state struct {
 	files forkdir.Files
 }
 
-// A step changes one thing, and returns lines for the user.
+// A step changes one thing, and returns lines for the user. If it fails, those still say where it has saved edits.
 type step func() (notes string, err error)
 
 // steps leads from the module as it is to the next state, and refuses before it changes anything.
@@ -87,7 +87,10 @@ func (m module) vendorSteps(ctx context.Context, forked, changing bool) (steps [
 		}
 		steps = append(steps, func() (string, error) {
 			notes, err := v.update(ctx, protect, flags...)
-			return notes + saved, err
+			if err != nil {
+				return saved, err
+			}
+			return notes + saved, nil
 		})
 	}
 	return steps, err
@@ -100,9 +103,12 @@ func rewrite(path string, old []byte, text, note string) []step {
 	}
 	return []step{func() (string, error) {
 		if now, _ := os.ReadFile(path); string(now) != string(old) {
-			return "", fmt.Errorf("%s has changed meanwhile: repeat this", path)
+			return "", fmt.Errorf("%s has changed meanwhile", path)
 		}
-		return note, renameio.WriteFile(resolved(path), []byte(text), 0o644)
+		if err := renameio.WriteFile(resolved(path), []byte(text), 0o644); err != nil {
+			return "", err
+		}
+		return note, nil
 	}}
 }
 
@@ -113,16 +119,31 @@ func (m module) change(ctx context.Context, next state) (notes string, err error
 		return "", err
 	}
 	for _, step := range steps {
-		if ctx.Err() != nil {
-			return "", fmt.Errorf("%w: repeat this%s", ctx.Err(), notes)
-		}
-		note, err := step()
-		if err != nil {
-			return "", fmt.Errorf("%w%s", err, notes)
+		var note string
+		err := ctx.Err()
+		if err == nil {
+			note, err = step()
 		}
 		notes += note
+		if err != nil {
+			// The cause comes second, as the go command's can have many lines.
+			return "", fmt.Errorf("%s. It stopped here: %w%s", m.unfinished(next), err, notes)
+		}
 	}
 	return notes, nil
+}
+
+// unfinished tells the user what a failed step has left, and how to go on. No step is rolled back.
+func (m module) unfinished(next state) string {
+	done := "go.mod is not changed yet"
+	if now, _ := os.ReadFile(m.path("go.mod")); string(now) == next.mod.Text {
+		done = "go.mod is changed already"
+	}
+	back := "`uto-stack fork remove` to take the fork out"
+	if ourDir(next.mod, gvisorModule) == "" {
+		back = "`uto-stack fork apply` to keep the fork"
+	}
+	return fmt.Sprintf("the change is unfinished (%s), so the module may not build: repeat this command to finish it, or run %s", done, back)
 }
 
 // openToChange waits for other commands on the module, and puts in place a vendor directory that one has left.

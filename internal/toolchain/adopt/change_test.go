@@ -3,6 +3,7 @@ package adopt
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
@@ -78,4 +79,26 @@ func TestEditOfGoModDuringACommandIsKept(t *testing.T) {
 	if got := must.ReadFile(t, dir, "go.mod"); got != "module mine\n" {
 		t.Errorf("go.mod is %q", got)
 	}
+}
+
+func TestFailedStepSaysHowToFinishOrUndo(t *testing.T) {
+	t.Parallel()
+	dir := newVendoredModule(t, "bits")
+	must.WriteFile(t, dir, "b.go", importing("missing"))
+	before := snapshot(dir)
+	err := errorOf(Apply(t.Context(), dir, Place{}))
+	for _, phrase := range []string{"cannot bring", "go.mod is changed already", "repeat this command to finish", "`uto-stack fork remove`"} {
+		if err == nil || !strings.Contains(err.Error(), phrase) {
+			t.Errorf("got %v, want %q", err, phrase)
+		}
+	}
+	must.Succeed(t, errorOf(Remove(t.Context(), dir)))
+	wantFiles(t, "after remove", dir, before)
+
+	if errorOf(Apply(t.Context(), dir, Place{})) == nil {
+		t.Fatal("the second apply has succeeded")
+	}
+	must.Succeed(t, os.Remove(filepath.Join(dir, "b.go")))
+	apply(t, dir, Place{})
+	wantVendored(t, dir, "mod")
 }

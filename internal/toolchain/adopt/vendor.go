@@ -125,7 +125,7 @@ func (v vendor) draft(ctx context.Context, out string, flags ...string) (differs
 	if err != nil && (strings.Contains(err.Error(), "updates to go.") || strings.Contains(err.Error(), "missing go.sum entry")) {
 		return false, fmt.Errorf("%s %w", vendorDir(v.root), errUntidy)
 	} else if err != nil {
-		return false, fmt.Errorf("cannot bring %s up to date: %w: mend that, and repeat this", vendorDir(v.root), err)
+		return false, fmt.Errorf("cannot bring %s up to date: %w", vendorDir(v.root), err)
 	}
 	files, err := forkdir.ReadFiles(out)
 	return !maps.Equal(ourPart(v.files), ourPart(files)), err

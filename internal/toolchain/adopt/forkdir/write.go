@@ -37,7 +37,7 @@ func (d Dir) Update(files Files) (notes string, err error) {
 	}
 	notes, err = d.deleteAllBut(files)
 	if err != nil {
-		return "", err
+		return notes, err
 	}
 	changed, listed := Files{}, files.hashes()
 	for name, content := range files {
@@ -48,10 +48,10 @@ func (d Dir) Update(files Files) (notes string, err error) {
 	// The old hashes stay for now, so that a file that is still old does not look edited.
 	maps.Copy(listed, d.Written)
 	if err := d.writeManifest(formatManifest(d.Version, listed)); err != nil {
-		return "", err
+		return notes, err
 	}
 	if err := changed.Write(d.Path); err != nil {
-		return "", err
+		return notes, err
 	}
 	return notes, d.writeManifest(files[manifestName])
 }
