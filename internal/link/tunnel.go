@@ -18,8 +18,8 @@ import (
 type tunnelDevice struct {
 	queuedDevice
 	tunnel *tunnel.Tunnel
-	// barred is nil, or holds the sources that may send only what draws a reset.
-	barred atomic.Pointer[func(netip.Addr) bool]
+	// blocked is nil, or holds the sources that may send only what draws a reset.
+	blocked atomic.Pointer[func(netip.Addr) bool]
 
 	attached, closed chan struct{}
 	attach           sync.Once
@@ -42,12 +42,12 @@ func (l *Link) Tunnel() *tunnel.Tunnel {
 	return nil
 }
 
-// Bar keeps some sources of a WireGuard link from starting anything, until lift. The
+// Block keeps some sources of a WireGuard link from starting anything, until unblock. The
 // segments of their former connections still come in, and draw resets.
-func (l *Link) Bar(sources func(netip.Addr) bool) (lift func()) {
+func (l *Link) Block(sources func(netip.Addr) bool) (unblock func()) {
 	d := l.device.(*tunnelDevice)
-	d.barred.Store(&sources)
-	return func() { d.barred.Store(nil) }
+	d.blocked.Store(&sources)
+	return func() { d.blocked.Store(nil) }
 }
 
 func (d *tunnelDevice) receive() ([]byte, error) {
@@ -88,19 +88,19 @@ func (d *tunnelDevice) Write(packets [][]byte, offset int) (int, error) {
 		d.link.capture.record(packet[offset:])
 	}
 	passed := packets
-	if barred := d.barred.Load(); barred != nil {
-		passed = slices.DeleteFunc(slices.Clone(packets), func(packet []byte) bool { return !passes(packet[offset:], *barred) })
+	if blocked := d.blocked.Load(); blocked != nil {
+		passed = slices.DeleteFunc(slices.Clone(packets), func(packet []byte) bool { return !passes(packet[offset:], *blocked) })
 	}
 	d.Deliver(passed, offset)
 	return len(packets), nil
 }
 
-// passes reports whether a packet may come in while some sources are barred.
-func passes(packet []byte, barred func(netip.Addr) bool) bool {
+// passes reports whether a packet may come in while some sources are blocked.
+func passes(packet []byte, blocked func(netip.Addr) bool) bool {
 	var ip header.Network
 	switch v4, v6 := header.IPv4(packet), header.IPv6(packet); {
 	case v4.IsValid(len(packet)) && v4.FragmentOffset() != 0:
-		return !barred(addr(v4.SourceAddress()))
+		return !blocked(addr(v4.SourceAddress()))
 	case v4.IsValid(len(packet)):
 		ip = v4
 	case v6.IsValid(len(packet)):
@@ -109,7 +109,7 @@ func passes(packet []byte, barred func(netip.Addr) bool) bool {
 		return false
 	}
 	tcp := header.TCP(ip.Payload())
-	return !barred(addr(ip.SourceAddress())) ||
+	return !blocked(addr(ip.SourceAddress())) ||
 		ip.TransportProtocol() == header.TCPProtocolNumber && len(tcp) >= header.TCPMinimumSize && !tcp.Flags().Contains(header.TCPFlagSyn)
 }
 

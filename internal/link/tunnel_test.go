@@ -27,8 +27,8 @@ func TestOnePeersBacklogNeitherDropsNorDelaysAnothers(t *testing.T) {
 	}
 }
 
-func TestBarredSourceSendsOnlyWhatDrawsAReset(t *testing.T) {
-	barred := netip.MustParsePrefix("10.0.0.1/32").Contains
+func TestBlockedSourceSendsOnlyWhatDrawsAReset(t *testing.T) {
+	blocked := netip.MustParsePrefix("10.0.0.1/32").Contains
 	for _, c := range []struct {
 		source   byte
 		protocol tcpip.TransportProtocolNumber
@@ -43,7 +43,7 @@ func TestBarredSourceSendsOnlyWhatDrawsAReset(t *testing.T) {
 		ip := make(header.IPv4, header.IPv4MinimumSize+header.TCPMinimumSize)
 		ip.Encode(&header.IPv4Fields{TotalLength: uint16(len(ip)), Protocol: uint8(c.protocol), SrcAddr: tcpip.AddrFrom4([4]byte{10, 0, 0, c.source})})
 		header.TCP(ip.Payload()).SetFlags(uint8(c.flags))
-		if passes(ip, barred) != c.want {
+		if passes(ip, blocked) != c.want {
 			t.Errorf("%+v gives the opposite", c)
 		}
 	}

@@ -55,8 +55,8 @@ type idler interface {
 	AwaitData()
 }
 
-// rationed is a [Conn] whose memory may be scarce.
-type rationed interface {
+// chunkSizer is a [Conn] whose memory may be scarce.
+type chunkSizer interface {
 	// ChunkSize is the most that the relay should hold of its data while it copies.
 	ChunkSize() int
 }
@@ -139,7 +139,7 @@ func (d *direction) pump(w *watch) (readErr, writeErr error) {
 
 func (d *direction) takeBuffer() []byte {
 	for _, c := range [...]Conn{d.src, d.dst} {
-		if r, ok := c.(rationed); ok {
+		if r, ok := c.(chunkSizer); ok {
 			if size := r.ChunkSize(); size < bufferSize {
 				return make([]byte, size)
 			}

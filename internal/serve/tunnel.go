@@ -144,7 +144,7 @@ func (s *server) replacePeers(ctx context.Context, former, next []wgconf.Peer) e
 		was := tunnel.KeyOf(former, a)
 		return was != wgconf.Key{} && was != tunnel.KeyOf(next, a) && !a.IsLoopback() && !holds(s.Addrs, a)
 	}
-	defer s.link.Bar(lost)()
+	defer s.link.Block(lost)()
 	if s.disown(lost) > 0 {
 		select {
 		case <-time.After(resetGrace):
