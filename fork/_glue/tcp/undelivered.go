@@ -6,7 +6,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
-// OnUndelivered, unless nil, is told when a connection drops data after the application has
+// OnUndelivered is told, unless nil, when a connection drops data after the application has
 // closed it, which no system call can report. It is called with the endpoint locked.
 var OnUndelivered func(remote netip.AddrPort, bytes int)
 

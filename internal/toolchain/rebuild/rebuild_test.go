@@ -3,6 +3,7 @@
 package rebuild
 
 import (
+	"crypto/rand"
 	"fmt"
 	"os"
 	"os/exec"
@@ -20,8 +21,9 @@ import (
 const probePackage = "./testdata/probe"
 
 // probeFlags leave the path of this package alone in the probe, which finds its source by it.
-// With -trimpath=false, all of gVisor would be compiled once more.
-var probeFlags = []string{"-trimpath", "-gcflags=" + packagePath + "=-trimpath=/none", "-tags=probe"}
+// With -trimpath=false, all of gVisor would be compiled once more. The flag is different in each
+// run, or Go's cache would supply the path of another checkout.
+var probeFlags = []string{"-trimpath", "-gcflags=" + packagePath + "=-trimpath=/" + rand.Text(), "-tags=probe"}
 
 // buildProbe links the probe with unpatched gVisor, as a plain go build does.
 func buildProbe(t *testing.T, flags ...string) string {
