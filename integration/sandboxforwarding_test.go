@@ -46,8 +46,9 @@ func (h *host) wantDelivery(want bool, to *host, addresses ...string) {
 	h.t.Helper()
 	for _, address := range addresses {
 		var socket net.PacketConn
-		to.Must(func() (err error) { socket, err = net.ListenPacket("udp", ":9"); return err })
-		h.sendDatagram(net.JoinHostPort(address, "9"), "x")
+		to.Must(func() (err error) { socket, err = net.ListenPacket("udp", ":0"); return err })
+		_, port, _ := net.SplitHostPort(socket.LocalAddr().String())
+		h.sendDatagram(net.JoinHostPort(address, port), "x")
 		check(h.t, socket.SetDeadline(time.Now().Add(map[bool]time.Duration{true: patience, false: 150 * time.Millisecond}[want])))
 		if _, _, err := socket.ReadFrom(make([]byte, 1)); (err == nil) != want {
 			h.t.Errorf("a datagram to %s arrived: %v, want %v", address, err == nil, want)

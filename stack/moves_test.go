@@ -10,7 +10,7 @@ import (
 	"github.com/uto-stack/uto-stack/stack"
 )
 
-func TestMoveLeavesConnectionsWithinTheStackAlone(t *testing.T) {
+func TestTunnelsMoveLeavesConnectionsWithinTheStackAlone(t *testing.T) {
 	n := newNetwork(t, stack.TCP{})
 	host := n.client
 	check(t, host.Attach(stack.Link{Name: "lo", Endpoint: loopback.New(), Addrs: prefixes("127.0.0.1/8", "::1/128", "10.5.0.1/32", "fd05::1/128")}))
@@ -20,23 +20,13 @@ func TestMoveLeavesConnectionsWithinTheStackAlone(t *testing.T) {
 		client, server := connect(t, host, host, netip.MustParseAddrPort(address), nil, nil)
 		inward = append(inward, client, server)
 	}
-	host.Moved()
 	conns.MovedTo(host.GVisor(), nil)
-	if moves := outward.Info().LMDR.LocalMoves; moves != 2 {
-		t.Errorf("the connection to another host counts %d moves, want 2", moves)
+	if moves := outward.Info().LMDR.LocalMoves; moves != 1 {
+		t.Errorf("the connection to another host counts %d moves, want 1", moves)
 	}
 	for _, conn := range inward {
 		if conn.Info().LMDR.LocalMoves != 0 {
 			t.Errorf("the connection to %v has moved", conn.RemoteAddr())
 		}
-	}
-}
-
-func TestMoveOfAStackWithOnlyLoopbackIsOfLoopback(t *testing.T) {
-	host := newStack(t, stack.Config{})
-	client, _ := connect(t, host, host, netip.MustParseAddrPort("127.0.0.1:80"), nil, nil)
-	host.Moved()
-	if moves := client.Info().LMDR.LocalMoves; moves != 1 {
-		t.Errorf("it counts %d moves, want 1", moves)
 	}
 }

@@ -46,17 +46,16 @@ func List(stacks ...*stack.Stack) []bridge.Info {
 	return infos
 }
 
-// Moved reports to every connection that leaves the stack that its path has changed. That
-// covers a change of the default router which a stack was about to report itself.
+// Moved reports to every connection that its path has changed. That covers
+// a change of the default router which a stack was about to report itself.
 func Moved(stacks ...*stack.Stack) {
-	choose := chooser(stacks)
 	for _, s := range stacks {
 		acceptRouters(s)
-		report(s, choose(s), connection.Moved)
+		report(s, endpoints(s), connection.Moved)
 	}
 }
 
-// MovedIf reports a move to the connections that it concerns.
+// MovedIf reports a move to the connections that it concerns, of those that leave the stack.
 func MovedIf(s *stack.Stack, concerns func(bridge.Endpoint) bool) {
 	report(s, leaving(s, nil), func(endpoint connection) {
 		if concerns(endpoint) {
@@ -65,16 +64,15 @@ func MovedIf(s *stack.Stack, concerns func(bridge.Endpoint) bool) {
 	})
 }
 
-// LinkUp reports to the same connections that their path works again. If the default
+// LinkUp reports to every connection that their path works again. If the default
 // router has just changed, it reports that move now: the old path's window
 // must not be sent down the new one first.
 func LinkUp(stacks ...*stack.Stack) {
-	choose := chooser(stacks)
 	for _, s := range stacks {
 		if acceptRouters(s) {
-			report(s, choose(s), connection.Moved)
+			report(s, endpoints(s), connection.Moved)
 		} else {
-			report(s, choose(s), connection.LinkUp)
+			report(s, endpoints(s), connection.LinkUp)
 		}
 	}
 }
@@ -120,19 +118,6 @@ func report(s *stack.Stack, concerned []connection, event func(connection)) {
 	for _, conn := range latestFirst(concerned) {
 		event(conn.endpoint)
 	}
-}
-
-// chooser returns what picks the connections for a report on whole stacks. If they have no
-// interface but loopback, as in a container without a network, it can only mean those on loopback.
-func chooser(stacks []*stack.Stack) func(*stack.Stack) []connection {
-	for _, s := range stacks {
-		for _, nic := range s.NICInfo() {
-			if !nic.Flags.Loopback {
-				return func(s *stack.Stack) []connection { return leaving(s, nil) }
-			}
-		}
-	}
-	return endpoints
 }
 
 func endpoints(s *stack.Stack) (all []connection) {
