@@ -20,6 +20,8 @@ type ackEvent struct {
 	// delivered counts the packets that are newly known to have arrived. Of those,
 	// SACK blocks told of sacked, and wereInFlight had not been taken for lost.
 	delivered, sacked, wereInFlight int32
+	// duplicates counts the packets that a duplicate ACK without SACK stands for.
+	duplicates int32
 	// last is a copy of the one that was sent last.
 	last packet
 	// hasOriginal is set if one of them was sent before the timeout, and only once.
@@ -46,6 +48,9 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	ack.isDuplicate = ack.Bare && !ack.advanced && !s.board.empty()
 	s.updateScoreboard(ack)
 	s.confirmNewPath(ack)
+	if !s.config.SACK {
+		s.countDuplicateAcks(ack)
+	}
 	s.measureRTT(ack)
 	s.measureRate(ack)
 
@@ -68,7 +73,7 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	} else {
 		s.detectLossByNewReno(ack)
 	}
-	sample := ackSample{delivered: ack.delivered, isSafe: ack.advanced && s.board.count[lost] == wereLost}
+	sample := ackSample{delivered: ack.delivered + ack.duplicates, isSafe: ack.advanced && s.board.count[lost] == wereLost}
 	if mayGrow && s.recovery.phase != fastRecovery {
 		sample.credited = ack.wereInFlight
 	}

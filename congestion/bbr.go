@@ -18,32 +18,40 @@ const (
 	probeRTT
 )
 
-// bbrStates has each state's name, and its gains (5.6.1).
+// bbrStates has each state's name, and its gains (5.6.1). The draft has 0.9 for DOWN's
+// pacing, and half a BDP more for the window in ProbeBW.
 var bbrStates = [...]struct {
 	name         string
 	pacing, cwnd float32
 }{
 	startup:     {"startup", 2.77, 2},
 	drain:       {"drain", 0.5, 2},
-	probeDown:   {"probe_bw_down", 0.75, 2},
-	probeCruise: {"probe_bw_cruise", 1, 2},
-	probeRefill: {"probe_bw_refill", 1, 2},
-	probeUp:     {"probe_bw_up", 1.25, 2.25},
+	probeDown:   {"probe_bw_down", 0.75, 1.5},
+	probeCruise: {"probe_bw_cruise", 1, 1.5},
+	probeRefill: {"probe_bw_refill", 1, 1.5},
+	probeUp:     {"probe_bw_up", 1.25, 1.75},
 	probeRTT:    {"probe_rtt", 1, 0.5},
 }
 
 // The draft's constants (5.3).
 const (
-	pacingMargin     = 0.99
-	fullBwGrowth     = 1.25
-	fullBwRounds     = 3
-	startupLossCount = 6
-	maxDrainRounds   = 3
-	probeRTTDuration = 200 * time.Millisecond
+	pacingMargin      = 0.99
+	fullBwGrowth      = 1.25
+	fullBwRounds      = 3
+	maxDrainRounds    = 3
+	probeRTTDuration  = 200 * time.Millisecond
+	probeRTTInterval  = 5 * time.Second
+	bbrMinPipeCwnd    = 4
+	minQuantumPackets = 2
+	maxQuantumPackets = 44 // 64 KB
 )
+
+// startupQueueGain takes the place of Startup's cwnd gain while there is a queue.
+const startupQueueGain = 1.5
 
 // bbr is the congestion control of draft-ietf-ccwg-bbr. It paces at the rate that the
 // path has lately delivered, and now and then probes for more, and for the least RTT.
+// docs/reference/bbr.md lists where it departs from the draft, and measures each departure.
 type bbr struct {
 	bbrModel
 	probe bwProbe
@@ -58,9 +66,6 @@ type bbr struct {
 	fullBwReached bool
 	// idleRestart lasts from an idle time until the next ACK.
 	idleRestart bool
-	// renoMode is set by heavy loss, until the loss rate is down to a quarter of that.
-	// BBR then acts as Reno does, as a flow that keeps its rate would keep an unfair share.
-	renoMode bool
 	// inRecovery is what the last ACK found.
 	inRecovery bool
 	// stateRound is the round in which the state began.
@@ -90,7 +95,7 @@ func newBBR(cwnd, _ int32) controller {
 
 func (b *bbr) window() (cwnd, ssthresh int32) { return b.cwnd, unbounded }
 
-func (b *bbr) room(c conditions) int32 { return b.cwnd - c.inFlight }
+func (b *bbr) room(c conditions) int32 { return b.cwnd - b.flight(c) }
 
 func (b *bbr) pacing(c conditions) (interval time.Duration, burst int32) {
 	interval, burst = Never, minQuantumPackets
@@ -110,27 +115,30 @@ func (b *bbr) pacing(c conditions) (interval time.Duration, burst int32) {
 
 // onSent is the draft's restart from idle (5.4.1).
 func (b *bbr) onSent(c conditions, packets int32) {
-	b.probe.cwndLimited = b.probe.cwndLimited || c.inFlight >= b.cwnd
+	b.probe.cwndLimited = b.probe.cwndLimited || b.flight(c) >= b.cwnd
 	if c.inFlight == packets && c.path.delivery.limit == appLimited {
 		b.idleRestart, b.ackedFrom = true, c.now
+		if b.state == probeRTT && b.probeRTTDoneAt != 0 && c.now > b.probeRTTDoneAt {
+			b.leaveProbeRTT(c)
+		}
 	}
 }
 
 func (b *bbr) onRTTSample(c conditions, s rttSample) {
 	if b.minRTT == 0 {
-		b.updateMinRTT(c.now, c.path.rtt.minimum) // the handshake's may be less
+		b.minRTT, b.minRTTAt = c.path.rtt.minimum, c.now // the handshake's may be less
 		b.pacingRate = bbrStates[startup].pacing * float32(b.cwnd) / float32(b.minRTT.Seconds())
 	}
-	b.updateMinRTT(c.now, s.rtt)
+	rtt := b.addSample(s)
+	if !b.exceedsNoise(rtt) {
+		b.minRTTAt = c.now // the queue is empty, which is all that ProbeRTT would bring about
+	}
 	switch {
-	case b.state == probeRTT || !b.isMinRTTStale(c.now):
+	case b.state == probeRTT || c.now-b.minRTTAt <= probeRTTInterval:
 	case b.idleRestart:
-		// None of the queue is ours now, as if ProbeRTT had run.
-		b.minRTT, b.minRTTAt = s.rtt, c.now
+		b.replaceMinRTT(c.now, rtt) // none of the queue is ours now, as if ProbeRTT had run
 	default:
-		b.saveCwnd()
-		b.enter(c, probeRTT)
-		b.probeRTTDoneAt, b.probeRTTMin = 0, s.rtt
+		b.enterProbeRTT(c, rtt)
 	}
 	b.idleRestart = false
 }
@@ -158,25 +166,13 @@ func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
 	if !limited || rate > b.maxBw() {
 		b.maxBws[1] = max(b.maxBws[1], rate)
 	}
-	b.roundBws[1] = max(b.roundBws[1], rate)
-	if limited {
-		b.roundBws[1] = noRateBound
-	}
 	// A connection may switch to BBR at any count of deliveries.
 	startsRound := b.rounds == 0 || int32(rs.priorDelivered-b.roundEnd) >= 0
 	if startsRound {
 		b.onRoundEnd(c, b.state == startup)
 	}
 	b.updateAckAggregation(c.now, acked, b.cwnd)
-
-	b.bwLatest, b.inflightLatest = max(b.bwLatest, rate), max(b.inflightLatest, rs.delivered)
-	b.deliveredInRound += acked
-	b.countDelivered(acked)
-	b.renoMode = b.renoMode && b.lossRate > heavyLossThresh/4
-	if int32(rs.priorDelivered-b.lossRoundEnd) >= 0 {
-		b.onLossRoundEnd(c)
-		b.lossRoundEnd, b.bwLatest, b.inflightLatest = c.path.delivery.delivered, rate, rs.delivered
-	}
+	b.countDelivered(c, rs, acked)
 
 	switch b.state {
 	case startup:
@@ -184,7 +180,7 @@ func (b *bbr) updateModelAndState(c conditions, rs *rateSample, acked int32) {
 			b.checkFullBw()
 		}
 	case drain:
-		if c.inFlight <= b.inflight(b.bw(), 1) || b.rounds-b.stateRound > maxDrainRounds {
+		if b.flight(c) <= b.inflight(b.bw(), 1) || b.rounds-b.stateRound > maxDrainRounds {
 			b.startProbeDown(c)
 		}
 	case probeRTT:
@@ -208,75 +204,53 @@ func (b *bbr) enterStartup(c conditions) {
 
 func (b *bbr) leaveStartup() { b.state, b.stateRound, b.fullBwReached = drain, b.rounds, true }
 
-// checkFullBw ends Startup when the rate has stopped growing (5.3.1.2). A full path shows
-// a queue or a loss. Without either, something else has held the rate down. A queue of
-// half the RTT leaves no doubt, so one round without growth is then enough.
+// checkFullBw ends Startup when the rate has stopped growing (5.3.1.2). A queue of half the
+// RTT leaves no doubt, so one round without growth is then enough.
 func (b *bbr) checkFullBw() {
 	if b.maxBw() >= fullBwGrowth*b.fullBw {
 		b.fullBw, b.fullBwCount = b.maxBw(), 0
 		return
 	}
 	b.fullBwCount = min(b.fullBwCount+1, fullBwRounds)
-	isFull := b.hasStandingQueue() || b.lossRate > 0
-	if b.fullBwCount == fullBwRounds && isFull || b.showsQueue(b.roundRTTs[0]-b.minRTT/2) {
+	if b.fullBwCount == fullBwRounds || b.showsQueue(b.roundRTTs[0]-b.minRTT/2) {
 		b.leaveStartup()
 	}
 }
 
-// onPacketLost is the draft's HandleLostPacket (5.5.10.2).
-func (b *bbr) onPacketLost(c conditions, since rateSample) {
-	if b.lostInRound == 0 {
-		b.lossRoundEnd, b.deliveredInRound = c.path.delivery.delivered, 0
+func (b *bbr) enterProbeRTT(c conditions, rtt time.Duration) {
+	b.saveCwnd()
+	b.enter(c, probeRTT)
+	b.probeRTTDoneAt, b.probeRTTMin = 0, rtt
+	// There has been a queue for seconds, so the latest rate is all that the path gives. With
+	// an estimate of twice that, ProbeRTT would keep a queue and take it for the path's delay.
+	if b.bwLatest > 0 && c.path.delivery.limit == notLimited {
+		most := 1.5 * b.bwLatest
+		b.maxBws = [2]float32{min(b.maxBws[0], most), min(b.maxBws[1], most)}
 	}
-	b.lostInRound++
-	b.countLost()
-	b.lossHadQueue = b.lossHadQueue || b.hasStandingQueue() || b.renoMode
-	if b.probe.awaitsLoss && isCongestion(since.lost, since.inFlight, bbrLossThresh, b.renoMode || b.showsQueue(c.path.rtt.smoothed)) {
-		b.onProbeTooHigh(c, since)
-	}
-}
-
-// onLossRoundEnd ends Startup (5.3.1.3), or lowers the bounds, if the round was congested.
-func (b *bbr) onLossRoundEnd(c conditions) {
-	packets := b.lostInRound + b.deliveredInRound
-	switch {
-	case b.lostInRound == 0:
-	case b.renoMode || b.hasHeavyLoss() && (packets < lossRateSpan || b.hasStandingQueue()):
-		b.inflightLongTerm = int32(bbrBeta * float32(min(b.cwnd, b.inflightLongTerm)))
-		b.probe.tooHigh, b.renoMode = true, true
-		if b.state == startup {
-			b.leaveStartup()
-		}
-	case b.state == probeRefill, b.state == probeUp:
-	case b.state != startup:
-		if isCongestion(b.lostInRound, packets, 0, b.lossHadQueue) {
-			b.lowerShortTermBounds(b.cwnd)
-		}
-	case b.lostInRound >= startupLossCount && isCongestion(b.lostInRound, packets, bbrLossThresh, b.showsQueue(c.path.rtt.smoothed)):
-		b.inflightLongTerm, b.probe.tooHigh = max(b.bdp(b.bw(), 1), b.inflightLatest), true
-		b.leaveStartup()
-	}
-	b.resetLossRound()
 }
 
 // runProbeRTT holds the flight down for a time, and for a round (5.3.4.3).
 func (b *bbr) runProbeRTT(c conditions) {
 	switch {
 	case b.probeRTTDoneAt == 0:
-		if c.inFlight <= b.probeRTTCwnd() {
+		if b.flight(c) <= b.probeRTTCwnd() {
 			b.enter(c, probeRTT)
 			b.probeRTTDoneAt = c.now + probeRTTDuration
 		}
 	case c.now > b.probeRTTDoneAt && b.rounds != b.stateRound:
-		// A queue that is still there belongs to other flows. With an older, lower minimum
-		// the window would be too small to keep a share beside them.
-		b.minRTT, b.minRTTAt, b.cwnd = b.probeRTTMin, c.now, max(b.cwnd, b.priorCwnd)
-		b.resetShortTermBounds()
-		b.state = startup
-		if b.fullBwReached {
-			b.startProbeDown(c)
-			b.state = probeCruise
-		}
+		b.leaveProbeRTT(c)
+	}
+}
+
+func (b *bbr) leaveProbeRTT(c conditions) {
+	// A queue that is still there belongs to other flows. With an older, lower minimum
+	// the window would be too small to keep a share beside them.
+	b.replaceMinRTT(c.now, b.probeRTTMin)
+	b.cwnd, b.state = max(b.cwnd, b.priorCwnd), startup
+	b.resetShortTermBounds()
+	if b.fullBwReached {
+		b.startProbeDown(c)
+		b.state = probeCruise
 	}
 }
 
@@ -303,33 +277,44 @@ func (b *bbr) setPacingRate() {
 
 // setCwnd is the draft's SetCwnd (5.6.4.6).
 func (b *bbr) setCwnd(c conditions, acked int32) {
-	target := b.inflight(b.bw(), bbrStates[b.state].cwnd) + b.ackAllowance()
+	gains := &bbrStates[b.state]
+	target := b.inflight(b.bw(), gains.cwnd) + b.ackAllowance()
+	if b.fullBwReached {
+		target = max(target, volume(max(gains.pacing, 1)*b.bw(), b.quietRTT))
+	}
 	if b.state == probeUp {
 		target += 2
 	}
 	switch {
 	case b.fullBwReached:
 		b.cwnd = min(b.cwnd+acked, target)
-	case b.showsQueue(c.path.rtt.smoothed - b.minRTT/4):
+	case b.showsQueue(max(b.slowestRTT, b.smoothedRTT) - b.minRTT/8):
 		// The path may be full, and a larger window would only overflow its queue.
 		b.cwnd = max(b.cwnd, min(b.cwnd+acked, b.inflight(b.bw(), startupQueueGain)))
 	case b.cwnd < max(target, slowStartGain*c.path.recentFlight()):
 		b.cwnd += acked
 	}
-	bound := b.inflightLongTerm
+	if acked > 0 {
+		b.cwnd = max(min(b.cwnd, b.cwndBound()), b.leastCwnd())
+	}
+}
+
+// cwndBound is the draft's BoundCwndForModel and BoundCwndForProbeRTT (5.6.4.7 and 5.6.4.5).
+func (b *bbr) cwndBound() int32 {
 	switch b.state {
 	case probeRTT:
-		bound = min(b.inflightWithHeadroom(), b.probeRTTCwnd())
+		return min(b.inflightWithHeadroom(), b.inflightShortTerm, b.probeRTTCwnd())
 	case probeCruise:
-		bound = b.inflightWithHeadroom()
+		return max(min(b.inflightWithHeadroom(), b.inflightShortTerm), b.leastBound())
 	}
-	least := int32(bbrMinPipeCwnd)
+	return max(min(b.inflightLongTerm, b.inflightShortTerm), b.leastBound())
+}
+
+func (b *bbr) leastCwnd() int32 {
 	if b.renoMode {
-		least = heavyLossMinCwnd
+		return heavyLossMinCwnd
 	}
-	if acked > 0 {
-		b.cwnd = max(min(b.cwnd, bound, b.inflightShortTerm), least)
-	}
+	return bbrMinPipeCwnd
 }
 
 func (b *bbr) saveCwnd() {
@@ -378,7 +363,11 @@ func (b *bbr) restore(c conditions, _ bool, _ int32) {
 	b.bwShortTerm, b.inflightShortTerm = max(b.bwShortTerm, saved.bwShortTerm), max(b.inflightShortTerm, saved.inflightShortTerm)
 	b.inflightLongTerm = max(b.inflightLongTerm, saved.inflightLongTerm)
 	b.resetLossRound()
-	if saved.state == startup && b.fullBwReached && b.state != probeRTT && b.fullBwCount < fullBwRounds {
+	switch {
+	case b.state == probeRTT || b.state == saved.state:
+	case saved.state == startup && b.fullBwCount < fullBwRounds:
 		b.enterStartup(c)
+	case saved.state == probeUp && b.state != startup:
+		b.startProbeRefill(c)
 	}
 }

@@ -10,10 +10,10 @@ const (
 	maxProbeUpDoublings = 30
 )
 
-// Our departures from it. docs/reference/bbr.md gives the measurements behind each.
+// Our departures from it.
 const (
 	// After a probe that lost nothing, the next follows within so many rounds.
-	minQuickProbeRounds, maxQuickProbeRounds = 4, 7
+	minQuickProbeRounds, maxQuickProbeRounds = 3, 6
 	// A probe that raises the rate by this factor, and builds no queue, returns to Startup.
 	restartGrowth = 1.18
 )
@@ -31,8 +31,9 @@ type bwProbe struct {
 	acked int32
 	// awaitsLoss lasts from the start of UP until its packets are accounted for.
 	awaitsLoss bool
-	// tooHigh is set if the last probe met congestion.
-	tooHigh bool
+	// tooHigh is set if the last probe met congestion. The next one is then precautionary: it
+	// ends when it reaches the bound (5.3.3.6).
+	tooHigh, precautionary bool
 	// advancesFilter is set until the round after a probe has ended.
 	advancesFilter bool
 	// cwndLimited is set if the window has been full in this round.
@@ -55,6 +56,12 @@ func (b *bbr) startProbeDown(c conditions) {
 	p.startRound, p.advancesFilter = b.rounds+uint32(max(rounds, 2)), true
 }
 
+func (b *bbr) startProbeRefill(c conditions) {
+	b.resetShortTermBounds()
+	b.enter(c, probeRefill)
+	b.probe.precautionary = false
+}
+
 func (b *bbr) runProbeBW(c conditions, rs *rateSample, acked int32, startsRound, limited bool) {
 	p := &b.probe
 	if startsRound && p.advancesFilter {
@@ -64,21 +71,22 @@ func (b *bbr) runProbeBW(c conditions, rs *rateSample, acked int32, startsRound,
 		}
 	}
 	if b.inflightLongTerm != unbounded && !b.renoMode && float32(rs.lost) <= bbrLossThresh*float32(rs.inFlight) {
-		b.inflightLongTerm = max(b.inflightLongTerm, rs.inFlight)
+		b.inflightLongTerm = max(b.inflightLongTerm, rs.inFlight-b.waitingAcks())
 	}
 	switch b.state {
 	case probeDown, probeCruise:
-		if !p.advancesFilter && (c.now > p.startAt || int32(b.rounds-p.startRound) >= 0) {
-			b.resetShortTermBounds()
-			b.enter(c, probeRefill)
-		} else if c.inFlight <= min(b.inflightWithHeadroom(), b.inflight(b.maxBw(), 1)) {
+		isDue := c.now > p.startAt || int32(b.rounds-p.startRound) >= 0 || p.precautionary && !p.tooHigh
+		// Without a queue, noise keeps about half of its range in flight.
+		drained := b.inflight(b.maxBw(), 1) + volume(b.bw(), b.noise()/2)
+		if isDue && !p.advancesFilter {
+			b.startProbeRefill(c)
+		} else if b.flight(c) <= min(b.inflightWithHeadroom(), drained) {
 			b.state = probeCruise
 		}
 	case probeRefill:
 		if startsRound {
 			b.enter(c, probeUp)
-			p.baseline, p.acked, p.awaitsLoss, p.tooHigh = b.maxBw(), 0, true, false
-			p.baselineRTT = c.path.rtt.smoothed
+			p.baseline, p.baselineRTT, p.acked, p.awaitsLoss = b.maxBw(), b.smoothedRTT, 0, true
 		}
 	case probeUp:
 		b.runProbeUp(c, acked, startsRound && !limited)
@@ -87,28 +95,27 @@ func (b *bbr) runProbeBW(c conditions, rs *rateSample, acked int32, startsRound,
 }
 
 // runProbeUp raises inflightLongTerm ever faster while that is what limits the flow.
-// The probe ends once it has built a queue and found no higher rate.
+// The probe ends once it finds no higher rate.
 func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 	p, rounds := &b.probe, b.rounds-b.stateRound
-	if p.cwndLimited && b.cwnd >= b.inflightLongTerm {
+	switch {
+	case p.tooHigh && !b.renoMode && b.flight(c) >= b.inflightLongTerm:
+		b.startProbeDown(c)
+		p.precautionary, p.tooHigh = true, false
+	case p.cwndLimited && b.cwnd >= b.inflightLongTerm:
 		b.inflightLongTerm = b.cwnd // it may have fallen below the least window
 		perIncrease := max(b.cwnd>>min(rounds, maxProbeUpDoublings), 1)
 		p.acked += acked
 		b.inflightLongTerm, p.acked = b.inflightLongTerm+p.acked/perIncrease, p.acked%perIncrease
-		return
-	}
-	grew := b.maxBw() >= restartGrowth*p.baseline
-	queued := b.showsQueue(b.minRTT + c.path.rtt.smoothed - p.baselineRTT)
-	switch {
-	case queued && rounds > 0 && !grew && !b.showsQueue(p.baselineRTT):
-		b.startProbeDown(c) // the flow is alone, and the path is full
 	case !startsRound || rounds < 2:
 		// The packets of one round show their rate by the end of the next.
-	case !grew:
+	case b.maxBw() < restartGrowth*p.baseline:
+		p.tooHigh = false
 		b.startProbeDown(c)
-	case queued:
+	case b.showsQueue(b.quietRTT + b.smoothedRTT - p.baselineRTT):
 		p.baseline = b.maxBw()
 	default:
+		p.tooHigh = false
 		b.enterStartup(c)
 	}
 }
@@ -117,7 +124,7 @@ func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 func (b *bbr) onProbeTooHigh(c conditions, since rateSample) {
 	b.probe.tooHigh, b.probe.awaitsLoss = true, false
 	if since.limit == notLimited {
-		b.inflightLongTerm = max(since.inFlight, int32(bbrBeta*float32(min(b.bdp(b.bw(), 1), b.cwnd))))
+		b.inflightLongTerm = max(since.inFlight-b.waitingAcks(), int32(bbrBeta*float32(min(b.bdp(b.bw(), 1), b.cwnd))))
 	}
 	if b.state != probeRTT {
 		b.startProbeDown(c)

@@ -101,8 +101,9 @@ type packetCounts struct {
 
 // rttSample is one measurement of the round trip.
 type rttSample struct {
-	rtt         time.Duration
-	startsRound bool
+	// ackWait is the part of rtt that the ACK is known to have waited on its way back.
+	rtt, ackWait time.Duration
+	startsRound  bool
 	// limit says what held the sender back when it sent that packet.
 	limit limit
 }

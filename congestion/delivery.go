@@ -46,6 +46,8 @@ type rateSample struct {
 	// delivered and lost count the packets since then. delivered is zero if there is no sample.
 	delivered, lost int32
 	limit           limit
+	// withoutSACK is set if lost misses all but one loss of a recovery.
+	withoutSACK bool
 }
 
 func microseconds(d time.Duration) uint32 { return uint32(min(d/time.Microsecond, math.MaxUint32)) }

@@ -87,6 +87,8 @@ func (s *Sender) leavePath(now time.Duration) {
 	if s.inFlight() > initialWindow && now-max(m.oldAckedAt, m.oldSentAt) < m.oldRTT/4 {
 		m.lastPacketAt = now + m.oldRTT/4
 	}
+	// A needless resend of a thin flight costs less than the wait for its ACK.
+	isCheap := isThin(s.inFlight())
 	s.board.splitBursts()
 	for i := s.board.packets.head; i < s.board.packets.tail; i++ {
 		p := s.board.packets.at(i)
@@ -95,8 +97,8 @@ func (s *Sender) leavePath(now time.Duration) {
 			m.resentAfterMove = Range{p.End, p.End}
 		}
 		switch {
-		case p.state == inFlight && p.resent:
-			s.board.mark(i, lost) // the receiver has waited long enough for it
+		case p.state == inFlight && (p.resent || isCheap):
+			s.board.mark(i, lost) // if resent, the receiver has waited long enough for it
 		case p.state == inFlight:
 			s.board.mark(i, onOldPath)
 		}

@@ -6,6 +6,10 @@ import "time"
 // timers are late by up to a millisecond on an idle machine.
 const timerSlack = 2 * time.Millisecond
 
+// maxLateness bounds the burst that follows a late timer. A busy Linux host makes a
+// process wait for a few time slices of 3 to 4 ms.
+const maxLateness = 25 * time.Millisecond
+
 // burstIncrease is how fast the opening burst grows once it has met a loss. The value is
 // ours: with it, a queue that holds n packets is overrun once in n/4 responses.
 const burstIncrease = 2
@@ -20,6 +24,9 @@ const burstIncrease = 2
 type pacer struct {
 	// emptyAt is the time at which the bucket was, or will be, empty.
 	emptyAt time.Duration
+	// late is how long after its time the pacer last woke. The bucket holds that much more,
+	// so that a flow on a busy host makes up for the time in which it did not run.
+	late time.Duration
 	// opening is how many packets that burst has beyond the bucket. openingLeft are unsent.
 	opening, openingLeft int32
 	// hasWaited is set if the flight has had to wait for the pacer.
@@ -30,7 +37,7 @@ type pacer struct {
 
 func newPacer() pacer { return pacer{emptyAt: -Never} }
 
-func (p *pacer) refill() { p.emptyAt, p.openingLeft = -Never, 0 }
+func (p *pacer) refill() { p.emptyAt, p.late, p.openingLeft = -Never, 0, 0 }
 
 // openFlight allows the next opening burst. All is acknowledged, and the flow is not idle.
 func (p *pacer) openFlight() {
@@ -50,7 +57,7 @@ func (p *pacer) onCongestion() {
 
 // fill fills the bucket up to now, at one packet per interval, and returns what may go.
 func (p *pacer) fill(now, interval time.Duration, burst int32) (packets int32) {
-	p.emptyAt = min(max(p.emptyAt, now-max(time.Duration(burst)*interval, timerSlack)), now)
+	p.emptyAt = min(max(p.emptyAt, now-max(time.Duration(burst)*interval, timerSlack+p.late)), now)
 	packets = int32((now-p.emptyAt)/interval) + p.openingLeft
 	p.hasWaited = p.hasWaited || packets == 0
 	return packets

@@ -10,6 +10,8 @@ const nonValidatedPeriod = 5 * time.Minute
 type path struct {
 	rtt      rttEstimator
 	delivery delivery
+	ackClock ackClock
+	ackDelay ackDelay
 	// latest is the rate sample of the last ACK.
 	latest rateSample
 	// usedAt is when half of the window was last in flight, or the window last decayed.
@@ -39,10 +41,17 @@ func (s *Sender) measureRTT(ack *ackEvent) {
 	if s.timers.synResent {
 		p.rtt, s.timers.synResent = rttEstimator{}, false
 	}
+	if p.rtt.known() && isThin(s.inFlight()+ack.delivered) {
+		p.ackDelay.update(ack.rtt - p.rtt.smoothed)
+	}
 	p.rtt.update(ack.rtt, int(s.inFlight()/2))
 	s.adaptTimerAfterUndo(ack)
 	s.timers.backoff, s.timers.backoffShortened = 0, false
-	s.controller.onRTTSample(s.conditions(ack.now), rttSample{max(ack.rtt, time.Microsecond), startsRound, ack.last.limit})
+	sample := rttSample{rtt: max(ack.rtt, time.Microsecond), startsRound: startsRound, limit: ack.last.limit}
+	if ack.HasEcho {
+		sample.ackWait = p.ackClock.wait(ack.now, ack.Stamp, ack.rtt)
+	}
+	s.controller.onRTTSample(s.conditions(ack.now), sample)
 }
 
 // measureRate takes an ACK's rate sample. As for the RTT, a packet that was sent before

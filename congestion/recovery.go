@@ -30,9 +30,13 @@ type recoveryState struct {
 	// reducedAt is the serial of the first transmission since the last response to
 	// congestion. The loss of an earlier one belongs to the same event.
 	reducedAt int64
+	// startedAt is the serial of the phase's first transmission.
+	startedAt int64
 	// recover is the sequence number whose acknowledgment ends the phase (RFC 6582).
 	recover Seq
 	phase   recoveryPhase
+	// partialAcks counts those of a recovery without SACK.
+	partialAcks uint8
 	// forgaveLoss is set by the first loss in the slow start after a timeout.
 	forgaveLoss bool
 }
@@ -53,7 +57,9 @@ func (s *Sender) onLost(now time.Duration, index int64) {
 	default:
 		s.enterFastRecovery(now)
 	}
-	s.controller.onPacketLost(s.conditions(now), s.path.delivery.onLost(p))
+	since := s.path.delivery.onLost(p)
+	since.withoutSACK = !s.config.SACK
+	s.controller.onPacketLost(s.conditions(now), since)
 }
 
 func (s *Sender) enterFastRecovery(now time.Duration) {
@@ -63,7 +69,7 @@ func (s *Sender) enterFastRecovery(now time.Duration) {
 		s.undo.abandon() // a second loss proves the congestion real
 	}
 	s.counters.FastRecoveries++
-	if s.tlp.sent {
+	if s.tlp.sent > 0 {
 		s.counters.TailProbeRecoveries++
 	}
 	// Packets that a timeout or a move left to be resent are no part of this repair.
@@ -112,7 +118,7 @@ func (s *Sender) enterTimeoutRecovery(now time.Duration) {
 }
 
 func (s *Sender) enterRecovery(phase recoveryPhase, until Seq) {
-	s.recovery = recoveryState{reducedAt: s.board.serial, recover: until, phase: phase}
+	s.recovery = recoveryState{reducedAt: s.board.serial, startedAt: s.board.serial, recover: until, phase: phase}
 	s.tlp, s.timers.tailProbeAt = tailProbe{}, Never
 }
 

@@ -28,9 +28,9 @@ type Ack struct {
 	Cumulative Seq
 	// Blocks are the SACK blocks, unchecked, in the order of the option.
 	Blocks []Range
-	// Echo is the timestamp that the segment echoes, if HasEcho is set.
-	Echo    Stamp
-	HasEcho bool
+	// Stamp is the segment's timestamp and Echo the one that it echoes, if HasEcho is set.
+	Stamp, Echo Stamp
+	HasEcho     bool
 	// Bare is set if the segment has no data, FIN or change of window, and so
 	// may be a duplicate ACK (RFC 5681, 2).
 	Bare bool

@@ -3,12 +3,45 @@ package congestion
 import "time"
 
 const (
-	// maxAckDelay is how long the ACK of a lone packet may be held back (RFC 8985, 7.2).
-	maxAckDelay = 200 * time.Millisecond
+	// maxAckDelay is how long the ACK of a lone packet may be held back (RFC 8985, 7.2), and
+	// usualAckDelay how long Linux holds it.
+	maxAckDelay   = 200 * time.Millisecond
+	usualAckDelay = 40 * time.Millisecond
 	// minProbeTimeout keeps a short path's scheduling noise from drawing probes. It
 	// is the floor in the first draft of TLP.
 	minProbeTimeout = 10 * time.Millisecond
+	// ackDelaySpan is the number of samples in which a measured delay falls to about a third.
+	ackDelaySpan = 64
+	// lostAcksExpected is how many needless probes in a row may be due to lost ACKs, on a
+	// path that has lost data.
+	lostAcksExpected = 8
 )
+
+// ackDelay takes the place of QUIC's max_ack_delay (RFC 9002, 6.2.1), which a TCP peer
+// does not announce.
+type ackDelay struct {
+	// longest is the most by which the ACK of a thin flight has lately exceeded SRTT.
+	longest time.Duration
+	// excuses counts the needless probes that may yet be put down to a lost ACK.
+	excuses uint8
+}
+
+func (d *ackDelay) update(excess time.Duration) {
+	d.longest = min(max(d.longest-d.longest/ackDelaySpan, excess), maxAckDelay)
+}
+
+// onNeedlessProbe has to guess the delay, because a probe makes the peer send the ACK that
+// it was holding back.
+func (d *ackDelay) onNeedlessProbe() {
+	if d.excuses > 0 {
+		d.excuses--
+	} else {
+		d.longest = min(max(4*d.longest, usualAckDelay), maxAckDelay)
+	}
+}
+
+// isThin reports whether a flight is too small to draw three duplicate ACKs after a loss.
+func isThin(flight int32) bool { return flight <= dupThreshold }
 
 // tailProbe is the Tail Loss Probe (RFC 8985, 7): one packet, sent before the RTO,
 // whose ACK lets RACK find losses at the end of a flight.
@@ -18,28 +51,44 @@ type tailProbe struct {
 	end      Seq
 	stamp    Stamp
 	isResend bool
-	// due is set by the probe's timer. sent lasts from the probe until there is progress.
-	due, sent bool
+	// due is set by the probe's timer. sent counts the probes since the last progress.
+	due  bool
+	sent uint8
 }
 
 func (s *Sender) scheduleTailProbe(now time.Duration) {
-	t, flight := &s.timers, s.board.count[inFlight]
+	t, flight, rtt := &s.timers, s.board.count[inFlight], &s.path.rtt
 	t.tailProbeAt = Never
-	if !s.config.SACK || s.config.NoRACK || s.recovery.phase == timeoutRecovery || s.tlp.sent || flight == 0 || !s.path.rtt.known() {
+	if !s.config.SACK || s.config.NoRACK || s.recovery.phase == timeoutRecovery || flight == 0 || !rtt.known() {
 		return
 	}
-	at := now + max(2*s.path.rtt.smoothed, minProbeTimeout)
+	if s.tlp.sent > 0 {
+		// On a lossy path a lone packet gets two probes, as RFC 9002, 6.2.4 allows. They go
+		// apart, because losses come in bursts.
+		if s.tlp.sent == 1 && s.tlp.isResend && flight == 1 && s.path.ackDelay.excuses > 0 {
+			t.tailProbeAt = now + minProbeTimeout
+		}
+		return
+	}
+	at := now + max(2*rtt.smoothed, minProbeTimeout)
 	// A receiver does not delay its ACK while it has a hole.
-	if flight > 1 || s.recovery.phase == fastRecovery {
+	mayBeDelayed := flight == 1 && s.recovery.phase != fastRecovery
+	if mayBeDelayed {
+		at += maxAckDelay
+	}
+	if isThin(flight) {
+		margin := max(4*rtt.variation, s.path.ackDelay.longest*3/2, minProbeTimeout)
+		at = min(at, max(t.lastSentAt+rtt.smoothed, now)+margin) // RFC 9002, 6.2.1
+	}
+	// Any later, a lone packet's probe would only be the timeout's resend.
+	if !mayBeDelayed || at < t.retransmitAt {
 		t.tailProbeAt = min(at, t.retransmitAt)
-	} else if at+maxAckDelay <= t.retransmitAt {
-		// Any later, a lone packet's probe would only be the timeout's resend.
-		t.tailProbeAt = at + maxAckDelay
 	}
 }
 
 func (s *Sender) sendTailProbe(now time.Duration, out Output) {
-	s.tlp.due, s.tlp.sent = false, true
+	s.tlp.due = false
+	s.tlp.sent++
 	// After a move, nothing may exceed the initial window before an answer.
 	if s.board.empty() || s.move.isUnconfirmed() {
 		return
@@ -58,9 +107,11 @@ func (s *Sender) sendTailProbe(now time.Duration, out Output) {
 	if s.finSent && s.board.packets.len() > 1 {
 		last-- // not every receiver reports a FIN that follows a hole
 	}
-	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && !s.tlp.isResend && p.state == inFlight {
+	if p := s.board.packets.at(last); s.sendNew(now, out, 1) == 0 && p.state == inFlight {
 		s.resend(now, out, last)
-		s.tlp.end, s.tlp.stamp, s.tlp.isResend = p.End, s.config.Eifel.retransmitTS(p), !p.sentBeforeMove
+		if !s.tlp.isResend || s.tlp.end != p.End {
+			s.tlp.end, s.tlp.stamp, s.tlp.isResend = p.End, s.config.Eifel.retransmitTS(p), !p.sentBeforeMove
+		}
 	}
 	s.restartTimers(now)
 }
@@ -74,7 +125,10 @@ func (s *Sender) checkTailProbe(ack *ackEvent) {
 	switch {
 	case arrivedTwice && s.config.Eifel != EifelSafe, ack.advanced && s.config.Eifel.echoesOriginal(ack.Ack, s.tlp.stamp):
 		s.tlp.isResend = false
-	case ack.Cumulative.after(s.tlp.end):
+		s.path.ackDelay.onNeedlessProbe()
+	case ack.Cumulative.after(s.tlp.end), ack.advanced && ack.HasEcho && s.dsackSeen:
+		// A peer that sends DSACKs would have reported a second copy by now.
+		s.path.ackDelay = ackDelay{excuses: lostAcksExpected}
 		s.tlp.isResend, s.recovery.reducedAt = false, s.board.serial
 		s.counters.TailProbeRecoveries++
 		s.undo.abandon()

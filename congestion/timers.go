@@ -116,7 +116,7 @@ func (s *Sender) shortenBackoff() {
 
 func (s *Sender) onProgress(now time.Duration, advanced bool) {
 	t := &s.timers
-	t.timeouts, t.lastProgressAt, s.tlp.sent = 0, now, false
+	t.timeouts, t.lastProgressAt, s.tlp.sent = 0, now, 0
 	t.resendOldest = t.resendOldest && !advanced
 	s.shortenBackoff()
 	s.restartTimers(now)

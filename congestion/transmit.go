@@ -44,6 +44,9 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 
 // sendWindow sends as much as the controller and the pacer allow.
 func (s *Sender) sendWindow(now time.Duration, out Output) {
+	if now >= s.timers.paceAt {
+		s.pacer.late = min(now-s.timers.paceAt, maxLateness)
+	}
 	s.timers.paceAt = Never
 	c := s.conditions(now)
 	room := s.room(c)

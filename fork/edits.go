@@ -42,6 +42,7 @@ var netstackEdits = []edit{
 	// Receiving.
 	{"segment queued", tcpPackage, atStart("segmentQueue.enqueue"), "if q.ep.isExtendedConnection() { return q.admit(s) }"},
 	{"segment received", tcpPackage, atStart("Endpoint.handleSegmentLocked"), "if e.ext != nil { return e.ext.onSegment(s) }"},
+	{"ACK after a batch", tcpPackage, beforeCall("Endpoint.handleSegmentsLocked", "e.snd.sendAck"), "if e.ext.holdsAck() { e.ext.onEndOfBatch(); return nil }"},
 	{"end of batch", tcpPackage, beforeCall("Endpoint.handleSegmentsLocked", "e.resetKeepaliveTimer"), "if e.ext != nil { e.ext.onEndOfBatch(); return nil }"},
 	{"receive window", tcpPackage, atStart("receiver.getSendParams"), "if r.ep.ext != nil { return r.RcvNxt, r.ep.ext.offerWindow() }"},
 	{"window update", tcpPackage, atStart("Endpoint.windowCrossedACKThresholdLocked"), "if e.ext != nil { return e.ext.owesWindowUpdate(rcvBufSize), true }"},

@@ -32,6 +32,7 @@ func (x *extension) acknowledge(now time.Duration, s *segment) {
 	ack := congestion.Ack{
 		Cumulative: congestion.Seq(s.ackNumber),
 		Blocks:     blocks[:0],
+		Stamp:      congestion.Stamp(s.parsedOptions.TSVal),
 		Echo:       congestion.Stamp(s.parsedOptions.TSEcr),
 		HasEcho:    e.SendTSOk && s.parsedOptions.TS && s.parsedOptions.TSEcr != 0,
 		Bare:       s.logicalLen() == 0 && s.window == snd.SndWnd,

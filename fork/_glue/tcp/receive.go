@@ -3,6 +3,7 @@ package tcp
 import (
 	"time"
 
+	"github.com/uto-stack/uto-stack/congestion"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
@@ -11,6 +12,7 @@ import (
 
 // receiving is the receiver's state, beyond what gVisor keeps.
 type receiving struct {
+	acker congestion.Acker
 	// rejectingSince, unless zero, is when PAWS began to refuse every segment.
 	rejectingSince time.Duration
 	// duplicate is data that arrived twice, for the next ACK to report.
@@ -29,8 +31,8 @@ type receiving struct {
 	heardInBatch bool
 }
 
-// receive takes the data and the FIN of an acceptable segment. gVisor acknowledges
-// data that is in order after each batch of segments. All else is answered at once.
+// receive takes the data and the FIN of an acceptable segment. The acker times the ACK of
+// data that follows all other. Whatever else the sender must know is answered at once.
 func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 	e, r := x.ep, x.ep.rcv
 	whole, size := s.sackBlock(), seqnum.Size(s.payloadSize())
@@ -56,9 +58,16 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 		x.finSeq, x.hasFIN = dataEnd, true
 	}
 	if !inOrder {
+		highest := x.highestReceived()
 		x.holdOutOfOrder(s)
 		UpdateSACKBlocks(&e.sack, whole.Start, whole.End, r.RcvNxt)
-		e.snd.sendAck()
+		if highest.LessThan(whole.Start) {
+			x.acker.OnHole()
+		}
+		x.scheduleAck(now, size)
+		if !e.SACKPermitted || whole.Start.LessThan(highest) || now >= x.acker.Deadline() {
+			e.snd.sendAck()
+		}
 		return nil
 	}
 	fillsHole := e.sack.NumBlocks > 0
@@ -66,6 +75,7 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 		x.measureReceiverRTT(now, s)
 		x.deliver(s)
 		x.deliverHeld()
+		x.scheduleAck(now, size)
 	}
 	x.hasFIN = x.hasFIN && r.RcvNxt.LessThanEq(x.finSeq)
 	if x.hasFIN && x.finSeq == r.RcvNxt {
@@ -74,6 +84,30 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 		e.snd.sendAck() // RFC 5681, 4.2
 	}
 	return nil
+}
+
+// scheduleAck tells the acker of so many bytes. Without timestamps that tell the time, the
+// receiver's RTT can be far too long to time an ACK by.
+func (x *extension) scheduleAck(now time.Duration, size seqnum.Size) {
+	e, mss := x.ep, max(int(x.ep.amss), 1)
+	segments := (int(size) + mss/4) / mss // options and a smaller MTU shorten a full segment
+	windowRunsOut := 4*e.snd.MaxSentAck.Size(e.rcv.RcvNxt) >= e.rcv.rcvWnd
+	if windowRunsOut || !e.SendTSOk || x.eifel == congestion.EifelSafe {
+		segments = 0
+	}
+	x.acker.OnData(now, e.RcvAutoParams.RTT, segments)
+}
+
+// holdsAck reports whether the acker, and not gVisor, acknowledges the batch's data.
+func (x *extension) holdsAck() bool {
+	return x != nil && x.live && x.acker.Deadline() != congestion.Never
+}
+
+// sendDueAck is called after each batch of segments, and by the timer.
+func (x *extension) sendDueAck() {
+	if at := x.acker.Deadline(); at != congestion.Never && x.now() >= at {
+		x.ep.snd.sendAck()
+	}
 }
 
 // deliver gives the application the part of s from RCV.NXT on.

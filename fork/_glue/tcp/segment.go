@@ -160,6 +160,9 @@ func (x *extension) noteValidSegment(now time.Duration, s *segment) {
 // onEndOfBatch is called when gVisor has emptied the queue of segments. It restarts
 // the keep-alive timer only after a valid one. gVisor would do so after any.
 func (x *extension) onEndOfBatch() {
+	if x.live {
+		x.sendDueAck()
+	}
 	if x.heardInBatch {
 		x.heardInBatch = false
 		x.ep.resetKeepaliveTimer(true)

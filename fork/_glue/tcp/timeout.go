@@ -61,6 +61,9 @@ func (x *extension) rearmTimer(now time.Duration) {
 	if x.resumeAt != 0 {
 		next = min(x.resumeAt, x.watchdog.Deadline(t))
 	}
+	if at := x.acker.Deadline(); at > now { // one that is due goes at the end of the batch
+		next = min(next, at)
+	}
 	if x.ep.EndpointState() == StateTimeWait {
 		x.onCleanup()
 		next = congestion.Never
@@ -99,6 +102,7 @@ func (x *extension) onTimer() tcpip.Error {
 		return x.abortOnTimeout()
 	}
 
+	x.sendDueAck()
 	if x.isPaused(now) {
 		x.rearmTimer(now)
 		return nil

@@ -112,6 +112,9 @@ func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags he
 	case !x.live:
 		return opts
 	}
+	if x.acker.Deadline() != congestion.Never {
+		x.acker.OnAckSent(x.now())
+	}
 	if x.ep.SendTSOk {
 		x.stamp = congestion.Stamp(binary.BigEndian.Uint32(opts[timestampOffset:]))
 		x.randomizeTimestamp()

@@ -37,6 +37,9 @@ type Params struct {
 	Delay time.Duration
 	// Jitter adds up to this much to Delay, evenly spread. It keeps the order.
 	Jitter time.Duration
+	// Bunch, unless zero, holds each packet until the next multiple of this time, as
+	// Wi-Fi does when it aggregates frames.
+	Bunch time.Duration
 	// Queue is the longest wait for the transmitter: a packet that would wait
 	// longer is dropped. Zero means no limit.
 	Queue time.Duration
@@ -68,7 +71,7 @@ type Params struct {
 
 // Validate reports the first parameter that cannot be used.
 func (p Params) Validate() error {
-	if p.Rate < 0 || min(p.MTU, p.QueuePackets, p.QueueBytes) < 0 || min(p.Delay, p.Jitter, p.Queue, p.ReorderDelay, p.CoDel.Target, p.CoDel.Interval) < 0 {
+	if p.Rate < 0 || min(p.MTU, p.QueuePackets, p.QueueBytes) < 0 || min(p.Delay, p.Jitter, p.Bunch, p.Queue, p.ReorderDelay, p.CoDel.Target, p.CoDel.Interval) < 0 {
 		return errors.New("a rate, time, queue or MTU of the path is negative: give a positive one, or zero for none")
 	}
 	m := p.GilbertElliott

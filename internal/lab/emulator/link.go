@@ -194,6 +194,9 @@ func (l *Link) propagate(packet []byte) bool {
 	if p.Jitter > 0 {
 		arrival += time.Duration(l.random.Int64N(int64(p.Jitter)))
 	}
+	if p.Bunch > 0 {
+		arrival = (arrival + p.Bunch - 1).Truncate(p.Bunch)
+	}
 	arrival = max(arrival, l.lastInOrder)
 	l.lastInOrder = arrival
 	if l.ExtraDelay != nil {

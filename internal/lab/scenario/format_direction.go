@@ -14,6 +14,7 @@ var parseAQM = oneOf(map[string]bool{"drop-tail": false, "codel": true})
 func (r *reader) direction(n *yaml.Node, what string, p *emulator.Params, known fields) map[string]*yaml.Node {
 	known["rate"], known["trace"] = into(&p.Rate, parseRate), into(&p.Trace, r.file.trace)
 	known["delay"], known["jitter"] = into(&p.Delay, parseTime), into(&p.Jitter, parseTime)
+	known["bunch"] = into(&p.Bunch, parseTime)
 	known["queue"], known["aqm"] = queueField(p), into(&p.CoDel.Enabled, parseAQM)
 	known["codel-target"], known["codel-interval"] = into(&p.CoDel.Target, parsePositiveTime), into(&p.CoDel.Interval, parsePositiveTime)
 	known["policer"], known["policer-burst"] = into(&p.Policer.Rate, orNone(parseRate)), burstField(&p.Policer)
