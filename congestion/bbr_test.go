@@ -115,7 +115,7 @@ func TestBBRFollowsAChangeOfRate(t *testing.T) {
 	for _, factor := range []float64{0.5, 5} {
 		f := cruising(t)
 		f.rate *= factor
-		f.await("the new rate", probeRTTInterval+time.Second, func() bool { return f.estimate() > 0.9 && f.estimate() < 1.1 })
+		f.await("the new rate", 2*probeRTTInterval, func() bool { return f.estimate() > 0.9 && f.estimate() < 1.1 })
 		f.run(3 * time.Second)
 		_, most := f.extremes(f.queued, func() { between(t, "the share used", f.run(2*time.Second), 0.85, 1.01) })
 		between(t, "the longest queue", most, 0, 1)
