@@ -5,46 +5,56 @@ import "time"
 const (
 	// maxSegmentsPerAck bounds the burst that one ACK lets a sender release.
 	maxSegmentsPerAck = 8
-	// An ACK may cover one more segment for each segmentsPerStep that have arrived since
-	// the flow began. In slow start that count is about the sender's window.
-	segmentsPerStep = 32
 	// longestAckDelay is QUIC's default (RFC 9000, 18.2). RFC 9293, 3.8.6.3 allows 500 ms.
 	longestAckDelay = 25 * time.Millisecond
-	// A flow begins again after so long without data, as its sender's window may (RFC 5681, 4.1).
-	ackerIdleTime = 200 * time.Millisecond
+	// thinningTime is how long ACKs stay few after they have met a queue. Each return to
+	// an ACK for every segment costs a thin uplink about a round trip.
+	thinningTime = 10 * time.Second
 )
 
-// Acker decides when a receiver acknowledges data. An ACK for every second segment can
-// fill a thin uplink (RFC 3449, 3.1). So a long flow gets about eight ACKs in a round trip,
-// and a short one an ACK for each segment. The zero value is a new flow's.
+// Acker decides when a receiver acknowledges data. It does so at once, which is best for every
+// sender, unless the ACKs fill a thin uplink (RFC 3449, 3.1). Then it sends about eight in a
+// round trip. RFC 5690 has the sender ask for that. Here the timestamps show the ACKs' queue.
 type Acker struct {
-	ackedAt, arrivedAt time.Duration
+	// clock compares the peer's time, peerNow, with the timestamps that the peer echoes.
+	clock   ackClock
+	peerNow time.Duration
+	// wait is the average time that ACKs have spent in a queue.
+	wait, thinUntil time.Duration
 	// dueAt counts only while there are pending segments.
-	dueAt time.Duration
-	// arrived counts the segments since the flow began, up to the last step.
-	arrived, pending uint16
+	ackedAt, dueAt time.Duration
+	peerStamp      Stamp
+	pending        uint8
 	// urgent counts the segments that are still to be acknowledged at once.
 	urgent uint8
 }
 
-// OnData takes in a number of full segments. Zero stands for data whose sender may be waiting
-// for the ACK, such as a short segment. rtt is zero until a new path has been measured.
-func (a *Acker) OnData(now, rtt time.Duration, segments int) {
-	if rtt == 0 || now-a.arrivedAt > rtt+ackerIdleTime {
-		a.arrived = 0
+// OnTimestamps takes in those of a full segment. rtt is zero until a new path has been measured.
+func (a *Acker) OnTimestamps(now, rtt time.Duration, stamp, echo Stamp) {
+	switch {
+	case rtt == 0:
+		a.clock, a.wait, a.thinUntil = ackClock{}, 0, 0
+	case echo != a.clock.stamp: // the first segment that an ACK has let out
+		a.peerNow += time.Duration(int32(stamp-a.peerStamp)) * granularity
+		a.peerStamp = stamp
+		a.wait += (a.clock.wait(a.peerNow, echo, rtt) - a.wait) / 8
+		if a.wait > rtt/4 {
+			a.thinUntil = now + thinningTime
+		}
 	}
-	count := uint16(min(max(segments, 1), maxSegmentsPerAck))
-	a.arrivedAt, a.pending = now, min(a.pending+count, maxSegmentsPerAck)
-	a.arrived = min(a.arrived+count, segmentsPerStep*(maxSegmentsPerAck-1))
+}
 
-	// The wait counts from the last ACK, so the first segment of a flight never waits.
-	wait := min(rtt/8, longestAckDelay)
+// OnData takes in a number of full segments. Zero stands for data whose sender may be waiting
+// for the ACK, such as a short segment.
+func (a *Acker) OnData(now, rtt time.Duration, segments int) {
+	a.pending = uint8(min(int(a.pending)+max(segments, 1), maxSegmentsPerAck))
+	// The delay counts from the last ACK, so the first segment of a flight never waits.
+	delay := rtt / 8
 	if a.pending == 1 {
-		wait = min(rtt/2, longestAckDelay)
+		delay = rtt / 2
 	}
-	a.dueAt = a.ackedAt + wait
-	// No timer can keep a shorter wait than granularity.
-	if segments == 0 || a.urgent > 0 || a.pending > a.arrived/segmentsPerStep || rtt/8 < granularity {
+	a.dueAt = a.ackedAt + min(delay, longestAckDelay)
+	if now >= a.thinUntil || segments == 0 || a.urgent > 0 || a.pending == maxSegmentsPerAck {
 		a.dueAt = now
 	}
 	a.urgent -= min(a.urgent, 1)

@@ -63,9 +63,10 @@ func (s *Sender) scheduleTailProbe(now time.Duration) {
 		return
 	}
 	if s.tlp.sent > 0 {
-		// On a lossy path a lone packet gets two probes, as RFC 9002, 6.2.4 allows. They go
+		// On a lossy path a lone small packet gets two probes, as RFC 9002, 6.2.4 allows. They go
 		// apart, because losses come in bursts.
-		if s.tlp.sent == 1 && s.tlp.isResend && flight == 1 && s.path.ackDelay.excuses > 0 {
+		isSmall := int(s.board.outstanding.End-s.board.outstanding.Start) < s.SegmentSize()/2
+		if s.tlp.sent == 1 && s.tlp.isResend && isSmall && s.path.ackDelay.excuses > 0 {
 			t.tailProbeAt = now + minProbeTimeout
 		}
 		return
@@ -76,7 +77,7 @@ func (s *Sender) scheduleTailProbe(now time.Duration) {
 	if mayBeDelayed {
 		at += maxAckDelay
 	}
-	if isThin(flight) {
+	if isThin(flight) && s.path.delivery.limit == appLimited {
 		margin := max(4*rtt.variation, s.path.ackDelay.longest*3/2, minProbeTimeout)
 		at = min(at, max(t.lastSentAt+rtt.smoothed, now)+margin) // RFC 9002, 6.2.1
 	}

@@ -64,7 +64,7 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 		if highest.LessThan(whole.Start) {
 			x.acker.OnHole()
 		}
-		x.scheduleAck(now, size)
+		x.scheduleAck(now, s, size)
 		if !e.SACKPermitted || whole.Start.LessThan(highest) || now >= x.acker.Deadline() {
 			e.snd.sendAck()
 		}
@@ -75,7 +75,7 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 		x.measureReceiverRTT(now, s)
 		x.deliver(s)
 		x.deliverHeld()
-		x.scheduleAck(now, size)
+		x.scheduleAck(now, s, size)
 	}
 	x.hasFIN = x.hasFIN && r.RcvNxt.LessThanEq(x.finSeq)
 	if x.hasFIN && x.finSeq == r.RcvNxt {
@@ -86,16 +86,18 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 	return nil
 }
 
-// scheduleAck tells the acker of so many bytes. Without timestamps that tell the time, the
-// receiver's RTT can be far too long to time an ACK by.
-func (x *extension) scheduleAck(now time.Duration, size seqnum.Size) {
-	e, mss := x.ep, max(int(x.ep.amss), 1)
+// scheduleAck tells the acker of a segment that had so many bytes.
+func (x *extension) scheduleAck(now time.Duration, s *segment, size seqnum.Size) {
+	e, mss, rtt := x.ep, max(int(x.ep.amss), 1), x.ep.RcvAutoParams.RTT
 	segments := (int(size) + mss/4) / mss // options and a smaller MTU shorten a full segment
-	windowRunsOut := 4*e.snd.MaxSentAck.Size(e.rcv.RcvNxt) >= e.rcv.rcvWnd
-	if windowRunsOut || !e.SendTSOk || x.eifel == congestion.EifelSafe {
+	// The safe variant's timestamps do not tell the time.
+	if o := &s.parsedOptions; segments > 0 && o.TS && x.eifel != congestion.EifelSafe {
+		x.acker.OnTimestamps(now, rtt, congestion.Stamp(o.TSVal), congestion.Stamp(o.TSEcr))
+	}
+	if windowRunsOut := 4*e.snd.MaxSentAck.Size(e.rcv.RcvNxt) >= e.rcv.rcvWnd; windowRunsOut {
 		segments = 0
 	}
-	x.acker.OnData(now, e.RcvAutoParams.RTT, segments)
+	x.acker.OnData(now, rtt, segments)
 }
 
 // holdsAck reports whether the acker, and not gVisor, acknowledges the batch's data.
