@@ -16,12 +16,15 @@ import (
 
 // A subcommand declares its flags, and returns what to run once they are parsed.
 var subcommands = map[string]func() (run func() error){
-	"cost":    cost,
-	"pairs":   pairs,
-	"paths":   paths,
-	"plot":    picture.Command,
-	"roam":    roam.Command,
-	"sandbox": sandbox,
+	"cost":       cost,
+	"keystrokes": keystrokes,
+	"population": simulatePopulation,
+	"random":     random,
+	"pairs":      pairs,
+	"paths":      paths,
+	"plot":       picture.Command,
+	"roam":       roam.Command,
+	"sandbox":    sandbox,
 }
 
 func main() {

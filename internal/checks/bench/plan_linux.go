@@ -22,7 +22,7 @@ type sender struct {
 	told  bool
 	// runs, unless zero, replaces defaultRuns.
 	runs int
-	// optional leaves it out unless -senders names it.
+	// optional leaves it out unless -senders names it, or a target needs it.
 	optional bool
 }
 
@@ -38,11 +38,11 @@ var senders = []sender{
 	{name: "linux", linux: true, cc: "cubic", optional: true}, // Another name for the next.
 	{name: "linux-cubic", linux: true, cc: "cubic"},
 	{name: "linux-bbr", linux: true, cc: "bbr"},
-	{name: "stock", cc: "cubic", tcp: stack.TCP{Plain: true}, runs: 1}, // No target depends on it.
+	{name: "stock", cc: "cubic", tcp: stack.TCP{Plain: true}, runs: 1, optional: true},
 	{name: "recovery", cc: "cubic", tcp: stack.TCP{Eifel: stack.EifelOff}, optional: true},
 	{name: "eifel", cc: "cubic", optional: true},
 	{name: "told", cc: "cubic", told: true, optional: true},
-	{name: "cubic", cc: "cubic", told: true, tcp: withLMDR},
+	{name: "cubic", cc: "cubic", told: true, tcp: withLMDR, optional: true},
 	{name: judged, told: true, tcp: withLMDR},
 }
 
@@ -54,6 +54,8 @@ type line struct {
 	row     row
 	sender  sender
 	results []race.Result // one for each run
+	// done counts the runs that have their result.
+	done int
 }
 
 // plan lists the lines that the flags ask for. Zero runs means each line's own.
@@ -72,18 +74,33 @@ func plan(all []row, rowNames, senderNames string, runs int) ([]line, error) {
 	var lines []line
 	for _, r := range chosenRows {
 		for _, s := range chosenSenders {
-			if senderNames == "" && s.optional || rowNames == "" && r.optional {
+			needed := slices.ContainsFunc(r.targets, func(t target) bool { return t.rival.name == s.name })
+			if senderNames == "" && s.optional && !needed || rowNames == "" && r.optional || s.linux && r.noSACK {
 				continue
 			}
 			count := cmp.Or(s.runs, defaultRuns)
 			if s.name == judged {
 				count = cmp.Or(r.judgedRuns, count)
 			}
-			lines = append(lines, line{r, s, make([]race.Result, cmp.Or(runs, count))})
+			lines = addLine(lines, r, s, cmp.Or(runs, count))
 		}
 	}
 	return lines, nil
 }
+
+// addLine adds a line unless it is there. Linux sends only to Linux, so two rows may share its line.
+func addLine(lines []line, r row, s sender, runs int) []line {
+	if s.linux {
+		r.toOurs, r.Name = false, r.pathName()
+	}
+	l := line{row: r, sender: s, results: make([]race.Result, runs)}
+	if slices.ContainsFunc(lines, func(other line) bool { return other.String() == l.String() }) {
+		return lines
+	}
+	return append(lines, l)
+}
+
+func (l line) String() string { return l.row.Name + " " + l.sender.name }
 
 func choose[T fmt.Stringer](what string, all []T, list string) ([]T, error) {
 	if list == "" || list == "all" {
@@ -109,7 +126,7 @@ func names[T fmt.Stringer](all []T) (list []string) {
 }
 
 // race describes one run. Every sender meets the same seeds. The receiver is
-// Linux, unless it is the mover: then it is the same TCP as the sender.
+// Linux, unless it is the mover or the row says so: then it is the same TCP as the sender.
 func (l line) race(run int) race.Race {
 	s := l.row.Scenario
 	s.Client.TCP, s.Server.TCP = l.sender.tcp, l.sender.tcp
@@ -121,7 +138,7 @@ func (l line) race(run int) race.Race {
 		}
 	}
 	return race.Race{
-		Scenario: s, Seed: uint64(run) + 1,
-		Linux: [2]bool{scenario.Client: l.sender.linux, scenario.Server: l.sender.linux || !l.row.receiverMoves()},
+		Scenario: s, Seed: uint64(run) + 1, NoSACK: l.row.noSACK,
+		Linux: [2]bool{scenario.Client: l.sender.linux, scenario.Server: l.sender.linux || !l.row.receiverMoves() && !l.row.toOurs},
 	}
 }

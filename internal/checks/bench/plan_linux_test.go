@@ -19,6 +19,8 @@ func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {
 		{"outage-rx", "linux", scenario.Untold, [2]bool{true, true}, false},
 		{"outage-rx", "told", scenario.Moved, [2]bool{}, false},
 		{"outage-rx", "full", scenario.Moved, [2]bool{}, true},
+		{"wifi-ours", "full", 0, [2]bool{}, true},
+		{"wifi-ours", "linux", 0, [2]bool{true, true}, false},
 		{"small-mtu", "full", scenario.Moved, [2]bool{false, true}, true},
 		{"small-mtu-rx", "full", scenario.Moved, [2]bool{}, true},
 	} {
@@ -27,7 +29,7 @@ func TestEachStepChangesWhoIsToldAndWhoIsLinux(t *testing.T) {
 			t.Fatal(err)
 		}
 		r := lines[0].race(0)
-		if s := r.Scenario; s.Timeline[0].Client != want.notice || r.Linux != want.linux || s.Server.TCP.LMDR.Enabled != want.lmdr {
+		if s := r.Scenario; len(s.Timeline) > 0 && s.Timeline[0].Client != want.notice || r.Linux != want.linux || s.Server.TCP.LMDR.Enabled != want.lmdr {
 			t.Errorf("got %+v, want %+v", r, want)
 		}
 	}
@@ -51,7 +53,7 @@ func TestDefaultSendersAndTheirCongestionControl(t *testing.T) {
 	for _, l := range lines {
 		got = append(got, l.sender.name+"="+l.race(0).Scenario.Client.CC)
 	}
-	if want := "linux-cubic=cubic linux-bbr=bbr stock=cubic cubic=cubic full="; strings.Join(got, " ") != want {
+	if want := "linux-cubic=cubic linux-bbr=bbr full="; strings.Join(got, " ") != want {
 		t.Errorf("got %v, want %s", got, want)
 	}
 }

@@ -2,8 +2,10 @@ package main
 
 import (
 	"slices"
+	"strings"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/checks/population"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
@@ -22,6 +24,26 @@ type row struct {
 	judgedRuns int
 	// optional leaves it out unless -rows names it.
 	optional bool
+	// toOurs has this stack receive what it sends.
+	toOurs bool
+	// noSACK turns SACK off in this stack, and leaves Linux's senders out.
+	noSACK bool
+}
+
+const oursSuffix = "-ours"
+
+// withOurReceiver returns the row's twin, whose targets go by Linux's results on the row itself.
+func (r row) withOurReceiver() row {
+	r.Name, r.toOurs = r.Name+oursSuffix, true
+	return r
+}
+
+// pathName is the name of the row on which Linux's senders run.
+func (r row) pathName() string {
+	if r.toOurs {
+		return strings.TrimSuffix(r.Name, oursSuffix)
+	}
+	return r.Name
 }
 
 func (r row) String() string { return r.Name }
@@ -47,6 +69,7 @@ func rows() []row {
 		r.Name += "-rx"
 		receiverMoves = append(receiverMoves, r)
 	}
+	receiverMoves = append(receiverMoves, slowerAndLonger())
 	sharing := []row{
 		builtin("share-deep", atLeast(share, 25), atMost(share, 70)),
 		builtin("share-shallow", atLeast(share, 25), atMost(share, 70)),
@@ -55,7 +78,7 @@ func rows() []row {
 	for i := range models {
 		models[i].optional = true
 	}
-	return slices.Concat(troubled, senderMoves, receiverMoves, radioRows(), sharing, models)
+	return slices.Concat(troubled, senderMoves, receiverMoves, radioRows(), roughRows(), sharing, models)
 }
 
 func radioRows() []row {
@@ -79,6 +102,46 @@ func radioRows() []row {
 	}
 }
 
+func slowerAndLonger() row {
+	r := builtin("handover-down", atMost(dropped, 1).times("cubic"), atMost(dropped, 1).times("linux-cubic"))
+	r.Path, r.Timeline[0].To = emulator.Symmetric(50*mbit, 40*ms, 100*ms), emulator.Symmetric(5*mbit, 200*ms, 100*ms)
+	r.Name, r.Duration, r.Measured.To = "handover-far-rx", 12*sec, 12*sec
+	r.Scenario = r.Reversed()
+	return r
+}
+
+func roughRows() (all []row) {
+	rough := func(name string, rate emulator.Rate, roundTrip, queue time.Duration) row {
+		return bulk(name, emulator.Symmetric(rate, roundTrip, queue))
+	}
+	jitter := rough("jitter", 20*mbit, 40*ms, 200*ms)
+	jitter.Path.Up.Jitter, jitter.Path.Down.Jitter = 25*ms, 25*ms
+	jitterLoss := jitter
+	jitterLoss.Name, jitterLoss.Path.Up.Loss = "jitter-loss", 0.02
+	wifi := rough("wifi", 60*mbit, 10*ms, 100*ms)
+	wifi.Path.Up.Bunch, wifi.Path.Down.Bunch = 20*ms, 20*ms
+	loss := rough("loss-10", 10*mbit, 60*ms, 100*ms)
+	loss.Path.Up.Loss, loss.Path.Down.Loss = 0.1, 0.1
+	thin := rough("thin-uplink", 50*mbit, 40*ms, 200*ms)
+	thin.Path.Down.Rate = 400 * emulator.Kbit
+	satellite := rough("satellite", 20*mbit, 600*ms, 300*ms)
+	satellite.Path.Up.Loss, satellite.Duration, satellite.Measured = 0.01, 20*sec, scenario.Interval{From: 8 * sec, To: 20 * sec}
+	for _, r := range []row{jitter, jitterLoss, wifi, rough("shallow", 50*mbit, 60*ms, 4*ms), loss, thin, satellite} {
+		all = append(all, r, r.withOurReceiver())
+	}
+	noSACK := rough("no-sack", 10*mbit, 80*ms, 20*ms)
+	noSACK.noSACK, noSACK.targets = true, []target{atLeast(goodput, 0.9).times("cubic")}
+	return append(all, noSACK)
+}
+
+// bulk is one flow on a path, measured as those of the population are.
+func bulk(name string, path emulator.Config) row {
+	return row{targets: []target{timesBest(0.95)}, Scenario: scenario.Scenario{
+		Name: name, Path: path, Flows: []scenario.Flow{{From: scenario.Client}},
+		Duration: population.To, Measured: scenario.Interval{From: population.From, To: population.To},
+	}}
+}
+
 func builtin(name string, targets ...target) row {
 	s, _ := scenario.Named(name)
 	return row{Scenario: s, targets: targets}
@@ -88,10 +151,9 @@ func builtin(name string, targets ...target) row {
 func traced(name string, trace *emulator.Trace) row {
 	path := emulator.Symmetric(0, 40*ms, 0)
 	path.Up.Trace, path.Up.QueuePackets = trace, 1000
-	return row{targets: []target{timesBest(0.95), waitOfBBR}, Scenario: scenario.Scenario{
-		Name: name, Path: path, Flows: []scenario.Flow{{From: scenario.Client}},
-		Duration: 20 * sec, Measured: scenario.Interval{To: 20 * sec},
-	}}
+	r := bulk(name, path)
+	r.targets, r.Duration, r.Measured = append(r.targets, waitOfBBR), stretch, scenario.Interval{To: stretch}
+	return r
 }
 
 func (r row) hasRival() bool { return len(r.Flows) > 1 }

@@ -69,13 +69,13 @@ func (t *timetable) fits(load []emulator.Rate, at int) bool {
 	return !t.starts[at]
 }
 
-// schedule lists all runs by their start, so that their load never exceeds the
+// schedule lists the runs that are not done by their start, so that their load never exceeds the
 // budget. A line's runs are spread over the whole time and never overlap, so
 // that a disturbance of the machine cannot spoil a median.
 func schedule(lines []line, budget emulator.Rate) []booking {
 	var bookings []booking
 	for _, l := range lines {
-		for run := range l.results {
+		for run := l.done; run < len(l.results); run++ {
 			bookings = append(bookings, booking{line: l, run: run})
 		}
 	}

@@ -32,7 +32,7 @@ func TestScheduleKeepsToItsBudgetAndFillsIt(t *testing.T) {
 	if len(runs) != len(lines) || runs["clean full"] != 10 || runs["bloat linux-bbr"] != 3 {
 		t.Errorf("the runs are %v", runs)
 	}
-	if got := length(bookings); got > 7*time.Minute {
+	if got := length(bookings); got > 8*time.Minute {
 		t.Errorf("a default run on two cores takes %v", got)
 	}
 }

@@ -19,6 +19,7 @@ type target struct {
 }
 
 // rival is the highest median among some of Linux's congestion controls.
+// Without any, it is the sender of that name.
 type rival struct {
 	name string
 	ccs  []string
@@ -38,6 +39,12 @@ func (t target) inEveryRun() target {
 
 var waitOfBBR = target{figure: medianWait, Target: table.AtMost(1), rival: rival{"linux-bbr", []string{"bbr"}}}
 
+// times returns the target as a factor on the figure of one sender.
+func (t target) times(sender string) target {
+	t.rival = rival{name: sender}
+	return t
+}
+
 func (t target) String() string {
 	text := t.figure.name + " " + t.Target.String()
 	if t.rival.name != "" {
@@ -54,6 +61,10 @@ func (t target) limit(r row, lines []line) (limit float64, known bool) {
 	if t.rival.name == "" {
 		return t.Limit, true
 	}
+	if t.rival.ccs == nil {
+		results := resultsOf(lines, r.Name, t.rival.name)
+		return t.Limit * t.figure.median(results), results != nil
+	}
 	for _, cc := range t.rival.ccs {
 		results := linuxResults(lines, r, cc)
 		if results == nil {
@@ -64,9 +75,18 @@ func (t target) limit(r row, lines []line) (limit float64, known bool) {
 	return limit, true
 }
 
+func resultsOf(lines []line, row, sender string) []race.Result {
+	for _, l := range lines {
+		if l.row.Name == row && l.sender.name == sender {
+			return l.results
+		}
+	}
+	return nil
+}
+
 func linuxResults(lines []line, r row, cc string) []race.Result {
 	for _, l := range lines {
-		if l.row.Name == r.Name && l.sender.linux && l.sender.cc == cc {
+		if l.row.Name == r.pathName() && l.sender.linux && l.sender.cc == cc {
 			return l.results
 		}
 	}

@@ -20,8 +20,12 @@ var shortNames = map[string]string{"Verizon-LTE-short": "lte-verizon", "ATT-LTE-
 // rowName matches what can stand in -rows and in a Markdown cell.
 var rowName = regexp.MustCompile(`^[\pL\pN_.+-]+$`)
 
-// withTraces adds a row for each trace in a directory, if one is given.
-func withTraces(all []row, dir string) ([]row, error) {
+// stretch is how much of a trace one row plays.
+const stretch = 20 * sec
+
+// withTraces adds rows for each trace in a directory, if one is given: up to
+// so many stretches, evenly spread. All but the first are named by their start.
+func withTraces(all []row, dir string, stretches int) ([]row, error) {
 	if dir == "" {
 		return all, nil
 	}
@@ -44,6 +48,11 @@ func withTraces(all []row, dir string) ([]row, error) {
 			return nil, err
 		}
 		all = append(all, traced(name, trace))
+		cut := trace.Cut(stretch)
+		for i, count := 1, min(stretches, len(cut)); i < count; i++ {
+			at := i * len(cut) / count
+			all = append(all, traced(fmt.Sprintf("%s+%ds", name, at*int(stretch/sec)), cut[at]))
+		}
 	}
 	if len(all) == before {
 		return nil, fmt.Errorf("%s has no file named *.down: give -traces a directory of Mahimahi traces", dir)

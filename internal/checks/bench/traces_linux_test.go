@@ -20,7 +20,7 @@ func directoryOf(t *testing.T, files map[string]string) string {
 }
 
 func TestEachDownTraceIsARow(t *testing.T) {
-	all, err := withTraces(nil, directoryOf(t, map[string]string{"Verizon-LTE-short.down": "1\n", "tram.down": "\ufeff2\r\n4\r\n", "tram.up": "1\n"}))
+	all, err := withTraces(nil, directoryOf(t, map[string]string{"Verizon-LTE-short.down": "1\n", "tram.down": "\ufeff2\r\n4\r\n", "tram.up": "1\n"}), 1)
 	if err != nil || !slices.Equal(names(all), []string{"lte-verizon", "tram"}) {
 		t.Fatalf("got %v, %v", all, err)
 	}
@@ -33,8 +33,18 @@ func TestBadTracesAreNamed(t *testing.T) {
 	for file, want := range map[string]string{
 		"tram.down": "tram.down:2:", "tram.up": "no file named *.down", "clean.down": "cannot name a row", "a,b.down": "cannot name a row",
 	} {
-		if _, err := withTraces(rows(), directoryOf(t, map[string]string{file: "1\nsoon\n"})); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := withTraces(rows(), directoryOf(t, map[string]string{file: "1\nsoon\n"}), 1); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gave %v, want %q", file, err, want)
 		}
+	}
+}
+
+func TestStretchesAreSpreadOverTheTrace(t *testing.T) {
+	all, err := withTraces(nil, directoryOf(t, map[string]string{"tram.down": "1\n41000\n42000\n43000\n80000\n"}), 2)
+	if err != nil || !slices.Equal(names(all), []string{"tram", "tram+40s"}) {
+		t.Fatalf("got %v, %v", all, err)
+	}
+	if got := all[1].rateAt(0); got != 4*1500*8/20 {
+		t.Errorf("the second stretch carries %d bit/s", got)
 	}
 }

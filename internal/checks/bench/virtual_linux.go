@@ -14,7 +14,7 @@ import (
 func virtualTable(lines []line) (string, error) {
 	out := table.New(1, "Row", "`"+judged+"` in real time, Mbit/s", "In virtual time, Mbit/s", "Virtual / real")
 	for _, l := range lines {
-		if l.sender.name != judged {
+		if l.sender.name != judged || l.row.noSACK { // A scenario cannot turn SACK off.
 			continue
 		}
 		virtual := make([]race.Result, len(l.results))

@@ -81,7 +81,7 @@ type stackHost struct {
 	cable realtime.Port
 }
 
-func newStackHost(t rig.T, addr netip.Addr, end scenario.End, pcap string) host {
+func newStackHost(t rig.T, addr netip.Addr, end scenario.End, pcap string) *stackHost {
 	if end.SendBuffer != 0 {
 		t.Fatalf("a race uses each TCP's own buffer sizes: leave the send buffer unset")
 	}

@@ -9,6 +9,9 @@ import (
 	"sync"
 	"time"
 
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+
 	"github.com/uto-stack/uto-stack/internal/checks/rig"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
@@ -31,6 +34,8 @@ type Race struct {
 	// It runs that end's congestion control, or else CUBIC, and is told of nothing.
 	Linux [2]bool
 	Seed  uint64
+	// NoSACK turns SACK off at each end that is not Linux.
+	NoSACK bool
 	// Pcap, unless empty, records the packets of a sender that is not Linux.
 	Pcap string
 }
@@ -75,13 +80,20 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 }
 
 func (r Race) newHost(t rig.T, side scenario.Side, end scenario.End) host {
-	switch {
-	case r.Linux[side]:
+	if r.Linux[side] {
 		return newLinuxHost(t, addrs[side], end.CC)
-	case side == r.Scenario.Flows[0].From:
-		return newStackHost(t, addrs[side], end, r.Pcap)
 	}
-	return newStackHost(t, addrs[side], end, "")
+	var pcap string
+	if r.Pcap != "" && side == r.Scenario.Flows[0].From {
+		pcap = r.Pcap
+	}
+	h := newStackHost(t, addrs[side], end, pcap)
+	if r.NoSACK {
+		if err := h.stack.GVisor().SetTransportProtocolOption(header.TCPProtocolNumber, new(tcpip.TCPSACKEnabled(false))); err != nil {
+			t.Fatalf("turn SACK off: %v", err)
+		}
+	}
+	return h
 }
 
 // play measures the first flow. A second is the rival's.

@@ -61,3 +61,19 @@ func (p Params) SustainedRate() Rate {
 func (l *Link) rewindTrace(wait time.Duration) {
 	l.traceStart, l.traceUsed = l.now()+wait, 0
 }
+
+// Cut returns the whole stretches of a length that one lap holds.
+func (t *Trace) Cut(length time.Duration) []*Trace {
+	stretches := make([]*Trace, t.period()/length)
+	for i := range stretches {
+		stretches[i] = new(Trace)
+		for _, at := range t.times {
+			if int(at/length) == i {
+				stretches[i].times = append(stretches[i].times, at%length)
+			}
+		}
+		// Without this, a stretch that ends in silence would repeat too soon.
+		stretches[i].times = append(stretches[i].times, length)
+	}
+	return stretches
+}

@@ -116,6 +116,7 @@ func (h *eventHeap) Pop() any {
 type clock struct {
 	scheduler    *scheduler
 	uptime, tick time.Duration
+	busy         busy
 }
 
 func (c *clock) reading() time.Duration { return c.uptime + c.scheduler.Now().Truncate(c.tick) }
@@ -126,6 +127,15 @@ func (c *clock) NowMonotonic() tcpip.MonotonicTime { return tcpip.MonotonicTime{
 
 func (c *clock) AfterFunc(d time.Duration, f func()) tcpip.Timer {
 	t := &timer{clock: c, event: event{index: notQueued, run: f}}
+	if c.busy.late > 0 {
+		t.event.run = func() {
+			if wait := c.busy.wait(c.scheduler.Now()); wait > 0 {
+				t.Reset(wait)
+			} else {
+				f()
+			}
+		}
+	}
 	t.Reset(d)
 	return t
 }

@@ -47,12 +47,15 @@ type HostConfig struct {
 	Uptime time.Duration
 	// Tick, unless zero, is the step in which that clock moves.
 	Tick time.Duration
+	// Late, unless zero, makes the host busy. Again and again it runs for a random time up
+	// to twice this, and then its timers and incoming packets wait for one up to this.
+	Late time.Duration
 }
 
 const (
 	defaultMTU = 1500
-	// hostSeeds keeps the hosts' random streams apart from the path's.
-	hostSeeds = 100
+	// These keep the hosts' random streams apart from the path's.
+	hostSeeds, busySeeds = 100, 200
 )
 
 // LinkName is the name of each host's link.
@@ -66,6 +69,7 @@ type Host struct {
 	net       *Net
 	side      Side
 	nic       *nic
+	clock     *clock
 	extended  *stack.Stack
 	listeners map[uint16]*Listener
 	conns     []*Conn
@@ -107,8 +111,10 @@ func newHost(n *Net, side Side, c HostConfig) (*Host, error) {
 }
 
 func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
+	h.clock = &clock{scheduler: &h.net.scheduler, uptime: c.Uptime, tick: c.Tick}
+	h.clock.busy = busy{late: c.Late, random: rand.New(rand.NewPCG(h.net.config.Seed, busySeeds+uint64(h.side)))}
 	options := basestack.Options{
-		Clock: &clock{scheduler: &h.net.scheduler, uptime: c.Uptime, tick: c.Tick},
+		Clock: h.clock,
 		Probe: c.Probe,
 		// Zero would ask for true randomness.
 		Seed: max(1, rand.NewPCG(h.net.config.Seed, hostSeeds+uint64(h.side)).Uint64()),
@@ -210,6 +216,10 @@ func (h *Host) newEndpoint() (tcpip.Endpoint, *waiter.Queue, error) {
 }
 
 func (h *Host) receive(packet []byte) {
+	if wait := h.clock.busy.wait(h.net.Now()); wait > 0 {
+		h.net.After(wait, func() { h.receive(packet) })
+		return
+	}
 	h.received = true
 	h.nic.receive(packet)
 }

@@ -16,12 +16,15 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 )
 
-// Command is `bench plot`. It reads the Markdown that `bench paths` prints, and writes SVG.
+// Command is `bench plot`. It reads the Markdown that `bench paths` or `bench random` prints, and writes SVG.
 func Command() func() error {
 	return func() error {
 		text, err := io.ReadAll(os.Stdin)
 		if err != nil {
 			return err
+		}
+		if lines := readTable(string(text)); len(lines) > 0 && lines[0]["Seed"] != "" {
+			return writeDistribution(os.Stdout, lines)
 		}
 		rows, err := readRows(string(text))
 		if err != nil {
@@ -90,10 +93,7 @@ func (s sheet) text(x vg.Length, line float64, align draw.XAlignment, size vg.Le
 func writePicture(w io.Writer, rows []row) error {
 	lines := linesOf(rows)
 	last := lines[len(lines)-1]
-	canvas := vgsvg.New(width, vg.Length(last+linesBelow)*lineHeight)
-	s := sheet{draw.New(canvas)}
-	s.SetColor(color.White)
-	s.Fill(s.Path())
+	s, canvas := newSheet(last + linesBelow)
 	s.drawFrame(last)
 	for i, r := range rows {
 		if i == 0 || r.verdict() != rows[i-1].verdict() {
@@ -102,6 +102,18 @@ func writePicture(w io.Writer, rows []row) error {
 		}
 		s.drawRow(r, lines[i])
 	}
+	return writeSVG(w, canvas)
+}
+
+func newSheet(lines float64) (sheet, *vgsvg.Canvas) {
+	canvas := vgsvg.New(width, vg.Length(lines)*lineHeight)
+	s := sheet{draw.New(canvas)}
+	s.SetColor(color.White)
+	s.Fill(s.Path())
+	return s, canvas
+}
+
+func writeSVG(w io.Writer, canvas *vgsvg.Canvas) error {
 	var svg strings.Builder
 	if _, err := canvas.WriteTo(&svg); err != nil {
 		return err
@@ -124,12 +136,16 @@ func linesOf(rows []row) (lines []float64) {
 	return lines
 }
 
-func (s sheet) drawFrame(last float64) {
+func (s sheet) drawLegend() {
 	for sender, label := range labels {
 		x := panels[0].left + 110*vg.Length(sender)
 		s.DrawGlyph(marks[sender], vg.Point{X: x + 4, Y: s.y(1)})
 		s.text(x+13, 1, draw.XLeft, 10, label)
 	}
+}
+
+func (s sheet) drawFrame(last float64) {
+	s.drawLegend()
 	s.text(panels[0].left-15, linesAbove-0.8, draw.XRight, 10, "Ours ÷ Linux")
 	for _, p := range panels {
 		s.text(p.left, linesAbove-0.8, draw.XLeft, 10, p.title)

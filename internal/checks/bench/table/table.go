@@ -69,3 +69,8 @@ func between(values []float64, rank, decimals int) string {
 	}
 	return fmt.Sprintf("%s (%s–%s)", Format(median, decimals), low, high)
 }
+
+// Percentile returns the lowest value that so many percent of the values do not exceed.
+func Percentile(values []float64, percent int) float64 {
+	return slices.Sorted(slices.Values(values))[max(len(values)*percent-1, 0)/100]
+}
