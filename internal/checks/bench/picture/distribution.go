@@ -39,7 +39,7 @@ func writeDistribution(w io.Writer, lines []map[string]string) error {
 	s.drawLegend()
 	for i, receiver := range []string{"Linux", "uto-stack"} {
 		left := 40 + 355*vg.Length(i)
-		s.text(left, top-1.2, draw.XLeft, 10, "Goodput, % of the better of Linux's two, when we send to "+receiver)
+		s.text(left, top-1.2, draw.XLeft, 10, "To "+receiver+": goodput, % of the better of Linux's two")
 		s.drawCurves(left, left+305, [...][]float64{cubic: percents[cubic], bbr: percents[bbr], ours: percents[ours+i]})
 	}
 	return writeSVG(w, canvas)
