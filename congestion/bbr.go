@@ -107,7 +107,7 @@ func (b *bbr) pacing(c conditions) (interval time.Duration, burst int32) {
 		// transfer would take a round trip more than in slow start.
 		interval = min(interval, c.path.rtt.smoothed/time.Duration(slowStartGain*b.cwnd))
 	}
-	if b.state == startup || c.inFlight == 0 {
+	if b.state == startup || c.inFlight == 0 && !b.renoMode {
 		burst = initialWindow
 	}
 	return interval, burst

@@ -54,7 +54,7 @@ func (d *delayModel) addSample(s rttSample) (rtt time.Duration) {
 	return rtt
 }
 
-func (d *delayModel) endRound() {
+func (d *delayModel) endRound(inStartup bool) {
 	if d.roundRTTs[1] != 0 {
 		d.roundRTTs = [2]time.Duration{d.roundRTTs[1], 0}
 	}
@@ -62,8 +62,13 @@ func (d *delayModel) endRound() {
 	if d.samples < noiseSamples {
 		return
 	}
-	if d.quietRTT == 0 || d.replacesQuietRTT || d.slowestRTT < d.quietRTT {
-		d.quietRTT = min(d.slowestRTT, 2*d.minRTT+noiseSlack)
+	switch slowest := min(d.slowestRTT, 2*d.minRTT+noiseSlack); {
+	case d.quietRTT == 0 || d.replacesQuietRTT || slowest < d.quietRTT:
+		d.quietRTT = slowest
+	case inStartup && d.roundRTTs[0] <= d.quietRTT:
+		// The first rounds have few packets, and may all have been lucky. This one too found the
+		// queue empty. Later such a rise would take the queue of other flows for noise.
+		d.quietRTT += (slowest - d.quietRTT) / 4
 	}
 	d.slowestRTT, d.samples, d.replacesQuietRTT = 0, 0, false
 }

@@ -65,7 +65,7 @@ func (m *bbrModel) startRound(c conditions) { m.roundEnd = c.path.delivery.deliv
 func (m *bbrModel) onRoundEnd(c conditions, inStartup bool) {
 	m.startRound(c)
 	m.rounds++
-	m.endRound()
+	m.endRound(inStartup)
 	if inStartup || m.rounds%(extraAckedRounds/2) == 0 {
 		m.extraAcked = [2]int32{m.extraAcked[1], 0}
 	}

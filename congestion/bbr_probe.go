@@ -98,7 +98,12 @@ func (b *bbr) runProbeBW(c conditions, rs *rateSample, acked int32, startsRound,
 // The probe ends once it finds no higher rate.
 func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 	p, rounds := &b.probe, b.rounds-b.stateRound
+	grew := b.maxBw() >= restartGrowth*p.baseline
+	queued := b.showsQueue(b.quietRTT + b.smoothedRTT - p.baselineRTT)
 	switch {
+	case queued && rounds > 0 && !grew && !b.showsQueue(p.baselineRTT):
+		b.startProbeDown(c) // the flow is alone, and the path is full
+		p.tooHigh = false
 	case p.tooHigh && !b.renoMode && b.flight(c) >= b.inflightLongTerm:
 		b.startProbeDown(c)
 		p.precautionary, p.tooHigh = true, false
@@ -109,10 +114,10 @@ func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 		b.inflightLongTerm, p.acked = b.inflightLongTerm+p.acked/perIncrease, p.acked%perIncrease
 	case !startsRound || rounds < 2:
 		// The packets of one round show their rate by the end of the next.
-	case b.maxBw() < restartGrowth*p.baseline:
+	case !grew:
 		p.tooHigh = false
 		b.startProbeDown(c)
-	case b.showsQueue(b.quietRTT + b.smoothedRTT - p.baselineRTT):
+	case queued || b.renoMode:
 		p.baseline = b.maxBw()
 	default:
 		p.tooHigh = false

@@ -204,3 +204,15 @@ func TestBBRTakesOverALiveFlow(t *testing.T) {
 	between(t, "the least RTT", f.BBR().MinRTT, roundTrip, roundTrip*11/10)
 	between(t, "the queue", f.queued(), 0, 0.6)
 }
+
+// The draft's 5.4.1.
+func TestIdleTimeEndsProbeRTT(t *testing.T) {
+	f := cruising(t)
+	f.delay = 3 * roundTrip / 2
+	f.awaitState(probeRTT)
+	f.finish()
+	expect(t, "the state before", f.BBR().State, "probe_rtt")
+	f.run(probeRTTDuration)
+	f.write(1)
+	expect(t, "the state", f.BBR().State, "probe_bw_cruise")
+}

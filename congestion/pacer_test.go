@@ -80,3 +80,14 @@ func TestLossWithoutAnOpeningBurstDoesNotEndItsDoubling(t *testing.T) {
 	f.respond(100)
 	between(t, "packets at once", f.respond(100), 2*initialWindow, 4*initialWindow)
 }
+
+func TestBusyHostCostsNoRate(t *testing.T) {
+	const pause = 10 * time.Millisecond
+	f := cruising(t)
+	before := len(f.received)
+	for range 200 {
+		f.run(pause)
+		f.now += pause // the path goes on, and the ACKs and the timers wait
+	}
+	between(t, "packets delivered in 4 s", len(f.received)-before, 4*linkRate*95/100, 4*linkRate*101/100)
+}
