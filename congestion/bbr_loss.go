@@ -158,8 +158,8 @@ func (b *bbr) onLossRoundEnd() {
 		}
 	case b.state == startup, b.state == probeRefill, b.state == probeUp:
 	case b.isRoundCongested(0):
-		// A lossy link delivers less than it is sent, so the rate would fall in each round.
-		if !b.lossHadQueue || b.lossRisesWithLoad() {
+		// A lossy link delivers less than it is sent, so random losses would lower the rate in each round.
+		if b.lossRisesWithLoad() || isCongestion(b.lostInRound, b.lostInRound+b.deliveredInRound, 0, false) {
 			b.bwShortTerm = max(b.bwLatest, bbrBeta*b.bw())
 		}
 		// The draft gives up only what was lost, which leaves too little room for a CUBIC flow.
@@ -175,7 +175,7 @@ func (b *bbr) leastBound() int32 {
 	switch {
 	case b.renoMode:
 		return 0
-	case b.lossRisesWithLoad():
+	case b.lossRisesWithLoad(), b.lossRate > randomLossThresh:
 		return volume(b.bw(), b.minRTT)
 	}
 	return volume(b.bw(), b.quietRTT) + b.ackAllowance()

@@ -156,19 +156,19 @@ func TestProbeAfterALossStopsAtTheBoundAndTheNextGoesOn(t *testing.T) {
 	f.loseNext(20)
 	f.await("a bound", time.Second, func() bool { return f.bbr().probe.tooHigh })
 	bound := f.bbr().inflightLongTerm
-	f.rate *= 2
-	f.awaitState(probeUp)
-	f.awaitState(probeCruise)
-	between(t, "the bound after the precautionary probe", f.bbr().inflightLongTerm, bound, bound+2)
-	between(t, "the wait for the next probe", f.awaitState(probeUp), 0, 3*roundTrip)
+	f.rate *= 2 // so that no queue ends the probe first
+	f.await("a precautionary probe", 5*time.Second, func() bool { return f.bbr().probe.precautionary })
+	between(t, "the bound after it", f.bbr().inflightLongTerm, bound, bound+2)
+	between(t, "the wait for the next probe", f.awaitState(probeUp), roundTrip, 3*roundTrip)
 	f.await("a higher bound", 5*roundTrip, func() bool { return f.bbr().inflightLongTerm > bound+2 })
 }
 
 // The draft's 5.5.11.2.
 func TestUndoResumesAProbe(t *testing.T) {
 	f := cruising(t)
+	f.rate *= 2 // so that the probe would go on
 	f.awaitState(probeUp)
-	f.holdBack(20)
+	f.holdBack(40)
 	f.await("the end of the probe", time.Second, func() bool { return f.bbr().probe.tooHigh })
 	f.await("the undo", 2*roundTrip, func() bool { return f.Counters().Undos == 1 })
 	expect(t, "the state", f.BBR().State, "probe_bw_refill")

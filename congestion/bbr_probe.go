@@ -16,6 +16,9 @@ const (
 	minQuickProbeRounds, maxQuickProbeRounds = 3, 6
 	// A probe that raises the rate by this factor, and builds no queue, returns to Startup.
 	restartGrowth = 1.18
+	// A probe that overflows a queue makes a CUBIC flow give up 30%. The flow keeps only this
+	// share of what it had in flight, or each probe would take more from the other.
+	fullQueueShare = 0.8
 )
 
 // bwProbe is the state of ProbeBW's cycle (draft-ietf-ccwg-bbr, 5.3.3).
@@ -128,8 +131,12 @@ func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 // onProbeTooHigh is the draft's HandleInflightTooHigh (5.5.10.2).
 func (b *bbr) onProbeTooHigh(c conditions, since rateSample) {
 	b.probe.tooHigh, b.probe.awaitsLoss = true, false
+	flight := float32(since.inFlight - b.waitingAcks())
+	if b.lossRisesWithLoad() {
+		flight *= fullQueueShare
+	}
 	if since.limit == notLimited {
-		b.inflightLongTerm = max(since.inFlight-b.waitingAcks(), int32(bbrBeta*float32(min(b.bdp(b.bw(), 1), b.cwnd))))
+		b.inflightLongTerm = int32(max(flight, bbrBeta*float32(min(b.bdp(b.bw(), 1), b.cwnd))))
 	}
 	if b.state != probeRTT {
 		b.startProbeDown(c)

@@ -21,7 +21,9 @@ type delivery struct {
 	// deliveredAt is when delivered last grew. firstSentAt is when the packet was
 	// sent that did so, which begins the interval of the next samples.
 	deliveredAt, firstSentAt time.Duration
-	delivered, lost          uint32
+	// ackWait is how long the latest ACK has waited on its way back.
+	ackWait         time.Duration
+	delivered, lost uint32
 	// Packets count as limited until more than limitedUntil have been delivered.
 	limitedUntil uint32
 	limit        limit
@@ -67,19 +69,21 @@ func (d *delivery) markLimited(by limit, inFlight int32) {
 
 // onAck counts the packets of an ACK, of which newest was sent last. The interval is
 // the longer of the times that they took to be sent and to be acknowledged. So neither
-// a burst nor bunched ACKs can show a rate that the path does not have (4.1.1.2).
+// a burst nor bunched ACKs can show a rate that the path does not have (4.1.1.2). The time that
+// an ACK has waited is left out, or the end of a queue of ACKs would show such a rate.
 func (d *delivery) onAck(now time.Duration, packets int32, newest *packet, minRTT time.Duration) (s rateSample) {
 	sent := &newest.sendState
 	d.delivered += uint32(packets)
-	d.deliveredAt, d.firstSentAt = now, max(d.firstSentAt, newest.sentAt)
+	arrivedAt := max(now-d.ackWait, d.deliveredAt)
+	d.deliveredAt, d.firstSentAt = arrivedAt, max(d.firstSentAt, newest.sentAt)
 	if int32(d.delivered-d.limitedUntil) > 0 {
 		d.limit = notLimited
 	}
 	s.priorDelivered, s.inFlight, s.limit = sent.delivered, sent.inFlight, newest.limit
 	s.delivered, s.lost = int32(d.delivered-sent.delivered), int32(d.lost-sent.lost)
-	ackElapsed := now - newest.sentAt + time.Duration(sent.sinceDelivered)*time.Microsecond
+	ackElapsed := arrivedAt - newest.sentAt + time.Duration(sent.sinceDelivered)*time.Microsecond
 	// An ACK that comes sooner than any round trip answers an earlier copy.
-	if interval := max(ackElapsed, time.Duration(sent.sinceFirstSent)*time.Microsecond); minRTT > 0 && now-newest.sentAt >= minRTT {
+	if interval := max(ackElapsed, minRTT, time.Duration(sent.sinceFirstSent)*time.Microsecond); minRTT > 0 && now-newest.sentAt >= minRTT {
 		s.rate = float64(s.delivered) * float64(time.Second) / float64(interval)
 	}
 	return s

@@ -152,7 +152,7 @@ func (f *flow) receive(a arrival) {
 
 func (f *flow) acknowledge(options ...ackOption) {
 	f.unacked, f.ackAt = 0, Never
-	f.ack(f.next, append(options, func(_ *driver, a *Ack) { a.Echo, a.HasEcho = f.recent, f.config.Timestamps })...)
+	f.ack(f.next, append(options, func(_ *driver, a *Ack) { a.Stamp, a.Echo, a.HasEcho = f.stamp(), f.recent, f.config.Timestamps })...)
 	if f.onAck != nil {
 		f.onAck()
 	}

@@ -51,6 +51,7 @@ func (s *Sender) measureRTT(ack *ackEvent) {
 	if ack.HasEcho {
 		sample.ackWait = p.ackClock.wait(ack.now, ack.Stamp, ack.rtt)
 	}
+	p.delivery.ackWait = min(sample.ackWait, max(ack.rtt-p.rtt.minimum, 0))
 	s.controller.onRTTSample(s.conditions(ack.now), sample)
 }
 

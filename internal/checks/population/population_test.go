@@ -15,12 +15,8 @@ func TestNoPathOfASampleFallsFarBelowItsCapacity(t *testing.T) {
 			continue
 		}
 		left--
-		floor := 0.85
-		if p.Down.Rate < p.Up.Rate { // Capacity does not count what the ACKs can carry.
-			floor = 0.5
-		}
 		r, err := p.Alone()
-		if used := r.Goodput / p.Capacity(); err != nil || used < floor {
+		if used := r.Goodput / p.Capacity(); err != nil || used < 0.9 {
 			t.Errorf("seed %d (%v) gets %.2f of its capacity: %v", seed, p, used, err)
 		}
 	}
