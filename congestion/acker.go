@@ -29,12 +29,9 @@ type Acker struct {
 	urgent uint8
 }
 
-// OnTimestamps takes in those of a full segment. rtt is zero until a new path has been measured.
+// OnTimestamps takes in those of a full segment.
 func (a *Acker) OnTimestamps(now, rtt time.Duration, stamp, echo Stamp) {
-	switch {
-	case rtt == 0:
-		a.clock, a.wait, a.thinUntil = ackClock{}, 0, 0
-	case echo != a.clock.stamp: // the first segment that an ACK has let out
+	if echo != a.clock.stamp { // the first segment that an ACK has let out
 		a.peerNow += time.Duration(int32(stamp-a.peerStamp)) * granularity
 		a.peerStamp = stamp
 		a.wait += (a.clock.wait(a.peerNow, echo, rtt) - a.wait) / 8
@@ -43,6 +40,9 @@ func (a *Acker) OnTimestamps(now, rtt time.Duration, stamp, echo Stamp) {
 		}
 	}
 }
+
+// OnMove forgets the old path, whose shorter delay would show as a queue on the new one.
+func (a *Acker) OnMove() { a.clock, a.wait, a.thinUntil = ackClock{}, 0, 0 }
 
 // OnData takes in a number of full segments. Zero stands for data whose sender may be waiting
 // for the ACK, such as a short segment.
@@ -65,7 +65,7 @@ func (a *Acker) OnData(now, rtt time.Duration, segments int) {
 // SACK block, and can wait.
 func (a *Acker) OnHole() { a.urgent = dupThreshold }
 
-// OnAckSent is called for each segment that carries an ACK.
+// OnAckSent is called for each segment that tells the peer what has arrived.
 func (a *Acker) OnAckSent(now time.Duration) { a.ackedAt, a.pending = now, 0 }
 
 // Deadline is when an ACK is due, or [Never].

@@ -77,7 +77,9 @@ func (s *Sender) scheduleTailProbe(now time.Duration) {
 	if mayBeDelayed {
 		at += maxAckDelay
 	}
-	if isThin(flight) && s.path.delivery.limit == appLimited {
+	// The peer holds the ACK of a lone FIN for its own FIN, so an early probe would follow most closes.
+	isLoneFIN := s.finSent && s.board.outstanding.End-s.board.outstanding.Start == 1
+	if isThin(flight) && s.path.delivery.limit == appLimited && !isLoneFIN {
 		margin := max(4*rtt.variation, s.path.ackDelay.longest*3/2, minProbeTimeout)
 		at = min(at, max(t.lastSentAt+rtt.smoothed, now)+margin) // RFC 9002, 6.2.1
 	}

@@ -39,6 +39,11 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 		s.sendTailProbe(now, out)
 	}
 	s.sendWindow(now, out)
+	// The fast retransmit waits neither for the window nor for the pacer (RFC 5681, 3.2).
+	if r := &s.recovery; r.phase == fastRecovery && s.board.serial == r.startedAt && s.board.count[lost] > 0 {
+		s.resend(now, out, s.board.seekFirstLost())
+		s.controller.onSent(s.conditions(now), 1)
+	}
 	s.scheduleRetry(now)
 }
 

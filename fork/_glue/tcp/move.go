@@ -131,6 +131,7 @@ func (x *extension) resume(now time.Duration) {
 // startNewPath is the endpoint's part of the response to a move of either end.
 func (x *extension) startNewPath() {
 	x.restartBufferTuning()
+	x.acker.OnMove()
 	x.refreshRoute()
 	x.fitSegmentSize()
 }

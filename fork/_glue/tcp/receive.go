@@ -65,7 +65,7 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 			x.acker.OnHole()
 		}
 		x.scheduleAck(now, s, size)
-		if !e.SACKPermitted || whole.Start.LessThan(highest) || now >= x.acker.Deadline() {
+		if !e.SACKPermitted || whole.Start.LessThan(highest) || x.hasFIN || now >= x.acker.Deadline() {
 			e.snd.sendAck()
 		}
 		return nil

@@ -120,7 +120,9 @@ func (x *extension) Resend(r congestion.Range) congestion.Stamp {
 		pkt.DecRef()
 		e.stack.Stats().TCP.Retransmits.Increment()
 		e.stats.SendErrors.Retransmits.Increment()
-		if status := x.sender.Status(); status.Cwnd < status.Ssthresh {
+		// BBR has no ssthresh, so its window alone would count a fast retransmit too.
+		status := x.sender.Status()
+		if status.Cwnd < status.Ssthresh && !status.InFastRecovery {
 			e.stack.Stats().TCP.SlowStartRetransmits.Increment()
 		}
 		x.useSegmentSize(x.sender.SegmentSize())

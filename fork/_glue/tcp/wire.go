@@ -112,7 +112,9 @@ func (x *extension) appendOptions(opts []byte, pkt *stack.PacketBuffer, flags he
 	case !x.live:
 		return opts
 	}
-	if x.acker.Deadline() != congestion.Never {
+	// Data may leave no room for SACK blocks, and the peer ignores the ACK on a probe.
+	tellsAll := (x.ep.sack.NumBlocks == 0 || pkt.Data().Size() == 0) && !seq.LessThan(x.ep.snd.SndUna)
+	if tellsAll && x.acker.Deadline() != congestion.Never {
 		x.acker.OnAckSent(x.now())
 	}
 	if x.ep.SendTSOk {
