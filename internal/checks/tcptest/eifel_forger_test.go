@@ -14,7 +14,9 @@ func safeAndBasic(t *testing.T, forge func(t *testing.T, host sim.HostConfig) *s
 	t.Helper()
 	for mode, gains := range map[stack.EifelMode]bool{stack.EifelRespond: true, stack.EifelSafe: false} {
 		t.Run(mode.String(), func(t *testing.T) {
-			info := forge(t, withEifel(mode)).conn.Info()
+			host := withEifel(mode)
+			host.CC = "cubic" // whose ssthresh shows the response
+			info := forge(t, host).conn.Info()
 			equal(t, "the loss went unpunished", info.Ssthresh == math.MaxInt32, gains)
 			if !gains {
 				equal(t, "Eifel", info.Eifel, stack.EifelInfo{})

@@ -71,7 +71,7 @@ func TestNeededRecoveryClearsTheVerdict(t *testing.T) {
 func TestOutageOfTheAckPathAloneIsNotSpurious(t *testing.T) {
 	for name, peer := range map[string]sim.HostConfig{"our receiver": {}, "no SACK": {NoSACK: true}, "stock receiver": {Stock: true}} {
 		t.Run(name, func(t *testing.T) {
-			c := setup{}.config(roomy(5*emulator.Mbit), stack.TCP{}, stack.TCP{})
+			c := withCUBIC.config(roomy(5*emulator.Mbit), stack.TCP{}, stack.TCP{})
 			c.Server = peer
 			p := setup{}.build(t, c).connect()
 			p.local.Send(sim.Endless)

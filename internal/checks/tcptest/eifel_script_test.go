@@ -120,7 +120,7 @@ func TestEifelResponseAdaptsTheTimer(t *testing.T) {
 }
 
 func TestEifelStaysOutOfTheWayWithoutTimestamps(t *testing.T) {
-	s, window := fillWindow(t, withEifel(stack.EifelSafe), sim.Segment{})
+	s, window := fillWindow(t, sim.HostConfig{TCP: stack.TCP{Eifel: stack.EifelSafe}, CC: "cubic"}, sim.Segment{})
 	s.awaitTimeout()
 	s.ack(sim.Segment{Ack: window[0].End()}, window[0])
 	equal(t, "Eifel", s.conn.Info().Eifel, stack.EifelInfo{})

@@ -22,7 +22,7 @@ func (s setup) bulk(t *testing.T, path emulator.Config, local, peer stack.TCP) *
 	return p
 }
 
-// halfOfTheEnds stands in for everySender where bulk flows make that slow. Halves
+// halfOfTheEnds runs the controls that have an ssthresh, on few ends as bulk flows are slow. Halves
 // 0 and 1 together meet each kind of end on both IPs and with both controls.
 func halfOfTheEnds(t *testing.T, half int, test func(*testing.T, setup)) {
 	t.Helper()
@@ -69,7 +69,7 @@ func TestEifelDetectOnlyCountsAndOffDoesNothing(t *testing.T) {
 		stack.EifelOff:    {},
 	} {
 		t.Run(mode.String(), func(t *testing.T) {
-			p := setup{}.bulk(t, roomy(10*emulator.Mbit), stack.TCP{Eifel: mode}, stack.TCP{})
+			p := withCUBIC.bulk(t, roomy(10*emulator.Mbit), stack.TCP{Eifel: mode}, stack.TCP{})
 			before, at := p.local.Info(), p.Now()
 			p.Path.Stall(1500 * ms)
 			p.Run(1550 * ms)

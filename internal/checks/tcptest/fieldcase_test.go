@@ -15,7 +15,7 @@ func TestRelayThatHoldsPacketsKeepsItsRate(t *testing.T) {
 	const carries = 10 * 1448.0 / 1500 // Mbit/s of data
 	eachEvidence(t, func(t *testing.T, e evidence) {
 		timeouts := 0
-		for seed, s := range []setup{{}, {passive: true, cc: "reno"}} {
+		for seed, s := range []setup{withCUBIC, {passive: true, cc: "reno"}} {
 			p := e.connect(t, s, s.config(emulator.Symmetric(10*emulator.Mbit, 55*ms, 0), stack.TCP{}, stack.TCP{}))
 			p.local.Send(sim.Endless)
 			p.Run(time.Second)

@@ -25,13 +25,13 @@ func eitherMover(t *testing.T, path emulator.Config, test func(t *testing.T, p *
 		return p
 	}
 	t.Run("sender moves", func(t *testing.T) {
-		halfOfTheEnds(t, 0, func(t *testing.T, s setup) {
+		someSenders(t, 0, func(t *testing.T, s setup) {
 			p := start(t, s, stack.TCP{}) // The local response needs no option.
 			test(t, p, p.local.host.Moved)
 		})
 	})
 	t.Run("receiver moves", func(t *testing.T) {
-		halfOfTheEnds(t, 1, func(t *testing.T, s setup) {
+		someSenders(t, 1, func(t *testing.T, s setup) {
 			p := start(t, s, withLMDR)
 			test(t, p, func() {
 				p.peer.host.Moved()
@@ -65,7 +65,9 @@ func TestMoveResetsTheWindowAndTheTimerAtBothEnds(t *testing.T) {
 		const longer = 300 * ms
 		p.handOver(emulator.Symmetric(10*emulator.Mbit, longer, 100*ms), 2*time.Second, emulator.Drop)
 		for _, e := range []end{p.local, p.peer} {
-			between(t, "ssthresh on the old path", e.Info().Ssthresh, 2, 100)
+			if s.cc != "" {
+				between(t, "ssthresh on the old path", e.Info().Ssthresh, 2, 100)
+			}
 		}
 		p.local.host.Moved()
 		expectFresh(t, p.local.Info())

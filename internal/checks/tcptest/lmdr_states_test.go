@@ -81,7 +81,7 @@ func TestMoveDuringRecoveryStartsAfresh(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			eachMover(t, func(t *testing.T, pick func(*pair) (end, end)) {
-				p := setup{}.bulk(t, roomy(5*emulator.Mbit), withLMDR, withLMDR)
+				p := withCUBIC.bulk(t, roomy(5*emulator.Mbit), withLMDR, withLMDR)
 				enter(p)
 				before := p.local.Info()
 				between(t, "ssthresh in recovery", before.Ssthresh, 2, 1000)

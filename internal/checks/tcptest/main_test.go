@@ -1,7 +1,6 @@
 package tcptest
 
 import (
-	"cmp"
 	"testing"
 	"time"
 
@@ -66,7 +65,7 @@ func roomy(rate emulator.Rate) emulator.Config { return emulator.Symmetric(rate,
 // setup is one way to make a connection.
 type setup struct {
 	ipv6, forwarder bool
-	// cc is the congestion control. Empty means CUBIC, whose ssthresh many tests read.
+	// cc is the congestion control. Empty means the default, BBR.
 	cc string
 	// passive has the server play the part under test, and not the client.
 	passive bool
@@ -83,17 +82,23 @@ func everyEnd(t *testing.T, test func(*testing.T, setup)) {
 	}
 }
 
-// everySender is everyEnd with each congestion control.
+// everySender is everyEnd with BBR, and shares those ends between CUBIC and Reno.
 func everySender(t *testing.T, test func(*testing.T, setup)) {
 	t.Helper()
-	t.Run("CUBIC", func(t *testing.T) { everyEnd(t, test) })
-	t.Run("Reno", func(t *testing.T) {
-		everyEnd(t, func(t *testing.T, s setup) {
-			s.cc = "reno"
-			test(t, s)
-		})
-	})
+	t.Run("BBR", func(t *testing.T) { everyEnd(t, test) })
+	halfOfTheEnds(t, 0, test)
+	halfOfTheEnds(t, 1, test)
 }
+
+// someSenders is for slow tests. It runs BBR on one end, and the other controls on three.
+func someSenders(t *testing.T, half int, test func(*testing.T, setup)) {
+	t.Helper()
+	t.Run("BBR", func(t *testing.T) { test(t, setup{passive: half == 1}) })
+	halfOfTheEnds(t, half, test)
+}
+
+// withCUBIC is for tests that read ssthresh, which BBR does not have.
+var withCUBIC = setup{cc: "cubic"}
 
 // end is one end of a pair.
 type end struct {
@@ -114,8 +119,8 @@ const sendBuffer = 256 << 10
 
 func (s setup) config(path emulator.Config, local, peer stack.TCP) sim.Config {
 	c := sim.Config{Seed: s.seed, Path: path, IPv6: s.ipv6, Trace: true}
-	c.Client = sim.HostConfig{TCP: local, CC: cmp.Or(s.cc, "cubic"), SendBuffer: sendBuffer}
-	c.Server = sim.HostConfig{TCP: peer, CC: cmp.Or(s.cc, "cubic"), SendBuffer: sendBuffer}
+	c.Client = sim.HostConfig{TCP: local, CC: s.cc, SendBuffer: sendBuffer}
+	c.Server = sim.HostConfig{TCP: peer, CC: s.cc, SendBuffer: sendBuffer}
 	if s.passive {
 		c.Client, c.Server = c.Server, c.Client
 	}

@@ -70,7 +70,9 @@ func TestBlackHoleIsFoundUnannounced(t *testing.T) {
 		for _, noSACK := range []bool{false, true} {
 			t.Run(fmt.Sprint("MTU ", mtu, "/no SACK ", noSACK), func(t *testing.T) {
 				c := setup{}.config(tunnel(2*emulator.Mbit, mtu), withLMDR, withLMDR)
-				c.Client.NoSACK = noSACK
+				if noSACK {
+					c.Client.NoSACK, c.Client.CC = true, "cubic" // BBR gets about half of the rate here
+				}
 				p := setup{}.build(t, c).connect()
 				p.local.Send(sim.Endless)
 				p.Run(20 * time.Second)

@@ -196,7 +196,8 @@ func TestDSACKUndoesARecoveryLateUnlessSomethingWasLost(t *testing.T) {
 func TestReorderingWindowAdaptsAndStillFindsLoss(t *testing.T) {
 	for _, e := range []evidence{{true, true}, {false, true}} {
 		t.Run(fmt.Sprintf("%+v", e), func(t *testing.T) {
-			p := e.congested(t, setup{}, false)
+			// The window is at most SRTT, and it takes CUBIC's queue to put that well above 70 ms.
+			p := e.congested(t, withCUBIC, false)
 			resendsFor := func(times int, late time.Duration) int {
 				at := p.Now()
 				for range times {

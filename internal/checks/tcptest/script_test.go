@@ -1,7 +1,6 @@
 package tcptest
 
 import (
-	"cmp"
 	"testing"
 	"time"
 
@@ -23,7 +22,6 @@ const scriptMSS = 1012
 
 func newScript(t *testing.T, host sim.HostConfig, syn sim.Segment) *script {
 	t.Helper()
-	host.CC = cmp.Or(host.CC, "cubic")
 	s := &script{Peer: must(sim.NewPeer(sim.Config{Server: host})), t: t, timestamps: syn.Timestamps != nil}
 	t.Cleanup(func() {
 		if t.Failed() {
