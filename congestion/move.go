@@ -177,7 +177,7 @@ func (s *Sender) confirmNewPath(ack *ackEvent) {
 	if s.board.count[onOldPath] > 0 {
 		m.firstOnOldPath = s.board.nextInState(m.firstOnOldPath, onOldPath)
 	}
-	m.sawAck = true
+	m.sawAck = m.sawAck || ack.Bare || len(ack.Blocks) > 0 // data may leave no room for SACK blocks
 	if m.confirmed {
 		return
 	}
