@@ -17,6 +17,17 @@ func (s setup) withoutSACK(t *testing.T, path emulator.Config) *pair {
 	return p
 }
 
+func TestBBRWithoutSACKKeepsUpWithCUBICOnAShortQueue(t *testing.T) {
+	goodput := func(cc string) float64 {
+		p := setup{cc: cc}.withoutSACK(t, emulator.Symmetric(10*emulator.Mbit, roundTrip, 20*ms))
+		p.Run(12 * time.Second)
+		return p.peer.Goodput(4*time.Second, p.Now())
+	}
+	cubic := goodput("cubic")
+	between(t, "CUBIC's goodput", cubic, 7, 10)
+	between(t, "BBR's goodput", goodput("bbr"), 0.9*cubic, 10)
+}
+
 func TestManyLossesWithoutSACKTakeFewRoundTrips(t *testing.T) {
 	for _, cc := range []string{"bbr", "cubic", "reno"} {
 		t.Run(cc, func(t *testing.T) {
