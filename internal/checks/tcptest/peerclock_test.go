@@ -52,9 +52,11 @@ func TestPeersClockCannotMakeBBRBuildAQueue(t *testing.T) {
 	}
 	_, usual := run(t, ticks(ms))
 	for name, clock := range map[string]func(time.Duration) uint32{
-		"10 ms": ticks(10 * ms), "1 µs": ticks(time.Microsecond), "stopped": ticks(time.Hour),
-		"jumps":  func(now time.Duration) uint32 { return uint32(now/ms) + uint32(now/time.Second)<<29 },
-		"random": func(time.Duration) uint32 { forged += random.Uint32N(1 << 20); return forged },
+		"10 ms": ticks(10 * ms), "1 µs": ticks(time.Microsecond), "1% slow": ticks(1010 * time.Microsecond), "stopped": ticks(time.Hour),
+		"jumps":       func(now time.Duration) uint32 { return uint32(now/ms) + uint32(now/time.Second)<<29 },
+		"steps":       func(now time.Duration) uint32 { return uint32(now.Truncate(100*ms) / ms) },
+		"falls 60 ms": func(now time.Duration) uint32 { return uint32(min(now, max(time.Second, now-60*ms)) / ms) },
+		"random":      func(time.Duration) uint32 { forged += random.Uint32N(1 << 20); return forged },
 	} {
 		t.Run(name, func(t *testing.T) {
 			goodput, queue := run(t, clock)
