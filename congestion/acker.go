@@ -17,14 +17,14 @@ const (
 // round trip. RFC 5690 has the sender ask for that. Here the timestamps show the ACKs' queue.
 type Acker struct {
 	// clock compares the peer's time, peerNow, with the timestamps that the peer echoes.
-	clock   ackClock
-	peerNow time.Duration
-	// wait is the average time that ACKs have spent in a queue.
-	wait, thinUntil time.Duration
+	clock     ackClock
+	peerNow   time.Duration
+	thinUntil time.Duration
 	// dueAt counts only while there are pending segments.
 	ackedAt, dueAt time.Duration
-	peerStamp      Stamp
-	pending        uint8
+	// unqueuedStamp is that of the last ACK that did not wait.
+	peerStamp, unqueuedStamp Stamp
+	pending                  uint8
 	// urgent counts the segments that are still to be acknowledged at once.
 	urgent uint8
 }
@@ -34,15 +34,17 @@ func (a *Acker) OnTimestamps(now, rtt time.Duration, stamp, echo Stamp) {
 	if echo != a.clock.stamp { // the first segment that an ACK has let out
 		a.peerNow += time.Duration(int32(stamp-a.peerStamp)) * granularity
 		a.peerStamp = stamp
-		a.wait += (a.clock.wait(a.peerNow, echo, rtt) - a.wait) / 8
-		if a.wait > rtt/4 {
+		// A stall delays the ACKs of less than a round trip, and a queue those of every round trip.
+		if a.clock.wait(a.peerNow, echo, 4*rtt) <= rtt/4 {
+			a.unqueuedStamp = echo
+		} else if time.Duration(int32(echo-a.unqueuedStamp))*granularity > rtt {
 			a.thinUntil = now + thinningTime
 		}
 	}
 }
 
 // OnMove forgets the old path, whose shorter delay would show as a queue on the new one.
-func (a *Acker) OnMove() { a.clock, a.wait, a.thinUntil = ackClock{}, 0, 0 }
+func (a *Acker) OnMove() { a.clock, a.thinUntil = ackClock{}, 0 }
 
 // OnData takes in a number of full segments. Zero stands for data whose sender may be waiting
 // for the ACK, such as a short segment.

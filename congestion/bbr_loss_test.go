@@ -151,14 +151,11 @@ func TestSwitchToBBRLateInAConnectionLeavesStartup(t *testing.T) {
 // The draft's 5.3.3.6.
 func TestProbeAfterALossStopsAtTheBoundAndTheNextGoesOn(t *testing.T) {
 	f := cruising(t)
-	f.awaitState(probeUp)
-	f.run(roundTrip / 2)
-	f.loseNext(20)
-	f.await("a bound", time.Second, func() bool { return f.bbr().probe.tooHigh })
-	bound := f.bbr().inflightLongTerm
+	f.bbr().inflightLongTerm, f.bbr().probe.tooHigh = pathBDP*11/10, true
 	f.rate *= 2 // so that no queue ends the probe first
 	f.await("a precautionary probe", 5*time.Second, func() bool { return f.bbr().probe.precautionary })
-	between(t, "the bound after it", f.bbr().inflightLongTerm, bound, bound+2)
+	bound := f.bbr().inflightLongTerm
+	between(t, "the flight at its end", f.inFlight(), bound-2, bound+2)
 	between(t, "the wait for the next probe", f.awaitState(probeUp), roundTrip, 3*roundTrip)
 	f.await("a higher bound", 5*roundTrip, func() bool { return f.bbr().inflightLongTerm > bound+2 })
 }

@@ -49,7 +49,8 @@ func (s *Sender) measureRTT(ack *ackEvent) {
 	s.timers.backoff, s.timers.backoffShortened = 0, false
 	sample := rttSample{rtt: max(ack.rtt, time.Microsecond), startsRound: startsRound, limit: ack.last.limit}
 	if ack.HasEcho {
-		sample.ackWait = p.ackClock.wait(ack.now, ack.Stamp, ack.rtt)
+		// The least RTT may itself hold some of the data's wait.
+		sample.ackWait = p.ackClock.wait(ack.now, ack.Stamp, ack.rtt-p.rtt.minimum*3/4)
 	}
 	p.delivery.ackWait = min(sample.ackWait, max(ack.rtt-p.rtt.minimum, 0))
 	s.controller.onRTTSample(s.conditions(ack.now), sample)

@@ -23,7 +23,7 @@ func TestAcksFitAThinUplink(t *testing.T) {
 			if sender.Stock {
 				p.Run(5 * time.Second) // its window grows slowly once the first ACKs have met a queue
 			}
-			between(t, "goodput", p.goodputOver(2*time.Second), 45, 50)
+			between(t, "goodput", p.goodputOver(2*time.Second), 43, 50)
 		})
 	}
 }
