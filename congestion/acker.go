@@ -5,15 +5,17 @@ import "time"
 const (
 	// maxSegmentsPerAck bounds the burst that one ACK lets a sender release.
 	maxSegmentsPerAck = 8
-	// longestAckDelay is QUIC's default (RFC 9000, 18.2). RFC 9293, 3.8.6.3 allows 500 ms.
-	longestAckDelay = 25 * time.Millisecond
+	// maxAckHold is QUIC's default (RFC 9000, 18.2). RFC 9293, 3.8.6.3 allows 500 ms.
+	maxAckHold = 25 * time.Millisecond
+	// queuedAcks is the least number of ACKs in a row whose waits show a queue.
+	queuedAcks = 8
 	// thinningTime is how long ACKs stay few after they have met a queue. Each return to
 	// an ACK for every segment costs a thin uplink about a round trip.
 	thinningTime = 10 * time.Second
 )
 
 // Acker decides when a receiver acknowledges data. It does so at once, which is best for every
-// sender, unless the ACKs fill a thin uplink (RFC 3449, 3.1). Then it sends about eight in a
+// sender, unless the ACKs fill a thin uplink (RFC 3449, 3.1). Then it sends at least eight in a
 // round trip. RFC 5690 has the sender ask for that. Here the timestamps show the ACKs' queue.
 type Acker struct {
 	// clock compares the peer's time, peerNow, with the timestamps that the peer echoes.
@@ -22,9 +24,9 @@ type Acker struct {
 	thinUntil time.Duration
 	// dueAt counts only while there are pending segments.
 	ackedAt, dueAt time.Duration
-	// unqueuedStamp is that of the last ACK that did not wait.
+	// unqueuedStamp is that of the last ACK that did not wait, and queued counts those since.
 	peerStamp, unqueuedStamp Stamp
-	pending                  uint8
+	queued, pending          uint8
 	// urgent counts the segments that are still to be acknowledged at once.
 	urgent uint8
 }
@@ -34,10 +36,11 @@ func (a *Acker) OnTimestamps(now, rtt time.Duration, stamp, echo Stamp) {
 	if echo != a.clock.stamp { // the first segment that an ACK has let out
 		a.peerNow += time.Duration(int32(stamp-a.peerStamp)) * granularity
 		a.peerStamp = stamp
-		// A stall delays the ACKs of less than a round trip, and a queue those of every round trip.
+		// A stall or a pause of the sender delays a few ACKs, and a queue those of every round trip.
+		a.queued = min(a.queued+1, queuedAcks)
 		if a.clock.wait(a.peerNow, echo, 4*rtt) <= rtt/4 {
-			a.unqueuedStamp = echo
-		} else if time.Duration(int32(echo-a.unqueuedStamp))*granularity > rtt {
+			a.unqueuedStamp, a.queued = echo, 0
+		} else if a.queued == queuedAcks && time.Duration(int32(echo-a.unqueuedStamp))*granularity > rtt {
 			a.thinUntil = now + thinningTime
 		}
 	}
@@ -55,7 +58,7 @@ func (a *Acker) OnData(now, rtt time.Duration, segments int) {
 	if a.pending == 1 {
 		delay = rtt / 2
 	}
-	a.dueAt = a.ackedAt + min(delay, longestAckDelay)
+	a.dueAt = a.ackedAt + min(delay, maxAckHold)
 	if now >= a.thinUntil || segments == 0 || a.urgent > 0 || a.pending == maxSegmentsPerAck {
 		a.dueAt = now
 	}
@@ -63,7 +66,7 @@ func (a *Acker) OnData(now, rtt time.Duration, segments int) {
 }
 
 // OnHole is called before [Acker.OnData] if the data leaves a new hole. The sender needs
-// three duplicate ACKs at once to find the loss (RFC 5681, 4.2). Later ones only extend a
+// three duplicate ACKs at once to find the loss (RFC 5681, 3.2). Later ones only extend a
 // SACK block, and can wait.
 func (a *Acker) OnHole() { a.urgent = dupThreshold }
 

@@ -33,7 +33,7 @@ var bbrStates = [...]struct {
 	probeRTT:    {"probe_rtt", 1, 0.5},
 }
 
-// The draft's constants (5.3).
+// The draft's constants (2.5, 2.8, 2.16.2, 5.3 and 5.6.3).
 const (
 	pacingMargin      = 0.99
 	fullBwGrowth      = 1.25
@@ -64,7 +64,7 @@ type bbr struct {
 	state       bbrState
 	// fullBwReached is set once Startup has filled the path.
 	fullBwReached bool
-	// idleRestart lasts from an idle time until the next ACK.
+	// idleRestart lasts from an idle time until the next RTT sample.
 	idleRestart bool
 	// inRecovery is what the last ACK found.
 	inRecovery bool
@@ -79,8 +79,9 @@ type bbr struct {
 // bbrUndo is what a spurious recovery must not change (5.5.11).
 type bbrUndo struct {
 	bbrBounds
-	state   bbrState
-	tooHigh bool
+	lossRate          float32
+	state             bbrState
+	tooHigh, renoMode bool
 }
 
 func newBBR(cwnd, _ int32) controller {
@@ -97,7 +98,7 @@ func (b *bbr) window() (cwnd, ssthresh int32) { return b.cwnd, unbounded }
 
 func (b *bbr) room(c conditions) int32 { return b.cwnd - b.flight(c) }
 
-func (b *bbr) pacing(c conditions) (interval time.Duration, burst int32) {
+func (b *bbr) pacing(c conditions) (interval time.Duration, burst, catchUp int32) {
 	interval, burst = Never, minQuantumPackets
 	if b.pacingRate != 0 {
 		interval = time.Duration(float32(time.Second) / b.pacingRate)
@@ -110,7 +111,8 @@ func (b *bbr) pacing(c conditions) (interval time.Duration, burst int32) {
 	if b.state == startup || c.inFlight == 0 && !b.renoMode {
 		burst = initialWindow
 	}
-	return interval, burst
+	// The bound exceeds the BDP by what the queue is known to hold.
+	return interval, burst, max(b.inflightLongTerm-b.bdp(b.bw(), 1), 0)
 }
 
 // onSent is the draft's restart from idle (5.4.1).
@@ -120,6 +122,9 @@ func (b *bbr) onSent(c conditions, packets int32) {
 		b.idleRestart, b.ackedFrom = true, c.now
 		if b.state == probeRTT && b.probeRTTDoneAt != 0 && c.now > b.probeRTTDoneAt {
 			b.leaveProbeRTT(c)
+		} else if b.state == probeDown {
+			b.state = probeCruise
+			b.setPacingRate()
 		}
 	}
 }
@@ -130,7 +135,7 @@ func (b *bbr) onRTTSample(c conditions, s rttSample) {
 		b.pacingRate = bbrStates[startup].pacing * float32(b.cwnd) / float32(b.minRTT.Seconds())
 	}
 	rtt := b.addSample(s)
-	if !b.exceedsNoise(rtt) {
+	if !b.exceedsNoise(b.smoothedRTT) {
 		b.minRTTAt = c.now // the queue is empty, which is all that ProbeRTT would bring about
 	}
 	switch {
@@ -221,10 +226,10 @@ func (b *bbr) enterProbeRTT(c conditions, rtt time.Duration) {
 	b.saveCwnd()
 	b.enter(c, probeRTT)
 	b.probeRTTDoneAt, b.probeRTTMin = 0, rtt
-	// There has been a queue for seconds, so the latest rate is all that the path gives. With
+	// There has been a queue for seconds, so the present rate is all that the path gives. With
 	// an estimate of twice that, ProbeRTT would keep a queue and take it for the path's delay.
-	if b.bwLatest > 0 && c.path.delivery.limit == notLimited {
-		most := 1.5 * b.bwLatest
+	if c.path.delivery.limit == notLimited {
+		most := 1.5 * float32(max(c.inFlight, 1)) / float32(c.path.rtt.smoothed.Seconds())
 		b.maxBws = [2]float32{min(b.maxBws[0], most), min(b.maxBws[1], most)}
 	}
 }
@@ -267,9 +272,6 @@ func (b *bbr) inflight(rate, gain float32) int32 {
 
 func (b *bbr) setPacingRate() {
 	rate := bbrStates[b.state].pacing * b.bw() * pacingMargin
-	if b.idleRestart && b.state == probeDown {
-		rate = b.bw()
-	}
 	if rate > b.pacingRate || b.fullBwReached && rate > 0 {
 		b.pacingRate = rate
 	}
@@ -353,19 +355,22 @@ func (b *bbr) onUnusedWindow(c conditions) {
 	}
 }
 
-func (b *bbr) save(conditions) { store(&b.saved, bbrUndo{b.bbrBounds, b.state, b.probe.tooHigh}) }
+func (b *bbr) save(conditions) {
+	store(&b.saved, bbrUndo{b.bbrBounds, b.lossRate, b.state, b.probe.tooHigh, b.renoMode})
+}
 
 // restore is the draft's HandleSpuriousLossDetection (5.5.11.2). What ACKs have shown
 // of the rate and the RTT since then is true, and stays.
 func (b *bbr) restore(c conditions, _ bool, _ int32) {
-	saved := b.saved
+	saved, lossEndedState := b.saved, b.probe.tooHigh
+	b.lossRate, b.renoMode = saved.lossRate, saved.renoMode
 	b.cwnd, b.inRecovery, b.probe.tooHigh = max(b.cwnd, b.priorCwnd), c.recovery != open, saved.tooHigh
 	b.bwShortTerm, b.inflightShortTerm = max(b.bwShortTerm, saved.bwShortTerm), max(b.inflightShortTerm, saved.inflightShortTerm)
 	b.inflightLongTerm = max(b.inflightLongTerm, saved.inflightLongTerm)
 	b.resetLossRound()
 	switch {
-	case b.state == probeRTT || b.state == saved.state:
-	case saved.state == startup && b.fullBwCount < fullBwRounds:
+	case !lossEndedState || b.state == probeRTT || b.state == saved.state:
+	case saved.state == startup:
 		b.enterStartup(c)
 	case saved.state == probeUp && b.state != startup:
 		b.startProbeRefill(c)

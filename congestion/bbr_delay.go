@@ -33,7 +33,7 @@ type delayModel struct {
 	// smoothedRTT and ackWait are averages over samples, and usualRTT one over rounds.
 	smoothedRTT, ackWait, usualRTT time.Duration
 	samples                        uint8
-	// replacesQuietRTT is set when minRTT is replaced, after which quietRTT may rise once too.
+	// replacesQuietRTT lets quietRTT rise once.
 	replacesQuietRTT bool
 }
 
@@ -73,11 +73,13 @@ func (d *delayModel) endRound(inStartup bool) {
 	d.slowestRTT, d.samples, d.replacesQuietRTT = 0, 0, false
 }
 
-// replaceMinRTT is called when little is in flight, so the next samples show the noise.
 func (d *delayModel) replaceMinRTT(now, rtt time.Duration) {
 	d.minRTT, d.minRTTAt, d.quietRTT = rtt, now, rtt+d.noise()
-	d.slowestRTT, d.samples, d.replacesQuietRTT = 0, 0, true
+	d.measureNoiseAgain()
 }
+
+// measureNoiseAgain is called when little is in flight.
+func (d *delayModel) measureNoiseAgain() { d.slowestRTT, d.samples, d.replacesQuietRTT = 0, 0, true }
 
 // noise is the most that jitter and bunches add to the RTT.
 func (d *delayModel) noise() time.Duration { return max(d.quietRTT-d.minRTT, 0) }

@@ -70,3 +70,13 @@ func TestQueueEndsAfterThePathHasBecomeMuchSlower(t *testing.T) {
 	_, most := f.extremes(f.queued, func() { f.run(2 * probeRTTInterval) })
 	between(t, "the longest queue", most, 0, 1.5)
 }
+
+func TestNoiseThatComesLaterIsNotTakenForAQueueForLong(t *testing.T) {
+	for seed := range uint64(5) {
+		f := cruising(t)
+		f.jitter(roundTrip/2, seed)
+		f.loseAtRandom(0.02, seed)
+		f.run(8 * time.Second)
+		between(t, "the share used", f.run(8*time.Second), 0.9, 1.01)
+	}
+}

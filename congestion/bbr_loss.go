@@ -16,6 +16,8 @@ const (
 	randomLossThresh = 0.125
 	// A full queue causes the losses if they are this many times as frequent under load.
 	loadedLossFactor = 3
+	// The noise is measured again once losses have cut the rate to this share.
+	remeasureShare = 0.6
 	// A small window that loses over heavyLossThresh of about lossRateSpan packets is one of
 	// many on its path. It may then fall to heavyLossMinCwnd, as the path may not hold four
 	// packets of each flow.
@@ -130,6 +132,10 @@ func (b *bbr) onPacketLost(c conditions, since rateSample) {
 	if b.lostInRound == 0 {
 		b.lossRoundEnd, b.deliveredInRound = c.path.delivery.delivered, 0
 		b.currentInterval().end()
+		// A long time without losses must not hide for long that the link has become lossy.
+		if b.loaded.mean > 0 {
+			b.light.mean = min(b.light.mean, 2*loadedLossFactor*b.loaded.mean)
+		}
 	}
 	b.lostInRound++
 	b.lossRate += (1 - b.lossRate) / lossRateSpan
@@ -162,6 +168,10 @@ func (b *bbr) onLossRoundEnd() {
 		if b.lossRisesWithLoad() || isCongestion(b.lostInRound, b.lostInRound+b.deliveredInRound, 0, false) {
 			b.bwShortTerm = max(b.bwLatest, bbrBeta*b.bw())
 		}
+		// A queue that outlasts such a cut may be noise that has grown.
+		if b.bw() < remeasureShare*b.maxBw() {
+			b.measureNoiseAgain()
+		}
 		// The draft gives up only what was lost, which leaves too little room for a CUBIC flow.
 		b.inflightShortTerm = int32(bbrBeta * float32(min(b.inflightShortTerm, b.inflightLatest)))
 	}
@@ -176,7 +186,7 @@ func (b *bbr) leastBound() int32 {
 	case b.renoMode:
 		return 0
 	case b.lossRisesWithLoad(), b.lossRate > randomLossThresh:
-		return volume(b.bw(), b.minRTT)
+		return volume(b.bw(), b.minRTT) + 1 // the receiver may hold one
 	}
 	return volume(b.bw(), b.quietRTT) + b.ackAllowance()
 }

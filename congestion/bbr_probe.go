@@ -2,7 +2,7 @@ package congestion
 
 import "time"
 
-// The draft's constants (5.3.3.8).
+// The draft's constants (5.3.3.8 and 5.3.3.9).
 const (
 	minProbeWait        = 2 * time.Second
 	probeWaitSpread     = time.Second
@@ -105,8 +105,8 @@ func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 	queued := b.showsQueue(b.quietRTT + b.smoothedRTT - p.baselineRTT)
 	switch {
 	case queued && rounds > 0 && !grew && !b.showsQueue(p.baselineRTT):
-		b.startProbeDown(c) // the flow is alone, and the path is full
 		p.tooHigh = false
+		b.startProbeDown(c) // the flow is alone, and the path is full
 	case p.tooHigh && !b.renoMode && b.flight(c) >= b.inflightLongTerm:
 		b.startProbeDown(c)
 		p.precautionary, p.tooHigh = true, false
@@ -120,7 +120,8 @@ func (b *bbr) runProbeUp(c conditions, acked int32, startsRound bool) {
 	case !grew:
 		p.tooHigh = false
 		b.startProbeDown(c)
-	case queued || b.renoMode:
+	case queued || b.renoMode || b.bdp(b.bw(), 1) < initialWindow:
+		// Startup's bursts would overflow a path that holds so few packets.
 		p.baseline = b.maxBw()
 	default:
 		p.tooHigh = false

@@ -79,9 +79,9 @@ type controller interface {
 	window() (cwnd, ssthresh int32)
 	// room is how many more packets may be sent now.
 	room(c conditions) int32
-	// pacing returns the time from one packet to the next, and how many may go at once
-	// after a pause.
-	pacing(c conditions) (interval time.Duration, burst int32)
+	// pacing returns the time from one packet to the next, how many may go at once after a
+	// pause, and how many more after a late timer.
+	pacing(c conditions) (interval time.Duration, burst, catchUp int32)
 }
 
 // conditions are what a controller may know at each event. The counts are nested, as the

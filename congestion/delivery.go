@@ -40,7 +40,7 @@ type sendState struct {
 
 // rateSample is what an ACK shows of the time since its newest packet was sent.
 type rateSample struct {
-	// rate is in packets a second, and zero if the interval is too short to trust.
+	// rate is in packets a second, and zero if the ACK came sooner than the least RTT.
 	rate float64
 	// priorDelivered is the path's count as that packet was sent, with inFlight others.
 	priorDelivered uint32
@@ -48,7 +48,7 @@ type rateSample struct {
 	// delivered and lost count the packets since then. delivered is zero if there is no sample.
 	delivered, lost int32
 	limit           limit
-	// withoutSACK is set if lost misses all but one loss of a recovery.
+	// Without SACK, only the first loss of a recovery is reported.
 	withoutSACK bool
 }
 

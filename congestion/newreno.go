@@ -1,20 +1,22 @@
 package congestion
 
-// maxRepairDoublings bounds the work for one partial ACK.
-const maxRepairDoublings = 8
+// maxRepairDoublings bounds the packets that one partial ACK marks.
+const maxRepairDoublings = 10
 
 // countDuplicateAcks serves a peer without SACK. Each duplicate ACK stands for some packet that
 // has arrived, and the ACK that later covers that packet does not count it again.
 func (s *Sender) countDuplicateAcks(ack *ackEvent) {
-	switch {
-	case s.recovery.phase == timeoutRecovery:
-		// The ACK also covers what had arrived before the timeout, which would show as a high rate.
-		ack.delivered = min(ack.delivered, 2)
+	switch phase := s.recovery.phase; {
 	case ack.advanced:
 		counted := min(s.renoSacks, max(ack.delivered-1, 0))
 		s.renoSacks -= counted
 		ack.delivered -= counted
-	case ack.isDuplicate && s.renoSacks < s.board.count[inFlight]-1:
+		if phase != open {
+			// Not every packet behind the hole drew an ACK that was counted. All of them at once
+			// would show a rate that the path does not have.
+			ack.delivered = min(ack.delivered, 2)
+		}
+	case ack.isDuplicate && phase != timeoutRecovery && s.renoSacks < s.board.count[inFlight]-1:
 		s.renoSacks++
 		s.path.delivery.delivered++
 		ack.duplicates = 1
@@ -41,18 +43,22 @@ func (s *Sender) detectLossByNewReno(ack *ackEvent) {
 }
 
 // onPartialAck takes the next packet for lost. One repair in each round trip would take seconds
-// after a queue has overflowed. So each further partial ACK takes twice as many for lost, which
-// ends as the slow start after a timeout would (RFC 3782, 4 and 5). The controller has already
-// responded to these losses.
+// after a queue has overflowed, so each further round takes twice as many. RFC 3782, 5 suggests
+// two for each partial ACK. The controller has already responded to these losses.
 func (s *Sender) onPartialAck(ack *ackEvent) {
 	r, packets := &s.recovery, &s.board.packets
-	count := 1 << r.partialAcks
-	r.partialAcks = min(r.partialAcks+1, maxRepairDoublings)
-	for i := packets.head; count > 0 && i < packets.tail && packets.at(i).Start.before(r.recover); i++ {
-		// A resend is lost again if a later one has arrived.
-		if p := packets.at(i); p.state == inFlight && (p.serial < r.startedAt || i == packets.head && p.serial < ack.last.serial) {
+	if oldest := packets.front(); oldest.serial >= r.startedAt {
+		// This round is not over. Its resend is lost again if a later one has arrived.
+		if oldest.serial < ack.last.serial {
+			s.board.mark(packets.head, lost)
+		}
+		return
+	}
+	end := min(packets.head+1<<r.repairRounds, packets.tail)
+	r.repairRounds = min(r.repairRounds+1, maxRepairDoublings)
+	for i := packets.head; i < end && packets.at(i).Start.before(r.recover); i++ {
+		if packets.at(i).state == inFlight {
 			s.board.mark(i, lost)
-			count--
 		}
 	}
 }

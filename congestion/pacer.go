@@ -25,8 +25,8 @@ type pacer struct {
 	// emptyAt is the time at which the bucket was, or will be, empty.
 	emptyAt time.Duration
 	// late is how long after its time the pacer last woke. The bucket holds that much more,
-	// so that a flow on a busy host makes up for the time in which it did not run.
-	late time.Duration
+	// until lateUntil, so that a flow on a busy host makes up for the time in which it did not run.
+	late, lateUntil time.Duration
 	// opening is how many packets that burst has beyond the bucket. openingLeft are unsent.
 	opening, openingLeft int32
 	// hasWaited is set if the flight has had to wait for the pacer.
@@ -37,7 +37,7 @@ type pacer struct {
 
 func newPacer() pacer { return pacer{emptyAt: -Never} }
 
-func (p *pacer) refill() { p.emptyAt, p.late, p.openingLeft = -Never, 0, 0 }
+func (p *pacer) refill() { p.emptyAt, p.openingLeft = -Never, 0 }
 
 // openFlight allows the next opening burst. All is acknowledged, and the flow is not idle.
 func (p *pacer) openFlight() {
@@ -55,8 +55,17 @@ func (p *pacer) onCongestion() {
 	p.opening, p.openingLeft, p.hasWaited, p.hasMetLoss = p.opening/2, 0, false, p.hasMetLoss || p.opening > 0
 }
 
+func (p *pacer) onWake(now, due time.Duration) {
+	p.late, p.lateUntil = min(now-due, maxLateness), now+4*maxLateness
+}
+
 // fill fills the bucket up to now, at one packet per interval, and returns what may go.
-func (p *pacer) fill(now, interval time.Duration, burst int32) (packets int32) {
+func (p *pacer) fill(now, interval time.Duration, burst, catchUp int32) (packets int32) {
+	if now > p.lateUntil {
+		p.late = 0
+	} else if p.late/interval > time.Duration(catchUp) {
+		p.late = time.Duration(catchUp) * interval
+	}
 	p.emptyAt = min(max(p.emptyAt, now-max(time.Duration(burst)*interval, timerSlack+p.late)), now)
 	packets = int32((now-p.emptyAt)/interval) + p.openingLeft
 	p.hasWaited = p.hasWaited || packets == 0

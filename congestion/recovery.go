@@ -35,8 +35,8 @@ type recoveryState struct {
 	// recover is the sequence number whose acknowledgment ends the phase (RFC 6582).
 	recover Seq
 	phase   recoveryPhase
-	// partialAcks counts those of a recovery without SACK.
-	partialAcks uint8
+	// repairRounds counts the round trips of a recovery without SACK.
+	repairRounds uint8
 	// forgaveLoss is set by the first loss in the slow start after a timeout.
 	forgaveLoss bool
 }

@@ -22,8 +22,8 @@ const (
 type ackDelay struct {
 	// longest is the most by which the ACK of a thin flight has lately exceeded SRTT.
 	longest time.Duration
-	// excuses counts the needless probes that may yet be put down to a lost ACK.
-	excuses uint8
+	// toleratedProbes counts the needless probes that may yet be put down to a lost ACK.
+	toleratedProbes uint8
 }
 
 func (d *ackDelay) update(excess time.Duration) {
@@ -33,8 +33,8 @@ func (d *ackDelay) update(excess time.Duration) {
 // onNeedlessProbe has to guess the delay, because a probe makes the peer send the ACK that
 // it was holding back.
 func (d *ackDelay) onNeedlessProbe() {
-	if d.excuses > 0 {
-		d.excuses--
+	if d.toleratedProbes > 0 {
+		d.toleratedProbes--
 	} else {
 		d.longest = min(max(4*d.longest, usualAckDelay), maxAckDelay)
 	}
@@ -66,7 +66,7 @@ func (s *Sender) scheduleTailProbe(now time.Duration) {
 		// On a lossy path a lone small packet gets two probes, as RFC 9002, 6.2.4 allows. They go
 		// apart, because losses come in bursts.
 		isSmall := int(s.board.outstanding.End-s.board.outstanding.Start) < s.SegmentSize()/2
-		if s.tlp.sent == 1 && s.tlp.isResend && isSmall && s.path.ackDelay.excuses > 0 {
+		if s.tlp.sent == 1 && s.tlp.isResend && isSmall && s.path.ackDelay.toleratedProbes > 0 {
 			t.tailProbeAt = now + minProbeTimeout
 		}
 		return
@@ -131,7 +131,7 @@ func (s *Sender) checkTailProbe(ack *ackEvent) {
 		s.path.ackDelay.onNeedlessProbe()
 	case ack.Cumulative.after(s.tlp.end), ack.advanced && ack.HasEcho && s.dsackSeen:
 		// A peer that sends DSACKs would have reported a second copy by now.
-		s.path.ackDelay = ackDelay{excuses: lostAcksExpected}
+		s.path.ackDelay = ackDelay{toleratedProbes: lostAcksExpected}
 		s.tlp.isResend, s.recovery.reducedAt = false, s.board.serial
 		s.counters.TailProbeRecoveries++
 		s.undo.abandon()

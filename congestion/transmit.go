@@ -50,7 +50,7 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 // sendWindow sends as much as the controller and the pacer allow.
 func (s *Sender) sendWindow(now time.Duration, out Output) {
 	if now >= s.timers.paceAt {
-		s.pacer.late = min(now-s.timers.paceAt, maxLateness)
+		s.pacer.onWake(now, s.timers.paceAt)
 	}
 	s.timers.paceAt = Never
 	c := s.conditions(now)
@@ -58,9 +58,9 @@ func (s *Sender) sendWindow(now time.Duration, out Output) {
 	if room <= 0 {
 		return
 	}
-	interval, burst := s.controller.pacing(c)
+	interval, burst, catchUp := s.controller.pacing(c)
 	for interval = max(interval, time.Nanosecond); room > 0; room = s.room(c) {
-		quota := min(room, s.pacer.fill(now, interval, burst))
+		quota := min(room, s.pacer.fill(now, interval, burst, catchUp))
 		if quota == 0 {
 			s.timers.paceAt = s.pacer.nextSendAt(interval)
 			return

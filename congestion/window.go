@@ -41,12 +41,12 @@ func (w *lossWindow) room(c conditions) int32 {
 	return int32(w.cwnd) - c.inFlight
 }
 
-func (w *lossWindow) pacing(c conditions) (interval time.Duration, burst int32) {
+func (w *lossWindow) pacing(c conditions) (interval time.Duration, burst, catchUp int32) {
 	gain := avoidanceGain
 	if w.inSlowStart() || c.recovery == fastRecovery {
 		gain = slowStartGain
 	}
-	return time.Duration(float64(c.path.rtt.smoothed) / (gain * w.cwnd)), initialWindow
+	return time.Duration(float64(c.path.rtt.smoothed) / (gain * w.cwnd)), initialWindow, unbounded
 }
 
 func (w *lossWindow) onSent(c conditions, packets int32) {

@@ -32,7 +32,7 @@ type receiving struct {
 }
 
 // receive takes the data and the FIN of an acceptable segment. The acker times the ACK of
-// data that follows all other. Whatever else the sender must know is answered at once.
+// data beyond the highest received. Whatever else the sender must know is answered at once.
 func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 	e, r := x.ep, x.ep.rcv
 	whole, size := s.sackBlock(), seqnum.Size(s.payloadSize())

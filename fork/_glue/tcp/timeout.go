@@ -61,7 +61,7 @@ func (x *extension) rearmTimer(now time.Duration) {
 	if x.resumeAt != 0 {
 		next = min(x.resumeAt, x.watchdog.Deadline(t))
 	}
-	if at := x.acker.Deadline(); at > now { // one that is due goes at the end of the batch
+	if at := x.acker.Deadline(); at > now || !x.heardInBatch { // else it goes at the end of the batch
 		next = min(next, at)
 	}
 	if x.ep.EndpointState() == StateTimeWait {
