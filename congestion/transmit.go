@@ -39,8 +39,10 @@ func (s *Sender) Transmit(now time.Duration, out Output) {
 		s.sendTailProbe(now, out)
 	}
 	s.sendWindow(now, out)
-	// The fast retransmit waits neither for the window nor for the pacer (RFC 5681, 3.2).
-	if r := &s.recovery; r.phase == fastRecovery && s.board.serial == r.startedAt && s.board.count[lost] > 0 {
+	// The fast retransmit does not wait for the window (RFC 5681, 3.2). It does wait for the
+	// pacer, as it would meet the same full queue as the lost packet.
+	r := &s.recovery
+	if r.phase == fastRecovery && s.board.serial == r.startedAt && s.board.count[lost] > 0 && s.timers.paceAt == Never {
 		s.resend(now, out, s.board.seekFirstLost())
 		s.controller.onSent(s.conditions(now), 1)
 	}
