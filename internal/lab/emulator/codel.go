@@ -16,11 +16,29 @@ const (
 const recentIntervals = 16
 
 // CoDel drops packets at the head of a queue whose wait has stayed above a
-// target for an interval (RFC 8289). It does not mark them for ECN.
+// target for an interval (RFC 8289).
 type CoDel struct {
 	Enabled bool
+	// FlowQueues makes it FQ-CoDel (RFC 8290): each flow has a queue, and they take turns.
+	FlowQueues bool
+	ECN        ECN
 	// Target and Interval are 5 ms and 100 ms if they are zero.
 	Target, Interval time.Duration
+}
+
+// ECN says whether CoDel marks an ECN-capable packet in place of dropping it.
+type ECN uint8
+
+// By default FQ-CoDel marks and plain CoDel does not, as in Linux.
+const (
+	ECNDefault ECN = iota
+	ECNOn
+	ECNOff
+)
+
+// Marks reports whether the queue marks packets.
+func (c CoDel) Marks() bool {
+	return c.Enabled && (c.ECN == ECNOn || c.ECN == ECNDefault && c.FlowQueues)
 }
 
 // codelState has the variables of RFC 8289, 5.2. The zero value is a new queue's.
@@ -33,6 +51,8 @@ type codelState struct {
 	dropNextIsUsed bool
 }
 
+func (s *codelState) leaveDropState() { s.firstAboveTime, s.dropping = 0, false }
+
 // drops judges the packet at the head of the queue (RFC 8289, 5.5). Backlogged
 // says that more than one packet of the largest size is behind it.
 func (s *codelState) drops(c CoDel, now, sojourn time.Duration, backlogged bool) bool {
@@ -42,7 +62,7 @@ func (s *codelState) drops(c CoDel, now, sojourn time.Duration, backlogged bool)
 	}
 	switch {
 	case sojourn < cmp.Or(c.Target, defaultTarget) || !backlogged:
-		s.firstAboveTime, s.dropping = 0, false
+		s.leaveDropState()
 		return false
 	case s.firstAboveTime == 0:
 		s.firstAboveTime = now + interval

@@ -28,6 +28,7 @@ func (l *Link) handover(to Params, gap time.Duration, old Fate) {
 	now := l.scheduler.Now()
 	if old == Drain {
 		l.serveAll()
+		l.waiting = flowQueues{}
 	}
 	// A stall belongs to the old path: only packets that drain still wait for it.
 	if left := l.stalledUntil - now; left > 0 {
@@ -37,7 +38,7 @@ func (l *Link) handover(to Params, gap time.Duration, old Fate) {
 		l.stalledFor, l.stalledUntil = l.stalledFor-left, now
 	}
 	l.params, l.busyUntil, l.lastInOrder, l.forwardUntil = to, 0, 0, 0
-	l.booked, l.bookedBytes, l.bucket, l.codel, l.bad = nil, 0, bucket{}, codelState{}, false
+	l.booked, l.bookedBytes, l.bucket, l.bad = nil, 0, bucket{}, false
 	l.rewindTrace(gap)
 	switch old {
 	case Drop:
@@ -57,11 +58,11 @@ func (l *Link) takeAll() [][]byte {
 	for _, t := range l.travelling {
 		packets = append(packets, t.packet)
 	}
-	for len(l.waiting) > 0 {
-		packets = append(packets, l.takeWaiter().packet)
+	for _, w := range l.waiting.takeAll() {
+		packets = append(packets, w.packet)
 	}
 	l.travelling, l.forwarded, l.busyUntil, l.lastInOrder, l.traceUsed = nil, nil, 0, 0, 0
-	l.booked, l.bookedBytes, l.codel = nil, 0, codelState{}
+	l.booked, l.bookedBytes = nil, 0
 	return packets
 }
 

@@ -31,6 +31,8 @@ type Counters struct {
 	Sent, Delivered, Dropped, Lost, TooBig, Filtered int
 	// Duplicated counts the copies that the link made.
 	Duplicated int
+	// Marked counts the packets that CoDel marked for ECN, and did not drop.
+	Marked int
 }
 
 // Link is one direction of a path: a policer, a queue, a transmitter and a wire.
@@ -65,7 +67,6 @@ type Link struct {
 	random    *rand.Rand
 	counters  Counters
 	bucket    bucket
-	codel     codelState
 	bad       bool    // the state of the Gilbert-Elliott model
 	capacity  float64 // in bytes, up to capacityAt
 
@@ -74,12 +75,12 @@ type Link struct {
 	travelling  []traveller // in order of arrival
 	busyUntil   time.Duration
 	booked      []booking // in order of departure
-	waiting     []waiter
+	waiting     flowQueues
 	lastInOrder time.Duration
 	traceStart  time.Duration
 	traceUsed   int64 // bytes of the trace that are booked or have passed
 
-	bookedBytes, waitingBytes int
+	bookedBytes int
 
 	// These are by the scheduler's clock.
 	stalledUntil, downUntil, forwardUntil, wakeAt, serveAt, capacityAt time.Duration
@@ -133,11 +134,13 @@ func (l *Link) change(p Params) {
 		l.bucket = bucket{}
 	}
 	if p.CoDel != old.CoDel {
-		l.codel = codelState{}
-	}
-	for !p.CoDel.Enabled && len(l.waiting) > 0 {
-		w := l.takeWaiter()
-		l.transmit(w.joined, l.now(), w.packet)
+		for _, w := range l.waiting.takeAll() {
+			if p.CoDel.Enabled {
+				l.enqueue(w)
+			} else {
+				l.transmit(w.joined, l.now(), w.packet)
+			}
+		}
 	}
 	l.serve()
 }
@@ -164,6 +167,7 @@ func (l *Link) Send(packet []byte) bool {
 func (l *Link) admit(packet []byte) bool {
 	p, now := &l.params, l.scheduler.Now()
 	linkNow, size := l.now(), len(packet)-l.Framing
+	full := l.full(linkNow, size) && now >= l.stalledUntil
 	switch {
 	case now < l.downUntil:
 		l.note(Lost, &l.counters.Lost, packet)
@@ -172,10 +176,14 @@ func (l *Link) admit(packet []byte) bool {
 		return true
 	case p.MTU != 0 && size > p.MTU:
 		l.refuse(packet)
-	case !l.bucket.take(p.Policer, now, size), l.full(linkNow, size) && now >= l.stalledUntil:
+	case !l.bucket.take(p.Policer, now, size), full && (!p.CoDel.Enabled || !p.CoDel.FlowQueues):
 		l.note(Dropped, &l.counters.Dropped, packet)
 	case p.CoDel.Enabled:
-		l.wait(packet)
+		l.enqueue(waiter{packet, size, linkNow, now})
+		if full {
+			l.dropFromLongest()
+		}
+		l.serve()
 		return true
 	default:
 		return l.transmit(linkNow, linkNow, packet)

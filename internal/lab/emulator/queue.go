@@ -18,8 +18,8 @@ func (l *Link) full(linkNow time.Duration, size int) bool {
 		l.booked = l.booked[1:]
 	}
 	p := &l.params
-	return p.QueuePackets != 0 && len(l.booked)+len(l.waiting) >= p.QueuePackets ||
-		p.QueueBytes != 0 && l.bookedBytes+l.waitingBytes+size > p.QueueBytes ||
+	return p.QueuePackets != 0 && len(l.booked)+l.waiting.packets >= p.QueuePackets ||
+		p.QueueBytes != 0 && l.bookedBytes+l.waiting.bytes+size > p.QueueBytes ||
 		p.Queue != 0 && l.backlog(linkNow) > p.Queue
 }
 
@@ -27,9 +27,9 @@ func (l *Link) full(linkNow time.Duration, size int) bool {
 // mean rate, so that the queue holds as many bytes in a lull as in a burst.
 func (l *Link) backlog(linkNow time.Duration) time.Duration {
 	if t := l.params.Trace; t != nil {
-		return t.meanRate().timeToSend(l.waitingBytes + int(max(0, l.traceUsed-t.unusedAt(linkNow-l.traceStart))))
+		return t.meanRate().timeToSend(l.waiting.bytes + int(max(0, l.traceUsed-t.unusedAt(linkNow-l.traceStart))))
 	}
-	return max(0, l.busyUntil-linkNow) + l.params.Rate.timeToSend(l.waitingBytes)
+	return max(0, l.busyUntil-linkNow) + l.params.Rate.timeToSend(l.waiting.bytes)
 }
 
 // transmit books the transmitter for a packet that joined the queue at a time
@@ -63,25 +63,21 @@ func (l *Link) nextTurn(linkNow time.Duration) time.Duration {
 	return max(l.busyUntil, linkNow)
 }
 
-// waiter is a packet for which the transmitter is not booked yet.
-type waiter struct {
-	packet []byte
-	// joined is by the link's clock. CoDel goes by the scheduler's, in since,
-	// as a real queue sees a stall as a long wait.
-	joined, since time.Duration
+func (l *Link) enqueue(w waiter) {
+	var number uint32
+	if l.params.CoDel.FlowQueues {
+		number = flowHash(l.findIP(w.packet)) % queueCount
+	}
+	l.waiting.push(number, w)
 }
 
-func (l *Link) wait(packet []byte) {
-	l.waiting = append(l.waiting, waiter{packet, l.now(), l.scheduler.Now()})
-	l.waitingBytes += len(packet) - l.Framing
-	l.serve()
-}
-
-func (l *Link) takeWaiter() waiter {
-	w := l.waiting[0]
-	l.waiting[0] = waiter{}
-	l.waiting, l.waitingBytes = l.waiting[1:], l.waitingBytes-(len(w.packet)-l.Framing)
-	return w
+// dropFromLongest makes room at the cost of the flow that takes the most: half
+// of its packets, from the head (RFC 8290, 4.1).
+func (l *Link) dropFromLongest() {
+	q := l.waiting.longest()
+	for range min((len(q.waiters)+1)/2, mostDropsAtOverflow) {
+		l.note(Dropped, &l.counters.Dropped, l.waiting.pop(q).packet)
+	}
 }
 
 // serve transmits the waiting packets whose turn has come, and asks to be
@@ -91,7 +87,7 @@ func (l *Link) serve() {
 	if l.serveAt <= now {
 		l.serveAt = never
 	}
-	for len(l.waiting) > 0 {
+	for l.waiting.packets > 0 {
 		turn := l.nextTurn(l.now())
 		if at := turn + l.stalledFor; at > now {
 			if at < l.serveAt {
@@ -107,7 +103,7 @@ func (l *Link) serve() {
 // serveAll settles now what will become of the waiting packets, when no more
 // will join them under the same parameters.
 func (l *Link) serveAll() {
-	for turn := l.now(); len(l.waiting) > 0; {
+	for turn := l.now(); l.waiting.packets > 0; {
 		turn = l.nextTurn(turn)
 		l.dequeue(turn)
 	}
@@ -116,12 +112,19 @@ func (l *Link) serveAll() {
 // dequeue transmits the first waiting packet that CoDel does not drop.
 func (l *Link) dequeue(turn time.Duration) {
 	now := turn + l.stalledFor
-	for len(l.waiting) > 0 {
-		w := l.takeWaiter()
-		if !l.codel.drops(l.params.CoDel, now, now-w.since, l.waitingBytes > l.params.LargestPacket()) {
-			l.transmit(w.joined, turn, w.packet)
-			return
+	for l.waiting.packets > 0 {
+		q := l.waiting.next()
+		w := l.waiting.pop(q)
+		// As in Linux, the backlog is that of all flows.
+		if q.codel.drops(l.params.CoDel, now, now-w.since, l.waiting.bytes > l.params.LargestPacket()) {
+			if !l.params.CoDel.Marks() || !mark(l.findIP(w.packet)) {
+				l.note(Dropped, &l.counters.Dropped, w.packet)
+				continue
+			}
+			l.counters.Marked++
 		}
-		l.note(Dropped, &l.counters.Dropped, w.packet)
+		q.credits -= w.size
+		l.transmit(w.joined, turn, w.packet)
+		return
 	}
 }

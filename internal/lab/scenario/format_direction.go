@@ -8,14 +8,15 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 )
 
-var parseAQM = oneOf(map[string]bool{"drop-tail": false, "codel": true})
+var parseAQM = oneOf(map[string]emulator.CoDel{"drop-tail": {}, "codel": {Enabled: true}, "fq_codel": {Enabled: true, FlowQueues: true}})
 
 // direction reads the keys of n into p, which keeps what they do not give.
 func (r *reader) direction(n *yaml.Node, what string, p *emulator.Params, known fields) map[string]*yaml.Node {
 	known["rate"], known["trace"] = into(&p.Rate, parseRate), into(&p.Trace, r.file.trace)
 	known["delay"], known["jitter"] = into(&p.Delay, parseTime), into(&p.Jitter, parseTime)
 	known["bunch"] = into(&p.Bunch, parseTime)
-	known["queue"], known["aqm"] = queueField(p), into(&p.CoDel.Enabled, parseAQM)
+	known["queue"], known["aqm"] = queueField(p), aqmField(&p.CoDel)
+	known["ecn"] = into(&p.CoDel.ECN, parseECN)
 	known["codel-target"], known["codel-interval"] = into(&p.CoDel.Target, parsePositiveTime), into(&p.CoDel.Interval, parsePositiveTime)
 	known["policer"], known["policer-burst"] = into(&p.Policer.Rate, orNone(parseRate)), burstField(&p.Policer)
 	known["loss"], known["loss-burst"] = into(&p.Loss, parseShare), into(&p.LossBurst, orNone(parseBurstLength))
@@ -51,6 +52,23 @@ func queueField(p *emulator.Params) field {
 		p.Queue, p.QueuePackets, p.QueueBytes = size.time, size.packets, size.bytes
 		return err
 	})
+}
+
+// aqmField keeps CoDel's settings.
+func aqmField(c *emulator.CoDel) field {
+	return scalar(func(text string) error {
+		kind, err := parseAQM(text)
+		c.Enabled, c.FlowQueues = kind.Enabled, kind.FlowQueues
+		return err
+	})
+}
+
+func parseECN(text string) (emulator.ECN, error) {
+	on, err := parseSwitch(text)
+	if on {
+		return emulator.ECNOn, nil
+	}
+	return emulator.ECNOff, err
 }
 
 func burstField(p *emulator.Policer) field {

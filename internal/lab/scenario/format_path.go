@@ -43,7 +43,7 @@ func (r *reader) path(n *yaml.Node, c emulator.Config) emulator.Config {
 // refuseUnused finds the settings of a model that is off. One that the file
 // switches off by name may keep its settings, for a sweep.
 func (r *reader) refuseUnused(given map[string]*yaml.Node, c emulator.Config) {
-	if n := cmp.Or(given["codel-target"], given["codel-interval"]); n != nil && given["aqm"] == nil && !c.Up.CoDel.Enabled && !c.Down.CoDel.Enabled {
+	if n := cmp.Or(given["codel-target"], given["codel-interval"], given["ecn"]); n != nil && given["aqm"] == nil && !c.Up.CoDel.Enabled && !c.Down.CoDel.Enabled {
 		r.failf(n, "the queue is drop-tail, so this has no effect: add aqm: codel")
 	}
 	if n := given["policer-burst"]; n != nil && given["policer"] == nil && c.Up.Policer.Rate == 0 && c.Down.Policer.Rate == 0 {
