@@ -53,6 +53,16 @@ func (c *capture) write(at time.Duration, packet []byte) {
 	c.Record(time.Unix(0, int64(at)), len(packet)-len(c.kept), c.kept)
 }
 
+// writeReal takes any packet, and its segment if it has one. It leaves out a segment's data, which is the user's.
+func (c *capture) writeReal(at time.Duration, packet []byte, s segment) {
+	c.kept = append(c.kept[:0], packet[:min(len(packet)-s.length, snapLength)]...)
+	if s.from.Addr().Is4() && c.network != [3]byte{} {
+		ip := header.IPv4(c.kept)
+		c.renumber(ip, header.TCP(ip[ip.HeaderLength():]))
+	}
+	c.Record(time.Unix(0, int64(at)), len(packet)-len(c.kept), c.kept)
+}
+
 // renumber changes the addresses and the checksums. The segment may be nil.
 func (c *capture) renumber(ip header.IPv4, segment header.TCP) {
 	replace := func(old tcpip.Address) tcpip.Address {

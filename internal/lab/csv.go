@@ -17,8 +17,10 @@ func WriteCSV(w io.Writer, r *Report) error {
 		of := func(run string) csvRows {
 			return csvRows{file: file, sweepValue: textCell(c.Value), run: textCell(run), firstSeed: r.Seed}
 		}
-		of("off").baseline(&c.Off)
-		of("on").baseline(&c.On)
+		if !r.RealTime {
+			of("off").baseline(&c.Off)
+			of("on").baseline(&c.On)
+		}
 		for _, v := range c.Runs {
 			of(v.Name).variant(&v)
 		}

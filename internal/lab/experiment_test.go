@@ -36,8 +36,8 @@ func TestSatellitePassNeedsTheExtensions(t *testing.T) {
 	t.Parallel()
 	s := named(t, "satellite-pass")
 	off, on := outcomeOfScenario(t, s.Off()), playSeed(t, s, 0).Flows[0]
-	if off.TimedOut != 1 || !on.Complete {
-		t.Errorf("want a timeout when off and a whole transfer when on, got %d timeouts and %+v", off.TimedOut, on)
+	if *off.TimedOut != 1 || !on.Complete {
+		t.Errorf("want a timeout when off and a whole transfer when on, got %d timeouts and %+v", *off.TimedOut, on)
 	}
 }
 
@@ -92,8 +92,8 @@ func TestRequestsWaitForTheirResponses(t *testing.T) {
 		Flows: []scenario.Flow{{From: scenario.Server, Request: 3000, Bytes: 5000, Requests: 4, Think: year / 5}},
 	}).On
 	// The first waits for the handshake too.
-	if r := on.Responses; r.Count != 4 || math.Abs(r.Mean-0.125) > 0.001 || math.Abs(r.Longest-0.2) > 0.001 || on.Delivered != 20_000 || on.Completed != 1 {
-		t.Errorf("got %+v, %d bytes, %d complete", r, on.Delivered, on.Completed)
+	if r := on.Responses; r.Count != 4 || math.Abs(r.Mean-0.125) > 0.001 || math.Abs(r.Longest-0.2) > 0.001 || on.Delivered != 20_000 || *on.Completed != 1 {
+		t.Errorf("got %+v, %d bytes, %d complete", r, on.Delivered, *on.Completed)
 	}
 }
 

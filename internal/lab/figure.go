@@ -31,12 +31,9 @@ const (
 	meansZero
 )
 
-// Figures lists the same figures, in the same order, for every outcome.
+// Figures lists the same figures, in the same order, for every outcome of a report.
 func (o *Outcome) Figures() []Figure {
-	var sinceHandover, resumed, responses, mean, longest *float64
-	if n := o.DroppedSinceHandover; n != nil {
-		sinceHandover = asFloat(*n)
-	}
+	var resumed, responses, mean, longest *float64
 	if o.Flows > 1 && o.Resumed > 0 {
 		resumed = asFloat(o.Resumed)
 	}
@@ -51,19 +48,20 @@ func (o *Outcome) Figures() []Figure {
 	return slices.Concat(
 		[]Figure{figure("goodput_mbit", "goodput", "%.2f Mbit/s", &o.Goodput)},
 		o.goodputSpread(),
+		o.RealTime.figures(),
 		[]Figure{
 			figure("fairness", "fairness", "%.2f", o.Fairness),
 			figure("delivered_bytes", "bytes delivered", "%.0f", asFloat(o.Delivered)),
 			figure("retransmits", "retransmits", "%.0f", asFloat(o.Retransmits)),
 			figure("dropped", "packets dropped", "%.0f", asFloat(o.Dropped)),
-			figure("dropped_since_handover", "  since the handover", "%.0f", sinceHandover),
+			figure("dropped_since_handover", "  since the handover", "%.0f", optional(o.DroppedSinceHandover)),
 		},
 		percentiles(figure, "queue_wait", "wait in the queue", "%.4f s", o.QueueWait),
 		[]Figure{
-			figure("timeouts", "timeouts", "%.0f", asFloat(o.Timeouts)),
-			figure("undos", "undos", "%.0f", asFloat(o.Undos)),
-			figure("timed_out", "flows timed out", "%.0f", asFloat(o.TimedOut)),
-			figure("completed", "flows completed", "%.0f", asFloat(o.Completed)),
+			figure("timeouts", "timeouts", "%.0f", optional(o.Timeouts)),
+			figure("undos", "undos", "%.0f", optional(o.Undos)),
+			figure("timed_out", "flows timed out", "%.0f", optional(o.TimedOut)),
+			figure("completed", "flows completed", "%.0f", optional(o.Completed)),
 		},
 		o.completion(),
 		[]Figure{
@@ -115,7 +113,7 @@ func (o *Outcome) singleFlows() (all []Figure) {
 		}
 		all = append(all, flowFigures(i, flow)...)
 	}
-	return detailIf(o.Flows == 1, all...)
+	return detailIf(o.Flows == 1 || o.RealTime != nil, all...)
 }
 
 // flowFigures gives figures without values for a nil flow.
@@ -163,6 +161,13 @@ func wait(name, label, format string, value *float64) Figure {
 }
 
 func asFloat[T int | int64](n T) *float64 { return new(float64(n)) }
+
+func optional(n *int) *float64 {
+	if n == nil {
+		return nil
+	}
+	return asFloat(*n)
+}
 
 // Medians is [Outcome.Figures] for a table. Each figure has its median over the
 // seeds and its estimate. A detail that tables leave out has neither.

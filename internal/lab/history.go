@@ -171,11 +171,10 @@ func (h *history) queued(from scenario.Side, at, wait time.Duration) {
 }
 
 // followCapacity reads the link's capacity at the end of each interval.
-func (h *history) followCapacity(net *sim.Net) {
-	link := net.Link(simSide(h.from))
+func (h *history) followCapacity(clock emulator.Scheduler, link *emulator.Link) {
 	var before int64
 	for i := range h.capacity {
-		net.At(time.Duration(i+1)*h.interval(), func() {
+		clock.At(time.Duration(i+1)*h.interval(), func() {
 			now := link.Capacity()
 			h.capacity[i], before = now-before, now
 		})

@@ -105,7 +105,7 @@ func (r *run) schedule() error {
 		}
 	}
 	if r.history != nil {
-		r.history.followCapacity(r.net)
+		r.history.followCapacity(r.net, r.net.Link(simSide(r.history.from)))
 	}
 	if r.capture != nil {
 		r.capture.tap(r.net, simSide(r.flows[0].From))

@@ -20,11 +20,12 @@ type Outcome struct {
 	Dropped int `json:"dropped"`
 	// DroppedSinceHandover counts from the start of the last handover.
 	DroppedSinceHandover *int `json:"dropped_since_handover,omitzero"`
-	Timeouts             int  `json:"timeouts"`
-	Undos                int  `json:"undos"`
-	Flows                int  `json:"flows"`
-	Completed            int  `json:"completed"`
-	TimedOut             int  `json:"timed_out"`
+	// Timeouts, Undos, Completed and TimedOut are nil in real time, as the wire does not show them.
+	Timeouts  *int `json:"timeouts,omitzero"`
+	Undos     *int `json:"undos,omitzero"`
+	Flows     int  `json:"flows"`
+	Completed *int `json:"completed,omitzero"`
+	TimedOut  *int `json:"timed_out,omitzero"`
 	// Fairness is Jain's index of the flows' goodput, if there are several.
 	Fairness *float64 `json:"fairness,omitzero"`
 	// ResumedAfter is the median wait for a new byte after the last
@@ -47,6 +48,8 @@ type Outcome struct {
 	// PerFlow has an entry for each flow, in the scenario's order.
 	PerFlow []FlowOutcome `json:"per_flow"`
 	Series  Series        `json:"series"`
+	// RealTime is nil in virtual time.
+	*RealTime
 
 	// interrupted and finite are set if there is a resume, or a completion, to wait for.
 	interrupted, finite bool
@@ -80,6 +83,7 @@ func (r *run) outcome(result Result) Outcome {
 	o := Outcome{
 		Goodput: rounded(result.Goodput), Retransmits: result.Resent, Resent: result.Resent, Dropped: result.Dropped,
 		Flows: len(result.Flows), Series: r.history.series(), QueueWait: result.QueueWait, PerFlow: r.perFlow(result),
+		Timeouts: new(0), Undos: new(0), TimedOut: new(0),
 		interrupted: r.scenario.Timeline.Interrupts(), finite: slices.ContainsFunc(r.scenario.Flows, scenario.Flow.Ends),
 	}
 	var (
@@ -89,8 +93,8 @@ func (r *run) outcome(result Result) Outcome {
 	)
 	for _, f := range result.Flows {
 		o.Delivered += f.Delivered
-		o.Timeouts += int(f.Sender.Timeouts)
-		o.Undos += f.Sender.Eifel.Undos
+		*o.Timeouts += int(f.Sender.Timeouts)
+		*o.Undos += f.Sender.Eifel.Undos
 		squares += float64(f.Goodput * f.Goodput) // The conversion forbids fusing, which would differ by CPU.
 		responses.Count += f.Responses
 		responses.Mean += f.Waited.Seconds()
@@ -99,13 +103,13 @@ func (r *run) outcome(result Result) Outcome {
 			completions = append(completions, f.CompletedAfter)
 		}
 		if f.TimedOut {
-			o.TimedOut++
+			*o.TimedOut++
 		}
 		if f.Resumed && o.interrupted {
 			waits = append(waits, f.ResumedAfter)
 		}
 	}
-	o.Completed, o.Completion = len(completions), PercentilesOf(completions)
+	o.Completed, o.Completion = new(len(completions)), PercentilesOf(completions)
 	o.Resumed = len(waits)
 	if o.Resumed > 0 {
 		slices.Sort(waits)

@@ -9,6 +9,8 @@ type Report struct {
 	Seed     uint64 `json:"seed"`
 	// Seeds counts the seeds, which follow each other from Seed.
 	Seeds int `json:"seeds"`
+	// RealTime is set if real programs ran, and the figures are from the wire.
+	RealTime bool `json:"real_time,omitzero"`
 	// Sweep is the key that differs between the cases, or empty.
 	Sweep string `json:"sweep,omitzero"`
 	// Cases has one entry for each value of the sweep, and one without a sweep.
@@ -31,8 +33,9 @@ type Case struct {
 	// Runs are what the tables and plots show.
 	Runs []Variant `json:"runs"`
 	// Off is the scenario's baseline and On the scenario as it is written, with the report's first seed.
-	Off Outcome `json:"off"`
-	On  Outcome `json:"on"`
+	// A report in real time has neither.
+	Off Outcome `json:"off,omitzero"`
+	On  Outcome `json:"on,omitzero"`
 }
 
 // Note says how the case departs from the usual method, or is empty.

@@ -50,6 +50,7 @@ type Link struct {
 	// TooBigMessage functions are the link's.
 	Path *emulator.Path
 
+	config           Config
 	clock            clock
 	clients, servers end
 	stats            Stats
@@ -58,7 +59,7 @@ type Link struct {
 
 // New returns a link whose time stands at zero until it runs.
 func New(c Config) (*Link, error) {
-	l := new(Link)
+	l := &Link{config: c}
 	var err error
 	l.clients, err = newEnd(c.Clients)
 	if err != nil {

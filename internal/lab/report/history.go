@@ -17,7 +17,10 @@ func histories(c lab.Case) []figure {
 	// A flow of a few segments has no history worth a plot.
 	const fewSegments = 4
 	if slices.ContainsFunc(c.Runs, func(r lab.Variant) bool { return len(r.Series.Sent)+len(r.Series.Retransmits) > fewSegments }) {
-		all = append(all, sequenceFigure(c), windowFigure(c), timerFigure(c))
+		all = append(all, sequenceFigure(c))
+		if c.Runs[0].RealTime == nil { // The wire does not show a sender's state.
+			all = append(all, windowFigure(c), timerFigure(c))
+		}
 	}
 	return all
 }

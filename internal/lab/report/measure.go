@@ -32,6 +32,7 @@ type measure struct {
 
 var measures = []measure{
 	{"goodput_mbit", "Goodput", "Mbit/s"},
+	{"client_time_s", "The client's time", "s"},
 	{"retransmits", "Retransmits", "Segments"},
 	{"queue_wait.p95_s", "Wait in the queue, 95th percentile", "s"},
 	{"completion.p50_s", "Completion time, median of completed flows", "s"},

@@ -64,5 +64,9 @@ func sweepTable(r *lab.Report) table {
 
 func figureOf(v *lab.Variant, name string) lab.Figure {
 	figures := v.Medians()
-	return figures[slices.IndexFunc(figures, func(f lab.Figure) bool { return f.Name == name })]
+	i := slices.IndexFunc(figures, func(f lab.Figure) bool { return f.Name == name })
+	if i < 0 {
+		return lab.Figure{} // Only a report in real time has the client's figures.
+	}
+	return figures[i]
 }
