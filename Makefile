@@ -127,7 +127,7 @@ stock-runsc:
 # These packages compile on every system.
 PORTABLE = $(addprefix ./internal/,tunnel/... link/... relay/... dns/... control/...)
 cross:
-	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin $(GO) vet $(PORTABLE) && GOOS=windows $(GO) vet $(PORTABLE)
+	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin GOARCH=arm64 $(GO) vet $(PORTABLE) && GOOS=windows $(GO) vet $(PORTABLE)
 
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.

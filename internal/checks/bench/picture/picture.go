@@ -61,7 +61,7 @@ type panel struct {
 }
 
 var panels = []panel{{
-	title: "Goodput, % of the best of the three", left: 245, right: 465,
+	title: "Goodput, % of the best of the three", left: 275, right: 465,
 	ticks: []float64{0, 25, 50, 75, 100},
 	scale: func(v float64) float64 { return v / 100 },
 	value: func(r row, sender int) float64 {
