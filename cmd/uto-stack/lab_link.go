@@ -16,18 +16,20 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime/lablink"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 )
 
 func labLinkCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "link NAME|FILE --client END --server END",
-		Short:   "Play a scenario's path in real time between two network namespaces",
-		Example: "  sudo uto-stack lab link handover-up --client phone --server container:web",
+		Use:     "link NAME|FILE (--container NAME | --client END --server END)",
+		Short:   "Play a scenario's path in real time, to a running container or between two network namespaces",
+		Example: "  sudo uto-stack lab link lossy.yaml --container app\n  sudo uto-stack lab link handover-up --client phone --server container:web",
 	}
 	var config lablink.Config
 	var controls [2]string
 	flags := cmd.Flags()
 	flags.SortFlags = false
+	flags.StringVar(&config.Container, "container", "", "put the path between the running container `NAME`, as the client, and its networks")
 	for i, addr := range []string{"10.77.0.1/24", "10.77.0.2/24"} {
 		side, end := scenario.Side(i).String(), &config.Ends[i]
 		flags.StringVar(&end.Namespace, side, "", "the "+side+"'s `END`: a network namespace's name or path, or container:NAME")
@@ -39,7 +41,7 @@ func labLinkCommand() *cobra.Command {
 	flags.BoolVar(&config.StartNow, "start-now", false, "start the clock at once, and not at the first TCP SYN")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if err := checkLabLink(args, config); err != nil {
+		if err := checkLabLink(cmd, args, config); err != nil {
 			return err
 		}
 		config.Scenario, err = scenario.Load(args[0])
@@ -51,6 +53,9 @@ func labLinkCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+		}
+		if client := &config.Ends[scenario.Client]; config.Container != "" && client.Stack == nil {
+			client.Stack = stackOfContainer(cmd.Context(), config.Container)
 		}
 		signal.Ignore(syscall.SIGPIPE) // a reader of the log that leaves must not cut the link
 		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
@@ -67,13 +72,19 @@ func labLinkCommand() *cobra.Command {
 	return cmd
 }
 
-func checkLabLink(args []string, config lablink.Config) error {
+func checkLabLink(cmd *cobra.Command, args []string, config lablink.Config) error {
 	client, server := config.Ends[scenario.Client], config.Ends[scenario.Server]
 	switch name := config.Interface; {
 	case len(args) != 1:
 		return usagef("link plays one scenario: give a file, or a name from 'uto-stack lab list'")
+	case config.Container != "":
+		for _, flag := range []string{"client", "server", "client-addr", "server-addr", "interface"} {
+			if cmd.Flags().Changed(flag) {
+				return usagef("with --container, the ends are the container and its networks as they are: drop --%s", flag)
+			}
+		}
 	case client.Namespace == "" || server.Namespace == "":
-		return usagef("the link has two ends: give --client and --server, each a network namespace or container:NAME")
+		return usagef("the link has two ends: give --container NAME, or --client and --server, each a network namespace or container:NAME")
 	case client.Addr.Addr() == server.Addr.Addr() || client.Addr.Masked() != server.Addr.Masked():
 		return usagef("%v cannot reach %v: give --client-addr and --server-addr two addresses of one subnet", client.Addr, server.Addr)
 	case name == "" || len(name) >= syscall.IFNAMSIZ || strings.ContainsAny(name, "/:% \t\n"):
@@ -94,6 +105,19 @@ func stackToTell(cmd *cobra.Command, name string) (lablink.Stack, error) {
 		return nil, usagef("%q names no container: write container:NAME", name)
 	}
 	return lateContainer{cmd, ctlTarget{container: container}}, nil
+}
+
+// stackOfContainer returns nil unless the container runs in uto-runsc.
+func stackOfContainer(ctx context.Context, name string) lablink.Stack {
+	container, err := runsc.Locate(ctx, name, "")
+	if err != nil {
+		return nil
+	}
+	// Stock runsc keeps its state in the same way, but refuses our calls.
+	if _, err := container.Counters(ctx); err != nil {
+		return nil
+	}
+	return container
 }
 
 // lateContainer is looked up for each notice. A sandbox takes its interfaces

@@ -18,7 +18,8 @@ func (l *Link) AwaitClient(ctx context.Context) error {
 	defer start()
 	divertTo := func(direction *emulator.Link) func([]byte) []byte {
 		return func(packet []byte) []byte {
-			if direction == l.Path.Up && destination(packet).IsGlobalUnicast() {
+			_, to := addresses(packet)
+			if direction == l.Path.Up && to.IsGlobalUnicast() {
 				start()
 			}
 			if ctx.Err() == nil {

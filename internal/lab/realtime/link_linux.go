@@ -154,14 +154,18 @@ func (l *Link) sleep(polled []unix.PollFd, wall time.Duration) error {
 func (l *Link) drain(p port, events int16, into *emulator.Link, far end) error {
 	for range batch {
 		switch n, err := unix.Read(p.fd, l.buffer[:]); {
-		case n > 0 && p.MAC == nil:
+		case n > 0 && p.MAC == nil && p.Headers == nil:
 			into.Send(bytes.Clone(l.buffer[:n]))
 		case n > 0:
-			if packet, ok := deframe(l.buffer[:n]); ok {
-				into.Send(bytes.Clone(packet))
-			} else {
-				_, _ = unix.Write(far[0].fd, l.buffer[:n]) // A host asks again for a neighbour.
+			packet, crosses := deframe(l.buffer[:n])
+			if !crosses {
+				far[p.pair].write(l.buffer[:n]) // If this fails, a host asks again for its neighbour.
+				continue
 			}
+			if p.Headers != nil {
+				p.Headers.learn(p.pair, l.buffer[:n])
+			}
+			into.Send(bytes.Clone(packet))
 		case errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR):
 			return nil
 		case err != nil:

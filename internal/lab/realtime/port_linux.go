@@ -8,7 +8,6 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
-	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
 // socketBuffer holds a burst of a full TCP window.
@@ -22,6 +21,9 @@ type Port struct {
 	// MAC, if set, is the host's Ethernet address, and File carries frames in
 	// place of IP packets. Both ends are then a single port of this kind.
 	MAC net.HardwareAddr
+	// Headers, if set, also means that File carries frames, but of any number of hosts.
+	// All ports then share it, and those at the same place in the two ends are one cable.
+	Headers *Headers
 	// Addr is the host's address, where several share an end of the link.
 	// Packets for any other address go to that end's first port.
 	Addr netip.Addr
@@ -47,6 +49,8 @@ func Pipe() (port *os.File, host int, err error) {
 type port struct {
 	Port
 	fd int
+	// pair is the port at the far end that takes the frames which skip the path.
+	pair int
 }
 
 // end is the ports at one end of the link.
@@ -58,7 +62,7 @@ func newEnd(ports []Port) (end, error) {
 	}
 	e := make(end, len(ports))
 	for i, p := range ports {
-		e[i] = port{p, int(p.File.Fd())}
+		e[i] = port{p, int(p.File.Fd()), i}
 		if err := unix.SetNonblock(e[i].fd, true); err != nil {
 			return nil, fmt.Errorf("cannot use %s as a port: %w", p.File.Name(), err)
 		}
@@ -68,7 +72,12 @@ func newEnd(ports []Port) (end, error) {
 
 // write never waits, and reports whether the host took the packet.
 func (e end) write(packet []byte, from end) bool {
-	to, addr := e[0], destination(packet)
+	if headers := e[0].Headers; headers != nil {
+		pair, frame, known := headers.enframe(packet)
+		return known && e[pair].write(frame)
+	}
+	to := e[0]
+	_, addr := addresses(packet)
 	for _, p := range e[1:] {
 		if p.Addr == addr {
 			to = p
@@ -77,16 +86,10 @@ func (e end) write(packet []byte, from end) bool {
 	if to.MAC != nil {
 		packet = enframe(packet, from[0].MAC, to.MAC)
 	}
-	_, err := unix.Write(to.fd, packet)
-	return err == nil
+	return to.write(packet)
 }
 
-func destination(packet []byte) (addr netip.Addr) {
-	switch version := header.IPVersion(packet); {
-	case version == header.IPv4Version && len(packet) >= header.IPv4MinimumSize:
-		addr, _ = netip.AddrFromSlice(header.IPv4(packet).DestinationAddressSlice())
-	case version == header.IPv6Version && len(packet) >= header.IPv6MinimumSize:
-		addr, _ = netip.AddrFromSlice(header.IPv6(packet).DestinationAddressSlice())
-	}
-	return addr
+func (p port) write(data []byte) bool {
+	_, err := unix.Write(p.fd, data)
+	return err == nil
 }

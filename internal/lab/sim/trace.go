@@ -141,6 +141,12 @@ func IsSYN(packet []byte) bool {
 	return ok && p.Flags().Contains(SYN)
 }
 
+// IsTCP reports whether an IP packet holds a TCP segment.
+func IsTCP(packet []byte) bool {
+	_, ok := findTCP(packet)
+	return ok
+}
+
 func (p tcpPacket) fixChecksum() {
 	p.SetChecksum(0)
 	pseudo := header.PseudoHeaderChecksum(header.TCPProtocolNumber, p.ip.SourceAddress(), p.ip.DestinationAddress(), uint16(len(p.TCP)))

@@ -7,11 +7,12 @@ import (
 	"io/fs"
 	"net"
 	"net/netip"
-	"os/exec"
+	"os"
 	"path/filepath"
-	"strconv"
+	"slices"
 	"strings"
 
+	"github.com/uto-stack/uto-stack/internal/lab/docker"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 	"github.com/uto-stack/uto-stack/internal/netns"
@@ -53,6 +54,9 @@ func (e End) addInterface(ctx context.Context, name string, side scenario.Side) 
 		return realtime.Port{}, err
 	}
 	defer namespace.Close()
+	if hasSandbox(path) {
+		return realtime.Port{}, fmt.Errorf("%q runs in gVisor, which takes no new interface after its start: use --container NAME, or start the sandbox after the link", e.Namespace)
+	}
 
 	port := realtime.Port{MAC: net.HardwareAddr{0x02, 'l', 'a', 'b', 0, 1 + byte(side)}} // locally administered
 	port.File, err = namespace.TAP(name, port.MAC, e.Addr)
@@ -70,17 +74,21 @@ func namespacePath(ctx context.Context, name string) (string, error) {
 	case !isContainer:
 		return name, nil
 	}
-	var complaint strings.Builder
-	inspect := exec.CommandContext(ctx, "docker", "container", "inspect", "--format={{.State.Pid}}", "--", container)
-	inspect.Stderr = &complaint
-	out, err := inspect.Output()
-	if err != nil {
-		return "", fmt.Errorf("cannot ask Docker for container %q (%s): check its name, or give /proc/PID/ns/net",
-			container, strings.TrimSpace(err.Error()+" "+complaint.String()))
-	}
-	pid, _ := strconv.Atoi(strings.TrimSpace(string(out)))
-	if pid == 0 {
-		return "", fmt.Errorf("container %q is not running: start it first", container)
-	}
-	return fmt.Sprintf("/proc/%d/ns/net", pid), nil
+	running, err := docker.Running(ctx, container)
+	return running.Namespace(), err
+}
+
+// hasSandbox reports whether gVisor runs in a network namespace, with a stack of its own.
+func hasSandbox(path string) bool {
+	namespace, _ := os.Stat(path)
+	processes, _ := filepath.Glob("/proc/[0-9]*")
+	return slices.ContainsFunc(processes, func(process string) bool {
+		theirs, err := os.Stat(process + "/ns/net")
+		if err != nil || !os.SameFile(theirs, namespace) {
+			return false
+		}
+		text, _ := os.ReadFile(process + "/cmdline")
+		args := strings.Split(string(text), "\x00")
+		return args[0] == "runsc-sandbox" && !slices.Contains(args, "--network=host")
+	})
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
+	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
 // Config describes a run.
@@ -20,9 +21,12 @@ type Config struct {
 	Seed     uint64
 	// Ends are by [scenario.Side].
 	Ends [2]End
+	// Container, if set, is the client, and the rest of its networks is the server.
+	// The ends then give only their stacks.
+	Container string
 	// Interface names the interface in both namespaces.
 	Interface string
-	// StartNow starts the clock at once, and not at the first SYN.
+	// StartNow starts the clock at once, and not at the first SYN, or at a container's first segment.
 	StartNow bool
 }
 
@@ -35,6 +39,8 @@ type Result struct {
 	Untold int
 }
 
+var errLeft = errors.New("the container has stopped or left a network, which ends the link")
+
 // Run lasts until the scenario or the context ends. It calls say for each step,
 // one call at a time, and a slow say delays no packet.
 func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
@@ -42,14 +48,25 @@ func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
 	if err := s.Validate(); err != nil {
 		return Result{}, err
 	}
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
 	var ports [2][]realtime.Port
-	for side, end := range c.Ends {
-		port, err := end.addInterface(ctx, c.Interface, scenario.Side(side))
+	if c.Container != "" {
+		diversion, err := divert(ctx, c.Container, func() { stop(errLeft) })
 		if err != nil {
 			return Result{}, err
 		}
-		defer func() { _ = port.File.Close() }()
-		ports[side] = []realtime.Port{port}
+		defer diversion.Close()
+		ports[scenario.Client], ports[scenario.Server] = diversion.Container, diversion.Network
+	} else {
+		for side, end := range c.Ends {
+			port, err := end.addInterface(ctx, c.Interface, scenario.Side(side))
+			if err != nil {
+				return Result{}, err
+			}
+			defer func() { _ = port.File.Close() }()
+			ports[side] = []realtime.Port{port}
+		}
 	}
 	config := realtime.Config{Path: s.Path, Seed: c.Seed, Clients: ports[scenario.Client], Servers: ports[scenario.Server]}
 	link, err := realtime.New(config)
@@ -63,6 +80,9 @@ func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
 	notify := newNotifier(ctx, c, link, say)
 	err = play(ctx, c, config, link, notify)
 	untold := notify.finish()
+	if errors.Is(context.Cause(ctx), errLeft) {
+		say(stamp(link.Now(), errLeft.Error()))
+	}
 	return Result{link.Now(), link.Path.Up.Counters(), link.Path.Down.Counters(), link.Stats(), untold}, err
 }
 
@@ -83,11 +103,16 @@ func play(ctx context.Context, c Config, config realtime.Config, link *realtime.
 	link.At(s.Duration, stop)
 
 	ready := fmt.Sprintf("ready: %s is %v at the client and %v at the server", c.Interface, c.Ends[scenario.Client].Addr, c.Ends[scenario.Server].Addr)
+	first, starts := "SYN", sim.IsSYN
+	if c.Container != "" {
+		// Its connections may all be open already.
+		ready, first, starts = fmt.Sprintf("ready: %s is the client, behind the path", c.Container), "segment", sim.IsTCP
+	}
 	if c.StartNow {
 		notify.lines <- ready
 	} else {
-		notify.lines <- ready + "; the first TCP SYN starts the clock"
-		if err := awaitSYN(ctx, config, link.Path); err != nil || ctx.Err() != nil {
+		notify.lines <- ready + "; the first TCP " + first + " starts the clock"
+		if err := awaitStart(ctx, config, link.Path, starts); err != nil || ctx.Err() != nil {
 			return explain(err)
 		}
 	}

@@ -5,13 +5,12 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
-	"github.com/uto-stack/uto-stack/internal/lab/sim"
 )
 
-// awaitSYN carries packets until the first SYN, which it hands on to path. It
-// has a link of its own, so that the run's clock, random numbers and counters
+// awaitStart carries packets until one starts the clock, which it hands on to path.
+// It has a link of its own, so that the run's clock, random numbers and counters
 // do not depend on how long the wait was.
-func awaitSYN(ctx context.Context, config realtime.Config, path *emulator.Path) error {
+func awaitStart(ctx context.Context, config realtime.Config, path *emulator.Path, starts func(packet []byte) bool) error {
 	idle, err := realtime.New(config)
 	if err != nil {
 		return err
@@ -20,7 +19,7 @@ func awaitSYN(ctx context.Context, config realtime.Config, path *emulator.Path) 
 	defer start()
 	divertTo := func(direction *emulator.Link) func([]byte) []byte {
 		return func(packet []byte) []byte {
-			if ctx.Err() == nil && !sim.IsSYN(packet) {
+			if ctx.Err() == nil && !starts(packet) {
 				return packet
 			}
 			start()
