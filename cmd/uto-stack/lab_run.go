@@ -1,23 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math"
-	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/internal/lab"
-	"github.com/uto-stack/uto-stack/internal/lab/report"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
@@ -65,11 +60,10 @@ func exactlyOneScenario(cmd *cobra.Command, args []string) error {
 }
 
 type labRunFlags struct {
-	seed            uint64
-	seeds           int
-	json            bool
-	csv, html, pcap string
-	sweeps          []string
+	seed  uint64
+	seeds int
+	reportFlags
+	sweeps []string
 }
 
 func labRunCommand() *cobra.Command {
@@ -86,16 +80,16 @@ func labRunCommand() *cobra.Command {
 			if err != nil {
 				return usageError{err}
 			}
-			return f.run(cmd, e, args[0])
+			return f.report(cmd, args[0], func(ctx context.Context, pcap io.Writer) (*lab.Report, error) {
+				e.Pcap = pcap
+				return runWithProgress(ctx, cmd, e)
+			})
 		},
 	}
 	flags := cmd.Flags()
 	flags.Uint64Var(&f.seed, "seed", 1, "the number `N` that decides all that is random")
 	flags.Var(single(&f.seeds, "N", scenario.ParseSeeds).withDefault("1"), "seeds", "run this many seeds from --seed on, and give medians with confidence intervals")
-	flags.BoolVar(&f.json, "json", false, "print the report as JSON, with its time series")
-	flags.StringVar(&f.csv, "csv", "", "write the figures and time series to this `FILE`")
-	flags.StringVar(&f.html, "html", "", "write a page of plots to this `FILE`")
-	flags.StringVar(&f.pcap, "pcap", "", "write the packets' headers of the first seed to this `FILE`; the table gives each run's addresses")
+	f.addTo(flags)
 	flags.StringArrayVar(&f.sweeps, "sweep", nil, "run once for each value of a key, given as `KEY=V1,V2`")
 	return cmd
 }
@@ -126,44 +120,6 @@ func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 		return nil, fmt.Errorf("%d seeds from %d on would pass the largest seed: lower --seed", f.seeds, f.seed)
 	}
 	return e, nil
-}
-
-func (f *labRunFlags) run(cmd *cobra.Command, e *lab.Experiment, source string) error {
-	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	files := resultFiles{source: source}
-	defer files.discard()
-	csv, html := files.create("csv", f.csv), files.create("html", f.html)
-	pcap := files.create("pcap", f.pcap)
-	if files.err != nil {
-		return usageError{files.err}
-	}
-	capture := &captureFile{to: pcap, files: &files, warn: func(err error) {
-		say(cmd, "warning: the capture is lost, and the runs go on: %v", err)
-	}}
-	if pcap != nil {
-		e.Pcap = capture
-	}
-	result, err := runWithProgress(ctx, cmd, e)
-	capture.flush()
-	for _, output := range []struct {
-		to    *resultFile
-		write func(io.Writer, *lab.Report) error
-	}{{csv, lab.WriteCSV}, {html, report.Write}} {
-		if err == nil && output.to != nil {
-			err = output.write(output.to, result)
-		}
-	}
-	if err != nil {
-		return err
-	}
-	if err := files.commit(); err != nil {
-		return err
-	}
-	if f.json {
-		return cmp.Or(lab.WriteJSON(cmd.OutOrStdout(), result), capture.err)
-	}
-	return cmp.Or(lab.WriteText(cmd.OutOrStdout(), result), capture.err)
 }
 
 const labProgressInterval = 3 * time.Second

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/uto-stack/uto-stack/internal/lab/programs"
 	"github.com/uto-stack/uto-stack/internal/sandbox"
 	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
 )
@@ -72,7 +73,7 @@ type exitError int
 
 func (s exitError) Error() string { return "exit status " + strconv.Itoa(int(s)) }
 
-// becomeGuest returns unless this is the first process of a sandbox, or one that serves it.
+// becomeGuest returns unless this is the first process of a sandbox, one that serves it, or a host of lab exec.
 func becomeGuest() {
 	if len(os.Args) == 2 && os.Args[1] == sandbox.GuestCommand {
 		os.Exit(guest.Main())
@@ -82,5 +83,8 @@ func becomeGuest() {
 	}
 	if len(os.Args) == 3 && os.Args[1] == sandbox.CleanerCommand {
 		os.Exit(sandbox.CleanAfter(os.Args[2]))
+	}
+	if len(os.Args) >= 2 && os.Args[1] == programs.HostCommand {
+		os.Exit(programs.Host(os.Args[2:]))
 	}
 }

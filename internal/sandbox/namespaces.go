@@ -40,9 +40,9 @@ func inNamespaces(cmd *exec.Cmd, args ...string) {
 	}
 }
 
-// checkNamespaces tries what the runtime will need. Making the namespaces is not
+// CheckNamespaces tries what the runtime will need. Making the namespaces is not
 // enough, as AppArmor may allow that, and then deny every capability in them.
-func checkNamespaces(file string) error {
+func CheckNamespaces() error {
 	cmd := &exec.Cmd{SysProcAttr: &syscall.SysProcAttr{}}
 	inNamespaces(cmd)
 	out, err := cmd.CombinedOutput()
@@ -57,8 +57,7 @@ func checkNamespaces(file string) error {
 	if os.Geteuid() == 0 {
 		problem = "root may make no namespaces here, as in a container"
 	}
-	return fmt.Errorf("%s (%s), and a sandbox needs them: without one, run 'uto-stack serve --link wireguard:%s --socks 1080', and point the program at that SOCKS proxy",
-		problem, explainRefusal(cause, os.ReadFile), file)
+	return fmt.Errorf("%s (%s)", problem, explainRefusal(cause, os.ReadFile))
 }
 
 // explainRefusal names the setting that is to blame, if one is.

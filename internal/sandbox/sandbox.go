@@ -36,9 +36,11 @@ type Config struct {
 	// WireGuard names a wg-quick file. The sandbox's only network is then that
 	// tunnel, and the run needs no root.
 	WireGuard string
-	Publish   []Published
-	Control   string
-	Writable  []string
+	// Link, unless nil, takes the place of Netns and WireGuard.
+	Link     *Link
+	Publish  []Published
+	Control  string
+	Writable []string
 	// Sockets are the host's Unix sockets that the program may connect to.
 	Sockets []string
 	// User is USER[:GROUP]. If empty, the program runs as the launcher's.
@@ -81,6 +83,11 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 		if exitCode, err := config.useTunnel(&program, say); err != nil {
 			return exitCode, err
 		}
+	} else if config.Link != nil && os.Geteuid() != 0 {
+		err = config.useOwnAccount(&program)
+		if err != nil {
+			return ExitFailure, err
+		}
 	} else if os.Geteuid() != 0 {
 		return ExitFailure, errors.New("a sandbox needs root to join the host's network: run this with sudo, or give it a tunnel with --wireguard FILE, which needs no root")
 	}
@@ -111,17 +118,26 @@ func (c *Config) useTunnel(program *guest.Program, say func(string)) (exitCode i
 	case rootless && c.User != "":
 		return exitUsage, errors.New("only root can run a program as another user: drop --user, and the program runs as you")
 	case rootless:
-		c.account, err = ownAccount()
+		err = c.useOwnAccount(program)
 		if err != nil {
 			return ExitFailure, err
 		}
-		program.InDir = fitsSpec(program.Dir)
 	}
 	c.tunnel, err = readTunnel(c.WireGuard, say)
-	if err == nil {
-		err = checkNamespaces(c.WireGuard)
+	if err != nil {
+		return ExitFailure, err
 	}
-	return ExitFailure, err
+	err = CheckNamespaces()
+	if err != nil {
+		return ExitFailure, fmt.Errorf("%w, and a sandbox needs them: without one, run 'uto-stack serve --link wireguard:%s --socks 1080', and point the program at that SOCKS proxy", err, c.WireGuard)
+	}
+	return 0, nil
+}
+
+func (c *Config) useOwnAccount(program *guest.Program) (err error) {
+	c.account, err = ownAccount()
+	program.InDir = fitsSpec(program.Dir)
+	return err
 }
 
 func (c Config) run(binary string, program guest.Program, say func(string)) (exitCode int, err error) {
@@ -133,7 +149,8 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	)
 	defer n.close()
 	withState, newRecord := withState, newSharedRecord
-	if c.tunnel != nil { // the run shares nothing with others
+	isolated := c.tunnel != nil || c.Link != nil
+	if isolated { // the run shares nothing with others
 		withState, newRecord = func(f func() error) error { return f() }, newPrivateRecord
 	}
 	defer func() {
@@ -180,9 +197,14 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	runtime, start := c.runtimeCommand(container), n.start
 	if c.tunnel != nil {
 		defer c.tunnel.close()
-		if err := c.tunnel.open(container, runtime, say); err != nil {
-			return 0, err
-		}
+		err = c.tunnel.open(container, runtime, say)
+	} else if c.Link != nil {
+		err = c.Link.open(container, runtime)
+	}
+	if err != nil {
+		return 0, err
+	}
+	if isolated {
 		start = func(cmd *exec.Cmd) error {
 			inNamespaces(cmd, append([]string{r.dir}, cmd.Args...)...)
 			return startWithTimerSlack(cmd)
@@ -193,7 +215,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 		}
 		defer reportMoves(container, say)()
 	}
-	end := &ending{sandbox: container, signals: signals, say: say}
+	end := &ending{sandbox: container, signals: signals, say: say, gaveUp: c.Link != nil}
 	if c.tunnel != nil {
 		end.tunnel = c.tunnel
 	}
@@ -225,6 +247,9 @@ func (c Config) prepare(r *record, n *network, say func(string)) (err error) {
 			return err
 		}
 		return c.tunnel.prepare(r, n, say)
+	}
+	if c.Link != nil {
+		return c.Link.prepare(r, n)
 	}
 	if c.Netns != "" {
 		return n.borrow(r, c.Netns)

@@ -79,12 +79,9 @@ func (t *wireGuard) prepare(r *record, n *network, say func(string)) error {
 	if err := os.WriteFile(r.path(wantedResolvConf), text, 0o600); err != nil {
 		return err
 	}
-	n.etc, n.hidden = map[string]string{}, r.dir
-	if text := passwdWithOwnUser(); text != nil {
-		n.etc[passwdPath] = r.path("passwd")
-		if err := os.WriteFile(n.etc[passwdPath], text, 0o400); err != nil {
-			return err
-		}
+	n.etc = map[string]string{}
+	if err := n.isolate(r); err != nil {
+		return err
 	}
 	if path, ok := hideable(t.path); ok {
 		n.etc[path] = r.path("empty")
@@ -120,9 +117,7 @@ func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, say func(
 	if err != nil {
 		return err
 	}
-	link, err := json.Marshal(stackcalls.Link{FD: linkFD, Name: tunnelInterface, MTU: t.mtu(), Addrs: t.file.Addrs, Routes: t.routes()})
-	runtime.Args, runtime.ExtraFiles = append(runtime.Args, "--uto-link="+string(link)), []*os.File{sandboxEnd}
-	return err
+	return giveLink(runtime, sandboxEnd, stackcalls.Link{MTU: t.mtu(), Addrs: t.file.Addrs, Routes: t.routes()})
 }
 
 func (t *wireGuard) isDrained() bool { return t.ownEnd.isDrained() }

@@ -60,3 +60,11 @@ func Choose(s scenario.Scenario, names []string) (chosen []TCP, err error) {
 	}
 	return chosen, nil
 }
+
+// IgnoresSettings reports whether the scenario sets what only the virtual lab's own sockets can have.
+func (t TCP) IgnoresSettings() bool {
+	s := t.Scenario
+	return s.Client.SendBuffer != 0 || s.Server.SendBuffer != 0 || slices.ContainsFunc(s.Flows, func(f scenario.Flow) bool {
+		return f.Delay != 0 || f.Client != scenario.Overlay{} || f.Server != scenario.Overlay{}
+	})
+}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/toobig"
+	"github.com/uto-stack/uto-stack/internal/link/offload"
 )
 
 const (
@@ -22,7 +23,7 @@ const (
 	wakeInterval = 500 * time.Microsecond
 	// batch is the most packets read from a port in one wake-up.
 	batch     = 256
-	maxPacket = 1 << 16
+	maxPacket = 1<<16 + offload.HeaderSize
 )
 
 // Config describes a link.
@@ -54,6 +55,7 @@ type Link struct {
 	clock            clock
 	clients, servers end
 	stats            Stats
+	cutter           offload.Cutter
 	buffer           [maxPacket]byte
 }
 
@@ -154,6 +156,10 @@ func (l *Link) sleep(polled []unix.PollFd, wall time.Duration) error {
 func (l *Link) drain(p port, events int16, into *emulator.Link, far end) error {
 	for range batch {
 		switch n, err := unix.Read(p.fd, l.buffer[:]); {
+		case n > 0 && p.Virtio:
+			for l.cutter.LoadMessage(l.buffer[:n]); !l.cutter.IsDone(); {
+				into.Send(bytes.Clone(l.buffer[:l.cutter.Next(l.buffer[:])]))
+			}
 		case n > 0 && p.MAC == nil && p.Headers == nil:
 			into.Send(bytes.Clone(l.buffer[:n]))
 		case n > 0:

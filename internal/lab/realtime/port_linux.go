@@ -8,6 +8,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/link/offload"
 )
 
 // socketBuffer holds a burst of a full TCP window.
@@ -24,6 +26,9 @@ type Port struct {
 	// Headers, if set, also means that File carries frames, but of any number of hosts.
 	// All ports then share it, and those at the same place in the two ends are one cable.
 	Headers *Headers
+	// Virtio is set if a virtio header precedes each IP packet, as on a sandbox's link.
+	// The host may then send many segments as one, which the link cuts.
+	Virtio bool
 	// Addr is the host's address, where several share an end of the link.
 	// Packets for any other address go to that end's first port.
 	Addr netip.Addr
@@ -85,6 +90,8 @@ func (e end) write(packet []byte, from end) bool {
 	}
 	if to.MAC != nil {
 		packet = enframe(packet, from[0].MAC, to.MAC)
+	} else if to.Virtio {
+		packet = append(make([]byte, offload.HeaderSize, offload.HeaderSize+len(packet)), packet...)
 	}
 	return to.write(packet)
 }
