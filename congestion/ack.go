@@ -55,6 +55,11 @@ func (s *Sender) OnAck(now time.Duration, received *Ack) {
 	s.measureRate(ack)
 
 	mayGrow := s.recovery.phase != fastRecovery
+	if s.config.ECN {
+		s.checkMarks(ack)
+		// After a timeout or a move ECE lasts through all the resends, so it must not stop slow start.
+		mayGrow = mayGrow && (!ack.ECE || !s.marks.byMark)
+	}
 	s.collectEvidence(ack)
 	if s.canUndo() {
 		s.undoRecovery(ack)

@@ -70,6 +70,9 @@ func (a *Acker) OnData(now, rtt time.Duration, segments int) {
 // SACK block, and can wait.
 func (a *Acker) OnHole() { a.urgent = dupThreshold }
 
+// OnMark is called before [Acker.OnData] if the data has an ECN mark that is news to its sender.
+func (a *Acker) OnMark() { a.urgent = max(a.urgent, 1) }
+
 // OnAckSent is called for each segment that tells the peer what has arrived.
 func (a *Acker) OnAckSent(now time.Duration) { a.ackedAt, a.pending = now, 0 }
 

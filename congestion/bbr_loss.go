@@ -45,6 +45,8 @@ type lossModel struct {
 	// renoMode is set by heavy loss, until the loss rate is down to a quarter of that.
 	// BBR then acts as Reno does, as a flow that keeps its rate would keep an unfair share.
 	renoMode bool
+	// marked is set while an ECN mark has set the short-term bounds.
+	marked bool
 }
 
 // bbrBounds are the limits that losses set, and an undo lifts.
@@ -79,7 +81,7 @@ func (l *lossModel) lossRisesWithLoad() bool {
 }
 
 func (l *lossModel) resetShortTermBounds() {
-	l.bwShortTerm, l.inflightShortTerm = noRateBound, unbounded
+	l.bwShortTerm, l.inflightShortTerm, l.marked = noRateBound, unbounded, false
 }
 
 func (l *lossModel) resetLossRound() {
@@ -143,12 +145,31 @@ func (b *bbr) onPacketLost(c conditions, since rateSample) {
 	switch {
 	case b.state == startup:
 		if since.withoutSACK || b.lostInRound >= startupLossCount && b.isRoundCongested(bbrLossThresh) {
-			b.inflightLongTerm, b.probe.tooHigh = max(b.bdp(b.bw(), 1), b.inflightLatest), true
-			b.leaveStartup()
+			b.onStartupTooHigh()
 		}
 	case !b.probe.awaitsLoss:
 	case since.withoutSACK, isCongestion(since.lost, since.inFlight, bbrLossThresh, b.renoMode || b.showsQueue(b.smoothedRTT)):
 		b.onProbeTooHigh(c, since)
+	}
+}
+
+func (b *bbr) onStartupTooHigh() {
+	b.inflightLongTerm, b.probe.tooHigh = max(b.bdp(b.bw(), 1), b.inflightLatest), true
+	b.leaveStartup()
+}
+
+// onMark treats the round as congested, which the draft leaves open (3.7). Unlike a loss, a
+// mark is never random. So one is enough, even if the round's losses were too few to count.
+func (b *bbr) onMark(c conditions, _ bool) {
+	b.saveCwnd()
+	switch {
+	case b.state == startup:
+		b.onStartupTooHigh()
+	case b.state == probeRefill, b.probe.awaitsLoss:
+		b.onProbeTooHigh(c, rateSample{inFlight: c.inFlight, limit: c.path.delivery.limit})
+	default:
+		b.bwShortTerm = max(min(b.bwLatest, b.bw()), bbrBeta*b.bw())
+		b.inflightShortTerm, b.marked = int32(bbrBeta*float32(min(b.inflightShortTerm, b.cwnd))), true
 	}
 }
 
@@ -185,7 +206,7 @@ func (b *bbr) leastBound() int32 {
 	switch {
 	case b.renoMode:
 		return 0
-	case b.lossRisesWithLoad(), b.lossRate > randomLossThresh:
+	case b.marked, b.lossRisesWithLoad(), b.lossRate > randomLossThresh:
 		return volume(b.bw(), b.minRTT) + 1 // the receiver may hold one
 	}
 	return volume(b.bw(), b.quietRTT) + b.ackAllowance()

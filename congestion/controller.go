@@ -61,6 +61,9 @@ type controller interface {
 	// onCongestion is called once for the losses of one window. Fast recovery has
 	// begun by then, unless a tail loss probe has already repaired the loss.
 	onCongestion(c conditions)
+	// onMark is called once for the ECN marks of one window. isFirst is false if a loss in
+	// that window has already been reported.
+	onMark(c conditions, isFirst bool)
 	// onTimeout is called when the retransmission timer expires, before the recovery
 	// state changes. isCongestion is false if it tells nothing new of the path.
 	onTimeout(c conditions, isCongestion bool)

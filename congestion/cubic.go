@@ -53,6 +53,12 @@ func (cu *cubic) onCongestion(c conditions) {
 	cu.curve = cubicCurve{wMax: wMax}
 }
 
+func (cu *cubic) onMark(c conditions, isFirst bool) {
+	if isFirst {
+		cu.onCongestion(c)
+	}
+}
+
 func (cu *cubic) onTimeout(c conditions, isCongestion bool) {
 	cu.lossWindow.onTimeout(c, isCongestion)
 	cu.curve = cubicCurve{}

@@ -106,6 +106,7 @@ func (s *Sender) leavePath(now time.Duration) {
 	s.move = m
 	s.undo.abandon()
 	s.startPath()
+	s.ignoreEarlierMarks()
 	s.restartTimers(now)
 	s.onMoveTimer(now)
 }

@@ -9,6 +9,7 @@ type lossDetection struct {
 	timers   timers
 	rack     rack
 	tlp      tailProbe
+	marks    markState
 	// highSent is the end of the highest packet sent since the last timeout or move.
 	highSent Seq
 	// dupacks counts the ACKs that told of later data since SND.UNA last moved.
@@ -48,6 +49,8 @@ func (s *Sender) onLost(now time.Duration, index int64) {
 		return // its loss says nothing of congestion (RFC 4821, 7.6.2)
 	}
 	switch {
+	case p.serial < r.reducedAt && r.phase == open && s.marks.byMark:
+		s.repairAfterMark()
 	case p.serial < r.reducedAt: // part of a congestion event that has had its response
 	case r.phase == timeoutRecovery && !r.forgaveLoss:
 		// One loss gets no response, as that would set ssthresh from a tiny window. Linux
@@ -74,6 +77,7 @@ func (s *Sender) enterFastRecovery(now time.Duration) {
 	}
 	// Packets that a timeout or a move left to be resent are no part of this repair.
 	s.enterRecovery(fastRecovery, s.highSent)
+	s.noteReduction()
 	s.pacer.onCongestion()
 	s.controller.onCongestion(s.conditions(now))
 }
@@ -101,9 +105,11 @@ func (s *Sender) enterTimeoutRecovery(now time.Duration) {
 	} else {
 		s.undo.onFurtherTimeout()
 	}
-	// Fast recovery has already responded. A path that has never answered may not be
-	// up yet, which says nothing of its capacity.
-	s.controller.onTimeout(c, isFirst && c.recovery != fastRecovery && !s.move.isUnconfirmed())
+	// Fast recovery, or a mark in this window, has already responded. A path that has never
+	// answered may not be up yet, which says nothing of its capacity.
+	hasResponded := c.recovery == fastRecovery || s.marks.byMark && s.marks.reduced
+	s.controller.onTimeout(c, isFirst && !hasResponded && !s.move.isUnconfirmed())
+	s.noteReduction()
 	s.enterRecovery(timeoutRecovery, s.board.outstanding.End)
 	s.highSent = s.board.outstanding.Start
 

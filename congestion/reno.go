@@ -20,6 +20,12 @@ func (r *reno) onAck(c conditions, ack ackSample) {
 
 func (r *reno) onCongestion(c conditions) { r.reduce(c) }
 
+func (r *reno) onMark(c conditions, isFirst bool) {
+	if isFirst {
+		r.onCongestion(c)
+	}
+}
+
 func (r *reno) save(c conditions) { store(&r.saved, r.snapshot(c)) }
 
 func (r *reno) restore(c conditions, afterTimeout bool, acked int32) {

@@ -12,5 +12,6 @@ func (s *Sender) Restore(now time.Duration, next Seq, mss int, totals Counters) 
 	s.board.markAll(inFlight, lost)
 	s.counters = totals
 	s.startPath()
+	s.ignoreEarlierMarks()
 	s.restartTimers(now)
 }

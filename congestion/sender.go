@@ -26,6 +26,8 @@ type Config struct {
 	// SYNResent says that the handshake's RTT, if there is one, may include a
 	// timeout. The first sample from data then replaces it.
 	SYNResent bool
+	// ECN says that new data goes out ECN-capable, so that ECE must be answered (RFC 3168).
+	ECN bool
 }
 
 // Counters are a sender's totals.
@@ -43,6 +45,8 @@ type Counters struct {
 	TailProbeRecoveries uint32
 	// DSACKs counts the packets that the peer has reported as duplicates.
 	DSACKs uint32
+	// Marks counts the ECN marks that were answered, which is at most one in a window.
+	Marks uint32
 }
 
 // Status is a snapshot of a sender.
@@ -112,6 +116,7 @@ func (s *Sender) Choose(a Algorithm, m EifelMode) {
 	}
 	if a != s.config.Algorithm && s.controller != nil {
 		s.controller = controllers[a].create(s.controller.window())
+		s.marks.byMark = false // the new controller has no reduction to go on with
 		if s.recovery.phase == fastRecovery {
 			s.recovery.phase = open // the old controller has made the reduction
 		}

@@ -34,6 +34,8 @@ type Ack struct {
 	// Bare is set if the segment has no data, FIN or change of window, and so
 	// may be a duplicate ACK (RFC 5681, 2).
 	Bare bool
+	// ECE is the flag that echoes a mark (RFC 3168, 6.1.3).
+	ECE bool
 }
 
 // dsackBlock returns the block that reports data received twice (RFC 2883, 4).

@@ -135,6 +135,9 @@ func (s *Sender) checkTailProbe(ack *ackEvent) {
 		s.tlp.isResend, s.recovery.reducedAt = false, s.board.serial
 		s.counters.TailProbeRecoveries++
 		s.undo.abandon()
-		s.controller.onCongestion(s.conditions(ack.now))
+		if !s.marks.byMark || !s.marks.reduced {
+			s.noteReduction()
+			s.controller.onCongestion(s.conditions(ack.now))
+		}
 	}
 }

@@ -130,6 +130,9 @@ func (s *Sender) sendNew(now time.Duration, out Output, quota int32) (sent int32
 	if isProbe {
 		s.path.mtu.sentProbe(int32(burst.Length), s.board.serial)
 	}
+	if s.marks.cwrDue && !burst.FIN {
+		s.marks.cwrDue, s.marks.cwrSerial = false, s.board.serial
+	}
 	sent = s.board.addBurst(now, burst, s.config.SACK && s.recovery.phase == open && !isProbe, &s.path.delivery, s.inFlight())
 	s.highSent = s.board.outstanding.End
 	s.timers.lastSentAt, s.finSent = now, burst.FIN

@@ -14,6 +14,8 @@ type undoState struct {
 	isTimeout bool
 	// isSpurious is the verdict, which runEifel, runFRTO or collectEvidence gives.
 	isSpurious bool
+	// sawMark is set if the response also stands for one to an ECN mark.
+	sawMark bool
 	// priorRecovery and priorRTT are saved here, and the controller saves its own
 	// state (RFC 4015, 3.1, step 0).
 	priorRecovery recoveryState
@@ -45,6 +47,7 @@ func (s *Sender) prepareUndo(c conditions, isTimeout bool) {
 	}
 	s.controller.save(c)
 	u := undoState{possible: true, isTimeout: isTimeout, priorRecovery: s.recovery, priorRTT: s.path.rtt, start: s.board.outstanding.Start}
+	u.sawMark = s.marks.answered
 	if s.undo != nil {
 		u.retransmissions = s.undo.retransmissions[:0]
 	}
@@ -151,11 +154,15 @@ func (s *Sender) canUndo() bool {
 func (s *Sender) undoRecovery(ack *ackEvent) {
 	u := s.undo
 	u.abandon()
-	s.counters.Undos++
 	s.board.unmarkLost()
-	s.recovery, s.highSent = u.priorRecovery, s.board.outstanding.End
-	s.controller.restore(s.conditions(ack.now), u.isTimeout, ack.acked)
+	s.highSent = s.board.outstanding.End
 	u.adaptsTimer, u.adaptFrom = u.isTimeout, s.board.serial
+	if u.sawMark {
+		return // the congestion was real, though the loss was not (step 9)
+	}
+	s.counters.Undos++
+	s.recovery, s.marks.reduced = u.priorRecovery, false
+	s.controller.restore(s.conditions(ack.now), u.isTimeout, ack.acked)
 }
 
 // adaptTimerAfterUndo is RFC 4015's step 11. It overrides what the sample did.

@@ -60,6 +60,7 @@ var netstackEdits = []edit{
 	{"SACK blocks", tcpPackage, beforeCall("Endpoint.sendRaw", "e.makeOptions"), "sackBlocks = e.ext.chooseSACKBlocks(sackBlocks, pkt, flags)"},
 	{"segment header", tcpPackage, atStart("Endpoint.sendRaw"), "if e.ext != nil { seq, rcvWnd = e.ext.correctHeader(pkt, flags, seq, rcvWnd) }"},
 	{"segment options", tcpPackage, afterCall("Endpoint.sendRaw", "e.makeOptions"), "options = e.ext.appendOptions(options, pkt, flags, seq)"},
+	{"ECN", tcpPackage, atStart("Endpoint.sendTCP"), "if e.ext != nil && e.ext.ecn.Enabled { e.ext.addECN(&tf, pkt.Data().Size()) }"},
 	{"packet out", tcpPackage, beforeCall("sendTCP", "r.WritePacket"), "unmarkBurst(pkt)"},
 	{"packet of a burst out", tcpPackage, beforeCall("sendTCPBatch", "r.WritePacket"), "unmarkBurst(pkt)"},
 

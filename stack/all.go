@@ -20,6 +20,7 @@ import (
 //	on        BBR, the new loss recovery and Eifel, with no new option on the wire
 //	uto=1h    on, and ask the peer to wait an hour for an outage to end
 //	lmdr      on, and tell the peer of moves
+//	ecn       on, and use Explicit Congestion Notification
 //	cc=cubic  on, with this congestion control
 //	watch     on, and notice the moves of a Linux host
 //	off       stock gVisor. It stands alone, and the empty text means the same

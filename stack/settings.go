@@ -14,6 +14,7 @@ import (
 //	UserTimeout time.Duration // the program's own limit on time without progress: it overrides UTO's
 //	Eifel       EifelMode     // what is done about needless retransmissions
 //	LMDR        LMDR          // the option that tells the peer of a move
+//	ECN         bool          // Explicit Congestion Notification (RFC 3168), if the peer agrees
 //	Plain       bool          // everything off: TCP sends what stock gVisor sends
 type TCP = bridge.Settings
 
@@ -52,8 +53,8 @@ type EifelMode = congestion.EifelMode
 //	RTT, RTO              time.Duration
 //	Retransmits, Timeouts uint64
 //
-// Its fields UTO, Eifel, LMDR and BBR are a [UTOInfo], an [EifelInfo], an [LMDRInfo]
-// and a [BBRInfo].
+// Its fields UTO, Eifel, LMDR, ECN and BBR are a [UTOInfo], an [EifelInfo], an [LMDRInfo],
+// an [ECNInfo] and a [BBRInfo].
 type ConnInfo = bridge.Info
 
 // UTOInfo is the user timeout's part of [ConnInfo]: this end's value (Advertised), the
@@ -67,6 +68,10 @@ type EifelInfo = bridge.EifelInfo
 // LMDRInfo is LMDR's part of [ConnInfo]: whether both ends offered it (Negotiated), and
 // the counts LocalMoves and RemoteMoves. See [bridge.LMDRInfo].
 type LMDRInfo = bridge.LMDRInfo
+
+// ECNInfo is ECN's part of [ConnInfo]: whether both ends agreed to it (Negotiated), and
+// how many Marks this end has answered. See [bridge.ECNInfo].
+type ECNInfo = bridge.ECNInfo
 
 // BBRInfo is BBR's part of [ConnInfo]: its State and MinRTT, and its Bandwidth and
 // PacingRate in bits a second. See [congestion.BBRStatus].

@@ -24,7 +24,7 @@ func (c *Conn) Settings() TCP { return c.extensions.Extensions() }
 
 // Configure replaces the connection's settings, so start from [Conn.Settings].
 // A new advertised timeout is sent to the peer. The handshake has settled
-// Plain and LMDR, and a change to either is an error.
+// Plain, LMDR and ECN, and a change to one of them is an error.
 func (c *Conn) Configure(settings TCP) error {
 	if c.calls.closing.Load() {
 		return c.opError("set", net.ErrClosed)

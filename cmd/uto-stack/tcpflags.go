@@ -64,6 +64,8 @@ func (f *tcpFlags) config() (stack.Config, error) {
 		extension = "--uto"
 	case tcp.LMDR.Enabled:
 		extension = "--lmdr"
+	case tcp.ECN:
+		extension = "--ecn"
 	case f.flags.Changed("eifel") && tcp.Eifel != stack.EifelOff:
 		extension = "--eifel"
 	}

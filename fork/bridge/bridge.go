@@ -38,8 +38,8 @@ type Protocol interface {
 type Endpoint interface {
 	// Extensions returns the endpoint's settings.
 	Extensions() Settings
-	// SetExtensions changes them. Plain and LMDR are settled by the handshake,
-	// and a later change to either is an error.
+	// SetExtensions changes them. Plain, LMDR and ECN are settled by the handshake,
+	// and a later change to one of them is an error.
 	SetExtensions(Settings) error
 	// SetExtensionOption changes them in one step, as [SocketOption.Set] does.
 	SetExtensionOption(option SocketOption, value int32) error
@@ -70,12 +70,17 @@ type Settings struct {
 	Eifel congestion.EifelMode
 	// LMDR sets up the option that tells the peer of a move.
 	LMDR options.LMDR
+	// ECN asks for Explicit Congestion Notification (RFC 3168), and agrees to it.
+	ECN bool
 }
 
 // Validate reports the settings that cannot be used.
 func (s Settings) Validate() error {
 	if s.Plain && (s.UTO.Enabled || s.LMDR.Enabled) {
 		return errors.New("stock TCP has neither UTO nor LMDR: turn those off, or do not ask for stock (Plain in Go)")
+	}
+	if s.Plain && s.ECN {
+		return errors.New("stock TCP has no ECN: turn that off, or do not ask for stock (Plain in Go)")
 	}
 	if s.UserTimeout < 0 {
 		return fmt.Errorf("the user timeout %v is negative: give a positive one, or zero for none", s.UserTimeout)
@@ -104,6 +109,15 @@ type Info struct {
 	// CongestionControl is the algorithm that runs: bbr, cubic or reno.
 	CongestionControl string
 	BBR               congestion.BBRStatus
+	ECN               ECNInfo
+}
+
+// ECNInfo is ECN's part of [Info].
+type ECNInfo struct {
+	// Negotiated reports whether both ends agreed to it.
+	Negotiated bool
+	// Marks counts the marks that this end has answered as a sender: at most one in a window.
+	Marks int
 }
 
 // UTOInfo is the user timeout's part of [Info].

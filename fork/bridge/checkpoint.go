@@ -20,6 +20,8 @@ type Checkpoint struct {
 	Confined bool `json:"confined,omitzero"`
 	// Exchange is what an endpoint has agreed with its peer.
 	Exchange options.Agreement `json:"exchange,omitzero"`
+	// ECN is what it has agreed of that, and whether it is echoing a mark.
+	ECN options.ECN `json:"ecn,omitzero"`
 	// Connection is nil unless the endpoint is synchronized.
 	Connection *SavedConnection `json:"connection,omitzero"`
 }
@@ -35,6 +37,7 @@ type SavedConnection struct {
 	SpuriousTimeouts        uint32 `json:"spurious_timeouts,omitzero"`
 	SpuriousFastRetransmits uint32 `json:"spurious_fast_retransmits,omitzero"`
 	Undos                   uint32 `json:"undos,omitzero"`
+	Marks                   uint32 `json:"marks,omitzero"`
 }
 
 type checkpointFormat struct {

@@ -93,7 +93,7 @@ func (c Config) Refine(text string) (Config, error) {
 	policy := &refined.UTOPolicy
 	policy.PeerMax, policy.InterfaceMax, policy.TrustedPeers = nil, nil, nil
 	if own.TCP.Plain {
-		refined.TCP.UTO.Enabled, refined.TCP.LMDR.Enabled = false, false
+		refined.TCP.UTO.Enabled, refined.TCP.LMDR.Enabled, refined.TCP.ECN = false, false, false
 	}
 	if err := refined.set(text); err != nil {
 		return Config{}, err
@@ -117,7 +117,7 @@ func (c *Config) checkTenant(tenant Config) error {
 	_, tenantsLongest := tenant.TCP.UTO.Limits()
 	maxLong, perPeer := cmp.Or(ours.MaxLong, options.DefaultMaxLong), cmp.Or(ours.MaxLongPerPeer, options.DefaultMaxLongPerPeer)
 	switch {
-	case c.TCP.Plain && (!tenant.TCP.Plain || tenant.TCP.UTO.Enabled || tenant.TCP.LMDR.Enabled):
+	case c.TCP.Plain && (!tenant.TCP.Plain || tenant.TCP.UTO.Enabled || tenant.TCP.LMDR.Enabled || tenant.TCP.ECN):
 		return errors.New("the runtime is set to stock, which allows no extension: use another runtime, or drop stock (or its old name, plain) from this one")
 	case tenant.TCP.UTO.Min > longest:
 		return above("uto-min", longest)

@@ -46,6 +46,7 @@ func (c *Config) Keys() []Key {
 		toggle("lmdr", &lmdr.Enabled, "offer the option that tells the peer of a move"),
 		single("lmdr-kind", "KIND", &lmdr.Kind, parseLMDRKind, "its option kind: 25, 253 or 254 (default 25)"),
 		single("lmdr-experiment", "ID", &lmdr.ExperimentID, parseExperimentID, "the experiment ID that kinds 253 and 254 need"),
+		toggle("ecn", &c.TCP.ECN, "use Explicit Congestion Notification if the peer agrees"),
 		single("cc", "NAME", &c.CongestionControl, parseCongestionControl, "congestion control: "+strings.Join(congestion.Algorithms(), " or ")),
 		readOnly(toggle("stock", &c.TCP.Plain, "use stock gVisor's TCP, with none of uto-stack's changes")),
 		toggle(oldStockName, &c.TCP.Plain, "the old name of stock"),

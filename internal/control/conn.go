@@ -25,6 +25,13 @@ type Conn struct {
 	LMDR        LMDR    `json:"lmdr"`
 	CC          string  `json:"cc"`
 	BBR         BBR     `json:"bbr,omitzero"`
+	ECN         ECN     `json:"ecn"`
+}
+
+// ECN is ECN's part of [Conn].
+type ECN struct {
+	Negotiated bool `json:"negotiated"`
+	Marks      int  `json:"marks"`
 }
 
 // BBR is that algorithm's part of [Conn].
@@ -71,6 +78,7 @@ func describe(info bridge.Info) Conn {
 		Retransmits: info.Retransmits,
 		Timeouts:    info.Timeouts,
 		CC:          info.CongestionControl,
+		ECN:         ECN{Negotiated: info.ECN.Negotiated, Marks: info.ECN.Marks},
 		BBR: BBR{
 			State:          info.BBR.State,
 			BandwidthMbit:  float64(info.BBR.Bandwidth) / 1e6,

@@ -36,6 +36,7 @@ func (x *extension) acknowledge(now time.Duration, s *segment) {
 		Echo:       congestion.Stamp(s.parsedOptions.TSEcr),
 		HasEcho:    e.SendTSOk && s.parsedOptions.TS && s.parsedOptions.TSEcr != 0,
 		Bare:       s.logicalLen() == 0 && s.window == snd.SndWnd,
+		ECE:        s.flags.Contains(header.TCPFlagEce),
 	}
 	if e.SACKPermitted {
 		for _, b := range s.parsedOptions.SACKBlocks {

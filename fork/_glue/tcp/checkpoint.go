@@ -47,6 +47,9 @@ func (e *Endpoint) saveExtension(sink state.Sink) {
 	saved.Config.TCP.UserTimeout = 0 // gVisor saves it
 	if x := e.ext; x != nil {
 		saved.Exchange = x.exchange.Agreement()
+		if x.ecn.Enabled {
+			saved.ECN = x.ecn
+		}
 		if totals := x.sender.Counters(); x.live {
 			saved.Connection = &bridge.SavedConnection{
 				PeerMSS:                 x.peerMSS,
@@ -56,6 +59,7 @@ func (e *Endpoint) saveExtension(sink state.Sink) {
 				SpuriousTimeouts:        totals.SpuriousTimeouts,
 				SpuriousFastRetransmits: totals.SpuriousFastRetransmits,
 				Undos:                   totals.Undos,
+				Marks:                   totals.Marks,
 			}
 		}
 	}
@@ -69,6 +73,8 @@ func (e *Endpoint) loadExtension(source state.Source) {
 			e.ext = &extension{ep: e, eifel: s.Eifel, adopted: s.UTO.Timeout(0), saved: saved.Connection}
 			e.ext.exchange.Configure(s.UTO, s.LMDR)
 			e.ext.exchange.Restore(saved.Exchange)
+			e.ext.ecn = saved.ECN
+			e.ext.ecn.Enabled = s.ECN
 		}
 	})
 }
@@ -116,6 +122,7 @@ func (e *Endpoint) finishRestore() (restored bool) {
 		SpuriousTimeouts:        saved.SpuriousTimeouts,
 		SpuriousFastRetransmits: saved.SpuriousFastRetransmits,
 		Undos:                   saved.Undos,
+		Marks:                   saved.Marks,
 	})
 	x.sender.RestoreBBR(now, saved.BBR)
 	return true

@@ -3,6 +3,7 @@ package tcp
 import (
 	"math"
 
+	"github.com/uto-stack/uto-stack/options"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 )
@@ -15,6 +16,8 @@ const (
 	cookieNoScale   = cookieScaleBits
 	cookieSACKBit   = 0x10
 	cookieBits      = cookieScaleBits | cookieSACKBit
+	// cookieECNBit is used only by a listener with ECN on.
+	cookieECNBit = 0x20
 )
 
 // cookieInput maps neighbouring sequence numbers far apart. gVisor adds the number
@@ -46,8 +49,18 @@ func (x *extension) completeCookie(syn *segment, offered header.TCPSynOptions, f
 	if answer.SACKPermitted {
 		bits |= cookieSACKBit
 	}
+	used := uint32(cookieBits)
+	if x.ecn.Enabled {
+		used |= cookieECNBit
+		ecn := options.ECN{Enabled: true}
+		ecn.ReceiveSYN(options.ECNFlags(syn.flags), false)
+		fields.flags |= header.TCPFlags(ecn.SendSYN(true))
+		if ecn.Negotiated() {
+			bits |= cookieECNBit
+		}
+	}
 	// The timestamp is rounded down, because after a higher one the next would fail PAWS.
-	answer.TSVal -= (answer.TSVal - bits) & cookieBits
+	answer.TSVal -= (answer.TSVal - bits) & used
 }
 
 // cookieWindow is the window of a cookie's SYN-ACK, which has no scale.
@@ -72,6 +85,11 @@ func (x *extension) restoreCookieOptions(o *header.TCPSynOptions) {
 	}
 }
 
+// restoreCookieECN is called on the new endpoint, with the ACK that returns a valid cookie.
+func (x *extension) restoreCookieECN(ack *segment) {
+	x.ecn.ReceiveCookie(ack.parsedOptions.TS && ack.parsedOptions.TSEcr&cookieECNBit != 0)
+}
+
 // switchToCookie makes a handshake in SYN-RCVD use the cookie that ack returns, if valid.
 // A peer has one if its first SYN got a cookie, and its second got this endpoint.
 func (x *extension) switchToCookie(h *handshake, ack *segment) (valid bool) {
@@ -83,6 +101,7 @@ func (x *extension) switchToCookie(h *handshake, ack *segment) (valid bool) {
 		return false
 	}
 	h.iss, h.rcvWnd, h.sampleRTTWithTSOnly = ack.ackNumber-1, x.cookieWindow(), true
+	x.restoreCookieECN(ack)
 	if !x.ep.SendTSOk {
 		h.sndWndScale, x.ep.SACKPermitted = -1, false
 	}

@@ -16,6 +16,7 @@ func (x *extension) onSYN(s *segment) {
 	}
 	remote := x.exchange.Remote()
 	x.exchange.ReceiveSYN(s.options)
+	x.readECNSetup(s)
 	x.notePeerTimeout(remote)
 }
 
@@ -30,6 +31,7 @@ func (x *extension) appendSYNOptions(opts []byte, flags header.TCPFlags) []byte 
 		// This counts against the rate limit on answers. The peer's timer runs in step
 		// with ours, so its repeated SYN would otherwise get a second SYN-ACK at once.
 		x.ep.lastOutOfWindowAckTime = x.ep.stack.Clock().NowMonotonic()
+		x.ecn.Unanswered()
 	}
 	if x.ep.EndpointState() != StateListen {
 		x.sentSYN = flags
@@ -56,6 +58,7 @@ func (x *extension) onEstablished(h *handshake, s *segment) {
 	}
 	if h.retransmitTimer == nil {
 		e.rcv.rcvWnd = x.cookieWindow()
+		x.restoreCookieECN(s)
 	}
 	e.lastOutOfWindowAckTime = tcpip.MonotonicTime{}
 	x.exchange.Establish(uint32(h.iss), uint32(h.ackNum-1))
@@ -94,6 +97,7 @@ func (x *extension) initConnection(now time.Duration, peerMSS uint16, rtt time.D
 		Timestamps: e.SendTSOk,
 		NoRACK:     e.tcpRecovery&tcpip.TCPRACKLossDetection == 0,
 		SYNResent:  synResent,
+		ECN:        x.ecn.Negotiated(),
 	}, congestion.Seq(snd.SndUna), rtt)
 	// gVisor's RACK-TLP timers are never used here, so their memory is freed.
 	snd.probeTimer, snd.reorderTimer = timer{}, timer{}
@@ -161,11 +165,13 @@ func (x *extension) onSegmentInSynRcvd(h *handshake, s *segment) (done bool) {
 		_ = replyWithReset(e.stack, s, e.sendTOS, e.ipv4TTL, e.ipv6HopLimit) // a lost reset is never resent
 		return true
 	case isSYN && !s.flags.Contains(header.TCPFlagAck) && s.sequenceNumber == h.ackNum-1:
+		x.readECNSetup(s)
 		x.answerRepeatedSYN(h, s)
 		return true
 	case isSYN && h.active && s.sequenceNumber == h.ackNum-1:
 		// The peer's SYN-ACK ends a simultaneous open (RFC 9293, 3.5), but gVisor
 		// takes only a plain ACK.
+		x.readECNSetup(s)
 		s.flags, s.sequenceNumber, s.window = header.TCPFlagAck, h.ackNum, s.window>>max(h.sndWndScale, 0)
 		if h.synRcvdState(s) == nil && x.live {
 			e.snd.sendAck() // such a peer waits for one

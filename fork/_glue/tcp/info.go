@@ -80,6 +80,7 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 		LocalMoves:  int(x.localMoves),
 		RemoteMoves: int(x.remoteMoves),
 	}
+	info.ECN = bridge.ECNInfo{Negotiated: x.ecn.Negotiated(), Marks: int(counters.Marks)}
 	return info
 }
 

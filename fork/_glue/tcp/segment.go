@@ -62,6 +62,9 @@ func (x *extension) onAcceptableSegment(now time.Duration, s *segment) (stillOpe
 		x.updateRecentTimestamp(s)
 		x.readOptions(now, s)
 	}
+	if x.ecn.Echoes() {
+		x.readMark(s)
+	}
 	x.onAck(now, s)
 	if !x.live {
 		return false, nil

@@ -64,6 +64,7 @@ type extension struct {
 	eifel          congestion.EifelMode
 	// live lasts from the end of the handshake until TIME-WAIT or the end.
 	live bool
+	ecn  options.ECN
 }
 
 // Extensions implements bridge.Protocol.
@@ -104,8 +105,8 @@ func (e *Endpoint) SetExtensions(s bridge.Settings) error {
 	e.LockUser()
 	defer e.UnlockUser()
 	old, state := e.settingsLocked(), e.EndpointState()
-	if (e.snd != nil || state.connecting()) && (s.Plain != old.Plain || s.LMDR != old.LMDR) {
-		return errors.New("the handshake settles Plain and LMDR: set them on the stack or the listener, or when dialling")
+	if (e.snd != nil || state.connecting()) && (s.Plain != old.Plain || s.LMDR != old.LMDR || s.ECN != old.ECN) {
+		return errors.New("the handshake settles Plain, LMDR and ECN: set them on the stack or the listener, or when dialling")
 	}
 	e.applySettingsLocked(s)
 	return nil
@@ -126,7 +127,7 @@ func (e *Endpoint) SetExtensionOption(option bridge.SocketOption, value int32) e
 func (e *Endpoint) settingsLocked() bridge.Settings {
 	s := bridge.Settings{Plain: e.ext == nil, UserTimeout: e.userTimeout}
 	if e.ext != nil {
-		s.Eifel = e.ext.eifel
+		s.Eifel, s.ECN = e.ext.eifel, e.ext.ecn.Enabled
 		s.UTO, s.LMDR = e.ext.exchange.Settings()
 	}
 	return s
@@ -146,7 +147,7 @@ func (e *Endpoint) applySettingsLocked(s bridge.Settings) {
 		e.protocol.ext.member.Extend()
 	}
 	x, remote := e.ext, e.ext.exchange.Remote()
-	x.eifel = s.Eifel
+	x.eifel, x.ecn.Enabled = s.Eifel, s.ECN
 	x.exchange.Configure(s.UTO, s.LMDR)
 	x.notePeerTimeout(remote)
 	x.reconfigure()

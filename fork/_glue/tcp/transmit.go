@@ -88,8 +88,8 @@ func (x *extension) joinNext(seg *segment) {
 // link as one.
 func (x *extension) burstPackets(seg *segment, allowed int) int {
 	e, mss := x.ep, x.ep.snd.MaxPayloadSize
-	// A packet that needs its own timestamp or UTO goes alone, as a burst shares its options.
-	if allowed == 1 || !e.snd.gso || x.eifel == congestion.EifelSafe || x.exchange.UTODue() {
+	// A packet that needs its own timestamp, UTO or CWR goes alone, as a burst shares its header.
+	if allowed == 1 || !e.snd.gso || x.eifel == congestion.EifelSafe || x.exchange.UTODue() || x.sender.CWRDue() {
 		return 1
 	}
 	// gVisor's Nagle rule and cork would hold back a full packet as less than a burst.

@@ -99,6 +99,7 @@ func (s *storm) host() sim.HostConfig {
 			Eifel: stack.EifelMode(s.IntN(4)),
 			UTO:   stack.UTO{Enabled: !s.oneIn(3), Advertise: s.timeout(), Fixed: s.oneIn(5), Draft03: s.oneIn(5)},
 			LMDR:  stack.LMDR{Enabled: !s.oneIn(4)},
+			ECN:   !s.oneIn(3),
 		},
 	}
 	if s.oneIn(3) {

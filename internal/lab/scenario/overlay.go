@@ -35,7 +35,7 @@ func (o Overlay) Over(host End) (End, error) {
 	below := bridge.Config{TCP: host.TCP, UTOPolicy: host.UTOPolicy, CongestionControl: host.CC}
 	if own := o.alone().TCP; own.Plain {
 		below.TCP = bridge.Settings{UserTimeout: host.TCP.UserTimeout}
-	} else if own.UTO.Enabled || own.LMDR.Enabled {
+	} else if own.UTO.Enabled || own.LMDR.Enabled || own.ECN {
 		below.TCP.Plain = false
 	}
 	c, err := bridge.ParseConfig(below.String() + "," + o.Text)

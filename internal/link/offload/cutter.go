@@ -58,6 +58,9 @@ func (c *Cutter) Next(out []byte) int {
 
 	tcp := header.TCP(out[c.ipHeader:])
 	tcp.SetSequenceNumber(tcp.SequenceNumber() + uint32(c.sent))
+	if c.sent > 0 {
+		tcp.SetFlags(uint8(tcp.Flags() &^ header.TCPFlagCwr)) // RFC 3168, 6.1.2
+	}
 	var ip header.Network = header.IPv6(out)
 	if ipv4 := header.IPv4(out); header.IPVersion(out) == header.IPv4Version {
 		ipv4.SetTotalLength(uint16(len(out)))
