@@ -53,3 +53,14 @@ func TestUnreadableCheckpointNamesTheFix(t *testing.T) {
 		}
 	}
 }
+
+func TestCheckpointKeepsECN(t *testing.T) {
+	want := Checkpoint{
+		Config:     Config{TCP: Settings{ECN: true}},
+		ECN:        options.ECN{SentSetup: true, ReceivedSetup: true, Declined: true, Echoing: true},
+		Connection: &SavedConnection{Marks: 3},
+	}
+	if got, err := DecodeCheckpoint(want.Encode()); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("%s\nloads as %#v, %v", want.Encode(), got, err)
+	}
+}

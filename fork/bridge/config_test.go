@@ -26,7 +26,7 @@ func TestEverySettingSurvivesTheTextForm(t *testing.T) {
 		"", "plain", "uto=dont-care,uto-draft03",
 		"uto=1h0m0s,uto-min=1.5s,uto-max=72h0m0s,uto-fixed,uto-strict-keepalive,uto-max-long=9,uto-max-long-per-peer=2," +
 			"uto-peer-max=10.0.0.0/8=2h0m0s,uto-peer-max=::/0=5s,uto-interface-max=a=b=1s,uto-trust=fd77::/64,uto-trust=10.0.0.0/8," +
-			"user-timeout=30s,eifel=safe,lmdr,lmdr-kind=253,lmdr-experiment=7,cc=reno",
+			"user-timeout=30s,eifel=safe,lmdr,lmdr-kind=253,lmdr-experiment=7,ecn,cc=reno",
 	}
 	for _, text := range texts {
 		if got := parse(t, text).String(); got != text {

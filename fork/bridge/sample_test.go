@@ -12,7 +12,7 @@ import (
 	"github.com/uto-stack/uto-stack/options"
 )
 
-// settingsSamples are the lines of testdata/settings-v1.txt. Together they set every key.
+// settingsSamples are the lines of testdata/settings-v1.txt. Together they set every key of that release.
 var settingsSamples = []Config{
 	{TCP: Settings{Plain: true}},
 	{TCP: Settings{UTO: options.UTO{Enabled: true, DontCare: true, Draft03: true}}},

@@ -32,6 +32,7 @@ func (s *fakeStack) Counters() bridge.Counters { return bridge.Counters{} }
 func (s *fakeStack) Events(ctx context.Context) iter.Seq[bridge.Event] { return s.feed.Subscribe(ctx) }
 
 var sample = bridge.Info{
+	ECN:   bridge.ECNInfo{Negotiated: true, Marks: 9},
 	Local: netip.MustParseAddrPort("[fd00::1]:9"), Remote: netip.MustParseAddrPort("[fd00::2]:80"),
 	State: "ESTABLISHED", Cwnd: 10, Ssthresh: math.MaxInt32, InFlight: 3, MSS: 1428,
 	RTT: 1500 * time.Microsecond, RTO: time.Second, Retransmits: 4, Timeouts: 5,
@@ -62,7 +63,8 @@ func TestConnsKeepTheirJSONNames(t *testing.T) {
 		`"uto":{"advertised_s":60,"remote_s":0,"effective_s":2.5,"changeable":true},` +
 		`"eifel":{"spurious_timeouts":6,"spurious_fast_retransmits":7,"undos":8},` +
 		`"lmdr":{"negotiated":true,"local_moves":1,"remote_moves":2},` +
-		`"cc":"bbr","bbr":{"state":"drain","bandwidth_mbit_s":2.5,"pacing_rate_mbit_s":1.25,"min_rtt_ms":1}}]`
+		`"cc":"bbr","bbr":{"state":"drain","bandwidth_mbit_s":2.5,"pacing_rate_mbit_s":1.25,"min_rtt_ms":1},` +
+		`"ecn":{"negotiated":true,"marks":9}}]`
 	if err != nil || string(got) != want {
 		t.Errorf("got %s, %v\nwant %s", got, err, want)
 	}

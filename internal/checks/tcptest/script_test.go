@@ -30,7 +30,7 @@ func newScript(t *testing.T, host sim.HostConfig, syn sim.Segment) *script {
 		s.Close()
 	})
 	l := must(s.Server.Listen(sim.Port))
-	syn.Flags, syn.Window, syn.MSS = sim.SYN, 65535, scriptMSS
+	syn.Flags, syn.Window, syn.MSS = syn.Flags|sim.SYN, 65535, scriptMSS
 	s.Send(syn)
 	s.Run(roundTrip)
 	s.ack(sim.Segment{Ack: 1}, s.Latest)

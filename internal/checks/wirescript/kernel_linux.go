@@ -21,7 +21,7 @@ func (s Script) RunOnLinux() error {
 	for try := 1; ; try++ {
 		var late time.Duration
 		err := rig.Run(func(t rig.T) {
-			k := newKernel(t, s.ipv6, s.cookies)
+			k := newKernel(t, s)
 			err := s.run(linux, k)
 			late = k.now() - k.waited
 			rig.Check(t, err)
@@ -44,18 +44,21 @@ type kernel struct {
 	waited time.Duration
 }
 
-func newKernel(t rig.T, ipv6, cookies bool) *kernel {
+func newKernel(t rig.T, s Script) *kernel {
 	host := rig.NewHost(t)
-	own, _ := addresses(ipv6)
+	own, _ := addresses(s.ipv6)
 	tun := host.TUN("script0", netip.PrefixFrom(own, own.BitLen()-8))
 	// A namespace inherits these from the machine. Every kernel has Reno.
 	host.Sysctl("ipv4/tcp_congestion_control=reno", "ipv4/tcp_rmem=4096 131072 6291456", "ipv4/tcp_wmem=4096 16384 4194304")
 	// With a round trip of microseconds, a tail loss probe would race the script's ACK.
 	host.Sysctl("ipv4/tcp_early_retrans=0")
-	if cookies {
+	if s.ecn {
+		host.Sysctl("ipv4/tcp_ecn=1")
+	}
+	if s.cookies {
 		host.Sysctl("ipv4/tcp_syncookies=2")
 	}
-	k := &kernel{ipv6: ipv6, host: host, fd: int(tun.Fd()), started: time.Now()}
+	k := &kernel{ipv6: s.ipv6, host: host, fd: int(tun.Fd()), started: time.Now()}
 	t.Cleanup(func() {
 		for _, s := range k.sockets {
 			_ = s.set("linger", 0) // A socket that lingered would keep the namespace.

@@ -129,5 +129,8 @@ func (c *connection) format(s segment) string {
 	for _, block := range s.SACK {
 		add(" sack %d:%d", int32(block.Start-ackZero), int32(block.End-ackZero))
 	}
+	if s.ecn != 0 {
+		add(" ecn %s", codepoints[s.ecn])
+	}
 	return b.String()
 }

@@ -17,7 +17,12 @@ type segment struct {
 	data        []byte
 	urgent      uint16
 	badChecksum bool
+	// ecn and dscp are the two parts of the IP header's TOS or traffic class.
+	ecn, dscp uint8
 }
+
+// codepoints names the values of the ECN field, in their order (RFC 3168, 5).
+var codepoints = []string{none, "ect1", "ect0", "ce"}
 
 // wire turns segments into IP packets, and back.
 type wire struct {
@@ -30,15 +35,15 @@ func newWire(ipv6 bool) wire {
 	return wire{ipv6, tcpip.AddrFromSlice(host.AsSlice()), tcpip.AddrFromSlice(peer.AsSlice())}
 }
 
-func (w wire) ip(src, dst tcpip.Address, protocol tcpip.TransportProtocolNumber, payload []byte) []byte {
+func (w wire) ip(src, dst tcpip.Address, protocol tcpip.TransportProtocolNumber, tos uint8, payload []byte) []byte {
 	const hops = 64
 	if w.ipv6 {
 		ip := header.IPv6(append(make([]byte, header.IPv6MinimumSize), payload...))
-		ip.Encode(&header.IPv6Fields{PayloadLength: uint16(len(payload)), TransportProtocol: protocol, HopLimit: hops, SrcAddr: src, DstAddr: dst})
+		ip.Encode(&header.IPv6Fields{PayloadLength: uint16(len(payload)), TransportProtocol: protocol, HopLimit: hops, TrafficClass: tos, SrcAddr: src, DstAddr: dst})
 		return ip
 	}
 	ip := header.IPv4(append(make([]byte, header.IPv4MinimumSize), payload...))
-	ip.Encode(&header.IPv4Fields{TotalLength: uint16(len(ip)), Protocol: uint8(protocol), TTL: hops, SrcAddr: src, DstAddr: dst})
+	ip.Encode(&header.IPv4Fields{TotalLength: uint16(len(ip)), Protocol: uint8(protocol), TTL: hops, TOS: tos, SrcAddr: src, DstAddr: dst})
 	ip.SetChecksum(^ip.CalculateChecksum())
 	return ip
 }
@@ -55,7 +60,7 @@ func (w wire) encode(src, dst tcpip.Address, s segment) []byte {
 		sum ^= 0x0f0f
 	}
 	tcp.SetChecksum(sum)
-	return w.ip(src, dst, header.TCPProtocolNumber, tcp)
+	return w.ip(src, dst, header.TCPProtocolNumber, s.dscp<<2|s.ecn, tcp)
 }
 
 func encodeOptions(s sim.Segment) []byte {
@@ -97,6 +102,8 @@ func decode(packet []byte) (segment, bool) {
 		From: sim.Server, SrcPort: tcp.SourcePort(), DstPort: tcp.DestinationPort(), Flags: tcp.Flags(),
 		Seq: tcp.SequenceNumber(), Ack: tcp.AckNumber(), Len: len(tcp.Payload()), Window: tcp.WindowSize(),
 	}}
+	tos, _ := ip.TOS()
+	s.ecn, s.dscp = tos&0b11, tos>>2
 	options := tcp.ParsedOptions()
 	if options.TS {
 		s.Timestamps = &sim.Timestamps{Value: options.TSVal, Echo: options.TSEcr}
@@ -141,7 +148,7 @@ func (w wire) icmp(name string, mtu uint32, quoted segment) ([]byte, error) {
 		copy(message, kind.v6[:])
 	}
 	checksum.Put(message[2:], ^checksum.Checksum(message, pseudo))
-	return w.ip(w.peer, w.host, protocol, message), nil
+	return w.ip(w.peer, w.host, protocol, 0, message), nil
 }
 
 // pattern returns the n bytes that a stream has from a position on. The period

@@ -160,6 +160,12 @@ func (c *connection) setField(s *segment, ts *sim.Timestamps, name, value string
 		s.urgent = uint16(n)
 	case "option":
 		s.Unknown, err = hex.DecodeString(value)
+	case "ecn":
+		codepoint := slices.Index(codepoints, value)
+		if codepoint < 0 {
+			return fmt.Errorf("%q is no ECN codepoint: choose from %v", value, codepoints)
+		}
+		s.ecn = uint8(codepoint)
 	case "checksum":
 		s.badChecksum = value == "bad"
 	default:
@@ -197,6 +203,10 @@ func (c *connection) fieldMatches(s segment, name, want string) (bool, error) {
 		got = s.Ack - c.peerZero
 	case "win":
 		got = c.window(s)
+	case "ecn":
+		return want == codepoints[s.ecn], nil
+	case "dscp":
+		got = uint32(s.dscp)
 	case "edge":
 		return want == "kept" && !after(c.edge, s.Ack+c.window(s)), nil
 	case "mss":

@@ -21,8 +21,8 @@ type Script struct {
 	Name  string
 	Claim string
 
-	ipv6, cookies bool
-	steps         []step
+	ipv6, cookies, ecn bool
+	steps              []step
 }
 
 // step is a line of a script.
@@ -114,8 +114,10 @@ func (s *section) scripts(defined map[string]*section) ([]Script, error) {
 			base.ipv6 = true
 		case "cookies":
 			base.cookies = true
+		case "ecn":
+			base.ecn = true
 		default:
-			return nil, fmt.Errorf(`%s: write "with ipv6" or "with cookies"`, steps[0].place)
+			return nil, fmt.Errorf(`%s: write "with ipv6", "with cookies" or "with ecn"`, steps[0].place)
 		}
 	}
 	if len(steps) == 0 {

@@ -14,6 +14,7 @@ import (
 	"gvisor.dev/gvisor/pkg/waiter"
 
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
+	"github.com/uto-stack/uto-stack/stack"
 )
 
 // stepTime passes after each packet and call, so that a round trip is as short
@@ -22,7 +23,7 @@ const stepTime = 100 * time.Microsecond
 
 // Run runs the script against this stack with its default settings, in virtual time.
 func (s Script) Run() error {
-	peer, err := sim.NewPeer(sim.Config{IPv6: s.ipv6, Server: sim.HostConfig{Uptime: time.Hour}})
+	peer, err := sim.NewPeer(sim.Config{IPv6: s.ipv6, Server: sim.HostConfig{Uptime: time.Hour, TCP: stack.TCP{ECN: s.ecn}}})
 	if err != nil {
 		return err
 	}

@@ -116,3 +116,21 @@ func TestJoinerPassesCutShortPacketsOnAsTheyAre(t *testing.T) {
 		}
 	}
 }
+
+func TestCuttingAndJoiningKeepECN(t *testing.T) {
+	const ce, marked = 0b11, 3
+	for _, ipv6 := range []bool{false, true} {
+		packets := cutBurst(ipv6, make([]byte, 6000), 1000, header.TCPFlagAck|header.TCPFlagCwr)
+		ip, _ := transport(packets[marked])
+		ip.SetTOS(ce, 0)
+		var got [][3]int
+		for _, packet := range join(packets) {
+			ip, tcp := transport(packet)
+			tos, _ := ip.TOS()
+			got = append(got, [3]int{len(tcp.Payload()), int(tcp.Flags() & header.TCPFlagCwr), int(tos)})
+		}
+		if want := [][3]int{{1000, int(header.TCPFlagCwr), 0}, {2000, 0, 0}, {1000, 0, ce}, {2000, 0, 0}}; !slices.Equal(got, want) {
+			t.Errorf("with IPv6 %t, the sizes, CWR flags and codepoints are %v, want %v", ipv6, got, want)
+		}
+	}
+}
