@@ -158,7 +158,11 @@ func (s *Sender) undoRecovery(ack *ackEvent) {
 	s.highSent = s.board.outstanding.End
 	u.adaptsTimer, u.adaptFrom = u.isTimeout, s.board.serial
 	if u.sawMark {
-		return // the congestion was real, though the loss was not (step 9)
+		// The congestion was real, though the loss was not. So only the repair ends (step 9).
+		if !u.isTimeout {
+			s.recovery.phase, s.marks.byMark = open, true
+		}
+		return
 	}
 	s.counters.Undos++
 	s.recovery, s.marks.reduced = u.priorRecovery, false

@@ -99,7 +99,7 @@ func TestTableShowsDashesForWhatIsUnset(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, row, _ := strings.Cut(out.String(), "\n")
-	const want = "[fd00::1]:9 [fd00::2]:80 ESTABLISHED 10 - 1.5ms 4 1m0s - 2.5s 13 1/2 bbr(drain,2.5Mbit/s,1.0ms)"
+	const want = "[fd00::1]:9 [fd00::2]:80 ESTABLISHED 10 - 1.5ms 4 1m0s - 2.5s 13 1/2 bbr(drain,2.5Mbit/s,1.0ms) 9"
 	if got := strings.Join(strings.Fields(row), " "); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}

@@ -13,7 +13,7 @@ import (
 func WriteTable(w io.Writer, conns []Conn) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	// The table holds every row back, so Flush reports any error.
-	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRETRANSMITS\tUTO-ADVERTISED\tUTO-REMOTE\tUTO-EFFECTIVE\tSPURIOUS\tMOVES\tECN\tCC")
+	_, _ = fmt.Fprintln(table, "LOCAL\tREMOTE\tSTATE\tCWND\tSSTHRESH\tRTT\tRETRANSMITS\tUTO-ADVERTISED\tUTO-REMOTE\tUTO-EFFECTIVE\tSPURIOUS\tMOVES\tCC\tECN")
 	for _, c := range conns {
 		ssthresh := "-"
 		if c.Ssthresh < math.MaxInt32 {
@@ -26,7 +26,7 @@ func WriteTable(w io.Writer, conns []Conn) error {
 		_, _ = fmt.Fprintf(table, "%s\t%s\t%s\t%d\t%s\t%.1fms\t%d\t%s\t%s\t%s\t%d\t%d/%d\t%s\t%s\n",
 			c.Local, c.Remote, c.State, c.Cwnd, ssthresh, c.RTTMillis, c.Retransmits,
 			timeout(c.UTO.AdvertisedSeconds), timeout(c.UTO.RemoteSeconds), timeout(c.UTO.EffectiveSeconds),
-			c.Eifel.SpuriousTimeouts+c.Eifel.SpuriousFastRetransmits, c.LMDR.LocalMoves, c.LMDR.RemoteMoves, marks, c.controller())
+			c.Eifel.SpuriousTimeouts+c.Eifel.SpuriousFastRetransmits, c.LMDR.LocalMoves, c.LMDR.RemoteMoves, c.controller(), marks)
 	}
 	return table.Flush()
 }

@@ -157,7 +157,8 @@ func TestMarkAndLossOfOneWindowShareAResponse(t *testing.T) {
 			equal(t, "resends", len(resent), 1)
 			none(t, "resends with CWR", resent.Where(hasCWR))
 			s.ack(sim.Segment{Ack: window[initialWindow-1].End(), Flags: ece}, resent[0])
-			equal(t, fmt.Sprintf("ssthresh with SACK %t, mark first %t", sack, markFirst), s.conn.Info().Ssthresh, initialWindow/2)
+			// The SACKs before the loss is found may grow the window by two segments.
+			between(t, fmt.Sprintf("ssthresh with SACK %t, mark first %t", sack, markFirst), s.conn.Info().Ssthresh, initialWindow/2, initialWindow/2+1)
 		}
 	}
 }

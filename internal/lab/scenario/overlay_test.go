@@ -88,7 +88,7 @@ func TestMistakesInAFlowsSettingsGetTheirLine(t *testing.T) {
 		"cc: vegas":                       "cubic",
 		"cc: reno,lmdr":                   "cubic",
 		"delay: -1s":                      "bad delay",
-		"client: ecn":                     "no setting",
+		"client: tfo":                     "no setting",
 		"client: uto":                     "needs a value",
 		"client: [lmdr]":                  "has no keys",
 		"client: {eifel: on}":             "bad eifel",
