@@ -18,7 +18,6 @@ type flow struct {
 	port           uint16
 	from           scenario.Side
 	start          time.Duration // when the client dials
-	sink           *sink
 }
 
 // run lasts until the context ends or the transfer fails, and says which.
@@ -67,7 +66,7 @@ func (f *flow) work(ctx context.Context, side scenario.Side, conn net.Conn) (err
 		if side == f.from {
 			_, err = conn.Write(buffer)
 		} else {
-			err = f.sink.read(conn, buffer)
+			_, err = conn.Read(buffer)
 		}
 	}
 	return err

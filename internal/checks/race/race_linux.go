@@ -2,18 +2,19 @@ package race
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 
 	"github.com/uto-stack/uto-stack/internal/checks/rig"
+	"github.com/uto-stack/uto-stack/internal/lab"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/live"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
@@ -42,7 +43,7 @@ type Race struct {
 
 // Result is what happened in the scenario's measured interval.
 type Result struct {
-	// Goodput is what the receiving application read, in Mbit/s.
+	// Goodput is what reached the receiver in order, in Mbit/s.
 	Goodput, RivalGoodput float64
 	// Retransmits counts the segments whose data had entered the path before, and
 	// Dropped those that the queue or a policer discarded. Both leave out the rival's.
@@ -51,7 +52,7 @@ type Result struct {
 	// that the sender's data segments spent in the queue.
 	MedianWait, Wait95 time.Duration
 	// Resume is the time from the end of the last interruption to the next
-	// byte read. It is emulator.Forever if none came.
+	// byte in order. It is emulator.Forever if none came, or nothing interrupts.
 	Resume time.Duration
 	realtime.Stats
 }
@@ -66,6 +67,9 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 		s.Flows[0].Client != (scenario.Overlay{}) || s.Flows[0].Server != (scenario.Overlay{}) {
 		return Result{}, fmt.Errorf("%s cannot be raced: give it one endless flow with no settings or delay of its own, and at most one rival", s.Name)
 	}
+	if !slices.ContainsFunc(s.Flows, func(f scenario.Flow) bool { return f.Start == 0 }) {
+		return Result{}, fmt.Errorf("%s cannot be raced: the clock starts with the first packet, so start a flow at 0s", s.Name)
+	}
 	var result Result
 	err := rig.Run(func(t rig.T) {
 		client, server := r.newHost(t, scenario.Client, s.Client), r.newHost(t, scenario.Server, s.Server)
@@ -74,7 +78,7 @@ func (r Race) Run(ctx context.Context) (Result, error) {
 			end, _ := f.Client.Over(scenario.End{}) // Only its congestion control counts.
 			flows = append(flows, &flow{client: newLinuxHost(t, rivalAddr, end.CC), server: server, port: rivalPort, from: f.From, start: f.Start})
 		}
-		result = r.play(ctx, t, [2]host{scenario.Client: client, scenario.Server: server}, flows)
+		result = r.play(ctx, t, flows)
 	})
 	return result, err
 }
@@ -97,52 +101,45 @@ func (r Race) newHost(t rig.T, side scenario.Side, end scenario.End) host {
 }
 
 // play measures the first flow. A second is the rival's.
-func (r Race) play(ctx context.Context, t rig.T, hosts [2]host, flows []*flow) Result {
-	s, measured := r.Scenario, flows[0]
-	config := realtime.Config{Path: s.Path, Seed: r.Seed, Servers: []realtime.Port{measured.server.port()}}
+func (r Race) play(ctx context.Context, t rig.T, flows []*flow) Result {
+	s := r.Scenario
+	hosts := ends{server: flows[0].server, work: func(ctx context.Context) error {
+		group, ctx := errgroup.WithContext(ctx)
+		for _, f := range flows {
+			group.Go(func() error { return f.run(ctx) })
+		}
+		return group.Wait()
+	}}
 	for _, f := range flows {
-		config.Clients = append(config.Clients, f.client.port())
+		hosts.clients = append(hosts.clients, f.client)
 	}
-	link, err := realtime.New(config)
-	rig.Check(t, err)
-	var running sync.WaitGroup
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
-	finished := errors.New("finished")
-	link.At(s.Duration, func() { stop(finished) })
-	err = s.Timeline.Play(link, link.Path, func(side scenario.Side, notice scenario.Notice) {
-		running.Go(func() { hosts[side].tell(notice) })
+	var rival *lab.Meter
+	var before, after lab.Waste
+	o, stats, err := live.Play(ctx, s, r.Seed, hosts, func(link *realtime.Link, m *lab.Meter) {
+		m.Only = sentBy(flows[0].from, addrs[scenario.Client])
+		link.At(s.Measured.From, func() { before = m.Waste() })
+		link.At(s.Measured.To, func() { after = m.Waste() })
+		if len(flows) > 1 {
+			rival = lab.NewMeter(s, link, link.Path)
+			rival.Only = sentBy(flows[1].from, rivalAddr)
+		}
 	})
 	rig.Check(t, err)
 
-	wire := &meter{sender: addrs[measured.from]}
-	direction := [2]*emulator.Link{link.Path.Up, link.Path.Down}[measured.from]
-	direction.Tap = func(e emulator.Event, packet []byte) {
-		wire.see(e, packet, within(s.Measured, link.Now()))
-	}
-	direction.Queued = func(packet []byte, wait time.Duration) {
-		if within(s.Measured, link.Now()) {
-			wire.queued(packet, wait)
-		}
-	}
-	start := time.Now()
-	for _, f := range flows {
-		f.sink = newSink(start, s)
-		running.Go(func() { stop(f.run(ctx)) })
-	}
-	stop(link.Run(ctx))
-	running.Wait()
-	if err := context.Cause(ctx); !errors.Is(err, finished) {
-		t.Fatalf("%v", err)
-	}
-
 	result := Result{
-		Goodput: measured.sink.goodput(), Resume: measured.sink.resume,
-		Retransmits: wire.retransmits, Dropped: wire.dropped, Stats: link.Stats(),
-		MedianWait: wire.wait(50), Wait95: wire.wait(95),
+		Goodput: o.Goodput, Resume: emulator.Forever, Stats: stats,
+		Retransmits: after.Resent - before.Resent, Dropped: after.Dropped - before.Dropped,
 	}
-	if len(flows) > 1 {
-		result.RivalGoodput = flows[1].sink.goodput()
+	if o.QueueWait != nil {
+		result.MedianWait, result.Wait95 = duration(o.QueueWait.P50), duration(o.QueueWait.P95)
+	}
+	if o.ResumedAfter != nil {
+		result.Resume = duration(*o.ResumedAfter)
+	}
+	if rival != nil {
+		result.RivalGoodput = rival.Stop().Goodput
 	}
 	return result
 }
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }

@@ -10,7 +10,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/uto-stack/uto-stack/internal/checks/rig"
+	"github.com/uto-stack/uto-stack/internal/lab"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
+	"github.com/uto-stack/uto-stack/internal/lab/live"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
 )
@@ -47,13 +49,6 @@ func (y Typing) Run(ctx context.Context) (typed Typed, err error) {
 			r.Linux = [2]bool{true, true}
 		}
 		client, server := r.newHost(t, scenario.Client, scenario.End{}), r.newHost(t, scenario.Server, scenario.End{})
-		link, err := realtime.New(realtime.Config{Path: y.Path, Seed: y.Seed, Clients: []realtime.Port{client.port()}, Servers: []realtime.Port{server.port()}})
-		rig.Check(t, err)
-		var wires [2]meter
-		for side, direction := range []*emulator.Link{link.Path.Up, link.Path.Down} {
-			wires[side].sender = addrs[side]
-			direction.Tap = func(e emulator.Event, packet []byte) { wires[side].see(e, packet, true) }
-		}
 		var counters [2]streamCounter
 		var dial, accept opener
 		if y.QUIC {
@@ -61,10 +56,24 @@ func (y Typing) Run(ctx context.Context) (typed Typed, err error) {
 		} else {
 			dial, accept = overTCP(t, client, server)
 		}
-		typed, err = y.play(ctx, link, dial, accept)
+		s := scenario.Scenario{Path: y.Path, Duration: rig.Patience + time.Duration(y.Keys)*time.Second}
+		hosts := ends{[]host{client}, server, func(ctx context.Context) (err error) {
+			typed, err = y.play(ctx, dial, accept)
+			return err
+		}}
+		var wires [2]*lab.Meter
+		o, _, err := live.Play(ctx, s, y.Seed, hosts, func(link *realtime.Link, m *lab.Meter) {
+			wires = [2]*lab.Meter{m, lab.NewMeter(s, link, link.Path)}
+			for _, side := range []scenario.Side{scenario.Client, scenario.Server} {
+				wires[side].Only = sentBy(side, addrs[scenario.Client])
+			}
+		})
 		rig.Check(t, err)
+		if o.ClientTime == nil {
+			t.Fatalf("the typing was not over after %v", s.Duration)
+		}
 		for side := range wires {
-			typed.Resent[side] = wires[side].retransmits
+			typed.Resent[side] = wires[side].Waste().Resent
 			if y.QUIC {
 				typed.Resent[side] = int(counters[side].packets.Load()) - y.Keys
 			}
@@ -94,12 +103,9 @@ func overTCP(t rig.T, client, server host) (dial, accept opener) {
 	}
 }
 
-func (y Typing) play(ctx context.Context, link *realtime.Link, dial, accept opener) (typed Typed, err error) {
-	ctx, cancel := context.WithTimeout(ctx, rig.Patience+time.Duration(y.Keys)*time.Second)
-	defer cancel()
+func (y Typing) play(ctx context.Context, dial, accept opener) (typed Typed, err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	finished, sent := errors.New("finished"), make(chan time.Time, 1)
-	group.Go(func() error { return link.Run(ctx) })
 	group.Go(func() error {
 		conn, err := accept(ctx)
 		for key := make([]byte, keySize); err == nil; {
