@@ -34,6 +34,9 @@ func (n *Namespace) plugIn(mode netlink.TuntapMode, attrs netlink.LinkAttrs, add
 		Flags:      netlink.TUNTAP_NO_PI | netlink.TUNTAP_TUN_EXCL,
 		Queues:     1,
 		NonPersist: true,
+		// The default is root, whom a user namespace may not know.
+		Owner: uint32(os.Geteuid()), //nolint:gosec // An ID has 32 bits.
+		Group: uint32(os.Getegid()), //nolint:gosec // Likewise.
 	}
 	err := n.Do(func() error {
 		if _, err := netlink.LinkByName(attrs.Name); err == nil {
