@@ -90,17 +90,18 @@ func labRunCommand() *cobra.Command {
 	flags.Uint64Var(&f.seed, "seed", 1, "the number `N` that decides all that is random")
 	flags.Var(single(&f.seeds, "N", scenario.ParseSeeds).withDefault("1"), "seeds", "run this many seeds from --seed on, and give medians with confidence intervals")
 	f.addTo(flags)
-	flags.StringArrayVar(&f.sweeps, "sweep", nil, "run once for each value of a key, given as `KEY=V1,V2`")
+	flags.StringArrayVar(&f.sweeps, "sweep", nil, "run once for each value of a key, given as `KEY=V1,V2`; with a second, once for each pair of values")
 	return cmd
 }
 
 func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 	e = &lab.Experiment{Seed: f.seed, Seeds: f.seeds}
-	if len(f.sweeps) > 1 {
-		return nil, errors.New("a run sweeps one key: give --sweep once")
+	sweeps := []*scenario.Sweep{&e.Sweep, &e.Sweep2}
+	if len(f.sweeps) > len(sweeps) {
+		return nil, errors.New("a run sweeps at most two keys: give --sweep once or twice")
 	}
-	for _, text := range f.sweeps {
-		e.Sweep, err = scenario.ParseSweep(text)
+	for i, text := range f.sweeps {
+		*sweeps[i], err = scenario.ParseSweep(text)
 		if err != nil {
 			return nil, fmt.Errorf("bad --sweep %.60q: %w", text, err)
 		}
@@ -109,7 +110,7 @@ func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 	if err != nil {
 		return nil, err
 	}
-	e.Scenarios, err = file.Scenarios(e.Sweep)
+	e.Scenarios, err = file.Scenarios(e.Sweep, e.Sweep2)
 	if err != nil {
 		return nil, err
 	}
@@ -119,7 +120,7 @@ func (f *labRunFlags) experiment(source string) (e *lab.Experiment, err error) {
 	if f.seed > math.MaxUint64-uint64(f.seeds-1) { //nolint:gosec // It is at least 1.
 		return nil, fmt.Errorf("%d seeds from %d on would pass the largest seed: lower --seed", f.seeds, f.seed)
 	}
-	return e, nil
+	return e, scenario.CheckDraws(e.Scenarios, f.seed, f.seeds)
 }
 
 const labProgressInterval = 3 * time.Second

@@ -12,10 +12,16 @@ import (
 func WriteCSV(w io.Writer, r *Report) error {
 	file := csv.NewWriter(w)
 	// The writer keeps its first error for the end.
-	_ = file.Write([]string{"case", "run", "metric", "time_s", "value", "seed"})
+	ifTwoSweeps := func(cell string) []string {
+		if r.Sweep2 == "" {
+			return nil
+		}
+		return []string{textCell(cell)}
+	}
+	_ = file.Write(append([]string{"case", "run", "metric", "time_s", "value", "seed"}, ifTwoSweeps("case2")...))
 	for _, c := range r.Cases {
 		of := func(run string) csvRows {
-			return csvRows{file: file, sweepValue: textCell(c.Value), run: textCell(run), firstSeed: r.Seed}
+			return csvRows{file: file, sweepValue: textCell(c.Value), run: textCell(run), firstSeed: r.Seed, last: ifTwoSweeps(c.Value2)}
 		}
 		if !r.RealTime {
 			of("off").baseline(&c.Off)
@@ -51,6 +57,8 @@ type csvRows struct {
 	file            *csv.Writer
 	sweepValue, run string
 	firstSeed       uint64
+	// last has the cells that end each row.
+	last []string
 }
 
 // noSeed is the index of a row that sums up all seeds.
@@ -61,7 +69,7 @@ func (w csvRows) row(metric string, at, value *float64, seedIndex int) {
 	if seedIndex >= 0 {
 		seed = strconv.FormatUint(w.firstSeed+uint64(seedIndex), 10)
 	}
-	_ = w.file.Write([]string{w.sweepValue, w.run, metric, numberCell(at), numberCell(value), seed})
+	_ = w.file.Write(append([]string{w.sweepValue, w.run, metric, numberCell(at), numberCell(value), seed}, w.last...))
 }
 
 // baseline writes off or on, with the rows that readers of the first release expect.
@@ -90,7 +98,7 @@ func (w csvRows) variant(v *Variant) {
 		}
 	}
 	for i, flow := range v.PerFlow {
-		if len(v.PerFlow) > mostSingleFlows {
+		if !v.listsFlows() {
 			w.figures(flowFigures(i, &flow)...)
 		}
 		w.series(fmt.Sprintf("per_flow.%d.goodput", i+1), flow.GoodputSeries)

@@ -20,8 +20,9 @@ const reportVersion = 1
 // Experiment runs scenarios in each of their variants.
 type Experiment struct {
 	// Scenarios has one entry for each of Sweep's values, or one without a sweep.
-	Scenarios []scenario.Scenario
-	Sweep     scenario.Sweep
+	// With Sweep2 each of those becomes one for each of its values.
+	Scenarios     []scenario.Scenario
+	Sweep, Sweep2 scenario.Sweep
 	// Seeds counts the seeds, which follow each other from Seed. Zero means one.
 	Seed  uint64
 	Seeds int
@@ -49,15 +50,17 @@ func (e *Experiment) Progress() float64 {
 func (e *Experiment) Run(ctx context.Context) (*Report, error) {
 	report := &Report{
 		Version: reportVersion, Scenario: e.Scenarios[0].Name, Summary: e.Scenarios[0].Summary,
-		Seed: e.Seed, Seeds: max(e.Seeds, 1), Sweep: e.Sweep.Key,
+		Seed: e.Seed, Seeds: max(e.Seeds, 1), Sweep: e.Sweep.Key, Sweep2: e.Sweep2.Key,
 	}
 	p := newPlan(e.Scenarios, report.Seeds, e.Pcap != nil)
 	if err := e.play(ctx, p.trials); err != nil {
 		return nil, err
 	}
 	for i, s := range e.Scenarios {
-		c, planned := newCase(s), p.cases[i]
-		if e.Sweep.Key != "" {
+		c, planned := newCase(s.Drawn(e.Seed)), p.cases[i]
+		if n := len(e.Sweep2.Values); n > 0 {
+			c.Value, c.Value2 = e.Sweep.Values[i/n], e.Sweep2.Values[i%n]
+		} else if e.Sweep.Key != "" {
 			c.Value = e.Sweep.Values[i]
 		}
 		c.Off, c.On = planned.off.first, planned.on.first
@@ -87,10 +90,11 @@ func (e *Experiment) play(parent context.Context, trials []*trial) error {
 		pcap = newCapture(e.Pcap)
 	}
 	for _, t := range trials {
-		s := t.scenario()
-		estimated := min(s.Memory(), sharedMemory)
+		planned := t.scenario()
 		for i := range t.samples {
-			r, needs := &run{scenario: s, seed: e.Seed + uint64(i)}, estimated
+			seed := e.Seed + uint64(i)
+			s := planned.Drawn(seed)
+			r, needs := &run{scenario: s, seed: seed}, min(s.Memory(), sharedMemory)
 			if pcap != nil && i == 0 {
 				r.capture, needs = pcap, sharedMemory // The runs follow each other in the file.
 			}

@@ -31,7 +31,7 @@ const (
 	meansZero
 )
 
-// Figures lists the same figures, in the same order, for every outcome of a report.
+// Figures lists the same figures, in the same order, for every outcome of a case.
 func (o *Outcome) Figures() []Figure {
 	var resumed, responses, mean, longest *float64
 	if o.Flows > 1 && o.Resumed > 0 {
@@ -55,6 +55,7 @@ func (o *Outcome) Figures() []Figure {
 			figure("retransmits", "retransmits", "%.0f", asFloat(o.Retransmits)),
 			figure("dropped", "packets dropped", "%.0f", asFloat(o.Dropped)),
 			figure("dropped_since_handover", "  since the handover", "%.0f", optional(o.DroppedSinceHandover)),
+			figure("marked", "packets marked", "%.0f", optional(o.Marked)),
 		},
 		percentiles(figure, "queue_wait", "wait in the queue", "%.4f s", o.QueueWait),
 		[]Figure{
@@ -72,12 +73,18 @@ func (o *Outcome) Figures() []Figure {
 			wait("responses.mean_s", "  mean wait", "%.3f s", mean),
 			wait("responses.longest_s", "  longest wait", "%.3f s", longest),
 		},
+		o.classFigures(),
 		o.singleFlows(),
 	)
 }
 
 // mostSingleFlows is how many flows a run may have for each to have figures of its own.
 const mostSingleFlows = 8
+
+// listsFlows reports whether each flow has figures of its own.
+func (o *Outcome) listsFlows() bool {
+	return max(o.Flows, len(o.PerFlow)) <= mostSingleFlows && !o.poisson
+}
 
 // goodputSpread sums up the flows' goodput, for a run with too many to list.
 func (o *Outcome) goodputSpread() []Figure {
@@ -90,7 +97,7 @@ func (o *Outcome) goodputSpread() []Figure {
 		slices.Sort(rates)
 		lowest, median, highest = new(rates[0]), new(rounded(Median(rates))), new(rates[len(rates)-1])
 	}
-	return detailIf(len(o.PerFlow) <= mostSingleFlows,
+	return detailIf(o.listsFlows(),
 		figure("flow_goodput.min_mbit", "  of the slowest flow", "%.3f Mbit/s", lowest),
 		figure("flow_goodput.median_mbit", "  of the median flow", "%.3f Mbit/s", median),
 		figure("flow_goodput.max_mbit", "  of the fastest flow", "%.3f Mbit/s", highest))
@@ -100,7 +107,7 @@ func (o *Outcome) goodputSpread() []Figure {
 func (o *Outcome) completion() []Figure {
 	all := percentiles(wait, "completion", "their completion time", "%.3f s", o.Completion)
 	all[0].awaited = o.finite
-	detailIf(o.Flows <= mostSingleFlows, all[1:]...)
+	detailIf(o.listsFlows(), all[1:]...)
 	return all
 }
 
@@ -108,7 +115,7 @@ func (o *Outcome) completion() []Figure {
 func (o *Outcome) singleFlows() (all []Figure) {
 	for i := range mostSingleFlows {
 		var flow *FlowOutcome
-		if i < len(o.PerFlow) && len(o.PerFlow) <= mostSingleFlows {
+		if i < len(o.PerFlow) && o.listsFlows() {
 			flow = &o.PerFlow[i]
 		}
 		all = append(all, flowFigures(i, flow)...)
@@ -119,15 +126,21 @@ func (o *Outcome) singleFlows() (all []Figure) {
 // flowFigures gives figures without values for a nil flow.
 func flowFigures(index int, flow *FlowOutcome) []Figure {
 	name, label := fmt.Sprintf("per_flow.%d.", index+1), fmt.Sprintf("flow %d", index+1)
-	var goodput, delivered, retransmits, completed *float64
+	var goodput, delivered, retransmits, completed, start, size *float64
 	if flow != nil {
 		label, goodput, completed = flow.Label, &flow.Goodput, flow.CompletedAfter
 		delivered, retransmits = asFloat(flow.Delivered), asFloat(flow.Retransmits)
+		start = flow.Start
+		if flow.Size != 0 {
+			size = asFloat(flow.Size)
+		}
 	}
 	return append([]Figure{
 		figure(name+"goodput_mbit", label+": goodput", "%.2f Mbit/s", goodput),
 		wait(name+"completed_after_s", label+": completion time", "%.3f s", completed),
 	}, detailIf(true,
+		figure(name+"start_s", label+": start", "%.3f s", start),
+		figure(name+"size_bytes", label+": size", "%.0f", size),
 		figure(name+"delivered_bytes", label+": bytes delivered", "%.0f", delivered),
 		figure(name+"retransmits", label+": retransmits", "%.0f", retransmits))...)
 }
@@ -205,18 +218,19 @@ func (f Figure) measured() bool { return f.Value != nil || f.Estimate != nil || 
 // is a single value, and the number of seeds that lack the figure.
 func (f Figure) String() string {
 	absent := [...]string{meansUndefined: "-", meansNever: "never", meansZero: "0"}[f.absence]
+	scaled, factor := f.scaledFormat()
 	show := func(format string, value *float64) string {
 		if value == nil {
 			return absent
 		}
-		return fmt.Sprintf(format, *value)
+		return fmt.Sprintf(format, *value*factor)
 	}
-	text := show(f.Format, f.Value)
+	text := show(scaled, f.Value)
 	e := f.Estimate
 	if e == nil {
 		return text
 	}
-	bare, _, _ := strings.Cut(f.Format, " ")
+	bare, _, _ := strings.Cut(scaled, " ")
 	if low, high := show(bare, e.Low), show(bare, e.High); low != high {
 		text += fmt.Sprintf(" [%s, %s]", low, high)
 	}

@@ -32,6 +32,9 @@ type flow struct {
 	// The receiver asks, and the sender answers.
 	askedAt  time.Duration
 	answered int
+	// responseSize is that of the latest request, and askedFor sums all.
+	responseSize, askedFor int64
+	nextResponseSize       func() int64
 }
 
 func (f *flow) schedule(s *scenario.Scenario, port uint16) error {
@@ -88,19 +91,23 @@ func (f *flow) attach(side scenario.Side, c *sim.Conn) {
 	case side != f.From:
 		f.receiver, c.OnReceive = c, f.received
 		if f.Request != 0 {
+			f.nextResponseSize = f.ResponseSizes()
 			f.ask()
 		}
 	case f.Request != 0:
 		f.sender, c.OnReceive = c, f.answer
 	default:
 		f.sender = c
-		c.Send(cmp.Or(f.Bytes, sim.Endless))
-		c.CloseWrite()
+		f.send()
 	}
 }
 
 func (f *flow) ask() {
-	f.askedAt = f.net.Now()
+	if f.stopped() {
+		return
+	}
+	f.askedAt, f.responseSize = f.net.Now(), f.nextResponseSize()
+	f.askedFor += f.responseSize
 	f.receiver.Send(f.Request)
 }
 
@@ -108,7 +115,7 @@ func (f *flow) answer() {
 	if f.sender.Received()/f.Request == int64(f.answered) {
 		return
 	}
-	f.sender.Send(f.Bytes)
+	f.sender.Send(f.responseSize)
 	f.answered++
 	if f.answered == f.Requests {
 		f.sender.CloseWrite()
@@ -128,7 +135,7 @@ func (f *flow) received() {
 	if f.history != nil {
 		f.history.delivered(f, now, bytes)
 	}
-	if f.Request != 0 && t.Delivered/f.Bytes > int64(t.Responses) {
+	if f.Request != 0 && t.Delivered == f.askedFor {
 		wait := now - f.askedAt
 		t.Responses, t.Waited, t.LongestWait = t.Responses+1, t.Waited+wait, max(t.LongestWait, wait)
 		if t.Responses != f.Requests {
@@ -144,7 +151,7 @@ func (f *flow) result() (FlowResult, error) {
 		if !c.Intact() {
 			return r, errors.New("the data arrived damaged: this is a bug, please report it")
 		}
-		r.Complete = c.EOF()
+		r.Complete = c.EOF() && f.Ends()
 		if r.Complete {
 			r.CompletedAfter = f.lastReadAt - f.Start
 		}

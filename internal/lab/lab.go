@@ -39,6 +39,7 @@ type run struct {
 const eventsPerCheck = 4096
 
 func (r *run) play(ctx context.Context) (_ Result, err error) {
+	r.scenario = r.scenario.Drawn(r.seed)
 	s := r.scenario
 	if err := s.Validate(); err != nil {
 		return Result{}, err

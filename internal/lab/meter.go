@@ -174,6 +174,9 @@ func (m *Meter) Stop() Outcome {
 		RealTime:    &RealTime{Duration: seconds(end), MeasuredFrom: seconds(measured.From), MeasuredTo: seconds(measured.To)},
 		interrupted: timeline.Interrupts() && end > m.clear,
 	}
+	if m.scenario.Marks() {
+		o.Marked = new(m.links[0].Counters().Marked + m.links[1].Counters().Marked)
+	}
 	var resumes []time.Duration
 	for i, c := range flows {
 		if early {

@@ -18,6 +18,8 @@ type Outcome struct {
 	Resent      int `json:"resent"`
 	// Dropped counts the packets that a queue or a policer discarded.
 	Dropped int `json:"dropped"`
+	// Marked counts the packets that a queue marked for ECN. It is nil if no queue does.
+	Marked *int `json:"marked,omitzero"`
 	// DroppedSinceHandover counts from the start of the last handover.
 	DroppedSinceHandover *int `json:"dropped_since_handover,omitzero"`
 	// Timeouts, Undos, Completed and TimedOut are nil in real time, as the wire does not show them.
@@ -45,6 +47,8 @@ type Outcome struct {
 	// Completion is the time from a flow's start, when it dials, until its last
 	// byte is read. It covers the Completed flows, and is nil without any.
 	Completion *Percentiles `json:"completion,omitzero"`
+	// Classes are in the order of their first flows.
+	Classes []Class `json:"classes,omitzero"`
 	// PerFlow has an entry for each flow, in the scenario's order.
 	PerFlow []FlowOutcome `json:"per_flow"`
 	Series  Series        `json:"series"`
@@ -53,6 +57,8 @@ type Outcome struct {
 
 	// interrupted and finite are set if there is a resume, or a completion, to wait for.
 	interrupted, finite bool
+	// poisson is set if the number of flows may differ by seed.
+	poisson bool
 }
 
 // FlowOutcome is one flow's part of an [Outcome].
@@ -60,6 +66,9 @@ type FlowOutcome struct {
 	// Label is the flow's name, or else "flow" and its position from 1. Flows
 	// that share a name are numbered, as in "web 2".
 	Label string `json:"label"`
+	// Start is when it dialled. Size is zero unless it is one transfer with an end.
+	Start *float64 `json:"start_s,omitzero"`
+	Size  int64    `json:"size_bytes,omitzero"`
 	// Goodput is what the receiver read during the measured interval, in Mbit/s.
 	Goodput float64 `json:"goodput_mbit"`
 	// Delivered and Retransmits are totals of the whole run.
@@ -110,6 +119,11 @@ func (r *run) outcome(result Result) Outcome {
 		}
 	}
 	o.Completed, o.Completion = new(len(completions)), PercentilesOf(completions)
+	o.Classes = classesOf(r.scenario.Flows, result.Flows)
+	o.poisson = slices.ContainsFunc(r.scenario.Flows, func(f scenario.Flow) bool { return f.Arrivals.Poisson })
+	if r.scenario.Marks() {
+		o.Marked = new(result.Marked)
+	}
 	o.Resumed = len(waits)
 	if o.Resumed > 0 {
 		slices.Sort(waits)
@@ -146,6 +160,11 @@ func (r *run) perFlow(result Result) []FlowOutcome {
 			label = fmt.Sprint(label, " ", numbered[label])
 		}
 		all[i] = FlowOutcome{Label: label, Goodput: rounded(f.Goodput), Delivered: f.Delivered, Retransmits: f.Retransmits}
+		planned := r.scenario.Flows[i]
+		all[i].Start = new(seconds(planned.Start))
+		if planned.Request == 0 {
+			all[i].Size = planned.Bytes
+		}
 		if f.Complete {
 			all[i].CompletedAfter = new(seconds(f.CompletedAfter))
 		}

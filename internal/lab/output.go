@@ -27,7 +27,7 @@ func WriteText(w io.Writer, r *Report) error {
 		line(fmt.Sprintf("%s (seed %d)", title, r.Seed))
 	}
 	for _, c := range r.Cases {
-		head, networks := []string{strings.TrimPrefix(r.Sweep+"="+c.Value, "=")}, []string{"  in the capture"}
+		head, networks := []string{r.Setting(c, "=")}, []string{"  in the capture"}
 		for _, v := range c.Runs {
 			head, networks = append(head, v.Label), append(networks, v.Network)
 		}

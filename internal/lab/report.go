@@ -13,7 +13,9 @@ type Report struct {
 	RealTime bool `json:"real_time,omitzero"`
 	// Sweep is the key that differs between the cases, or empty.
 	Sweep string `json:"sweep,omitzero"`
-	// Cases has one entry for each value of the sweep, and one without a sweep.
+	// Sweep2 is a second such key, or empty.
+	Sweep2 string `json:"sweep2,omitzero"`
+	// Cases has one entry for each value of the sweep, or each pair of values, and one without a sweep.
 	Cases []Case `json:"cases"`
 }
 
@@ -21,6 +23,8 @@ type Report struct {
 type Case struct {
 	// Value is that of the swept key, as the user wrote it.
 	Value string `json:"value,omitzero"`
+	// Value2 is that of the second key.
+	Value2 string `json:"value2,omitzero"`
 	// Duration is the length of each run. Goodput is taken from MeasuredFrom
 	// to MeasuredTo. Like all times in a report, they are in seconds.
 	Duration     float64 `json:"duration_s"`
@@ -36,6 +40,17 @@ type Case struct {
 	// A report in real time has neither.
 	Off Outcome `json:"off,omitzero"`
 	On  Outcome `json:"on,omitzero"`
+}
+
+// Setting gives the swept keys with their values in a case, with a sign between each key and its value.
+func (r *Report) Setting(c Case, sign string) string {
+	switch {
+	case r.Sweep == "":
+		return ""
+	case r.Sweep2 == "":
+		return r.Sweep + sign + c.Value
+	}
+	return r.Sweep + sign + c.Value + ", " + r.Sweep2 + sign + c.Value2
 }
 
 // Note says how the case departs from the usual method, or is empty.

@@ -16,6 +16,8 @@ type Result struct {
 	// SinceHandover counts from the start of the last handover, or without one
 	// from the start of the run.
 	SinceHandover Waste
+	// Marked counts the packets that a queue marked for ECN.
+	Marked int
 	// QueueWait is that of [Outcome].
 	QueueWait *Percentiles
 	// Flows are in the scenario's order.
@@ -66,6 +68,7 @@ func (r *run) result() (Result, error) {
 	all := r.waste()
 	result := Result{
 		Waste:         all,
+		Marked:        r.net.Path.Up.Counters().Marked + r.net.Path.Down.Counters().Marked,
 		QueueWait:     r.waits.percentiles(),
 		SinceHandover: Waste{Resent: all.Resent - r.atHandover.Resent, Dropped: all.Dropped - r.atHandover.Dropped},
 	}

@@ -6,6 +6,8 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"io/fs"
+	"slices"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -17,17 +19,36 @@ var ErrTooLarge = errors.New("too large")
 
 // ReadAll returns the bytes of r, undecoded, if there are at most limit.
 func ReadAll(r io.Reader, limit int) ([]byte, error) {
-	raw, err := io.ReadAll(io.LimitReader(r, int64(limit)+1))
-	if len(raw) > limit {
+	// A buffer of the file's size is never copied to grow.
+	raw := bytes.NewBuffer(make([]byte, 0, max(0, min(sizeOf(r), int64(limit)))+bytes.MinRead))
+	_, err := raw.ReadFrom(io.LimitReader(r, int64(limit)+1))
+	if raw.Len() > limit {
 		return nil, ErrTooLarge
 	}
-	return raw, err
+	return raw.Bytes(), err
+}
+
+// sizeOf returns zero if the size is unknown.
+func sizeOf(r io.Reader) int64 {
+	file, ok := r.(fs.File)
+	if !ok {
+		return 0
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return 0
+	}
+	return info.Size()
 }
 
 // Decode returns a file's bytes as UTF-8 with no byte-order mark. It leaves
-// invalid UTF-8 as it is.
+// invalid UTF-8 as it is. The result may share the memory of raw.
 func Decode(raw []byte) ([]byte, error) {
-	text, _, err := transform.Bytes(unicode.BOMOverride(Encoding(raw).NewDecoder()), raw)
+	found := Encoding(raw)
+	if found == encoding.Nop {
+		return slices.Clip(bytes.TrimPrefix(raw, []byte("\ufeff"))), nil
+	}
+	text, _, err := transform.Bytes(unicode.BOMOverride(found.NewDecoder()), raw)
 	return text, err
 }
 

@@ -7,6 +7,8 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+
+	"github.com/uto-stack/uto-stack/internal/lab"
 )
 
 const introduction = `A download between two real TCP stacks, over an emulated path in virtual time.
@@ -63,8 +65,10 @@ var (
 		}
 		return "incomplete"
 	}}
-	deliveredRow   = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.Delivered)/1e6) }}
-	goodputRow     = row{"goodput", func(r result) string { return fmt.Sprintf("%.1f Mbit/s", r.Goodput) }}
+	deliveredRow = row{"delivered", func(r result) string { return fmt.Sprintf("%.2f MB", float64(r.Delivered)/1e6) }}
+	goodputRow   = row{"goodput", func(r result) string {
+		return lab.Figure{Format: "%.1f Mbit/s", Value: &r.Goodput}.String()
+	}}
 	retransmitsRow = row{"retransmits", func(r result) string { return fmt.Sprint(r.retransmits) }}
 	undoneRow      = row{"false alarms undone", func(r result) string { return fmt.Sprint(r.Sender.Eifel.Undos) }}
 	resumeRow      = row{"first new byte after", func(r result) string {

@@ -48,6 +48,9 @@ type Params struct {
 	QueuePackets int
 	// QueueBytes is the same limit in bytes.
 	QueueBytes int
+	// QueueBDP, unless zero, records that QueueBytes is so many bandwidth-delay
+	// products, for whoever changes the rate or the delay. A link ignores it.
+	QueueBDP float64
 	// CoDel works within those limits.
 	CoDel CoDel
 	// Policer drops packets before they reach the queue.

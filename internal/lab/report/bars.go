@@ -13,7 +13,7 @@ const barHeight, barGap vg.Length = 9, 5
 // barsFigure has a panel for each measure that is not zero throughout, with a bar for each run.
 func barsFigure(c lab.Case) figure {
 	f := figure{title: "The runs compared", caption: "Some of the table's figures, each with its value on the right."}
-	for _, m := range measures {
+	for _, m := range measuresOf(c) {
 		b := bars{runs: runsOf(c)}
 		var height vg.Length
 		for _, r := range b.runs {

@@ -19,7 +19,7 @@ func distributionsFigure(c lab.Case, seed string) figure {
 			f.panels, f.caption = append(f.panels, p), f.caption+caption
 		}
 	}
-	add(queuePercentiles(runs), "The waits are those of packets with data, in both directions, during the measured interval. ")
+	add(percentilesPanel("Wait in the queue", "queue_wait", runs), "The waits are those of packets with data, in both directions, during the measured interval. ")
 	if runs[0].Flows < 2 {
 		return f
 	}
@@ -32,14 +32,26 @@ func distributionsFigure(c lab.Case, seed string) figure {
 	return f
 }
 
-func queuePercentiles(runs []run) *panel {
+// classesFigure has a panel for each class of flows.
+func classesFigure(c lab.Case) figure {
+	f := figure{title: "Completion time by class", caption: "A class is the flows of one name. Only those that completed count, so read their number in the table."}
+	for _, class := range plottedClasses(c) {
+		p := percentilesPanel(class.Name, class.Metric("completion"), runsOf(c))
+		if p != nil {
+			f.panels = append(f.panels, p)
+		}
+	}
+	return f
+}
+
+func percentilesPanel(title, metric string, runs []run) *panel {
 	readings := make([][]reading, len(runs))
 	for i, r := range runs {
 		for _, name := range []string{"p50_s", "p95_s", "p99_s", "max_s"} {
-			readings[i] = append(readings[i], read(r.Variant, "queue_wait."+name))
+			readings[i] = append(readings[i], read(r.Variant, metric+"."+name))
 		}
 	}
-	p := pointsPanel(measure{title: "Wait in the queue", unitName: "s"}, "Percentile", runs, []float64{0, 1, 2, 3}, readings, false)
+	p := pointsPanel(measure{title: title, unitName: "s"}, "Percentile", runs, []float64{0, 1, 2, 3}, readings, false)
 	if p != nil {
 		p.categories([]string{"50th", "95th", "99th", "longest"})
 	}

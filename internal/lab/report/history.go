@@ -27,12 +27,12 @@ func histories(c lab.Case) []figure {
 
 func goodputFigure(c lab.Case) figure {
 	ch := chart{
-		title: "Goodput", unit: "Goodput, Mbit/s", ofFirstFlow: true,
+		title: "Goodput", unit: "Goodput", ofFirstFlow: true,
 		caption: "The rate at which the receiving application reads.",
 	}
 	goodput := func(s lab.Series) []lab.Point { return s.Goodput }
 	if c.Runs[0].Flows > 1 {
-		ch.unit, ch.ofFirstFlow = "Total goodput, Mbit/s", false
+		ch.unit, ch.ofFirstFlow = "Total goodput", false
 		ch.caption = "The rate at which the applications read, summed over the flows that send in the first flow's direction."
 		goodput = func(s lab.Series) []lab.Point { return s.TotalGoodput }
 	}
@@ -46,12 +46,27 @@ func goodputFigure(c lab.Case) figure {
 	}
 	ch.ceiling = peakLimit * capacity
 	if most > 0 && capacity > 20*most {
-		name, ch.ceiling = fmt.Sprintf("capacity (cut off: up to %s Mbit/s)", number(capacity, 3)), peakLimit*most
+		u := rateUnit(capacity)
+		name, ch.ceiling = fmt.Sprintf("capacity (cut off: up to %s %s)", number(capacity*u.factor, 3), u.name), peakLimit*most
 	}
 	ch.traces = func(r run) []namedTrace {
 		return []namedTrace{{name, trace{r.Series.Capacity, filled, style{color: shade}}}, {"", trace{goodput(r.Series), averaged, r.style}}}
 	}
-	return ch.figure(c)
+	return ch.ofRates().figure(c)
+}
+
+// ofRates converts a chart in Mbit/s to the unit that suits its ceiling.
+func (ch chart) ofRates() chart {
+	u, inMbit := rateUnit(cmp.Or(ch.ceiling, 1)), ch.traces
+	ch.unit, ch.ceiling = ch.unit+", "+u.name, ch.ceiling*u.factor
+	ch.traces = func(r run) []namedTrace {
+		traces := inMbit(r)
+		for i := range traces {
+			traces[i].points = scaled(traces[i].points, u.factor)
+		}
+		return traces
+	}
+	return ch
 }
 
 // usualHeight is the 90th percentile of a curve.
@@ -75,7 +90,7 @@ func flowsFigure(c lab.Case) figure {
 		}
 	}
 	return chart{
-		title: "Each flow's goodput", unit: "Goodput, Mbit/s", caption: "Here the colours and dashes stand for flows. Peaks are cut off as above.",
+		title: "Each flow's goodput", unit: "Goodput", caption: "Here the colours and dashes stand for flows. Peaks are cut off as above.",
 		ceiling: peakLimit * usual,
 		traces: func(r run) (traces []namedTrace) {
 			for i, f := range r.PerFlow {
@@ -83,7 +98,7 @@ func flowsFigure(c lab.Case) figure {
 			}
 			return traces
 		},
-	}.figure(c)
+	}.ofRates().figure(c)
 }
 
 func queueFigure(c lab.Case) figure {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -23,10 +24,16 @@ func timeUnit(longest float64) unit {
 	return unit{"s", 1}
 }
 
+// rateUnit suits rates of up to highest Mbit/s.
+func rateUnit(highest float64) unit {
+	name, factor := lab.RateUnit(highest)
+	return unit{name, factor}
+}
+
 // measure is a [lab.Figure] by which plots compare the runs.
 type measure struct {
 	figure, title string
-	// unitName is "s" for any time.
+	// unitName is "s" for any time, and "Mbit/s" for any rate.
 	unitName string
 }
 
@@ -40,10 +47,29 @@ var measures = []measure{
 	{"resumed_after_s", "First new byte after the last interruption", "s"},
 }
 
+// plottedClasses returns the first few classes that have several flows. The table has all.
+func plottedClasses(c lab.Case) []lab.Class {
+	const most = 8
+	classes := slices.DeleteFunc(slices.Clone(c.Runs[0].Classes), func(class lab.Class) bool { return class.Flows < 2 })
+	return classes[:min(len(classes), most)]
+}
+
+// measuresOf adds a measure for each class of a case.
+func measuresOf(c lab.Case) []measure {
+	all := slices.Clone(measures)
+	for _, class := range plottedClasses(c) {
+		all = append(all, measure{class.Metric("completion.p95_s"), class.Name + ": completion time, 95th percentile", "s"})
+	}
+	return all
+}
+
 // unitFor suits figures of up to high.
 func (m measure) unitFor(high float64) unit {
-	if m.unitName == "s" {
+	switch m.unitName {
+	case "s":
 		return timeUnit(high)
+	case "Mbit/s":
+		return rateUnit(high)
 	}
 	return unit{m.unitName, 1}
 }

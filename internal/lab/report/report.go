@@ -70,14 +70,16 @@ func Write(w io.Writer, r *lab.Report) error {
 		svg, err := drawSVG(sampleWidth, lineHeight, func(c draw.Canvas) { run.Thumbnail(&c) })
 		p.Runs, p.err = append(p.Runs, runEntry{run.Label, run.meaning, template.HTML(svg)}), errors.Join(p.err, err)
 	}
-	if r.Sweep != "" {
+	if r.Sweep2 != "" {
+		p.Overview, p.Goodputs = p.pictures("", heatMaps(r)...), sweepTable(r)
+	} else if r.Sweep != "" {
 		p.Overview, p.Goodputs = p.pictures("", p.withIntervals(sweepFigure(r))), sweepTable(r)
 	}
 	for _, c := range r.Cases {
 		p.Sections = append(p.Sections, section{Case: c, Table: caseTable(c)})
 	}
 	for _, i := range spread(len(r.Cases), max(2, mostPlottedRuns/len(runs))) {
-		p.Sections[i].Pictures = p.pictures(r.Cases[i].Value, p.figures(r.Cases[i])...)
+		p.Sections[i].Pictures = p.pictures(pair(r.Cases[i].Value, r.Cases[i].Value2), p.figures(r.Cases[i])...)
 		p.Plotted++
 	}
 	layout, err := template.New("page").Parse(pageSource)
@@ -130,7 +132,7 @@ func (p *page) figures(c lab.Case) (all []figure) {
 	if p.Sweep == "" && (len(c.Runs) > 1 || p.Seeds > 1) {
 		all = append(all, p.withIntervals(barsFigure(c)))
 	}
-	all = append(all, p.withIntervals(distributionsFigure(c, seed)))
+	all = append(all, p.withIntervals(distributionsFigure(c, seed)), p.withIntervals(classesFigure(c)))
 	for _, f := range histories(c) {
 		for _, panel := range f.panels {
 			panel.title += seed

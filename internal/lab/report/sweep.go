@@ -30,7 +30,7 @@ func sweepFigure(r *lab.Report) figure {
 		}
 	}
 	runs := runsOf(r.Cases[0])
-	for _, m := range measures {
+	for _, m := range measuresOf(r.Cases[0]) {
 		readings := make([][]reading, len(runs))
 		for i := range runs {
 			for _, n := range order {

@@ -48,18 +48,26 @@ func caseTable(c lab.Case) (t table) {
 
 // sweepTable has the goodput at each value of the sweep.
 func sweepTable(r *lab.Report) table {
-	t := table{Corner: r.Sweep}
+	t := table{Corner: pair(r.Sweep, r.Sweep2)}
 	for _, v := range r.Cases[0].Runs {
 		t.Headings = append(t.Headings, v.Label)
 	}
 	for _, c := range r.Cases {
-		line := row{Label: c.Value}
+		line := row{Label: pair(c.Value, c.Value2)}
 		for i := range c.Runs {
 			line.Cells = append(line.Cells, cellOf(figureOf(&c.Runs[i], "goodput_mbit")))
 		}
 		t.Rows = append(t.Rows, line)
 	}
 	return t
+}
+
+// pair joins the keys, or the values, of two sweeps. The second may be empty.
+func pair(first, second string) string {
+	if second == "" {
+		return first
+	}
+	return first + ", " + second
 }
 
 func figureOf(v *lab.Variant, name string) lab.Figure {

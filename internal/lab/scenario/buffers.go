@@ -45,7 +45,11 @@ func (s Scenario) held(used func(from Side, buffer int64) int64) (total int64) {
 			}
 			return int64(cmp.Or(own.SendBuffer, s.Host(side).SendBuffer, usualSendBuffer))
 		}
-		total += min(used(f.From, buffer(f.From)), cmp.Or(f.Bytes, math.MaxInt64)) + min(buffer(f.From.Other()), f.Request)
+		largest := cmp.Or(f.Bytes, math.MaxInt64)
+		if f.Sizes != nil && f.Request != 0 {
+			largest = int64(f.Sizes.most) // Its responses are not drawn yet.
+		}
+		total += min(used(f.From, buffer(f.From)), largest) + min(buffer(f.From.Other()), f.Request)
 	}
 	return total
 }

@@ -49,7 +49,7 @@ func (r *reader) direction(n *yaml.Node, what string, p *emulator.Params, known 
 func queueField(p *emulator.Params) field {
 	return scalar(func(text string) error {
 		size, err := orNone(parseQueue)(text)
-		p.Queue, p.QueuePackets, p.QueueBytes = size.time, size.packets, size.bytes
+		p.Queue, p.QueuePackets, p.QueueBytes, p.QueueBDP = size.time, size.packets, size.bytes, size.products
 		return err
 	})
 }

@@ -2,8 +2,8 @@ package scenario
 
 import (
 	"cmp"
+	"math"
 	"strings"
-	"time"
 
 	"go.yaml.in/yaml/v3"
 
@@ -71,18 +71,32 @@ func (r *reader) flows(n *yaml.Node, s Scenario) (flows []Flow) {
 	if n == nil {
 		return []Flow{{From: Client}}
 	}
-	for _, entry := range r.list(n, "flows") {
-		f, count, every := r.flow(entry, s)
-		if count > MostFlows-len(flows) {
-			r.failf(entry, "the flows are above the limit of %d: lower the count", MostFlows)
+	total := 0
+	for position, entry := range r.list(n, "flows") {
+		f, a := r.flow(entry, s)
+		a.Entry = uint64(position) //nolint:gosec // It is an index.
+		count := a.Count
+		if a.Poisson || f.Stop != 0 || count == unlimited {
+			count = max(1, a.within(f.until(s)-f.Start))
+		}
+		if count > MostFlows-total {
+			r.failf(entry, "the flows are above the limit of %d: lower the count, or raise every", MostFlows)
+		}
+		drawn := a.Poisson || f.Sizes != nil
+		if drawn {
+			f.Arrivals = a
 		}
 		for i := 0; i < count && r.err == nil; i++ {
-			if err := f.validate(s); err != nil {
-				r.failf(entry, "flow %d: %w", len(flows)+1, err)
+			err := f.validate(s)
+			if err != nil {
+				r.failf(entry, "flow %d: %w", total+i+1, err)
 			}
-			flows = append(flows, f)
-			f.Start += every
+			if i == 0 || !drawn {
+				flows = append(flows, f)
+			}
+			f.Start += a.Every
 		}
+		total += count
 	}
 	if len(flows) == 0 {
 		r.failf(n, "there is nothing to measure: add a flow, such as - {from: client}")
@@ -90,12 +104,18 @@ func (r *reader) flows(n *yaml.Node, s Scenario) (flows []Flow) {
 	return flows
 }
 
-func (r *reader) flow(n *yaml.Node, s Scenario) (f Flow, count int, every time.Duration) {
-	count = 1
+// unlimited is the count of flows that arrive until their stop.
+const unlimited = math.MaxInt
+
+var parsePoisson = oneOf(map[string]bool{"even": false, "poisson": true})
+
+func (r *reader) flow(n *yaml.Node, s Scenario) (f Flow, a Arrivals) {
+	a.Count = 1
 	var both Overlay
 	given := r.mapping(n, "a flow", fields{
-		"count": into(&count, parseCount), "start": into(&f.Start, parseTime), "every": into(&every, parseTime),
-		"from": into(&f.From, parseSide), "size": into(&f.Bytes, parseSize),
+		"count": into(&a.Count, parseCount), "start": into(&f.Start, parseTime), "every": into(&a.Every, parseTime),
+		"arrivals": into(&a.Poisson, parsePoisson), "stop": into(&f.Stop, orNone(parsePositiveTime)), "rate": into(&f.Rate, orNone(parseRate)),
+		"from": into(&f.From, parseSide), "size": sizeField(&f),
 		"request": into(&f.Request, parseSize), "requests": into(&f.Requests, parseCount), "think": into(&f.Think, parseTime),
 		"name": into(&f.Name, parseName), "delay": into(&f.Delay, parseTime), "client": later, "server": later,
 		"cc": scalar(func(name string) error {
@@ -111,5 +131,13 @@ func (r *reader) flow(n *yaml.Node, s Scenario) (f Flow, count int, every time.D
 	if f.Request != 0 && given["from"] == nil {
 		f.From = Server
 	}
-	return f, count, every
+	switch {
+	case given["arrivals"] != nil && a.Every == 0:
+		r.failf(given["arrivals"], "the flows have no time between their starts: add its mean, such as every: 100ms")
+	case f.Stop != 0 && a.Every == 0 && f.Bytes != 0 && f.Request == 0:
+		r.failf(given["stop"], "a transfer with a size goes on to its end, so stop has no effect: remove size or stop, or add every")
+	case given["count"] == nil && a.Every != 0 && cmp.Or(given["arrivals"], given["stop"]) != nil:
+		a.Count = unlimited
+	}
+	return f, a
 }

@@ -3,16 +3,11 @@ package scenario
 import (
 	"cmp"
 	"maps"
-	"time"
+	"math"
 
 	"go.yaml.in/yaml/v3"
 
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
-)
-
-var (
-	parseNotice = oneOf(map[string]Notice{"untold": Untold, "moved": Moved, "link-up": LinkUp})
-	parseFate   = oneOf(map[string]emulator.Fate{"drop": emulator.Drop, "drain": emulator.Drain, "forward": emulator.Forward})
 )
 
 // path returns c with the keys of n on top: those for both directions, and
@@ -37,7 +32,25 @@ func (r *reader) path(n *yaml.Node, c emulator.Config) emulator.Config {
 		maps.Copy(given, keys)
 	}
 	r.refuseUnused(given, c)
+	r.sizeQueues(cmp.Or(given["queue"], n), &c)
 	return c
+}
+
+// sizeQueues gives each queue in bandwidth-delay products its bytes, and room for at least one packet.
+func (r *reader) sizeQueues(n *yaml.Node, c *emulator.Config) {
+	roundTrip := c.Up.Delay + c.Down.Delay
+	for _, p := range []*emulator.Params{&c.Up, &c.Down} {
+		bytes := math.Round(p.QueueBDP * float64(p.MeanRate()) / 8 * roundTrip.Seconds())
+		switch {
+		case p.QueueBDP == 0:
+		case roundTrip == 0:
+			r.failf(n, "the path has no delay, so its bandwidth-delay product is zero: add one, such as delay: 20ms")
+		case bytes > math.MaxInt32:
+			r.failf(n, "the queue would hold %.0f MB, above the limit of 2GB: give fewer bandwidth-delay products", bytes/megabyte)
+		default:
+			p.QueueBytes = max(int(bytes), packetSize)
+		}
+	}
 }
 
 // refuseUnused finds the settings of a model that is off. One that the file
@@ -55,47 +68,4 @@ func (r *reader) refuseUnused(given map[string]*yaml.Node, c emulator.Config) {
 	if n := given["icmp"]; n != nil && given["mtu"] == nil && c.Up.MTU+c.Down.MTU == 0 && (c.Up.ICMP || c.Down.ICMP) {
 		r.failf(n, "the path has no MTU, so this has no effect: add one, such as mtu: 1280")
 	}
-}
-
-func (r *reader) timeline(n *yaml.Node, s Scenario) (t Timeline) {
-	path, previous := s.Path, time.Duration(0)
-	for _, entry := range r.list(n, "the timeline") {
-		e := r.event(entry, path)
-		r.check(entry, e.validate(previous))
-		if e.At >= s.Duration {
-			r.failf(entry, "the event is at %v in a run of %v: move it, or raise the duration", e.At, s.Duration)
-		}
-		if e.ChangesPath() {
-			path = e.To
-		}
-		t, previous = append(t, e), e.At
-	}
-	return t
-}
-
-func (r *reader) event(n *yaml.Node, path emulator.Config) (e Event) {
-	length := into(&e.For, parseTime)
-	given := r.mapping(n, "an event", fields{
-		"at": into(&e.At, parseTime), "stall": length, "outage": length, "handover": length, "change": later,
-		"to": later, "old": into(&e.Old, parseFate), "client": into(&e.Client, parseNotice), "server": into(&e.Server, parseNotice),
-	})
-	kinds := 0
-	for kind := range Change + 1 {
-		if given[kind.String()] != nil {
-			e.Kind, kinds = kind, kinds+1
-		}
-	}
-	switch ofHandover := cmp.Or(given["to"], given["old"]); {
-	case kinds != 1 || given["at"] == nil:
-		r.failf(n, "an event needs a time and one of stall, outage, handover and change: write it like {at: 3s, stall: 1.5s}")
-	case e.Kind != Handover && ofHandover != nil:
-		r.failf(ofHandover, "only a handover has to and old: remove them, or make this %v a handover", e.Kind)
-	case given["to"] != nil:
-		e.To = r.path(given["to"], path)
-	case e.Kind == Change:
-		e.To = r.path(given["change"], path)
-	case e.Kind == Handover:
-		e.To = path
-	}
-	return e
 }

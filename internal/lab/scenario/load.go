@@ -23,9 +23,10 @@ import (
 type File struct {
 	path string
 	root *yaml.Node
-	// traces are kept by path, as a sweep asks for each many times.
-	traces     map[string]*emulator.Trace
-	traceBytes int
+	// These are kept by path, as a sweep asks for each many times.
+	traces                    map[string]*emulator.Trace
+	sizeLists                 map[string]*sizeList
+	traceBytes, sizeListBytes int
 }
 
 // Load returns the built-in scenario of that name, or else reads that file.
@@ -53,7 +54,7 @@ func Open(nameOrFile string) (*File, error) {
 			return nil, fmt.Errorf("%w: give a scenario file that you can read", err)
 		}
 	}
-	f := &File{path: nameOrFile, traces: map[string]*emulator.Trace{}}
+	f := &File{path: nameOrFile, traces: map[string]*emulator.Trace{}, sizeLists: map[string]*sizeList{}}
 	return f, f.parse(text)
 }
 

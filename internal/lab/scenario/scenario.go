@@ -24,8 +24,9 @@ type Scenario struct {
 	Path           emulator.Config
 	Timeline       Timeline
 	Client, Server End
-	Flows          []Flow
-	Duration       time.Duration
+	// Flows may stand for several each, until [Scenario.Drawn] lists them.
+	Flows    []Flow
+	Duration time.Duration
 	// Measured is the part of the run over which goodput is taken.
 	Measured Interval
 	// SoundBaseline makes [Scenario.Off] keep our loss recovery.
@@ -71,8 +72,17 @@ type Flow struct {
 	From Side
 	// Start is when the client dials.
 	Start time.Duration
+	// Stop, unless zero, is when the application begins no more: no flow of its
+	// Arrivals, no request, and no write of an endless transfer.
+	Stop     time.Duration
+	Arrivals Arrivals
 	// Bytes is the size of the transfer. Zero means that it never ends.
 	Bytes int64
+	// Sizes, if set, is where sizes are drawn from. Until then Bytes is their mean.
+	Sizes        *Sizes
+	responseSeed uint64
+	// Rate, unless zero, is that at which the application writes.
+	Rate emulator.Rate
 	// Request, unless zero, is the size of a request that the other end sends.
 	// Bytes is then that of each response, and Think the pause after it.
 	Request int64
@@ -87,6 +97,15 @@ type Flow struct {
 
 // Ends reports whether the flow has a last byte.
 func (f Flow) Ends() bool { return f.Bytes != 0 && (f.Request == 0 || f.Requests != 0) }
+
+// Writes returns the size and the spacing of the writes that keep to the flow's
+// rate. They are whole segments, and as few as leave a millisecond between writes.
+func (f Flow) Writes() (size int64, interval time.Duration) {
+	const segment = packetSize - headerSize
+	size = (int64(f.Rate)/8000 + segment - 1) / segment * segment
+	size = max(size, segment)
+	return size, time.Duration(size * 8 * int64(time.Second) / int64(f.Rate))
+}
 
 // Interval is a stretch of a run.
 type Interval struct{ From, To time.Duration }
@@ -135,6 +154,12 @@ func (s Scenario) Reversed() Scenario {
 	return s
 }
 
+// Marks reports whether a queue marks packets for ECN at some time.
+func (s Scenario) Marks() bool {
+	marks := func(c emulator.Config) bool { return c.Up.CoDel.Marks() || c.Down.CoDel.Marks() }
+	return marks(s.Path) || slices.ContainsFunc(s.Timeline, func(e Event) bool { return marks(e.To) })
+}
+
 // Validate reports the first part that cannot be used.
 func (s Scenario) Validate() error {
 	if err := s.Path.Validate(); err != nil {
@@ -179,6 +204,10 @@ func (f Flow) validate(s Scenario) error {
 		return errors.New("a request or its response has no size: give both, such as request: 200B and size: 20KB")
 	case f.Start < 0 || f.Start >= s.Duration:
 		return fmt.Errorf("it starts at %v in a run of %v: start it within the run", f.Start, s.Duration)
+	case f.Stop != 0 && f.Stop <= f.Start:
+		return fmt.Errorf("it starts at %v and stops at %v: stop it later", f.Start, f.Stop)
+	case f.Rate != 0 && f.Request != 0:
+		return errors.New("its requests decide when it writes: remove rate, and space them with think")
 	case f.Delay < 0:
 		return errors.New("its delay is negative: give a positive one, or zero for none")
 	}

@@ -37,22 +37,23 @@ func ParseSweep(text string) (Sweep, error) {
 	return s, nil
 }
 
-// Scenarios returns a scenario for each value of the sweep, or one without a
-// sweep. It refuses what is above the limits on work in virtual time.
-func (f *File) Scenarios(sweep Sweep) ([]Scenario, error) {
+// Scenarios returns a scenario for each combination of the sweeps' values, with
+// the last sweep changing fastest, or one without a sweep. It refuses what is
+// above the limits on work in virtual time.
+func (f *File) Scenarios(sweeps ...Sweep) ([]Scenario, error) {
 	plain, err := f.decode(f.root)
 	if err != nil {
 		return nil, err
 	}
-	all := []Scenario{plain}
-	if sweep.Key != "" {
-		all = nil
+	cases, err := combine(sweeps)
+	if err != nil {
+		return nil, err
 	}
-	for _, value := range sweep.Values {
-		var s Scenario
-		root, err := replace(f.root, strings.Split(sweep.Key, "."), value)
-		if err == nil {
-			s, err = f.decode(root)
+	var all []Scenario
+	for _, settings := range cases {
+		s := plain
+		if len(settings) > 0 {
+			s, err = f.decodeWith(settings)
 		}
 		if m, ok := errors.AsType[mistake](err); ok && m.line == 0 {
 			err = m.error // It is in no line of the file.
@@ -61,11 +62,51 @@ func (f *File) Scenarios(sweep Sweep) ([]Scenario, error) {
 			err = errors.New("every case must have the same variants: list them all in the file, and sweep another key")
 		}
 		if err != nil {
-			return nil, fmt.Errorf("--sweep %s=%s: %w", sweep.Key, value, err)
+			for _, set := range slices.Backward(settings) {
+				err = fmt.Errorf("--sweep %s=%s: %w", set.key, set.value, err)
+			}
+			return nil, err
 		}
 		all = append(all, s)
 	}
 	return all, f.checkWork(all)
+}
+
+// setting is one value of a sweep.
+type setting struct{ key, value string }
+
+// combine returns the settings of each case.
+func combine(sweeps []Sweep) ([][]setting, error) {
+	cases := [][]setting{nil}
+	for _, sweep := range sweeps {
+		switch count := len(cases) * len(sweep.Values); {
+		case sweep.Key == "":
+			continue
+		case slices.ContainsFunc(cases[0], func(s setting) bool { return strings.HasPrefix(s.key+".", sweep.Key+".") }):
+			return nil, fmt.Errorf("the sweep of %s would replace the values of the other: sweep two different keys", sweep.Key)
+		case count > mostSweepValues:
+			return nil, fmt.Errorf("the sweeps make %d cases, above the limit of %d: give fewer values", count, mostSweepValues)
+		}
+		var longer [][]setting
+		for _, settings := range cases {
+			for _, value := range sweep.Values {
+				longer = append(longer, append(slices.Clip(settings), setting{sweep.Key, value}))
+			}
+		}
+		cases = longer
+	}
+	return cases, nil
+}
+
+func (f *File) decodeWith(settings []setting) (_ Scenario, err error) {
+	root := f.root
+	for _, s := range settings {
+		root, err = replace(root, strings.Split(s.key, "."), s.value)
+		if err != nil {
+			return Scenario{}, err
+		}
+	}
+	return f.decode(root)
 }
 
 // replace returns a copy of n, which may be missing, with a value at a path.

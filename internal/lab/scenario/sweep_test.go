@@ -44,3 +44,25 @@ func TestSweepRefuses(t *testing.T) {
 		}
 	}
 }
+
+func TestTwoSweepsGiveEachPair(t *testing.T) {
+	f, err := Open("clean")
+	if err != nil {
+		t.Fatal(err)
+	}
+	delays, losses := Sweep{"path.delay", []string{"1s", "2s"}}, Sweep{"path.loss", []string{"0%", "50%", "100%"}}
+	all, err := f.Scenarios(delays, losses)
+	var got []string
+	for _, s := range all {
+		got = append(got, fmt.Sprint(s.Path.Up.Delay, s.Path.Up.Loss))
+	}
+	if text := strings.Join(got, ","); err != nil || text != "1s 0,1s 0.5,1s 1,2s 0,2s 0.5,2s 1" {
+		t.Errorf("got %s, %v", text, err)
+	}
+	for want, second := range map[string]Sweep{"two different keys": delays, "102 cases": {"path.loss", make([]string, 51)}} {
+		_, err := f.Scenarios(delays, second)
+		if !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}

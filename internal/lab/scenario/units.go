@@ -17,7 +17,8 @@ import (
 )
 
 const (
-	megabyte = 1_000_000
+	megabyte    = 1_000_000
+	largestSize = 1e12
 	// leastMTU is the size of packet that every IPv4 host must accept (RFC 791, 3.1).
 	leastMTU = 576
 	// none switches a model off, or removes a limit.
@@ -54,7 +55,7 @@ func parseRate(text string) (emulator.Rate, error) {
 
 func parseSize(text string) (int64, error) {
 	number, unit := quantity(text)
-	if size := number * sizeUnits[unit]; size >= 1 && size <= 1e12 {
+	if size := number * sizeUnits[unit]; size >= 1 && size <= largestSize {
 		return int64(math.Round(size)), nil
 	}
 	return 0, errors.New("give a size from 1B to 1000GB, such as 10MB or 64KiB")
@@ -107,6 +108,8 @@ func parsePositiveTime(text string) (time.Duration, error) {
 type amount struct {
 	time           time.Duration
 	packets, bytes int
+	// products counts bandwidth-delay products.
+	products float64
 }
 
 func parseBucket(text string) (amount, error) {
@@ -126,10 +129,13 @@ func parseQueue(text string) (amount, error) {
 	if count, unit := quantity(text); (unit == "p" || unit == "packets") && count >= 1 && count <= math.MaxInt32 && count == math.Trunc(count) {
 		return amount{packets: int(count)}, nil
 	}
+	if count, unit := quantity(text); strings.EqualFold(unit, "bdp") && count > 0 {
+		return amount{products: count}, nil
+	}
 	if size, err := parseBucket(text); err == nil && size.bytes >= (emulator.Params{}).LargestPacket() {
 		return size, nil
 	}
-	return amount{}, errors.New("give a time such as 100ms, a whole number of packets from 1p such as 100p, or a size from 1500B to 2GB such as 150KB")
+	return amount{}, errors.New("give a time such as 100ms, a whole number of packets from 1p such as 100p, a size from 1500B to 2GB such as 150KB, or bandwidth-delay products such as 2bdp")
 }
 
 func parseBurstLength(text string) (float64, error) {

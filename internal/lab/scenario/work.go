@@ -10,19 +10,28 @@ func (f *File) checkWork(all []Scenario) error {
 	line := func(key string) int { return f.root.Content[max(find(f.root, key)-1, 0)].Line }
 	var packets float64
 	for _, s := range all {
+		s = s.typical()
 		packets += s.packets()
-		held := s.buffered()
-		for _, v := range s.Variants {
-			held = max(held, v.Apply(s).buffered())
-		}
-		if held > mostBuffered {
-			return mistakef(f.path, line("flows"), "the flows would buffer %d MiB, above the limit of %d: give fewer, a shorter queue, or their sender a smaller send-buffer",
-				held>>20, mostBuffered>>20)
+		err := s.checkBuffers()
+		if err != nil {
+			return mistake{f.path, line("flows"), err}
 		}
 	}
 	if packets > mostPackets {
 		return mistakef(f.path, line("duration"), "this would take some %.0f million packets, above the limit of %.0f million: lower the duration or the rate, or sweep fewer values",
 			packets/1e6, mostPackets/1e6)
+	}
+	return nil
+}
+
+func (s Scenario) checkBuffers() error {
+	held := s.buffered()
+	for _, v := range s.Variants {
+		held = max(held, v.Apply(s).buffered())
+	}
+	if held > mostBuffered {
+		return fmt.Errorf("the flows would buffer %d MiB, above the limit of %d: give fewer, a shorter queue, or their sender a smaller send-buffer",
+			held>>20, mostBuffered>>20)
 	}
 	return nil
 }
@@ -48,7 +57,7 @@ func CheckSeeds(all []Scenario, seeds int) error {
 	var runs, packets float64 // of one seed
 	for _, s := range all {
 		runs += float64(len(s.Runs()))
-		packets += float64(len(s.Runs())) * s.packets()
+		packets += float64(len(s.Runs())) * s.typical().packets()
 	}
 	switch n, most := float64(seeds), int(min(mostRuns/runs, mostTotalPackets/packets)); {
 	case n*runs > mostRuns:
