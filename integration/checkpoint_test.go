@@ -27,6 +27,15 @@ func TestRestoreResendsWhatWasInFlight(t *testing.T) {
 	b.restoreAndFinish()
 }
 
+func TestRestoreKeepsECN(t *testing.T) {
+	b := startTransfer(t, checkpointSettings+",ecn", "")
+	b.moveAndAwaitPeer(1)
+	if client, server := b.ends(); !client.ECN.Negotiated || !server.ECN.Negotiated {
+		t.Fatalf("ECN is not agreed between\n%+v\n%+v", client, server)
+	}
+	b.restoreAndFinish()
+}
+
 func TestCheckpointCanLeaveTheSandboxRunning(t *testing.T) {
 	b := startTransfer(t, checkpointSettings, "")
 	b.call("checkpoint", "--leave-running", "--image-path", t.TempDir(), bundleID)
@@ -59,6 +68,9 @@ func (b *bundle) restoreAndFinish() {
 	newClient, newServer := b.ends()
 	if newClient.UTO != client.UTO || newClient.LMDR != client.LMDR || newServer.UTO != server.UTO || newServer.LMDR != server.LMDR {
 		t.Errorf("restored\n%+v\n%+v\nfrom\n%+v\n%+v", newClient, newServer, client, server)
+	}
+	if newClient.ECN != client.ECN || newServer.ECN != server.ECN {
+		t.Errorf("restored ECN as %+v and %+v, from %+v and %+v", newClient.ECN, newServer.ECN, client.ECN, server.ECN)
 	}
 	b.moveAndAwaitPeer(2)
 

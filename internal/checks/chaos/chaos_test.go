@@ -124,6 +124,7 @@ func (s *storm) count(seen map[string]int) {
 		"a shut window":     client.wire.everShut || server.wire.everShut,
 		"both windows shut": client.wire.everShut && server.wire.everShut,
 		"a packet too big":  path.Up.Counters().TooBig+path.Down.Counters().TooBig > 0,
+		"an ECN mark":       path.Up.Counters().Marked+path.Down.Counters().Marked > 0,
 		"a timeout":         client.timedOut() || server.timedOut(),
 		"a SYN cookie":      s.net.Server.Stack.Stats().TCP.ListenOverflowSynCookieRcvd.Value() > 0,
 		"all data read":     client.Received() == server.total && server.Received() == client.total,

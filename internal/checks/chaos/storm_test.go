@@ -79,6 +79,7 @@ func (s *storm) path(narrow bool) emulator.Config {
 			Reorder:      s.sometimes(0.2),
 			ReorderDelay: spread(s, time.Millisecond, 500*time.Millisecond),
 			Duplicate:    s.sometimes(0.1),
+			CoDel:        emulator.CoDel{Enabled: s.oneIn(3), ECN: emulator.ECNOn},
 		}
 		if narrow && !s.oneIn(4) {
 			p.MTU = s.mtu()
