@@ -4,11 +4,13 @@ package integration
 
 import (
 	"bufio"
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -37,7 +39,9 @@ func writeText(t *testing.T, name, text string) string {
 
 // lab prepares a command of the lab that sees the daemon's interfaces and its runtimes' state.
 func (e *engine) lab(args ...string) *exec.Cmd {
-	return e.beside(append([]string{"--net", binary, "lab"}, args...)...)
+	cmd := e.clientWithin(buildPatience, "nsenter", append([]string{"--mount", "--net", "--target", strconv.Itoa(e.pid), binary, "lab"}, args...)...)
+	cmd.Env = append(cmd.Env, "TMPDIR="+e.dir)
+	return cmd
 }
 
 func (e *engine) wantNoLabInterface() {
@@ -83,10 +87,22 @@ func TestLabLinkToAContainer(t *testing.T) {
 			echo("after the kill")
 			e.wantNoLabInterface()
 
-			link = e.Start(e.lab("link", scenario, "--container", runtime)).Await("ready")
+			var stdout strings.Builder
+			files := filepath.Join(t.TempDir(), "link")
+			cmd := e.lab("link", scenario, "--container", runtime, "--json", "--csv", files+".csv", "--html", files+".html", "--pcap", files+".pcap")
+			cmd.Stdout = &stdout
+			link = e.Start(cmd).Await("ready")
 			echo("once more")
 			e.docker("rm", "--force", runtime)
 			check(t, link.Await("the container has stopped").Wait())
+			if got, want := wireRuns(t, stdout.String())[0].Outcome.Delivered, 2*len("once more\n"); got != want {
+				t.Errorf("the report has %d bytes, want the echo's %d", got, want)
+			}
+			for suffix, want := range map[string]string{".csv": "delivered_bytes", ".html": "<svg", ".pcap": "\x00\x07"} {
+				if text, err := os.ReadFile(files + suffix); !strings.Contains(string(text), want) {
+					t.Errorf("the %s file lacks %q: %v", suffix, want, err)
+				}
+			}
 		})
 	}
 
@@ -95,6 +111,23 @@ func TestLabLinkToAContainer(t *testing.T) {
 		e.wantRefusal(want, "link", scenario, "--container", network)
 	}
 	e.wantRefusal("check its name", "link", scenario, "--container", "absent")
+}
+
+// wireRun is a part of a run in a report of real programs.
+type wireRun struct {
+	Name    string
+	Outcome struct {
+		Delivered int     `json:"delivered_bytes"`
+		Took      float64 `json:"client_time_s"`
+		Status    int     `json:"client_exit_status"`
+	}
+}
+
+func wireRuns(t *testing.T, text string) []wireRun {
+	t.Helper()
+	var report struct{ Cases []struct{ Runs []wireRun } }
+	check(t, json.Unmarshal([]byte(text), &report))
+	return report.Cases[0].Runs
 }
 
 func (e *engine) wantRefusal(want string, args ...string) {

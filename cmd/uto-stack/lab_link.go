@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"os/signal"
 	"strings"
 	"syscall"
@@ -13,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/internal/control"
+	"github.com/uto-stack/uto-stack/internal/lab"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime/lablink"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
@@ -26,6 +26,7 @@ func labLinkCommand() *cobra.Command {
 		Example: "  sudo uto-stack lab link lossy.yaml --container app\n  sudo uto-stack lab link handover-up --client phone --server container:web",
 	}
 	var config lablink.Config
+	var output reportFlags
 	var controls [2]string
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -38,7 +39,8 @@ func labLinkCommand() *cobra.Command {
 	}
 	flags.StringVar(&config.Interface, "interface", "lab0", "the `NAME` of the interface at both ends")
 	flags.Uint64Var(&config.Seed, "seed", 1, "the seed `N` of the path's random numbers")
-	flags.BoolVar(&config.StartNow, "start-now", false, "start the clock at once, and not at the first TCP SYN")
+	flags.BoolVar(&config.StartNow, "start-now", false, "start the clock at once, and not at the first TCP SYN, or a container's first segment")
+	output.addTo(flags)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if err := checkLabLink(cmd, args, config); err != nil {
@@ -58,13 +60,20 @@ func labLinkCommand() *cobra.Command {
 			client.Stack = stackOfContainer(cmd.Context(), config.Container)
 		}
 		signal.Ignore(syscall.SIGPIPE) // a reader of the log that leaves must not cut the link
-		ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-		defer stop()
-		result, err := lablink.Run(ctx, config, func(line string) { say(cmd, "%s", line) })
+		var result lablink.Result
+		err = output.report(cmd, args[0], func(ctx context.Context, pcap io.Writer) (_ *lab.Report, err error) {
+			config.Pcap = pcap
+			result, err = lablink.Run(ctx, config, func(line string) { say(cmd, "%s", line) })
+			return result.Report, err
+		})
 		if err != nil {
 			return err
 		}
-		if err := printLinkCounters(cmd.OutOrStdout(), result); err != nil || result.Untold == 0 {
+		counters := cmd.OutOrStdout()
+		if output.json {
+			counters = cmd.ErrOrStderr()
+		}
+		if err := printLinkCounters(counters, result); err != nil || result.Untold == 0 {
 			return err
 		}
 		return fmt.Errorf("%d of the notices reached no stack, so this was not the scenario: check --client-control and --server-control", result.Untold)
@@ -143,7 +152,7 @@ func printLinkCounters(w io.Writer, r lablink.Result) error {
 	row := func(name string, c emulator.Counters) string {
 		return fmt.Sprintf(layout, name, c.Sent, c.Delivered, c.Dropped, c.Lost, c.Duplicated, c.TooBig)
 	}
-	_, err := fmt.Fprintf(w, layout+"%s%sRan for %.3f s, at most %v late. The hosts refused %d packets.\n",
+	_, err := fmt.Fprintf(w, "\n"+layout+"%s%sRan for %.3f s, at most %v late. The hosts refused %d packets.\n",
 		"PACKETS", "SENT", "DELIVERED", "DROPPED", "LOST", "DUPLICATED", "TOO-BIG",
 		row("client to server", r.Up), row("server to client", r.Down),
 		r.Elapsed.Seconds(), r.MaxLate.Round(10*time.Microsecond), r.Refused)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"runtime"
+	"strconv"
 	"sync"
 
 	"github.com/vishvananda/netlink"
@@ -49,6 +50,23 @@ func Enter(path string) (*Namespace, error) {
 			return os.NewSyscallError("setns", err)
 		}
 	})
+}
+
+// Processes returns the IDs of those in the namespace at path.
+func Processes(path string) (pids []int) {
+	namespace, err := os.Stat(path)
+	if err != nil {
+		return nil
+	}
+	entries, _ := os.ReadDir("/proc")
+	for _, entry := range entries {
+		pid, _ := strconv.Atoi(entry.Name())
+		theirs, err := os.Stat(fmt.Sprintf("/proc/%d/ns/net", pid))
+		if err == nil && os.SameFile(theirs, namespace) {
+			pids = append(pids, pid)
+		}
+	}
+	return pids
 }
 
 func start(enter func() error) (*Namespace, error) {

@@ -7,16 +7,20 @@ import (
 	"fmt"
 	"os/exec"
 	"strings"
+	"time"
 )
 
 // Container is a part of what "docker container inspect" prints.
 type Container struct {
 	ID    string
 	State struct {
-		Pid      int
-		ExitCode int
-		Error    string
+		Pid                   int
+		ExitCode              int
+		Error                 string
+		StartedAt, FinishedAt time.Time
+		Health                struct{ Status string }
 	}
+	Config          struct{ Labels map[string]string }
 	HostConfig      struct{ NetworkMode string }
 	NetworkSettings struct{ Networks map[string]struct{} }
 }

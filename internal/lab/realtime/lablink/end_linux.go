@@ -80,14 +80,8 @@ func namespacePath(ctx context.Context, name string) (string, error) {
 
 // hasSandbox reports whether gVisor runs in a network namespace, with a stack of its own.
 func hasSandbox(path string) bool {
-	namespace, _ := os.Stat(path)
-	processes, _ := filepath.Glob("/proc/[0-9]*")
-	return slices.ContainsFunc(processes, func(process string) bool {
-		theirs, err := os.Stat(process + "/ns/net")
-		if err != nil || !os.SameFile(theirs, namespace) {
-			return false
-		}
-		text, _ := os.ReadFile(process + "/cmdline")
+	return slices.ContainsFunc(netns.Processes(path), func(pid int) bool {
+		text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", pid))
 		args := strings.Split(string(text), "\x00")
 		return args[0] == "runsc-sandbox" && !slices.Contains(args, "--network=host")
 	})

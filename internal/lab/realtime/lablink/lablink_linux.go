@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"time"
 
+	"github.com/uto-stack/uto-stack/internal/lab"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/realtime"
 	"github.com/uto-stack/uto-stack/internal/lab/scenario"
@@ -28,6 +30,8 @@ type Config struct {
 	Interface string
 	// StartNow starts the clock at once, and not at the first SYN, or at a container's first segment.
 	StartNow bool
+	// Pcap, if set, takes a capture at the client's end.
+	Pcap io.Writer
 }
 
 // Result is what the link did once its clock had started.
@@ -37,6 +41,8 @@ type Result struct {
 	realtime.Stats
 	// Untold counts the notices that did not reach a stack.
 	Untold int
+	// Report has one run, with the figures from the wire.
+	Report *lab.Report
 }
 
 var errLeft = errors.New("the container has stopped or left a network, which ends the link")
@@ -77,20 +83,26 @@ func Run(ctx context.Context, c Config, say func(line string)) (Result, error) {
 	if slices.ContainsFunc(s.Flows, hasOwnKeys) {
 		say("the link plays no flows, so a flow's own delay, cc and settings have no effect: all packets get the path's delay")
 	}
+	meter := lab.NewMeter(s, link, link.Path)
+	recorder := lab.NewRecorder(s, []lab.Variant{{Name: "link", Label: "link"}}, c.Seed, 1, c.Pcap)
+	recorder.Capture(0, meter)
 	notify := newNotifier(ctx, c, link, say)
-	err = play(ctx, c, config, link, notify)
+	err = play(ctx, c, link, notify)
 	untold := notify.finish()
 	if errors.Is(context.Cause(ctx), errLeft) {
 		say(stamp(link.Now(), errLeft.Error()))
 	}
-	return Result{link.Now(), link.Path.Up.Counters(), link.Path.Down.Counters(), link.Stats(), untold}, err
+	outcome := meter.Stop()
+	outcome.Late = link.Stats().MaxLate.Round(time.Microsecond).Seconds()
+	recorder.Record(0, 0, outcome)
+	return Result{link.Now(), link.Path.Up.Counters(), link.Path.Down.Counters(), link.Stats(), untold, recorder.Report()}, err
 }
 
 func hasOwnKeys(f scenario.Flow) bool {
 	return f.Delay != 0 || f.Client != scenario.Overlay{} || f.Server != scenario.Overlay{}
 }
 
-func play(ctx context.Context, c Config, config realtime.Config, link *realtime.Link, notify *notifier) error {
+func play(ctx context.Context, c Config, link *realtime.Link, notify *notifier) error {
 	s := c.Scenario
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -112,7 +124,8 @@ func play(ctx context.Context, c Config, config realtime.Config, link *realtime.
 		notify.lines <- ready
 	} else {
 		notify.lines <- ready + "; the first TCP " + first + " starts the clock"
-		if err := awaitStart(ctx, config, link.Path, starts); err != nil || ctx.Err() != nil {
+		err := link.Await(ctx, func(_ bool, packet []byte) bool { return starts(packet) })
+		if err != nil || ctx.Err() != nil {
 			return explain(err)
 		}
 	}

@@ -66,28 +66,25 @@ func interfacesIn(path string) (inside []netlink.Link, id int, err error) {
 	return inside, id, err
 }
 
-// Watch reports the changes to the host's interfaces, and closes its result after the context ends.
-// The caller reads it to its end.
-func Watch(ctx context.Context) (<-chan netlink.LinkUpdate, error) {
+// Watch calls f for each change to the host's interfaces, one call at a time, until soon after the context ends.
+func Watch(ctx context.Context, f func(netlink.LinkUpdate)) error {
 	updates := make(chan netlink.LinkUpdate)
 	if err := netlink.LinkSubscribe(updates, ctx.Done()); err != nil {
-		return nil, fmt.Errorf("cannot watch the host's interfaces: %w", err)
-	}
-	return updates, nil
-}
-
-// OnRemoval calls f when one of the devices goes, until the context ends.
-func OnRemoval(ctx context.Context, devices []netlink.Link, f func()) error {
-	updates, err := Watch(ctx)
-	if err != nil {
-		return err
+		return fmt.Errorf("cannot watch the host's interfaces: %w", err)
 	}
 	go func() {
 		for u := range updates {
-			if u.Header.Type == unix.RTM_DELLINK && slices.ContainsFunc(devices, func(d netlink.Link) bool { return d.Attrs().Index == u.Attrs().Index }) {
-				f()
-			}
+			f(u)
 		}
 	}()
 	return nil
+}
+
+// OnRemoval calls f when one of the devices goes.
+func OnRemoval(ctx context.Context, devices []netlink.Link, f func()) error {
+	return Watch(ctx, func(u netlink.LinkUpdate) {
+		if u.Header.Type == unix.RTM_DELLINK && slices.ContainsFunc(devices, func(d netlink.Link) bool { return d.Attrs().Index == u.Attrs().Index }) {
+			f()
+		}
+	})
 }
