@@ -21,7 +21,7 @@ services:
     init: true
     volumes: ["/usr:/usr:ro", "data:/data"]
     networks: [back]
-    healthcheck: {test: [CMD, test, -e, /tmp/ready], interval: 200ms, retries: 300}
+    healthcheck: {test: [CMD, test, -e, /tmp/ready], interval: 1s, retries: 60}
     command:
       - python3
       - -uSc
@@ -32,6 +32,8 @@ services:
         s, _ = listener.accept()
         print(s.getsockopt(IPPROTO_TCP, TCP_CONGESTION, 16))
         s.sendall(bytes(100000))
+        s.close()
+        listener.accept()
   app:
     image: base
     init: true
@@ -70,8 +72,8 @@ func TestLabExecWithCompose(t *testing.T) {
 		t.Errorf("the report has %+v, want the four TCPs", runs)
 	}
 	for _, run := range runs {
-		if o := run.Outcome; o.Delivered != 100_000 || o.Status != 3 || o.Took < 2*slowRoundTrip.Seconds() {
-			t.Errorf("%s has %+v, want all bytes on the wire, several round trips, and status 3", run.Name, o)
+		if run.Delivered != 100_000 || run.Status != 3 || run.Took < 2*slowRoundTrip.Seconds() {
+			t.Errorf("got %+v, want all bytes on the wire, several round trips, and status 3", run)
 		}
 		algorithm := "b'" + algorithms[run.Name]
 		for name, want := range map[string]string{"client.out": "100000 " + algorithm, "client.err": "done", "server.out": algorithm} {

@@ -24,7 +24,6 @@ const (
 	slowScenario  = `version: 1
 duration: 5m
 path: {rate: 20Mbit, delay: 50ms}
-flows: [{from: client}]
 timeline:
   - {at: 10ms, handover: 10ms, client: moved}
 `
@@ -95,7 +94,7 @@ func TestLabLinkToAContainer(t *testing.T) {
 			echo("once more")
 			e.docker("rm", "--force", runtime)
 			check(t, link.Await("the container has stopped").Wait())
-			if got, want := wireRuns(t, stdout.String())[0].Outcome.Delivered, 2*len("once more\n"); got != want {
+			if got, want := wireRuns(t, stdout.String())[0].Delivered, 2*len("once more\n"); got != want {
 				t.Errorf("the report has %d bytes, want the echo's %d", got, want)
 			}
 			for suffix, want := range map[string]string{".csv": "delivered_bytes", ".html": "<svg", ".pcap": "\x00\x07"} {
@@ -115,12 +114,10 @@ func TestLabLinkToAContainer(t *testing.T) {
 
 // wireRun is a part of a run in a report of real programs.
 type wireRun struct {
-	Name    string
-	Outcome struct {
-		Delivered int     `json:"delivered_bytes"`
-		Took      float64 `json:"client_time_s"`
-		Status    int     `json:"client_exit_status"`
-	}
+	Name      string
+	Delivered int     `json:"delivered_bytes"`
+	Took      float64 `json:"client_time_s"`
+	Status    int     `json:"client_exit_status"`
 }
 
 func wireRuns(t *testing.T, text string) []wireRun {
