@@ -148,12 +148,12 @@ func (c lateContainer) send(ctx context.Context, notice func(controller, context
 }
 
 func printLinkCounters(w io.Writer, r lablink.Result) error {
-	const layout = "%-16s %9v %9v %9v %9v %10v %8v\n"
+	const layout = "%-16s %9v %9v %9v %9v %10v %8v %8v\n"
 	row := func(name string, c emulator.Counters) string {
-		return fmt.Sprintf(layout, name, c.Sent, c.Delivered, c.Dropped, c.Lost, c.Duplicated, c.TooBig)
+		return fmt.Sprintf(layout, name, c.Sent, c.Delivered, c.Dropped, c.Lost, c.Duplicated, c.TooBig, c.Marked)
 	}
 	_, err := fmt.Fprintf(w, "\n"+layout+"%s%sRan for %.3f s, at most %v late. The hosts refused %d packets.\n",
-		"PACKETS", "SENT", "DELIVERED", "DROPPED", "LOST", "DUPLICATED", "TOO-BIG",
+		"PACKETS", "SENT", "DELIVERED", "DROPPED", "LOST", "DUPLICATED", "TOO-BIG", "MARKED",
 		row("client to server", r.Up), row("server to client", r.Down),
 		r.Elapsed.Seconds(), r.MaxLate.Round(10*time.Microsecond), r.Refused)
 	return err

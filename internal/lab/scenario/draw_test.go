@@ -72,7 +72,8 @@ func TestOnlyTheSeedAndTheEntryDecideTheDraws(t *testing.T) {
 	}
 	s := scenarioOf(t, minute+"flows: [{count: 1}, "+web+"]")
 	want := traffic(s, 1)
-	for _, other := range []Scenario{s.Plain(), Without.Apply(s), scenarioOf(t, minute+"flows: [{count: 5, arrivals: poisson, every: 1s}, "+web+"]")} {
+	for _, other := range []Scenario{s.Plain(), Without.Apply(s), scenarioOf(t, minute+"flows: [{count: 5, arrivals: poisson, every: 1s}, "+web+"]"),
+		scenarioOf(t, minute+"flows: [{count: 5}, "+web+"]")} {
 		if !slices.Equal(traffic(other, 1), want) {
 			t.Errorf("other flows in %+v", other)
 		}
