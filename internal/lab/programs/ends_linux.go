@@ -1,6 +1,7 @@
 package programs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,7 +30,8 @@ type Commands [2]string
 func Check(ctx context.Context, tcps []live.TCP, say func(string)) error {
 	err := sandbox.CheckNamespaces()
 	if err != nil {
-		return fmt.Errorf("%w, and the programs need them: run this as root, on a machine that allows them", err)
+		// Ctrl-C also ends the process that tries them.
+		return cmp.Or(context.Cause(ctx), fmt.Errorf("%w, and the programs need them: run this as root, on a machine that allows them", err))
 	}
 	if slices.ContainsFunc(tcps, func(t live.TCP) bool { return t.Linux != "" }) {
 		tun, err := os.OpenFile("/dev/net/tun", os.O_RDWR, 0)
