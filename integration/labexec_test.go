@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // labExec prepares "uto-stack lab exec" for the ordinary user, who has a TUN device in a mount namespace of the test's.
@@ -125,4 +126,17 @@ func TestLabExecRefusesAServerThatDoesNotListen(t *testing.T) {
 	if err == nil || !strings.Contains(stderr, "the server exited with status 3 before it listened") {
 		t.Errorf("it ended with %v after:\n%s", err, stderr)
 	}
+}
+
+func TestLabExecWarnsOfAPausedMachine(t *testing.T) {
+	u := newPlainUser(t)
+	p := u.Start(u.labExec("duration: 5m\npath: {rate: 1Mbit}\n", "--tcp", "linux-cubic", "--out", "out", "--server", "iperf3 -s -1",
+		"--client", "iperf3 -c server -t 100 --forceflush & until test -e done; do sleep 0.05; done; exit 7"))
+	eventually(t, "data flows", func() bool { return bytes.Contains(u.read("out/linux-cubic/1/client.out"), []byte("/sec")) })
+	check(t, p.Signal(syscall.SIGSTOP))
+	time.Sleep(300 * time.Millisecond)
+	check(t, p.Signal(syscall.SIGCONT))
+	time.Sleep(300 * time.Millisecond)
+	u.write("done", "")
+	check(t, p.Await("too busy").Await("the client exited with status 7").Wait())
 }

@@ -48,7 +48,7 @@ func (o *Outcome) Figures() []Figure {
 	return slices.Concat(
 		[]Figure{figure("goodput_mbit", "goodput", "%.2f Mbit/s", &o.Goodput)},
 		o.goodputSpread(),
-		o.RealTime.figures(),
+		o.clientFigures(),
 		[]Figure{
 			figure("fairness", "fairness", "%.2f", o.Fairness),
 			figure("delivered_bytes", "bytes delivered", "%.0f", asFloat(o.Delivered)),

@@ -225,8 +225,8 @@ func (m *Meter) series(c *connection, end time.Duration) Series {
 
 // ratesUntil is [history.rates] for a run that may have ended early.
 func (h *history) ratesUntil(end time.Duration, v *volumes) []Point {
-	whole := min(end/h.interval(), goodputIntervals)
-	points, rest := h.rates(v)[:whole], end-whole*h.interval()
+	whole := min(int(end/h.interval()), goodputIntervals)
+	points, rest := h.rates(v)[:whole], end-time.Duration(whole)*h.interval()
 	if whole < goodputIntervals && rest > 0 {
 		points = append(points, Point{seconds(end), rounded(megabits(v[whole], rest))})
 	}

@@ -22,7 +22,8 @@ type RealTime struct {
 	HasClient bool `json:"-"`
 }
 
-func (r *RealTime) figures() []Figure {
+func (o *Outcome) clientFigures() []Figure {
+	r := o.RealTime
 	if r == nil {
 		return nil
 	}
@@ -79,7 +80,7 @@ func (r *Recorder) Report() *Report {
 	var longest float64
 	for i, t := range r.trials {
 		c.Runs[i].Outcome, c.Runs[i].Estimates = t.first, estimates(t.first.Figures(), t.samples)
-		longest = max(longest, t.first.RealTime.Duration)
+		longest = max(longest, t.first.Duration)
 	}
 	if longest > 0 {
 		c.endAt(longest)

@@ -83,13 +83,14 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 		if exitCode, err := config.useTunnel(&program, say); err != nil {
 			return exitCode, err
 		}
-	} else if config.Link != nil && os.Geteuid() != 0 {
+	} else if os.Geteuid() != 0 {
+		if config.Link == nil {
+			return ExitFailure, errors.New("a sandbox needs root to join the host's network: run this with sudo, or give it a tunnel with --wireguard FILE, which needs no root")
+		}
 		err = config.useOwnAccount(&program)
 		if err != nil {
 			return ExitFailure, err
 		}
-	} else if os.Geteuid() != 0 {
-		return ExitFailure, errors.New("a sandbox needs root to join the host's network: run this with sudo, or give it a tunnel with --wireguard FILE, which needs no root")
 	}
 	defer config.sockets.close()
 	for _, path := range config.Sockets {
