@@ -8,10 +8,10 @@ import (
 func TestAckWaitIsTheDelayAboveTheLeast(t *testing.T) {
 	var c ackClock
 	const firstStamp = Stamp(1<<32 - 150) // it wraps
-	for i, delay := range []time.Duration{30, 20, 20, 50, 21, 90} {
+	for i, delay := range []int{30, 20, 20, 50, 21, 90} {
 		sentAt := time.Duration(i) * 100 * time.Millisecond
-		got := c.wait(sentAt+delay*time.Millisecond, firstStamp+Stamp(sentAt/granularity), roundTrip)
-		want := []time.Duration{0, 0, 0, 29, 0, 69}[i] * time.Millisecond
+		got := c.wait(sentAt+time.Duration(delay)*time.Millisecond, firstStamp+Stamp(sentAt/granularity), roundTrip)
+		want := time.Duration([]int{0, 0, 0, 29, 0, 69}[i]) * time.Millisecond
 		between(t, "the wait", got, want-granularity/4, want)
 	}
 }

@@ -56,7 +56,8 @@ func (f *feed) more() sim.Trace { return f.put(sim.Segment{Seq: f.next, Len: ful
 
 // untilAnswered sends until an ACK has just gone, so that the next one may wait.
 func (f *feed) untilAnswered() {
-	for len(f.more()) == 0 {
+	for answered := false; !answered; {
+		answered = len(f.more()) > 0
 	}
 }
 
