@@ -30,7 +30,7 @@ FORKED = GOWORK=$$(GOWORK=off $(GO) run ./internal/cmd/mkfork) && export GOWORK 
 # The packages of gVisor that hold glue.
 GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/transport/tcp pkg/sentry/socket/netstack runsc/boot runsc/sandbox runsc/specutils \
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/fsimpl/host pkg/sentry/fsimpl/devpts pkg/sentry/syscalls/linux \
-	pkg/sentry/kernel pkg/sentry/time pkg/sentry/platform/systrap)
+	pkg/sentry/kernel pkg/sentry/time pkg/sentry/platform/systrap pkg/tcpip/link/fdbased pkg/tcpip/link/stopfd)
 
 .PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench-binaries bench-roam bench-integration stock-runsc mutate cross lint clean
 
@@ -94,7 +94,7 @@ else
 endif
 
 # Needs root. These tests reach each of the sandbox's edits. "make integration GVISOR=newer" runs all.
-RUNSC_TESTS = ProgramsDo Suspend FileCapability Restore Checkpoint Rootless SocketOptions ^TestRuntime DockerRuntime Pods ContainerHas RunHas \
+RUNSC_TESTS = ProgramsDo Suspend FileCapability Restore Checkpoint Rootless SocketOptions ^TestRuntime DockerRuntime DockerReconnect Pods ContainerHas RunHas \
 	SandboxUser SandboxObeys SandboxConnectsOnly SandboxSocket SandboxLeaves SandboxWrites SandboxPasses SandboxRaises SandboxesReach Borrowed
 test-runsc-newer:
 	$(MAKE) integration GVISOR=newer TESTFLAGS="$(TESTFLAGS) -run '$$(echo $(RUNSC_TESTS) | tr ' ' '|')'"

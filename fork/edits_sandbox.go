@@ -1,20 +1,22 @@
 package fork
 
 const (
-	socketPackage    = "pkg/sentry/socket/netstack"
-	bootPackage      = "runsc/boot"
-	configPackage    = "runsc/config"
-	containerPackage = "runsc/container"
-	sandboxPackage   = "runsc/sandbox"
-	specPackage      = "runsc/specutils"
-	versionPackage   = "runsc/version"
-	mainPackage      = "runsc/cli/maincli"
-	sidecarPackage   = "runsc/gvisorbinaries"
-	commandPackage   = "runsc/cmd"
-	goferPackage     = "runsc/fsgofer"
-	filesPackage     = "pkg/sentry/fsimpl/gofer"
-	overlayPackage   = "pkg/sentry/fsimpl/overlay"
-	syscallPackage   = "pkg/sentry/syscalls/linux"
+	socketPackage     = "pkg/sentry/socket/netstack"
+	bootPackage       = "runsc/boot"
+	configPackage     = "runsc/config"
+	containerPackage  = "runsc/container"
+	sandboxPackage    = "runsc/sandbox"
+	specPackage       = "runsc/specutils"
+	versionPackage    = "runsc/version"
+	mainPackage       = "runsc/cli/maincli"
+	sidecarPackage    = "runsc/gvisorbinaries"
+	commandPackage    = "runsc/cmd"
+	goferPackage      = "runsc/fsgofer"
+	filesPackage      = "pkg/sentry/fsimpl/gofer"
+	overlayPackage    = "pkg/sentry/fsimpl/overlay"
+	socketLinkPackage = "pkg/tcpip/link/fdbased"
+	stopPackage       = "pkg/tcpip/link/stopfd"
+	syscallPackage    = "pkg/sentry/syscalls/linux"
 )
 
 // movedPackages says where a later gVisor has a package. One that moves can have
@@ -40,11 +42,11 @@ var sandboxEdits = []edit{
 	), "if isRoot(args.Spec) { if err := CheckNetwork(args.Spec, conf); err != nil { return nil, err } }"},
 	{"addresses taken", sandboxPackage, either(
 		afterCall("createInterfacesAndRoutesFromNS", "conn.Call").when("!createInterfacesAndRoutesFromNS (int, error)"),
-		afterCall("createInterfacesAndRoutesFromNS", "conn.Call").when("createInterfacesAndRoutesFromNS (int, error)").withCode("if err := OnAddressesTaken(conn); err != nil { return 0, err }"),
-	), "if err := OnAddressesTaken(conn); err != nil { return err }"},
-	{"stack's service", bootPackage, atStart("controller.registerHandlers"), "c.attachService()"},
-	{"links made at the start", bootPackage, onlyWhen("Loader.ConfigureNetwork", afterCall("Loader.run", "l.ConfigureNetwork")), "if StackService != nil { StackService.Suspend()() }"},
-	{"checkpoint's start", bootPackage, either(atStart("Loader.saveWithOpts").when("!Loader.saveMu"), afterCall("Loader.saveWithOpts", "l.saveMu.Lock")), "if StackService != nil { defer StackService.Suspend()() }"},
+		afterCall("createInterfacesAndRoutesFromNS", "conn.Call").when("createInterfacesAndRoutesFromNS (int, error)").withCode("if err := OnAddressesTaken(conn, conf); err != nil { return 0, err }"),
+	), "if err := OnAddressesTaken(conn, conf); err != nil { return err }"},
+	{"stack's services", bootPackage, atStart("controller.registerHandlers"), "c.attachServices()"},
+	{"links made at the start", bootPackage, onlyWhen("Loader.ConfigureNetwork", afterCall("Loader.run", "l.ConfigureNetwork")), "suspendServices()()"},
+	{"checkpoint's start", bootPackage, either(atStart("Loader.saveWithOpts").when("!Loader.saveMu"), afterCall("Loader.saveWithOpts", "l.saveMu.Lock")), "defer suspendServices()()"},
 	{"sandbox's settings", bootPackage, atStart("New"), "if err := extendedStacks.configure(args.Spec, args.Conf); err != nil { return nil, err }"},
 	{"new stack", bootPackage, afterCall("sandboxNetstackCreator.newEmptySandboxNetworkStack", "netstack.NewStack"), "if err := extendedStacks.extend(s.Stack); err != nil { return nil, err }"},
 	{"control calls", bootPackage, atStart("controller.registerHandlers"), "c.registerUTO()"},
@@ -52,6 +54,14 @@ var sandboxEdits = []edit{
 	// This names gVisor's version and not ours. A restore demands the version that
 	// saved, and our part of a checkpoint has a version of its own.
 	{"version", versionPackage, atStart("Version"), `version := "` + versionPlaceholder + `+patched-by-uto-stack"`},
+
+	// A link that is made after the start must keep within the seccomp filter.
+	{"late link's setting", socketLinkPackage, field("Options"), "Filtered bool"},
+	{"late link's socket", socketLinkPackage, either(
+		atStart("createInboundDispatcher").when("!IsPacketSocket"),
+		atStart("New").when("IsPacketSocket").withCode("if opts.Filtered { opts.PreConfigured, opts.IsPacketSocket = true, []bool{true} }"),
+	), "if opts.Filtered { return newRecvMMsgDispatcher(fd, e, opts) }"},
+	{"late link's eventfd", stopPackage, atStart("New"), "if Filtered { return newWithoutFlags() }"},
 
 	// uto-runsc is one file, so it never starts an unpatched kernel that lies beside it.
 	{"sidecar's path", sidecarPackage, onlyWhen(hasSidecars, atStart("Binary.Path")), "if b.builtIn() { return specutils.ExePath, nil }"},

@@ -22,7 +22,7 @@ const gsoMaxSize = math.MaxUint16
 
 // addLinkFlag adds --uto-link. The result sets up a new sandbox's network: with that
 // link if it is given, and else with next.
-func addLinkFlag(next func(*urpc.Client) error) func(*urpc.Client) error {
+func addLinkFlag(next func(*urpc.Client, *config.Config) error) func(*urpc.Client, *config.Config) error {
 	var link *stackcalls.Link
 	flag.Func("uto-link", "for uto-stack run: the sandbox's only interface, as JSON.", func(text string) error {
 		link = new(stackcalls.Link)
@@ -32,9 +32,9 @@ func addLinkFlag(next func(*urpc.Client) error) func(*urpc.Client) error {
 		unix.CloseOnExec(link.FD)
 		return nil
 	})
-	return func(client *urpc.Client) error {
+	return func(client *urpc.Client, conf *config.Config) error {
 		if link == nil {
-			return next(client)
+			return next(client, conf)
 		}
 		return addLink(client, link)
 	}

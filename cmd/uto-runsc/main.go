@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/google/subcommands"
+	"gvisor.dev/gvisor/pkg/tcpip/link/stopfd"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 	"gvisor.dev/gvisor/runsc/boot"
 	"gvisor.dev/gvisor/runsc/cli/maincli"
@@ -20,6 +21,7 @@ import (
 	"gvisor.dev/gvisor/runsc/version"
 
 	"github.com/uto-stack/uto-stack/internal/sandbox/dockerdns"
+	"github.com/uto-stack/uto-stack/internal/sandbox/hotplug"
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 )
 
@@ -29,11 +31,15 @@ func main() {
 		os.Exit(1)
 	}
 	container.CheckNetwork = checkNetwork
-	sandbox.OnAddressesTaken = addLinkFlag(startDNSRelay)
-	boot.StackService = new(dockerdns.Service)
+	sandbox.OnAddressesTaken = addLinkFlag(joinEngineNetwork)
+	stopfd.Filtered = true
+	names := new(dockerdns.Service)
+	boot.StackServices = []boot.StackService{&hotplug.Service{Extra: names.Calls()}, names}
 	state := new(stackcalls.State)
 	boot.StackCalls, tcp.OnUndelivered = state.Calls, state.OnUndelivered
-	subcommands.Register(dnsRelayCommand{}, "internal use only")
+	for _, internal := range internalCommands {
+		subcommands.Register(internal, "internal use only")
+	}
 	subcommands.Register(utoCommand{}, "")
 	maincli.Main()
 }

@@ -29,12 +29,16 @@ const (
 const nobody = 65534
 
 // Start joins a sandbox to Docker's name server, if the calling thread's network
-// namespace has one. It starts relay there, a command that must call [Relay].
+// namespace has one and no relay yet. It starts relay there, a command that must call
+// [Relay]. The namespace must route no packets but its own.
 func Start(sandbox *urpc.Client, relay *exec.Cmd) error {
 	if found, err := hasDockerServer(); !found {
 		return err
 	}
-	if err := routeAllToLoopback(); err != nil {
+	switch err := routeAllToLoopback(); {
+	case errors.Is(err, unix.EEXIST):
+		return nil
+	case err != nil:
 		return err
 	}
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
@@ -57,23 +61,12 @@ func hasDockerServer() (bool, error) {
 	return strings.Contains(string(sockets), local), err
 }
 
-// routeAllToLoopback makes every IPv4 address local to the kernel, for its own
-// packets alone. What Docker's server forwards then arrives at the relay, with its
-// destination as its source too.
+// routeAllToLoopback makes every IPv4 address local to the kernel. What Docker's server
+// forwards then arrives at the relay, with its destination as its source too.
 func routeAllToLoopback() error {
-	// Linux answers a probe for a duplicate address without asking the rules. 8 is "never".
-	if err := os.WriteFile("/proc/sys/net/ipv4/conf/all/arp_ignore", []byte("8"), 0); err != nil {
-		return err
-	}
 	lo, err := netlink.LinkByName("lo")
 	if err != nil {
 		return err
-	}
-	all, own := netlink.NewRule(), netlink.NewRule()
-	all.Table, all.Priority = unix.RT_TABLE_LOCAL, 0
-	own.Table, own.Priority, own.IifName = unix.RT_TABLE_LOCAL, 1, "lo"
-	if err := errors.Join(netlink.RuleAdd(own), netlink.RuleDel(all)); err != nil {
-		return fmt.Errorf("changing the routing rules (%w): use a kernel with CONFIG_IP_MULTIPLE_TABLES", err)
 	}
 	return netlink.RouteAdd(&netlink.Route{
 		Table: unix.RT_TABLE_LOCAL, Type: unix.RTN_LOCAL, Scope: netlink.SCOPE_HOST, LinkIndex: lo.Attrs().Index,

@@ -67,8 +67,11 @@ func (s *Service) Attach(to *stack.Stack) any {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stack = to
-	return &DockerDNS{s}
+	return s.Calls()
 }
+
+// Calls returns the receiver of the control call that [Start] makes.
+func (s *Service) Calls() any { return &DockerDNS{s} }
 
 // Suspend closes the service's sockets, and waits until nothing uses them.
 func (s *Service) Suspend() (resume func()) {
