@@ -29,7 +29,8 @@ func TestDockerReconnect(t *testing.T) {
 
 	// start runs an echo server, and returns a function that waits for it to be reached and to know its name.
 	start := func(name, flags string) (awaitOnline func(address string)) {
-		docker("run --detach --runtime uto-runsc --name %s %s base nc -ll -p 7 -e cat", name, flags)
+		run := strings.Fields("run --detach --runtime uto-runsc --name " + name + " " + flags)
+		e.docker(append(run, "base", "sh", "-c", "while :; do nc -ll -p 7 -e cat; done")...) // nc ends at a checkpoint
 		return func(address string) {
 			t.Helper()
 			eventually(t, name+" is found at "+address, func() bool {
@@ -52,19 +53,26 @@ func TestDockerReconnect(t *testing.T) {
 			})
 		}
 	}
-	for moves := 1; moves <= 2; moves++ {
-		docker("network disconnect net1 app")
-		docker("network connect %s net1 app", same)
-		awaitOnline("10.79.1.10")
-		wantMoves(moves)
-	}
+	docker("network disconnect net1 app")
+	docker("network connect %s net1 app", same)
+	awaitOnline("10.79.1.10")
+	wantMoves(1)
 
-	t.Log("a second network comes beside the first, and then a third takes the first's place")
+	t.Log("a second network has the default route while the first is away")
 	docker("network connect --ip 10.79.2.10 net2 app")
 	second := e.dialEcho("", "10.79.2.10")
-	check(t, echoOnce(open[0]))
+	wantMoves(1)
 	docker("network disconnect net1 app")
 	awaitOnline("10.79.2.10")
+	docker("network connect %s net1 app", same)
+	awaitOnline("10.79.1.10")
+	wantMoves(2)
+	if got := e.localMoves("app", second.LocalAddr().String()); got != 0 {
+		t.Errorf("a connection on the second network counts %d moves, want 0", got)
+	}
+
+	t.Log("a third network takes the first's place")
+	docker("network disconnect net1 app")
 	docker("network connect --ip 10.79.3.10 net3 app")
 	check(t, e.dialEcho("", "10.79.3.10").Close())
 	check(t, echoOnce(second))
@@ -73,6 +81,8 @@ func TestDockerReconnect(t *testing.T) {
 	}
 	roots := strings.TrimSpace(e.Output(e.beside("sh", "-c", "echo /run/docker/runtime-*/moby")))
 	e.Output(e.beside(runscBinary(t), "--root", roots, "checkpoint", "--leave-running", "--image-path", t.TempDir(), docker("inspect --format {{.Id}} app")))
+	docker("network disconnect net2 app")
+	awaitOnline("10.79.3.10")
 
 	t.Log("a container that started with no network gets one")
 	awaitOnline = start("late", "--network none")

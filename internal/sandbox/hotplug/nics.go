@@ -42,6 +42,9 @@ func (s *Service) nic(name string) tcpip.NICID {
 
 // endpoint returns nil unless the NIC is on a socket.
 func (s *Service) endpoint(name string) socketEndpoint {
+	if name == "" {
+		return nil
+	}
 	link := s.stack.GetLinkEndpointByName(name)
 	for {
 		wrapper, ok := link.(interface{ Child() stack.LinkEndpoint })
@@ -84,10 +87,10 @@ func (s *Service) needsVirtioHeader(found Interface) bool {
 }
 
 // plug puts a NIC on an interface's socket.
-func (s *Service) plug(found Interface, payload *urpc.FilePayload) error {
+func (s *Service) plug(found Interface, payload *urpc.FilePayload) (tcpip.NICID, error) {
 	socket, err := payload.ReleaseFD(0)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer socket.Close()
 	name := s.nicFor(found)
@@ -101,12 +104,11 @@ func (s *Service) plug(found Interface, payload *urpc.FilePayload) error {
 		err = s.addNIC(name, found, socket.Release())
 	}
 	if err != nil {
-		return fmt.Errorf("taking %s: %w", found.Name, err)
+		return 0, fmt.Errorf("taking %s: %w", found.Name, err)
 	}
 	s.plugged[found.Index] = name
 	s.unplugged = slices.DeleteFunc(s.unplugged, func(other string) bool { return other == name })
-	s.arrived = append(s.arrived, s.nic(name))
-	return nil
+	return s.nic(name), nil
 }
 
 func (s *Service) reuseNIC(nic tcpip.NICID, endpoint socketEndpoint, found Interface, socket int) error {

@@ -32,8 +32,6 @@ type Service struct {
 	// unplugged are the NICs whose interface has gone. They keep their addresses, so
 	// their connections see an outage like any other.
 	unplugged []string
-	// arrived are the NICs whose connections have yet to hear of the move.
-	arrived []tcpip.NICID
 }
 
 // Hotplug holds the control call that [Start] makes. Its name is part of the call's.
@@ -100,41 +98,36 @@ func (l *Links) Update(now *Namespace, request *Request) error {
 			s.unplug(name)
 		}
 	}
-	hasSocket := len(now.Files) == 1
+	var arrived tcpip.NICID
+	var err error
+	// The socket is for the first interface that waits, and the next request for the second.
+	waiting := slices.DeleteFunc(slices.Clone(now.Interfaces), func(i Interface) bool { return len(i.Addrs) == 0 || s.plugged[i.Index] != "" })
+	if len(waiting) > 0 && len(now.Files) == 1 {
+		arrived, err = s.plug(waiting[0], &now.FilePayload)
+		waiting = waiting[1:]
+	}
+	if len(waiting) > 0 {
+		*request = Request{waiting[0].Index, s.needsVirtioHeader(waiting[0])}
+	}
 	for _, found := range now.Interfaces {
-		if len(found.Addrs) == 0 {
-			continue
-		}
-		if s.plugged[found.Index] == "" {
-			if !hasSocket {
-				*request = Request{found.Index, s.needsVirtioHeader(found)}
-				return nil
-			}
-			hasSocket = false
-			if err := s.plug(found, &now.FilePayload); err != nil {
-				return err
-			}
-		}
-		if err := s.addAddresses(found); err != nil {
-			return err
-		}
+		err = errors.Join(err, s.addAddresses(found))
 	}
 	s.addRoutes(now.Routes)
-	s.reportMove()
-	return nil
+	s.tellConnections(arrived)
+	return err
 }
 
-// reportMove tells the connections on the NICs that have arrived. It covers a new default
-// router too, which the stack would report as a second move.
-func (s *Service) reportMove() {
-	if len(s.arrived) == 0 {
-		return
-	}
+// tellConnections reports a move to those on the NIC that has arrived, if one has. The stack
+// would report a new default router as a move of all, but each stays on the NIC that has its
+// address. So they only look their routes up again.
+func (s *Service) tellConnections(arrived tcpip.NICID) {
 	protocol, ok := s.stack.TransportProtocolInstance(tcp.ProtocolNumber).(interface{ AcceptRouters() bool })
 	newRouter := ok && protocol.AcceptRouters()
-	conns.MovedIf(s.stack, func(conn bridge.Endpoint) bool {
-		local := conn.ExtensionInfo().Local.Addr().Unmap().WithZone("")
-		return newRouter || slices.ContainsFunc(s.arrived, func(nic tcpip.NICID) bool { return s.owns(nic, local) })
-	})
-	s.arrived = nil
+	if arrived != 0 {
+		conns.MovedIf(s.stack, func(conn bridge.Endpoint) bool {
+			return s.owns(arrived, conn.ExtensionInfo().Local.Addr().Unmap().WithZone(""))
+		})
+	} else if newRouter {
+		conns.LinkUpTo(s.stack, nil)
+	}
 }
