@@ -89,6 +89,8 @@ func TestDockerReconnect(t *testing.T) {
 	docker("network disconnect none late")
 	docker("network connect --ip 10.79.2.11 net2 late")
 	awaitOnline("10.79.2.11")
+	docker("network connect --ip 10.79.1.11 net1 late") // which takes over the default route
+	awaitOnline("10.79.1.11")
 
 	for _, name := range []string{"app", "late"} {
 		// The open file keeps Linux from giving the namespace's number to another.

@@ -31,7 +31,7 @@ func main() {
 		os.Exit(1)
 	}
 	container.CheckNetwork = checkNetwork
-	sandbox.OnAddressesTaken = addLinkFlag(joinEngineNetwork)
+	sandbox.OnAddressesTaken = addLinkFlag(joinDockerNetwork)
 	stopfd.Filtered = true
 	names := new(dockerdns.Service)
 	boot.StackServices = []boot.StackService{&hotplug.Service{Extra: names.Calls()}, names}

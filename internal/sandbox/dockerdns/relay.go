@@ -32,13 +32,12 @@ const nobody = 65534
 // namespace has one and no relay yet. It starts relay there, a command that must call
 // [Relay]. The namespace must route no packets but its own.
 func Start(sandbox *urpc.Client, relay *exec.Cmd) error {
-	if found, err := hasDockerServer(); !found {
+	// This cannot wait for the server. Docker deletes a default route on the interface
+	// where it finds the gateway then, which must be where it found it before.
+	if err := routeAllToLoopback(); err != nil && !errors.Is(err, unix.EEXIST) {
 		return err
 	}
-	switch err := routeAllToLoopback(); {
-	case errors.Is(err, unix.EEXIST):
-		return nil
-	case err != nil:
+	if found, err := HasServer(); !found {
 		return err
 	}
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
@@ -48,14 +47,17 @@ func Start(sandbox *urpc.Client, relay *exec.Cmd) error {
 	inside, outside := os.NewFile(uintptr(pair[0]), "channel"), os.NewFile(uintptr(pair[1]), "channel")
 	defer inside.Close()
 	defer outside.Close()
-	if err := startRelay(relay, outside); err != nil {
+	switch err := startRelay(relay, outside); {
+	case errors.Is(err, unix.EADDRINUSE):
+		return nil // The relay has the port.
+	case err != nil:
 		return err
 	}
 	return sandbox.Call("DockerDNS.Connect", &urpc.FilePayload{Files: []*os.File{inside}}, nil)
 }
 
-// hasDockerServer looks among the sockets of the calling thread's namespace.
-func hasDockerServer() (bool, error) {
+// HasServer looks for Docker's among the sockets of the calling thread's namespace.
+func HasServer() (bool, error) {
 	sockets, err := os.ReadFile("/proc/thread-self/net/udp")
 	local := fmt.Sprintf(": %08X:", binary.NativeEndian.Uint32(dockerServer.AsSlice()))
 	return strings.Contains(string(sockets), local), err

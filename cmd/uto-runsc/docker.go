@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 
 	"github.com/google/subcommands"
 	"gvisor.dev/gvisor/pkg/urpc"
@@ -23,15 +24,19 @@ import (
 const (
 	relayName   = "uto-dns-relay"
 	watcherName = "uto-hotplug"
-	// podsRoot ends the state directory of Kubernetes, where a pod keeps its network for life.
-	podsRoot = "k8s.io"
+	// dockerRoot starts the name of the state directory under Docker, unless the daemon is told otherwise.
+	dockerRoot = "moby"
 )
 
-// joinEngineNetwork changes the namespace for good, so it acts only on an engine's,
+// joinDockerNetwork changes the namespace for good, so it acts only on Docker's,
 // which ends with the container.
-func joinEngineNetwork(sandbox *urpc.Client, conf *config.Config) error {
-	if !calledByEngine() || filepath.Base(conf.RootDir) == podsRoot {
+func joinDockerNetwork(sandbox *urpc.Client, conf *config.Config) error {
+	if !calledByEngine() {
 		return nil
+	}
+	hasServer, err := dockerdns.HasServer()
+	if !hasServer && !strings.HasPrefix(filepath.Base(conf.RootDir), dockerRoot) {
+		return err
 	}
 	if err := hotplug.DropArrivals(); err != nil {
 		return err
