@@ -55,13 +55,13 @@ var sandboxEdits = []edit{
 	// saved, and our part of a checkpoint has a version of its own.
 	{"version", versionPackage, atStart("Version"), `version := "` + versionPlaceholder + `+patched-by-uto-stack"`},
 
-	// A link that is made after the start must keep within the seccomp filter.
-	{"late link's setting", socketLinkPackage, field("Options"), "Filtered bool"},
+	// A link that is made after the start must keep within the seccomp filter, so its socket comes prepared.
+	{"late link's setting", socketLinkPackage, field("Options"), "Prepared bool"},
 	{"late link's socket", socketLinkPackage, either(
 		atStart("createInboundDispatcher").when("!IsPacketSocket"),
-		atStart("New").when("IsPacketSocket").withCode("if opts.Filtered { opts.PreConfigured, opts.IsPacketSocket = true, []bool{true} }"),
-	), "if opts.Filtered { return newRecvMMsgDispatcher(fd, e, opts) }"},
-	{"late link's eventfd", stopPackage, atStart("New"), "if Filtered { return newWithoutFlags() }"},
+		atStart("New").when("IsPacketSocket").withCode("if opts.Prepared { opts.PreConfigured, opts.IsPacketSocket = true, []bool{true} }"),
+	), "if opts.Prepared { return newRecvMMsgDispatcher(fd, e, opts) }"},
+	{"late link's eventfd", stopPackage, atStart("New"), "if WithoutFlags { return newWithoutFlags() }"},
 
 	// uto-runsc is one file, so it never starts an unpatched kernel that lies beside it.
 	{"sidecar's path", sidecarPackage, onlyWhen(hasSidecars, atStart("Binary.Path")), "if b.builtIn() { return specutils.ExePath, nil }"},

@@ -139,7 +139,7 @@ func TestNetstackHasEveryEditButTheSandboxs(t *testing.T) {
 	}
 	for _, c := range changes {
 		text, _ := os.ReadFile(filepath.Join(tree, c.path))
-		forSandbox := strings.HasPrefix(c.path, "runsc/") || strings.HasPrefix(c.path, "pkg/sentry/")
+		forSandbox := regexp.MustCompile("^(runsc|pkg/sentry|" + socketLinkPackage + "|" + stopPackage + ")/").MatchString(c.path)
 		if patched := string(text) == c.after; patched == forSandbox {
 			t.Errorf("%s: patched is %t", c.path, patched)
 		}

@@ -32,7 +32,7 @@ func main() {
 	}
 	container.CheckNetwork = checkNetwork
 	sandbox.OnAddressesTaken = addLinkFlag(joinDockerNetwork)
-	stopfd.Filtered = true
+	stopfd.WithoutFlags = true
 	names := new(dockerdns.Service)
 	boot.StackServices = []boot.StackService{&hotplug.Service{Extra: names.Calls()}, names}
 	state := new(stackcalls.State)

@@ -132,7 +132,7 @@ func (s *Service) reuseNIC(nic tcpip.NICID, endpoint socketEndpoint, found Inter
 func (s *Service) addNIC(name string, found Interface, socket int) error {
 	options := fdbased.Options{
 		FDs: []int{socket}, MTU: uint32(found.MTU), EthernetHeader: true, Address: tcpip.LinkAddress(found.MAC),
-		PacketDispatchMode: fdbased.RecvMMsg, ProcessorsPerChannel: 1, Filtered: true,
+		PacketDispatchMode: fdbased.RecvMMsg, ProcessorsPerChannel: 1, Prepared: true,
 		// A veth passes on packets whose checksums were never filled in.
 		RXChecksumOffload: true,
 	}

@@ -4,8 +4,8 @@ package stopfd
 
 import "golang.org/x/sys/unix"
 
-// Filtered is set by uto-runsc, whose seccomp filter allows an eventfd only without flags.
-var Filtered bool
+// WithoutFlags is set by uto-runsc, whose seccomp filter allows an eventfd only without flags.
+var WithoutFlags bool
 
 func newWithoutFlags() (StopFD, error) {
 	fd, err := unix.Eventfd(0, 0)
