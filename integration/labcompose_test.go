@@ -35,7 +35,7 @@ services:
         s.close()
         listener.accept()
   app:
-    image: base
+    %s
     init: true
     restart: always
     volumes: ["/usr:/usr:ro"]
@@ -63,7 +63,8 @@ func TestLabExecWithCompose(t *testing.T) {
 	t.Parallel()
 	e := newEngine(t, map[string]dockerRuntime{"uto-runsc": {Path: runscBinary(t)}}, "runc")
 	scenario, out := writeText(t, "slow.yaml", slowScenario), t.TempDir()
-	file := writeText(t, "compose.yaml", fmt.Sprintf(composeFile, 0))
+	file := writeText(t, "compose.yaml", fmt.Sprintf(composeFile, "build: .", 0))
+	check(t, os.WriteFile(filepath.Join(filepath.Dir(file), "Dockerfile"), []byte("FROM base\nENV BUILT=1\n"), 0o600))
 
 	cmd := e.lab("exec", scenario, "--compose", file, "--client", "app", "--json", "--out", out)
 	runs := wireRuns(t, e.Output(cmd))
@@ -89,7 +90,7 @@ func TestLabExecWithCompose(t *testing.T) {
 func TestLabExecWithComposeLeavesNothing(t *testing.T) {
 	t.Parallel()
 	e := newEngine(t, nil, "runc")
-	args := []string{"exec", writeText(t, "slow.yaml", slowScenario), "--compose", writeText(t, "compose.yaml", fmt.Sprintf(composeFile, 300)), "--client", "app"}
+	args := []string{"exec", writeText(t, "slow.yaml", slowScenario), "--compose", writeText(t, "compose.yaml", fmt.Sprintf(composeFile, "image: base", 300)), "--client", "app"}
 	e.wantRefusal("needs the runtime uto-runsc", args...)
 
 	for _, c := range []struct {
@@ -119,7 +120,8 @@ func TestLabExecWithComposeLeavesNothing(t *testing.T) {
 
 func (e *engine) leftOfProject() string {
 	e.t.Helper()
-	return strings.TrimSpace(e.docker("ps", "--all", "--quiet") + e.docker("network", "ls", "--quiet", "--filter", "type=custom") + e.docker("volume", "ls", "--quiet"))
+	return strings.TrimSpace(e.docker("ps", "--all", "--quiet") + e.docker("images", "--quiet", "utolab*") +
+		e.docker("network", "ls", "--quiet", "--filter", "type=custom") + e.docker("volume", "ls", "--quiet"))
 }
 
 func (e *engine) wantNoProject() {

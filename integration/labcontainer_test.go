@@ -105,6 +105,10 @@ func TestLabLinkToAContainer(t *testing.T) {
 		})
 	}
 
+	idle := e.Start(e.lab("link", scenario, "--container", "back-echo", "--html", filepath.Join(t.TempDir(), "idle.html"))).Await("ready")
+	check(t, idle.Signal(unix.SIGINT))
+	check(t, idle.Await("client to server").Wait())
+
 	for network, want := range map[string]string{"none": "it has no network", "host": "no network of its own"} {
 		e.docker("run", "--detach", "--init", "--name", network, "--network", network, "base", "sleep", "300")
 		e.wantRefusal(want, "link", scenario, "--container", network)

@@ -31,7 +31,7 @@ const cleanerScript = removeFunction + `
 trap '' HUP INT TERM PIPE
 [ "$(cat)" = orderly ] || { remove 2>/dev/null; sleep 2; }
 rm -r "$dir"
-remove && docker images --format '{{.Repository}}:{{.Tag}}' "$project[-_]*" | xargs -r docker rmi
+remove && docker images --format '{{.Repository}}:{{.Tag}}' "$project*" | xargs -r docker rmi
 `
 
 // cleaner is a process that removes the project when the experiment ends, even by SIGKILL.
