@@ -65,8 +65,8 @@ type standardRun struct {
 
 // standardRuns are in the order of their styles, so that each looks the same in every report.
 var standardRuns = []standardRun{
-	{scenario.With, "the scenario as it is written, on uto-stack's TCP, with UTO, Eifel and LMDR as the scenario sets them."},
-	{scenario.Without, "uto-stack's loss recovery and congestion control, with UTO, Eifel and LMDR off. Neither end is told of a move or of the end of an outage."},
+	{scenario.With, "the scenario as it is written, on uto-stack's TCP, with UTO, Eifel, LMDR and ECN as the scenario sets them."},
+	{scenario.Without, "uto-stack's loss recovery and congestion control, with UTO, Eifel, LMDR and ECN off. Neither end is told of a move or of the end of an outage."},
 	{scenario.Stock, "gVisor's own TCP, without uto-stack's changes. It has no BBR, so a flow that would use BBR runs CUBIC."},
 }
 
