@@ -43,6 +43,8 @@ var netstackEdits = []edit{
 	{"segment queued", tcpPackage, atStart("segmentQueue.enqueue"), "if q.ep.isExtendedConnection() { return q.admit(s) }"},
 	{"segment received", tcpPackage, atStart("Endpoint.handleSegmentLocked"), "if e.ext != nil { return e.ext.onSegment(s) }"},
 	{"ACK after a batch", tcpPackage, beforeCall("Endpoint.handleSegmentsLocked", "e.snd.sendAck"), "if e.ext.holdsAck() { e.ext.onEndOfBatch(); return nil }"},
+	{"delayed ACK", tcpPackage, onlyWhen("receiver.shouldDelayAck", atStart("receiver.shouldDelayAck")), "if r.ep.ext != nil { return false }"},
+	{"ACK after a read", tcpPackage, onlyWhen("receiver.ackAfterRead", atStart("receiver.ackAfterRead")), "if r.ep.ext != nil { return }"},
 	{"end of batch", tcpPackage, beforeCall("Endpoint.handleSegmentsLocked", "e.resetKeepaliveTimer"), "if e.ext != nil { e.ext.onEndOfBatch(); return nil }"},
 	{"receive window", tcpPackage, atStart("receiver.getSendParams"), "if r.ep.ext != nil { return r.RcvNxt, r.ep.ext.offerWindow() }"},
 	{"window update", tcpPackage, atStart("Endpoint.windowCrossedACKThresholdLocked"), "if e.ext != nil { return e.ext.owesWindowUpdate(rcvBufSize), true }"},
