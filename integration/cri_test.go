@@ -21,7 +21,7 @@ import (
 
 func TestPodsUnderCRI(t *testing.T) {
 	n := newNode(t)
-	t.Parallel() // after the builds, which would slow the other tests
+	parallelWithEngine(t) // after the builds, which would slow the other tests
 
 	t.Run("a download outlives a cut", func(t *testing.T) {
 		n := node{n.in(t)}

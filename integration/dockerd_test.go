@@ -33,6 +33,17 @@ type dockerRuntime struct {
 	Args []string `json:"runtimeArgs,omitempty"`
 }
 
+// busyEngines has room for two. More of them starve each other on a small machine.
+var busyEngines = make(chan struct{}, 2)
+
+// parallelWithEngine is t.Parallel for a test that starts containers.
+func parallelWithEngine(t *testing.T) {
+	t.Helper()
+	t.Parallel()
+	busyEngines <- struct{}{}
+	t.Cleanup(func() { <-busyEngines })
+}
+
 // newEngine starts the daemon, with a BusyBox image named "base".
 func newEngine(t *testing.T, runtimes map[string]dockerRuntime, defaultRuntime string) *engine {
 	t.Helper()

@@ -28,7 +28,7 @@ func TestDockerImage(t *testing.T) {
 		git tag -m Release v1.2.3-test`)
 	e.Output(e.clientWithin(buildPatience, "docker", "build", "--tag", "uto-stack",
 		"--build-arg", "BUILDER_IMAGE=builder", "--build-arg", "GOPROXY=off", checkout))
-	t.Parallel() // after the build, which would slow the other tests
+	parallelWithEngine(t) // after the build, which would slow the other tests
 
 	t.Run("runs patched, with nothing else in it", func(t *testing.T) {
 		for command, want := range map[string][]string{"version": {"uto-stack v1.2.3-test ", "(patched)"}, "demo": {"LMDR"}} {

@@ -14,7 +14,7 @@ import (
 )
 
 func TestDockerReconnect(t *testing.T) {
-	t.Parallel()
+	parallelWithEngine(t)
 	e := newEngine(t, map[string]dockerRuntime{"uto-runsc": {Path: runscBinary(t), Args: []string{"--uto-stack=uto=1h,lmdr"}}}, "runc")
 	docker := func(format string, args ...any) string {
 		t.Helper()

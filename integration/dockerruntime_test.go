@@ -19,7 +19,7 @@ import (
 const downloadSize = 48 << 20
 
 func TestDockerRuntime(t *testing.T) {
-	t.Parallel()
+	parallelWithEngine(t)
 	sandbox := func(settings string) dockerRuntime {
 		return dockerRuntime{Path: runscBinary(t), Args: []string{"--uto-stack=" + settings}}
 	}

@@ -60,7 +60,7 @@ volumes:
 `
 
 func TestLabExecWithCompose(t *testing.T) {
-	t.Parallel()
+	parallelWithEngine(t)
 	e := newEngine(t, map[string]dockerRuntime{"uto-runsc": {Path: runscBinary(t)}}, "runc")
 	scenario, out := writeText(t, "slow.yaml", slowScenario), t.TempDir()
 	file := writeText(t, "compose.yaml", fmt.Sprintf(composeFile, "build: .", 0))
@@ -88,7 +88,7 @@ func TestLabExecWithCompose(t *testing.T) {
 }
 
 func TestLabExecWithComposeLeavesNothing(t *testing.T) {
-	t.Parallel()
+	parallelWithEngine(t)
 	e := newEngine(t, nil, "runc")
 	args := []string{"exec", writeText(t, "slow.yaml", slowScenario), "--compose", writeText(t, "compose.yaml", fmt.Sprintf(composeFile, "image: base", 300)), "--client", "app"}
 	e.wantRefusal("needs the runtime uto-runsc", args...)

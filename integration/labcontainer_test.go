@@ -51,7 +51,7 @@ func (e *engine) wantNoLabInterface() {
 }
 
 func TestLabLinkToAContainer(t *testing.T) {
-	t.Parallel()
+	parallelWithEngine(t)
 	e := newEngine(t, map[string]dockerRuntime{"uto-runsc": {Path: runscBinary(t), Args: []string{"--uto-stack=lmdr"}}}, "runc")
 	scenario := writeText(t, "slow.yaml", slowScenario)
 	for _, network := range []string{"front", "back"} {

@@ -13,7 +13,7 @@ import (
 )
 
 // Patience bounds a wait for something that should come at once.
-const Patience = 30 * time.Second
+const Patience = time.Minute
 
 // T is what the rig needs of a test. Code that has no test gets one from [Run].
 type T interface {
