@@ -28,6 +28,13 @@ const hasSidecars = sidecarPackage + ":Binary"
 
 // sandboxEdits are those of runsc and its kernel, which only uto-runsc needs.
 var sandboxEdits = []edit{
+	// A newer gVisor refuses a checkpoint if the size of any type has changed, as that of our unsaved fields does
+	// in each release. They come last, so no saved field moves. runsc still refuses another version of gVisor.
+	{
+		"types' fingerprint", "pkg/state", onlyWhen("schemaFingerprint", atStart("graphDecodeState.load")),
+		"{ in := ds.in; in.uint32(); fingerprint.Store(in.uint64()); defer fingerprint.Store(0) }",
+	},
+
 	{"getsockopt", socketPackage, atStart("sock.getSockOptTCP"), "if x := extensionOwning(ep, name); x != nil { return getExtensionOption(x, name, outLen) }"},
 	{"setsockopt", socketPackage, atStart("sock.setSockOptTCP"), "if x := extensionOwning(ep, name); x != nil { return setExtensionOption(x, name, optVal) }"},
 	{"runtime's settings", configPackage, field("Config"), "UTOStack string `flag:\"uto-stack\"`"},
