@@ -9,5 +9,5 @@ import "embed"
 //
 //go:embed LICENSE NOTICE congestion/*.go options/*.go stack/*.go watch/*.go
 //go:embed fork/bridge/*.go fork/conns/*.go fork/process/*.go internal/duration/*.go internal/basestack/*.go
-//go:embed internal/dns/lookup/*.go
+//go:embed internal/dns/lookup/*.go internal/control/*.go internal/control/metrics/*.go internal/relay/accept/*.go
 var Library embed.FS

@@ -14,6 +14,8 @@ const (
 	Cubic Algorithm = iota // RFC 9438
 	Reno                   // RFC 5681
 	BBR                    // draft-ietf-ccwg-bbr
+	// StockReno stands in for the Reno of stock gVisor. No name selects it.
+	StockReno
 )
 
 // controllers names every algorithm, in the order of their values. The flags, the
@@ -25,15 +27,19 @@ var controllers = [...]struct {
 	{"cubic", newCubic},
 	{"reno", newReno},
 	{"bbr", newBBR},
+	{"reno", newStockReno},
 }
 
 // Algorithms returns the names of all algorithms, as Linux spells them.
 func Algorithms() (names []string) {
-	for _, c := range controllers {
+	for _, c := range controllers[:StockReno] {
 		names = append(names, c.name)
 	}
 	return names
 }
+
+// String returns the algorithm's name.
+func (a Algorithm) String() string { return controllers[a].name }
 
 // ParseAlgorithm returns the algorithm with a name.
 func ParseAlgorithm(name string) (Algorithm, error) {

@@ -111,6 +111,6 @@ var netstackEdits = []edit{
 	{"endpoint's saved field", tcpPackage, endOfList("Endpoint.StateFields"), `"ext",`},
 	{"save endpoint", tcpPackage, afterCall("Endpoint.StateSave", "e.beforeSave"), "e.saveExtension(stateSinkObject)"},
 	{"load endpoint", tcpPackage, atStart("Endpoint.StateLoad"), "e.loadExtension(stateSourceObject)"},
-	{"restored with the stack", tcpPackage, atStart("protocol.Restore"), "defer p.restartConnections()"},
+	{"restored with the stack", tcpPackage, onlyWhen("protocol.Restore", atStart("protocol.Restore")), "defer p.restartConnections()"},
 	{"restored into a new stack", tcpPackage, atStart("protocol.Resume"), "defer p.restartConnections()"},
 }

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/dns/lookup"
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 )
 
 // serveDNS says over UDP and TCP that far.example is 192.0.2.last.
@@ -21,7 +21,7 @@ func (h *host) serveDNS(address string, last byte) {
 	h.answerUDP("udp", address, func(query []byte) []byte { return answerDNS(query, last) })
 	l := h.Listen(address)
 	go func() {
-		for c := range relay.Accept(h.t.Context(), l.Accept, nil) {
+		for c := range accept.Loop(h.t.Context(), l.Accept, nil) {
 			query, _ := lookup.ReadFramed(c)
 			_, _ = c.Write(lookup.Frame(answerDNS(query, last)))
 			_ = c.Close()

@@ -1,10 +1,11 @@
-// Package process holds what all the patched stacks of a process share: the
-// defaults from the environment or the program, the list of open stacks, and the watcher.
+// Package process holds what all the patched stacks of a process share: the defaults from the
+// environment or the program, the list of open stacks, the watcher, the log and the control socket.
 //
 // It is exported for the patched gVisor. Programs use package stack.
 package process
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -21,8 +22,8 @@ var (
 	ignored atomic.Bool
 	// programText is what SetDefaults was last given.
 	programText atomic.Value
-	// warned holds each bad text, so that it gets only one warning.
-	warned sync.Map
+	// said holds each line that is printed only once.
+	said sync.Map
 )
 
 // IgnoreEnvironment is for a program that has its own source of settings.
@@ -30,57 +31,86 @@ func IgnoreEnvironment() { ignored.Store(true) }
 
 // SetDefaults gives the text that stands in for an unset UTO_STACK.
 func SetDefaults(text string) error {
-	_, _, err := parseDefaults(text)
+	_, err := parseDefaults(text)
 	if err == nil {
 		programText.Store(text)
 	}
 	return err
 }
 
-// readDefaults reads UTO_STACK, or else the program's text. As gVisor's
-// constructor cannot fail, a bad UTO_STACK gets one line on standard error.
-func readDefaults() (defaults *bridge.Config, watched bool) {
-	if text := trim(os.Getenv(variable)); text != "" && !ignored.Load() {
-		defaults, watched, err := parseDefaults(text)
-		if err == nil {
-			return defaults, watched
-		}
-		if _, again := warned.LoadOrStore(text, nil); !again {
-			warn("%s is ignored: %v", variable, err)
-		}
-	}
-	text, _ := programText.Load().(string)
-	defaults, watched, _ = parseDefaults(text) // SetDefaults has checked it.
-	return defaults, watched
+// Defaults are what UTO_STACK or the program's text gives each new stack.
+type Defaults struct {
+	bridge.Config
+	// Forced says that CongestionControl overrides the program's choice.
+	Forced bool
+
+	watch, log bool
+	control    string
+	// observesOnly is set if the text has only log and control.
+	observesOnly    bool
+	fromEnvironment bool
 }
 
-// parseDefaults returns nil defaults if the text asks for nothing.
-func parseDefaults(text string) (defaults *bridge.Config, watched bool, err error) {
+// readDefaults reads UTO_STACK, or else the program's text. As gVisor's
+// constructor cannot fail, a bad UTO_STACK gets one line on standard error.
+func readDefaults() *Defaults {
+	text, _ := programText.Load().(string)
+	programs, _ := parseDefaults(text) // SetDefaults has checked it.
+	text = trim(os.Getenv(variable))
+	if text == "" || ignored.Load() {
+		return programs
+	}
+	users, err := parseDefaults(text)
+	switch {
+	case err != nil:
+		warnOnce("%s is ignored: %v", variable, err)
+		return programs
+	case users == nil:
+		return nil
+	case users.observesOnly && programs != nil:
+		// To look at a program must not change what it does.
+		programs.log, programs.control = programs.log || users.log, cmp.Or(users.control, programs.control)
+		return programs
+	}
+	users.fromEnvironment = true
+	return users
+}
+
+// parseDefaults returns nil if the text asks for nothing.
+func parseDefaults(text string) (_ *Defaults, err error) {
 	text = trim(text)
 	if text == "" || text == "off" {
-		return nil, false, nil
+		return nil, nil
 	}
-	var settings []string
+	d := &Defaults{observesOnly: true}
+	var settings, forced []string
 	for item := range strings.SplitSeq(text, ",") {
-		switch strings.TrimSpace(item) {
-		case "on":
-		case "off":
-			return nil, false, errors.New(`"off" allows no other word: give it alone, or drop it`)
-		case "watch":
-			watched = true
+		item = strings.TrimSpace(item)
+		name, value, _ := strings.Cut(item, "=")
+		d.observesOnly = d.observesOnly && (item == "log" || name == "control" || item == "")
+		switch {
+		case item == "on":
+		case item == "off":
+			return nil, errors.New(`"off" allows no other word: give it alone, or drop it`)
+		case item == "watch":
+			d.watch = true
+		case item == "log":
+			d.log = true
+		case name == "control" && value == "":
+			return nil, errors.New(`"control" needs a value: write control=PATH`)
+		case name == "control":
+			d.control = value
+		case name == "force-cc":
+			d.Forced, forced = true, []string{strings.TrimPrefix(item, "force-")}
 		default:
 			settings = append(settings, item)
 		}
 	}
-	config, err := bridge.ParseConfig(strings.Join(settings, ","))
+	d.Config, err = bridge.ParseConfig(strings.Join(append(settings, forced...), ","))
 	if err != nil {
-		return nil, false, fmt.Errorf("%w (it also takes the words on and watch, or off alone)", err)
+		return nil, fmt.Errorf("%w (it also takes on, watch, log, control=PATH and force-cc=NAME, or off alone)", err)
 	}
-	return &config, watched, nil
+	return d, nil
 }
 
 func trim(text string) string { return strings.TrimSpace(strings.TrimPrefix(text, "\ufeff")) }
-
-func warn(format string, args ...any) {
-	fmt.Fprintln(os.Stderr, "uto-stack:", strings.ReplaceAll(fmt.Sprintf(format, args...), "\n", "; "))
-}

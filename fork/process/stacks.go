@@ -10,7 +10,6 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
-	"github.com/uto-stack/uto-stack/fork/conns"
 	"github.com/uto-stack/uto-stack/watch"
 )
 
@@ -25,6 +24,8 @@ type registry struct {
 	// watching counts the members that want the watcher, which stop ends.
 	watching int
 	stop     context.CancelFunc
+	// closed has the totals of the stacks that have closed, so that no counter falls.
+	closed bridge.Counters
 }
 
 // A Member is a stack's entry in the list of open ones. It does not keep the stack alive.
@@ -32,15 +33,29 @@ type Member struct {
 	registry *registry
 	stack    weak.Pointer[stack.Stack]
 	watched  bool
-	extended atomic.Bool
+	// used is set at the stack's first endpoint, and extended at the first that has the extensions.
+	used, extended atomic.Bool
+	// asked has the settings that the user is to be told of if the program overrides them.
+	asked []string
 }
 
 // Join is called while s is being built, and returns the defaults that the
 // environment or the program gives it, or nil. If they ask for the watcher, the host's events
 // are reported until the last stack that joined so is closed or dropped.
-func Join(s *stack.Stack) (*Member, *bridge.Config) {
-	defaults, watched := readDefaults()
-	return open.join(s, watched), defaults
+func Join(s *stack.Stack) (*Member, *Defaults) {
+	defaults := readDefaults()
+	if defaults == nil {
+		return open.join(s, false), nil
+	}
+	m := open.join(s, defaults.watch)
+	m.asked = defaults.asked()
+	if defaults.log {
+		startLog(defaults)
+	}
+	if defaults.control != "" {
+		serveControl(defaults.control)
+	}
+	return m, defaults
 }
 
 // Extended returns the open stacks that have had an extended endpoint.
@@ -78,25 +93,36 @@ func (r *registry) startWatcher() {
 func (r *registry) report(event watch.Event) {
 	switch event {
 	case watch.Moved:
-		conns.Moved(r.extended()...)
+		r.Moved()
 	case watch.LinkUp:
-		conns.LinkUp(r.extended()...)
+		r.LinkUp()
 	}
 }
 
-func (r *registry) extended() (stacks []*stack.Stack) {
+func (r *registry) extended() []*stack.Stack {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	return r.listLocked(func(m *Member) bool { return m.extended.Load() })
+}
+
+func (r *registry) listLocked(wanted func(*Member) bool) (stacks []*stack.Stack) {
 	for m := range r.members {
-		if s := m.stack.Value(); s != nil && m.extended.Load() {
+		if s := m.stack.Value(); s != nil && wanted(m) {
 			stacks = append(stacks, s)
 		}
 	}
 	return stacks
 }
 
+// Use is called for each endpoint. Until the first, the stack may be only half built.
+func (m *Member) Use() {
+	if m != nil && !m.used.Load() {
+		m.used.Store(true)
+	}
+}
+
 // Extend is called for each extended endpoint. Until the first, the stack gets no
-// events, because it has no use for them and may be only half built.
+// events, because it has no use for them.
 func (m *Member) Extend() {
 	if m != nil && !m.extended.Load() {
 		m.extended.Store(true)
@@ -112,7 +138,13 @@ func (m *Member) Leave() {
 	r := m.registry
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if _, ok := r.members[m]; ok && m.watched {
+	if _, ok := r.members[m]; !ok {
+		return
+	}
+	if s := m.stack.Value(); s != nil && m.used.Load() {
+		addCounters(&r.closed, s)
+	}
+	if m.watched {
 		r.watching--
 		if r.watching == 0 {
 			r.stop()

@@ -41,6 +41,9 @@ type Options struct {
 	Probe tcp.TCPProbeFunc
 	// LoopbackOnLinks admits packets from links that carry loopback addresses.
 	LoopbackOnLinks bool
+	// Importer, unless nil, replaces this project's options for TCP, and CC. The stack is then
+	// as a program would build it that was written for stock gVisor.
+	Importer []tcpip.SettableTransportProtocolOption
 }
 
 // New returns a stack with IPv4, IPv6, ARP, ICMP, UDP and TCP, and no NIC.
@@ -63,13 +66,20 @@ func New(o Options) (*stack.Stack, error) {
 	}
 	s := stack.New(opts)
 
-	for _, opt := range []tcpip.SettableTransportProtocolOption{
-		&cc,
-		new(tcpip.TCPSACKEnabled(true)),
-		new(tcpip.TCPModerateReceiveBufferOption(true)),
-		&tcpip.TCPSendBufferSizeRangeOption{Min: tcp.MinBufferSize, Default: defaultBuffer, Max: maxBuffer},
-		&tcpip.TCPReceiveBufferSizeRangeOption{Min: tcp.MinBufferSize, Default: defaultBuffer, Max: maxBuffer},
-	} {
+	options := o.Importer
+	if options == nil {
+		options = []tcpip.SettableTransportProtocolOption{
+			&cc,
+			new(tcpip.TCPSACKEnabled(true)),
+			new(tcpip.TCPModerateReceiveBufferOption(true)),
+			&tcpip.TCPSendBufferSizeRangeOption{Min: tcp.MinBufferSize, Default: defaultBuffer, Max: maxBuffer},
+			&tcpip.TCPReceiveBufferSizeRangeOption{Min: tcp.MinBufferSize, Default: defaultBuffer, Max: maxBuffer},
+		}
+		if patched, ok := s.TransportProtocolInstance(tcp.ProtocolNumber).(interface{ MarkNative() }); ok {
+			patched.MarkNative()
+		}
+	}
+	for _, opt := range options {
 		if err := s.SetTransportProtocolOption(tcp.ProtocolNumber, opt); err != nil {
 			s.Destroy()
 			return nil, fmt.Errorf("gVisor refuses the option %T: %s", opt, err)

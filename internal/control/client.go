@@ -84,10 +84,10 @@ func (c Client) open(ctx context.Context, method, route string) (io.ReadCloser, 
 	}}
 	response, err := client.Do(request)
 	if errors.Is(err, fs.ErrPermission) {
-		return nil, fmt.Errorf("no permission for control socket %q: run this as the user who started serve or run", c.Path)
+		return nil, fmt.Errorf("no permission for control socket %q: run this as the user who started the stack", c.Path)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("no answer on control socket %q (%w): check that serve runs as this user, with the same --control", c.Path, cause(err))
+		return nil, fmt.Errorf("no answer on control socket %q (%w): check that the stack runs as this user, with that path in --control or control=", c.Path, cause(err))
 	}
 	if response.StatusCode < http.StatusMultipleChoices {
 		return response.Body, nil

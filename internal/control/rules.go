@@ -21,7 +21,7 @@ const (
 )
 
 // ErrNoRelays is the answer of a sandbox to a request about relays.
-var ErrNoRelays = errors.New("a sandbox has no forwards or exposes: its programs listen and dial by themselves, so use these commands with serve")
+var ErrNoRelays = errors.New("a sandbox has no forwards or exposes, and nor has a program on the fork: they listen and dial by themselves, so use these commands with serve")
 
 // Rule is a relay that listens. Its JSON names are a promise to scripts.
 type Rule struct {

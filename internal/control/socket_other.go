@@ -1,4 +1,4 @@
-//go:build !linux
+//go:build !linux && !darwin
 
 package control
 
@@ -8,5 +8,5 @@ import (
 )
 
 func listenPrivately(string) (net.Listener, error) {
-	return nil, errors.New("a control socket needs Linux, which says what user a client is: drop --control")
+	return nil, errors.New("a control socket needs Linux or macOS, which say what user a client is: do without it")
 }

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/uto-stack/uto-stack/internal/dns/lookup"
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 )
 
 const (
@@ -41,7 +41,7 @@ func Serve(ctx context.Context, udp net.PacketConn, tcp net.Listener, resolve Re
 	}
 	var datagrams sync.WaitGroup
 	datagrams.Go(func() { ServeUDP(ctx, udp, handle) })
-	for c := range relay.Accept(ctx, tcp.Accept, nil) {
+	for c := range accept.Loop(ctx, tcp.Accept, nil) {
 		connections.Go(func() error { ServeTCP(ctx, c, addrPort(c.RemoteAddr()), handle); return nil })
 	}
 	datagrams.Wait()
@@ -56,7 +56,7 @@ func ServeUDP(ctx context.Context, socket net.PacketConn, handle Handler) {
 		size, client, err = socket.ReadFrom(buffer)
 		return client, err
 	}
-	for client := range relay.Accept(ctx, receive, nil) {
+	for client := range accept.Loop(ctx, receive, nil) {
 		handle(Query{Client: addrPort(client), Message: slices.Clone(buffer[:size])}, func(answer []byte) {
 			if len(answer) > 0 {
 				_, _ = socket.WriteTo(answer, client) // The client asks again.

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 )
 
 var errClientGone = errors.New("the client left during the dial")
@@ -46,7 +48,7 @@ func Serve(ctx context.Context, l Listener, s Service) {
 	defer relays.Wait()
 
 	refusals := NewLimit(int64(s.MaxRefusals))
-	for near := range Accept(ctx, l.Accept, s.Report) {
+	for near := range accept.Loop(ctx, l.Accept, s.Report) {
 		switch release, ok := s.Admit(near); {
 		case ok:
 			relays.Go(func() {

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 )
 
@@ -40,7 +40,7 @@ func publish(ports []Published, container runsc.Container, say func(string)) (st
 		}
 		context.AfterFunc(ctx, func() { _ = l.Close() })
 		running.Go(func() {
-			for client := range relay.Accept(ctx, l.(*net.TCPListener).AcceptTCP, warn) {
+			for client := range accept.Loop(ctx, l.(*net.TCPListener).AcceptTCP, warn) {
 				running.Go(func() { handOver(ctx, client, container, p.Port) })
 			}
 		})

@@ -45,6 +45,7 @@ func (set *stackSet) extend(s *stack.Stack) error {
 		return fmt.Errorf("choosing %s: %s", cc, err)
 	}
 	protocol.Confine()
+	protocol.(interface{ MarkNative() }).MarkNative()
 	set.add(s)
 	return errors.Join(protocol.SetExtensions(set.config.TCP), protocol.SetUTOPolicy(set.config.UTOPolicy))
 }

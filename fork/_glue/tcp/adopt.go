@@ -12,8 +12,9 @@ func (p *protocol) SetUTOPolicy(policy options.UTOPolicy) error {
 		return err
 	}
 	p.ext.mu.Lock()
-	defer p.ext.mu.Unlock()
 	p.ext.guard.SetPolicy(policy)
+	p.ext.mu.Unlock()
+	p.reportOverrides("")
 	return nil
 }
 

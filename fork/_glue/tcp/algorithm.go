@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -10,7 +11,11 @@ import (
 )
 
 func (x *extension) algorithm() congestion.Algorithm {
-	algorithm, _ := congestion.ParseAlgorithm(string(x.ep.cc)) // gVisor stores no other name
+	stack := &x.ep.protocol.ext
+	algorithm, _ := congestion.ParseAlgorithm(cmp.Or(stack.forcedAlgorithm, string(x.ep.cc))) // gVisor stores no other name
+	if algorithm == congestion.Reno && !stack.native.Load() {
+		return congestion.StockReno
+	}
 	return algorithm
 }
 
@@ -25,9 +30,10 @@ func (p *protocol) setAlgorithm(option tcpip.SettableTransportProtocolOption) bo
 		return false
 	}
 	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.congestionControl = string(*name)
+	p.congestionControl = cmp.Or(p.ext.forcedAlgorithm, string(*name))
 	p.ext.algorithmChosen.Store(true)
+	p.mu.Unlock()
+	p.reportOverrides("")
 	return true
 }
 

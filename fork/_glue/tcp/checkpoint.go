@@ -36,6 +36,7 @@ func (p *protocol) loadExtension(source state.Source) {
 		p.ext.guard.SetPolicy(saved.Config.UTOPolicy)
 		p.ext.confined.Store(saved.Confined)
 		p.ext.algorithmChosen.Store(true)
+		p.MarkNative() // only a sandbox has checkpoints
 	})
 }
 

@@ -74,7 +74,7 @@ func (e *Endpoint) ExtensionInfo() bridge.Info {
 		SpuriousRecovery:        int(counters.SpuriousRecovery),
 		Undos:                   int(counters.Undos),
 	}
-	info.CongestionControl, info.BBR = string(e.cc), x.sender.BBR()
+	info.CongestionControl, info.BBR = x.algorithm().String(), x.sender.BBR()
 	info.LMDR = bridge.LMDRInfo{
 		Negotiated:  x.exchange.Negotiated(),
 		LocalMoves:  int(x.localMoves),

@@ -90,8 +90,10 @@ func (x *extension) receive(now time.Duration, s *segment) tcpip.Error {
 func (x *extension) scheduleAck(now time.Duration, s *segment, size seqnum.Size) {
 	e, mss, rtt := x.ep, max(int(x.ep.amss), 1), x.ep.RcvAutoParams.RTT
 	segments := (int(size) + mss/4) / mss // options and a smaller MTU shorten a full segment
-	// The safe variant's timestamps do not tell the time.
-	if o := &s.parsedOptions; segments > 0 && o.TS && x.eifel != congestion.EifelSafe {
+	// Fewer ACKs let the peer send bursts. Without SACK it cannot repair the loss of one, and nor can
+	// stock gVisor, which is an importer's likely peer. The safe variant's timestamps do not tell the time.
+	mayThin := e.SACKPermitted && e.protocol.ext.native.Load() && x.eifel != congestion.EifelSafe
+	if o := &s.parsedOptions; mayThin && segments > 0 && o.TS {
 		x.acker.OnTimestamps(now, rtt, congestion.Stamp(o.TSVal), congestion.Stamp(o.TSEcr))
 	}
 	if windowRunsOut := 4*e.snd.MaxSentAck.Size(e.rcv.RcvNxt) >= e.rcv.rcvWnd; windowRunsOut {

@@ -24,8 +24,13 @@ type protocolExtension struct {
 	confined atomic.Bool
 	// algorithmChosen is set once the program has named a congestion control.
 	algorithmChosen atomic.Bool
-	member          *process.Member
-	tally           Tally
+	// forcedAlgorithm, unless empty, is the user's choice, which overrides the program's.
+	forcedAlgorithm string
+	// native is false in a stack that a program has built for stock gVisor. It must be no slower than on
+	// stock, so its Reno grows as fast as stock's, and it sends as many ACKs.
+	native atomic.Bool
+	member *process.Member
+	tally  Tally
 
 	mu      sync.Mutex // guards the rest
 	guard   options.Guard
@@ -84,11 +89,15 @@ func (p *protocol) SetExtensions(s bridge.Settings) error {
 	if !s.Plain {
 		p.useDefaultAlgorithm()
 	}
+	p.reportOverrides("")
 	return nil
 }
 
 // Confine implements bridge.Protocol.
 func (p *protocol) Confine() { p.ext.confined.Store(true) }
+
+// MarkNative is called on the stacks that uto-stack builds.
+func (p *protocol) MarkNative() { p.ext.native.Store(true) }
 
 // Extensions implements bridge.Endpoint.
 func (e *Endpoint) Extensions() bridge.Settings {
@@ -155,6 +164,7 @@ func (e *Endpoint) applySettingsLocked(s bridge.Settings) {
 
 // adoptStackSettings is called on a new endpoint, before anyone else has it.
 func (e *Endpoint) adoptStackSettings() {
+	e.protocol.ext.member.Use()
 	e.applySettingsLocked(e.protocol.Extensions())
 }
 
@@ -166,6 +176,7 @@ func (e *Endpoint) onSockOptSet(opt tcpip.SettableSocketOption) {
 		defer e.UnlockUser()
 		if e.ext != nil {
 			e.ext.reconfigure()
+			e.protocol.reportOverrides(e.ext.algorithm().String())
 		}
 	}
 }

@@ -44,7 +44,9 @@ func (x *extension) freeWindow(bufferSize int) int {
 func (x *extension) offerWindow() seqnum.Size {
 	e, r := x.ep, x.ep.rcv
 	bufferSize, window, unit := int(e.ops.GetReceiveBufferSize()), int(r.currentWindow()), 1<<r.RcvWndScale
-	if free := x.freeWindow(bufferSize); free > window {
+	// A duplicate ACK counts only if its window is unchanged (RFC 5681, 2).
+	isDuplicate := !e.SACKPermitted && e.sack.NumBlocks > 0 && r.rcvWUP == r.RcvNxt
+	if free := x.freeWindow(bufferSize); free > window && !isDuplicate {
 		window = free
 		x.offeredBuffer.set(bufferSize)
 	} else if free == 0 {

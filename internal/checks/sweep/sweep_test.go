@@ -76,8 +76,7 @@ func TestRandomLossIsAnsweredAsTheStandardsSay(t *testing.T) {
 		} else if ratio := c.full / (window * segmentBits / rtt / 1e6); ratio < 0.75 || ratio > 1.75 {
 			t.Errorf("%s: %.2f Mbit/s is %.2f times the standard's rate", c.name, c.full, ratio)
 		}
-		// Stock's Reno is no fit comparison: its window can multiply between one loss
-		// and the next, so that it runs at many times the standard's rate.
+		// Stock's Reno runs at many times the standard's rate. Only an importer's Reno keeps up with it.
 		if c.cc != "reno" && c.full < c.stock {
 			t.Errorf("%s: %.2f Mbit/s is below stock's %.2f", c.name, c.full, c.stock)
 		}

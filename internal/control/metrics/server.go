@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 )
 
 // requestTimeout frees the descriptor of a client that stalls or idles.
@@ -32,7 +32,7 @@ func Serve(l net.Listener, source Source) *Server {
 	}
 	go func() {
 		defer close(server.done)
-		_ = server.http.Serve(relay.RetryingListener{Listener: l}) // returns on Close
+		_ = server.http.Serve(accept.RetryingListener{Listener: l}) // returns on Close
 	}()
 	return server
 }

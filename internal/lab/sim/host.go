@@ -33,6 +33,8 @@ type HostConfig struct {
 	Stock bool
 	// CC names the congestion control. Empty means the default.
 	CC string
+	// Importer, unless nil, has gVisor's options for TCP in place of ours and of CC.
+	Importer []tcpip.SettableTransportProtocolOption
 	// NoSACK turns selective acknowledgments off.
 	NoSACK bool
 	// MTU is that of the host's link. Zero means 1500.
@@ -114,8 +116,9 @@ func (h *Host) build(c HostConfig, link gstack.LinkEndpoint) (err error) {
 	h.clock = &clock{scheduler: &h.net.scheduler, uptime: c.Uptime, tick: c.Tick}
 	h.clock.busy = busy{late: c.Late, random: rand.New(rand.NewPCG(h.net.config.Seed, busySeeds+uint64(h.side)))}
 	options := basestack.Options{
-		Clock: h.clock,
-		Probe: c.Probe,
+		Clock:    h.clock,
+		Probe:    c.Probe,
+		Importer: c.Importer,
 		// Zero would ask for true randomness.
 		Seed: max(1, rand.NewPCG(h.net.config.Seed, hostSeeds+uint64(h.side)).Uint64()),
 	}

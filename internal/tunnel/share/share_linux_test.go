@@ -26,7 +26,7 @@ import (
 	"github.com/uto-stack/uto-stack/internal/basestack"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/link"
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 	"github.com/uto-stack/uto-stack/internal/tunnel"
 	"github.com/uto-stack/uto-stack/internal/tunnel/share"
@@ -117,7 +117,7 @@ func (u user) serveEcho() <-chan error {
 	local, ends := netip.AddrPortFrom(netip.Addr{}, echoPort), make(chan error, 10)
 	listener, socket := must.Get(u.ListenTCP(local, nil)), must.Get(u.ListenUDP(local))
 	go func() {
-		for c := range relay.Accept(u.t.Context(), listener.Accept, nil) {
+		for c := range accept.Loop(u.t.Context(), listener.Accept, nil) {
 			go func() {
 				_, err := io.Copy(c, c)
 				ends <- err

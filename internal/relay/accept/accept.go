@@ -1,4 +1,5 @@
-package relay
+// Package accept is the one accept loop. It stands apart from package relay, because importers of the fork compile it.
+package accept
 
 import (
 	"context"
@@ -15,13 +16,13 @@ const (
 	maxPause = time.Second
 )
 
-// Accept is the loop from which every server takes its connections or datagrams.
+// Loop is the loop from which every server takes its connections or datagrams.
 // It yields each result of next, which is a method such as a listener's Accept or AcceptTCP.
 // It ends once next fails with [net.ErrClosed], or fails after ctx has ended. It outlasts any
 // other failure, and gives the first of a series to report, unless that is nil.
 //
 // It does not interrupt next, so the caller closes the listener when ctx ends.
-func Accept[T any](ctx context.Context, next func() (T, error), report func(error)) iter.Seq[T] {
+func Loop[T any](ctx context.Context, next func() (T, error), report func(error)) iter.Seq[T] {
 	return func(yield func(T) bool) {
 		var pause time.Duration
 		for {
@@ -53,7 +54,7 @@ type RetryingListener struct{ net.Listener }
 
 // Accept fails only once the listener is closed.
 func (l RetryingListener) Accept() (net.Conn, error) {
-	for c := range Accept(context.Background(), l.Listener.Accept, nil) {
+	for c := range Loop(context.Background(), l.Listener.Accept, nil) {
 		return c, nil
 	}
 	return nil, net.ErrClosed

@@ -1,4 +1,4 @@
-package relay
+package accept
 
 import (
 	"context"
@@ -16,7 +16,7 @@ func TestOnlyAClosedListenerEndsTheLoop(t *testing.T) {
 		results := []error{syscall.EMFILE, syscall.ENFILE, nil, syscall.ENOBUFS, nil, net.ErrClosed, nil}
 		calls, reports := 0, 0
 		next := func() (int, error) { calls++; return calls, results[calls-1] }
-		got := slices.Collect(Accept(t.Context(), next, func(error) { reports++ }))
+		got := slices.Collect(Loop(t.Context(), next, func(error) { reports++ }))
 		if !slices.Equal(got, []int{3, 5}) || reports != 2 {
 			t.Errorf("calls %v succeeded with %d reports, want 3 and 5, with a report for each series of failures", got, reports)
 		}
@@ -28,7 +28,7 @@ func TestFailuresBackOffUntilTheContextEnds(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
 		calls := 0
-		for range Accept(ctx, func() (int, error) { calls++; return 0, syscall.EMFILE }, nil) {
+		for range Loop(ctx, func() (int, error) { calls++; return 0, syscall.EMFILE }, nil) {
 			t.Error("a failure was yielded")
 		}
 		if calls < 60 || calls > 80 {

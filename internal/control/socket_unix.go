@@ -1,3 +1,5 @@
+//go:build linux || darwin
+
 package control
 
 import (
@@ -9,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/uto-stack/uto-stack/internal/relay"
+	"github.com/uto-stack/uto-stack/internal/relay/accept"
 )
 
 func listenPrivately(path string) (net.Listener, error) {
@@ -18,11 +20,14 @@ func listenPrivately(path string) (net.Listener, error) {
 	}
 	path, _ = socketAddress(path) // Vacate has checked it
 	// Linux gives the file the mode of the unbound socket, so it is never open
-	// to others, not even between a bind and a chmod.
+	// to others, not even between a bind and a chmod. macOS has only the second way.
 	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) error {
-		return withDescriptor(raw, func(fd int) error { return unix.Fchmod(fd, 0o600) })
+		return raw.Control(func(fd uintptr) { _ = unix.Fchmod(int(fd), 0o600) })
 	}}
 	l, err := config.Listen(context.Background(), "unix", path)
+	if err == nil {
+		err = os.Chmod(path, 0o600)
+	}
 	if err != nil {
 		return nil, explainCreate(path, err)
 	}
@@ -38,7 +43,7 @@ type ownerListener struct {
 
 // Accept fails only once the listener is closed.
 func (l *ownerListener) Accept() (net.Conn, error) {
-	for c := range relay.Accept(context.Background(), l.AcceptUnix, nil) {
+	for c := range accept.Loop(context.Background(), l.AcceptUnix, nil) {
 		if uid, err := peerUID(c); err == nil && l.admits(uid) {
 			return c, nil
 		}
@@ -49,23 +54,11 @@ func (l *ownerListener) Accept() (net.Conn, error) {
 
 func (l *ownerListener) admits(uid int) bool { return uid == l.owner || uid == 0 }
 
-func peerUID(c *net.UnixConn) (int, error) {
+func peerUID(c *net.UnixConn) (uid int, err error) {
 	raw, err := c.SyscallConn()
 	if err != nil {
 		return 0, err
 	}
-	var peer *unix.Ucred
-	if err := withDescriptor(raw, func(fd int) (err error) {
-		peer, err = unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
-		return err
-	}); err != nil {
-		return 0, err
-	}
-	return int(peer.Uid), nil
-}
-
-func withDescriptor(raw syscall.RawConn, f func(fd int) error) error {
-	var inner error
-	outer := raw.Control(func(fd uintptr) { inner = f(int(fd)) })
-	return errors.Join(outer, inner)
+	closed := raw.Control(func(fd uintptr) { uid, err = peerOf(int(fd)) })
+	return uid, errors.Join(closed, err)
 }
