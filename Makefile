@@ -32,7 +32,7 @@ GLUED = $(addprefix gvisor.dev/gvisor/,pkg/tcpip pkg/tcpip/stack pkg/tcpip/trans
 	runsc/config runsc/container pkg/sentry/fsimpl/gofer pkg/sentry/fsimpl/overlay pkg/sentry/fsimpl/host pkg/sentry/fsimpl/devpts pkg/sentry/syscalls/linux \
 	pkg/sentry/kernel pkg/sentry/time pkg/sentry/platform/systrap pkg/tcpip/link/fdbased pkg/tcpip/link/stopfd)
 
-.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench-binaries bench-roam bench-integration stock-runsc mutate cross lint clean
+.PHONY: test-older test-newer test-gvisor test-runsc-newer test-tsnet build runsc dist test integration bench-binaries bench-roam bench-importers bench-integration stock-runsc mutate cross lint clean
 
 # Through the environment, as a tag's name may hold what the shell would run.
 build dist: export VERSION := $(VERSION)
@@ -111,6 +111,10 @@ bench-sandbox: runsc stock-runsc
 bench-roam: build runsc
 	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/bench ./internal/checks/bench
 	@bin/bench roam $(BENCHFLAGS)
+
+# The real tsnet and gvisor-tap-vsock, with the fork off and on.
+bench-importers:
+	$(FORKED) $(GO) test -tags integration,tsnet -timeout 30m -run None -bench Importers -benchtime 1x $(BENCHFLAGS) ./integration
 
 # What the integration tests' own set-ups take in time.
 bench-integration:

@@ -4,11 +4,13 @@
 // A function that takes a directory patches the version of gVisor that the
 // module around it selects. Where no module selects one, it patches the
 // version that the running program was built with. It needs the go command.
+// Where the patch of runsc does not fit that version, only netstack is patched.
 package fork
 
 import (
 	"context"
 	"embed"
+	"errors"
 	"fmt"
 	"go/version"
 	"io/fs"
@@ -20,6 +22,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/cache"
 	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
 )
 
 var (
@@ -116,6 +119,10 @@ func plan(ctx context.Context, dir string) (upstream, []change, error) {
 		return upstream{}, nil, err
 	}
 	changes, err := wholeChanges(base)
+	if _, drifted := errors.AsType[driftError](err); drifted && base.version != gvisorversion.Default {
+		// The patch of runsc fits few versions, and an importer of netstack does not need it.
+		changes, _, err = planNetstack(base.dir, base.version)
+	}
 	return base, changes, err
 }
 

@@ -11,6 +11,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
 )
 
 // gluePrefix sets our files apart from gVisor's in the patched tree.
@@ -34,7 +36,7 @@ type change struct{ path, before, after string }
 // also names the edits that it left out, as they do not fit and serve only speed.
 func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []string, err error) {
 	if _, err := fs.Stat(tree, netstackPackage+"/BUILD"); err == nil {
-		return nil, nil, fmt.Errorf("gVisor %s is from the master branch, which lacks the generated code and builds only with Bazel: use a commit of the go branch, such as one that docs/reference/gvisor-versions.md lists", version)
+		return nil, nil, fmt.Errorf("gVisor %s is from the master branch, which lacks the generated code and builds only with Bazel; %s", version, gvisorversion.Advice(version))
 	}
 	var drift []error
 	src := source{tree, map[string][]*sourceFile{}}
@@ -67,10 +69,29 @@ func (p patch) changes(tree fs.FS, version string) (changes []change, omitted []
 		changes = append(changes, glue...)
 	}
 	if len(drift) > 0 {
-		return nil, nil, fmt.Errorf("%w; use a version of gVisor that docs/reference/gvisor-versions.md lists, or adapt fork/edits.go", errors.Join(drift...))
+		return nil, nil, driftError{version, drift}
 	}
 	slices.SortFunc(changes, func(a, b change) int { return cmp.Compare(a.path, b.path) })
 	return changes, omitted, nil
+}
+
+// A driftError has each edit that does not fit. Its text names only the first, as there can be dozens.
+type driftError struct {
+	version string
+	edits   []error
+}
+
+func (e driftError) Unwrap() []error { return e.edits }
+
+func (e driftError) Error() string {
+	fix := gvisorversion.Advice(e.version)
+	if gvisorversion.Works(e.version) {
+		fix = "the patch of runsc needs gVisor " + gvisorversion.Default + " or " + gvisorversion.Newer
+	}
+	if len(e.edits) > 1 {
+		return fmt.Sprintf("%.300s, and %d more edits do not fit; %s", e.edits[0], len(e.edits)-1, fix)
+	}
+	return fmt.Sprintf("%.300s; %s", e.edits[0], fix)
 }
 
 func (p patch) packages() (pkgs []string) {

@@ -1,6 +1,7 @@
 package fork
 
 import (
+	"errors"
 	"go/parser"
 	"go/token"
 	"slices"
@@ -153,11 +154,15 @@ func TestDriftNamesEveryEditAndTheVersion(t *testing.T) {
 		{"too early", "defer or go statement"},
 		{"no package", "pkg/gone"},
 	}
-	lines := strings.Split(err.Error(), "\n")
-	if len(lines) != len(want) {
-		t.Fatalf("want %d lines, got:\n%v", len(want), err)
+	if text := err.Error(); !strings.Contains(text, "no struct") || !strings.Contains(text, "7 more edits") || !strings.Contains(text, "run `go get") || len(text) > 400 {
+		t.Errorf("want a short refusal with the first edit and the fix, got %q", text)
 	}
-	for i, line := range lines {
+	drift, _ := errors.AsType[driftError](err)
+	if len(drift.edits) != len(want) {
+		t.Fatalf("want %d edits, got %q", len(want), drift.edits)
+	}
+	for i, edit := range drift.edits {
+		line := edit.Error()
 		for _, part := range []string{want[i][0], want[i][1], toyVersion} {
 			if !strings.Contains(line, part) {
 				t.Errorf("%q lacks %q", line, part)

@@ -10,9 +10,10 @@ import (
 	"strings"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
 )
 
-const gvisorModule = "gvisor.dev/gvisor"
+const gvisorModule = gvisorversion.Module
 
 // An upstream is one version of gVisor, as the module cache has it.
 type upstream struct{ version, dir string }

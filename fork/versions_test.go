@@ -5,16 +5,19 @@ package fork
 import (
 	"io/fs"
 	"os"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
 )
 
 // newerGVisor is the supported version that go.mod does not select. The test
 // downloads it and the Go that it needs,
 // and so stands apart from those that work offline.
 const (
-	newerGVisor    = "v0.0.0-20261203234649-79e94b173005"
+	newerGVisor    = gvisorversion.Newer
 	newerToolchain = "go1.27.3"
 )
 
@@ -35,15 +38,19 @@ func TestEditsFitTheNewerGVisor(t *testing.T) {
 	checkFits(t, dir, changes)
 }
 
-// olderGVisor is the version that wireguard-go requires. Only netstack is patched there.
-const olderGVisor = "v0.0.0-20250503011706-39ed1f5ac29c"
-
-func TestNetstackEditsFitTheOlderGVisor(t *testing.T) {
-	dir, err := gotool.Download(t.Context(), gvisorModule, olderGVisor)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if omitted, err := OmittedEdits(dir, olderGVisor); err != nil || len(omitted) > 0 {
-		t.Errorf("left out %q, error %v", omitted, err)
+// Only netstack is patched in the older versions. The second is that of gvisor-tap-vsock 0.8.9.
+func TestNetstackEditsFitTheOlderGVisors(t *testing.T) {
+	for version, want := range map[string][]string{gvisorversion.Older: nil, "v0.0.0-20240916094835-a174eb65023f": {"no scoreboard"}} {
+		dir, err := gotool.Download(t.Context(), gvisorModule, version)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if omitted, err := OmittedEdits(dir, version); err != nil || !slices.Equal(omitted, want) {
+			t.Errorf("%s: left out %q, error %v", version, omitted, err)
+		}
+		_, err = wholeChanges(upstream{version, dir})
+		if err == nil || len(err.Error()) > 500 || !strings.Contains(err.Error(), gvisorversion.Default) {
+			t.Errorf("%s: the patch of runsc gives %v, want a short refusal that names a version", version, err)
+		}
 	}
 }

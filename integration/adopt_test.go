@@ -12,11 +12,11 @@ import (
 
 // adopter is somebody else's module, outside the checkout.
 type adopter struct {
-	t   *testing.T
+	t   testing.TB
 	dir string
 }
 
-func newAdopter(t *testing.T, files map[string]string) adopter {
+func newAdopter(t testing.TB, files map[string]string) adopter {
 	a := adopter{t, t.TempDir()}
 	for name, text := range files {
 		a.write(name, text)

@@ -23,9 +23,11 @@ import (
 //	ecn       on, and use Explicit Congestion Notification
 //	cc=cubic  on, with this congestion control
 //	watch     on, and notice the moves of a Linux host
+//	log       on, and print the settings, and each move, undo and user timeout
 //	off       stock gVisor. It stands alone, and the empty text means the same
 //
-// The manual has [all the settings].
+// control=PATH opens a control socket for `uto-stack ctl`. force-cc=bbr is like cc=bbr,
+// but overrides the choice of the program or its library. The manual has [all the settings].
 //
 // The user has the last word: a valid UTO_STACK replaces these settings as a whole,
 // and UTO_STACK=off turns them off. Both give only defaults. What the program or

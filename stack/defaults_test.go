@@ -63,6 +63,7 @@ func TestDefaultsOfAHiddenStack(t *testing.T) {
 		"a choice of CUBIC stays":         {environment: "on", chosen: "cubic", cc: "cubic"},
 		"so does a choice of Reno":        {program: "cc=cubic", chosen: "reno", cc: "reno"},
 		"so does a choice by constructor": {environment: "on", builtWithCUBIC: true, cc: "cubic"},
+		"the user can insist":             {environment: "force-cc=bbr", chosen: "reno", cc: "bbr"},
 		"the user replaces the whole":     {environment: "uto=2h", program: "uto=1h,cc=cubic", cc: "bbr", uto: 2 * time.Hour},
 		"the user turns it off":           {environment: "off", program: "uto=1h", cc: "reno", plain: true},
 		"the user's bad text is ignored":  {environment: "uto=soon", program: "uto=1h", cc: "bbr", uto: time.Hour},

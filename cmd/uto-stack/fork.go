@@ -9,6 +9,7 @@ import (
 
 	"github.com/uto-stack/uto-stack/fork"
 	"github.com/uto-stack/uto-stack/internal/toolchain/adopt"
+	"github.com/uto-stack/uto-stack/internal/toolchain/export"
 )
 
 func forkCommand() *cobra.Command {
@@ -23,7 +24,7 @@ func forkCommand() *cobra.Command {
 		}}
 	}
 	return group("fork", "Put the patched gVisor into a Go module, or show it",
-		applyCommand(),
+		applyCommand(), exportCommand(),
 		moduleCommand("check", "Fail if the module needs 'fork apply' again", adopt.Check),
 		moduleCommand("remove", "Undo 'fork apply'", adopt.Remove),
 		printer("diff", "Print the whole change to gVisor", fork.Diff),
@@ -43,6 +44,28 @@ func applyCommand() *cobra.Command {
 		}
 		return nil
 	}
+	return cmd
+}
+
+func exportCommand() *cobra.Command {
+	var request export.Request
+	cmd := &cobra.Command{
+		Use: "export DIR --module PATH", Short: "Write the patched netstack as a module of your own, to commit and tag",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) != 1 || args[0] == "" || request.Module == "" {
+				return usagef("give a directory and the module's path, as in 'fork export netstack --module example.com/netstack'")
+			}
+			request.Dir, request.Selected = args[0], func() (string, error) { return adopt.Selected(cmd.Context(), ".") }
+			outcome, err := export.Write(cmd.Context(), request)
+			if err != nil {
+				return err
+			}
+			_, err = fmt.Fprintln(cmd.OutOrStdout(), outcome)
+			return err
+		},
+	}
+	cmd.Flags().Var(single(&request.Module, "PATH", func(path string) (string, error) { return path, export.CheckModule(path) }), "module", "the path under which it will be imported")
+	cmd.Flags().StringVar(&request.GVisor, "gvisor", "", "this `VERSION` of gVisor (default: the one in DIR, or else the current module's)")
 	return cmd
 }
 

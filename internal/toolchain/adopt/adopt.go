@@ -4,25 +4,25 @@ package adopt
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 
 	"golang.org/x/mod/modfile"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
+	"github.com/uto-stack/uto-stack/internal/gotool"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
 )
 
 const (
-	gvisorModule  = "gvisor.dev/gvisor"
-	libraryModule = "github.com/uto-stack/uto-stack"
+	gvisorModule  = gvisorversion.Module
+	libraryModule = forkdir.LibraryModule
 )
 
 // ourModules are those that Apply replaces, in the order of its lines.
 var ourModules = []string{libraryModule, gvisorModule}
-
-// supported has the versions of gVisor that the tests run on, go.mod's first.
-var supported = []string{"v0.0.0-20260224225140-573d5e7127a8", "v0.0.0-20261203234649-79e94b173005", "v0.0.0-20250503011706-39ed1f5ac29c"}
 
 // A Place says where the fork goes. With the zero Place it stays where it is, or else goes to the cache.
 type Place struct {
@@ -115,7 +115,7 @@ func Remove(ctx context.Context, dir string) (string, error) {
 
 // compile is needed because edits can fit where the glue does not, and a library of the module's own may be of another age.
 func (m module) compile(ctx context.Context, p plan) error {
-	if slices.Contains(supported, p.upstream.Version) && p.dirs[libraryModule] != "" {
+	if gvisorversion.Works(p.upstream.Version) && p.dirs[libraryModule] != "" {
 		return nil
 	}
 	_, err := m.goCommand(ctx, p.cached, "build", libraryModule+"/stack")
@@ -124,8 +124,23 @@ func (m module) compile(ctx context.Context, p plan) error {
 	}
 	// There can be hundreds of lines.
 	lines := strings.Split(err.Error(), "\n")
-	return fmt.Errorf("with gVisor %s, the patched TCP and the library do not compile (%s): select %s, and the library of this uto-stack",
-		p.upstream.Version, strings.Join(lines[:min(len(lines), 3)], "; "), strings.Join(supported, " or "))
+	fix := gvisorversion.Advice(p.upstream.Version)
+	if gvisorversion.Works(p.upstream.Version) {
+		fix = "use the library of this uto-stack"
+	}
+	return fmt.Errorf("with gVisor %s, the patched TCP and the library do not compile (%.200s); %s", p.upstream.Version, strings.Join(lines[:min(len(lines), 2)], " "), fix)
+}
+
+// Selected returns the version of gVisor that the module around dir selects, or else the default.
+func Selected(ctx context.Context, dir string) (string, error) {
+	m, err := open(ctx, dir)
+	if errors.Is(err, gotool.ErrNoModule) {
+		return gvisorversion.Default, nil
+	} else if err != nil {
+		return "", err
+	}
+	source, err := m.gvisor(ctx)
+	return source.Version, err
 }
 
 // required returns the version that go.mod requires of a module, or "".

@@ -9,10 +9,11 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
-var plainModule = "module a // mine\n\ngo 1.25.5\n\nrequire " + gvisorModule + " " + supported[0] + "\n"
+var plainModule = "module a // mine\n\ngo 1.25.5\n\nrequire " + gvisorModule + " " + gvisorversion.Default + "\n"
 
 func TestMain(m *testing.M) {
 	// The modules of the tests are outside this checkout's workspace.
@@ -84,7 +85,7 @@ func TestCheckSaysWhyAndApplyRepairs(t *testing.T) {
 	for why, text := range map[string]string{
 		"is missing":                   strings.Replace(applied, filepath.Dir(tree), otherCache+"/gone", 1),
 		"another version of uto-stack": strings.Replace(applied, filepath.Dir(tree), otherCache, 1),
-		"of gVisor v0.0.1, but":        strings.ReplaceAll(applied, "for "+supported[0], "for v0.0.1"),
+		"of gVisor v0.0.1, but":        strings.ReplaceAll(applied, "for "+gvisorversion.Default, "for v0.0.1"),
 	} {
 		must.WriteFile(t, dir, "go.mod", text)
 		must.FailWith(t, errorOf(Check(t.Context(), dir)), why)
@@ -130,9 +131,9 @@ func TestRemoveAddsTheChecksumOfAnUpdatedGVisor(t *testing.T) {
 	t.Parallel()
 	dir := newModule(t, plainModule)
 	apply(t, dir, Place{})
-	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+supported[2])
+	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+gvisorversion.Older)
 	must.Succeed(t, errorOf(Remove(t.Context(), dir)))
-	if !strings.Contains(must.ReadFile(t, dir, "go.sum"), gvisorModule+" "+supported[2]+" h1:") {
+	if !strings.Contains(must.ReadFile(t, dir, "go.sum"), gvisorModule+" "+gvisorversion.Older+" h1:") {
 		t.Error("go.sum lacks the gVisor that go.mod requires")
 	}
 }
@@ -166,15 +167,6 @@ func TestRefusalsChangeNothing(t *testing.T) {
 	}
 	must.FailWith(t, errorOf(Apply(t.Context(), t.TempDir(), Place{})), "no Go module")
 	must.FailWith(t, errorOf(Apply(t.Context(), "adopt.go", Place{})), "no directory")
-}
-
-func TestSupportedVersionsAreThoseThatAreTested(t *testing.T) {
-	t.Parallel()
-	for i, name := range []string{"go.mod", "Makefile"} {
-		if !strings.Contains(must.ReadFile(t, "../../..", name), supported[i]) {
-			t.Errorf("%s does not have gVisor %s", name, supported[i])
-		}
-	}
 }
 
 // Users have files like the sample, which the first release wrote: never change it.

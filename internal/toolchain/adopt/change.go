@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
 )
 
 // A state is what a command leaves in the module.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
 )
 
 // stopAfter takes the first n steps to the next state, which must not be all.

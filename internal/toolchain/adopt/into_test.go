@@ -12,7 +12,8 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
 )
 
 const (
@@ -146,8 +147,8 @@ func TestCheckCatchesAChangedCopyAndApplyRepairsIt(t *testing.T) {
 
 func TestCopyFollowsTheImportsAndTheVersion(t *testing.T) {
 	t.Parallel()
-	older := supported[2]
-	dir := newModule(t, strings.Replace(plainModule, supported[0], older, 1)+"require dep v0.0.0\nreplace dep => ./dep\n")
+	older := gvisorversion.Older
+	dir := newModule(t, strings.Replace(plainModule, gvisorversion.Default, older, 1)+"require dep v0.0.0\nreplace dep => ./dep\n")
 	must.WriteFile(t, dir, "dep/go.mod", "module dep\n")
 	apply(t, dir, thirdParty)
 	must.WriteFile(t, dir, "a_windows.go", importing("tcpip/link/muxed"))
@@ -163,8 +164,8 @@ func TestCopyFollowsTheImportsAndTheVersion(t *testing.T) {
 		t.Errorf("the module has gVisor %s, or the copy has what an ignored file imports", got)
 	}
 
-	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+supported[0])
-	must.FailWith(t, errorOf(Check(t.Context(), dir)), "now selects "+supported[0])
+	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+gvisorversion.Default)
+	must.FailWith(t, errorOf(Check(t.Context(), dir)), "now selects "+gvisorversion.Default)
 	apply(t, dir, Place{})
 	must.Succeed(t, errorOf(Check(t.Context(), dir)))
 }

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/mod/modfile"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
 type modFile = gomod.File

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/imports"
+	"github.com/uto-stack/uto-stack/internal/toolchain/imports"
 )
 
 // alwaysCopied has what nearly every user of netstack imports, so that a module can get the fork before it has code.
@@ -16,7 +16,7 @@ var alwaysCopied = []string{libraryModule + "/stack", gvisorModule + "/pkg/tcpip
 
 // gvisorPackages returns the directories of gVisor that the module, its workspace
 // and the library need, on any platform and with any build tags.
-func (m module) gvisorPackages(ctx context.Context, p plan) (packages []string, err error) {
+func (m module) gvisorPackages(ctx context.Context, p plan) ([]string, error) {
 	members := []module{m}
 	if m.work != nil {
 		members = append(members, m.work.others...)
@@ -43,13 +43,7 @@ func (m module) gvisorPackages(ctx context.Context, p plan) (packages []string, 
 		}
 		return dirs[path], err
 	}}
-	found, err := graph.Tidy(roots)
-	for _, pkg := range found {
-		if pkg.Module == gvisorModule {
-			packages = append(packages, pkg.Name)
-		}
-	}
-	return packages, err
+	return graph.Within(gvisorModule, roots)
 }
 
 // gvisorUsers returns the modules whose packages may lead to gVisor, so that no other need be downloaded.

@@ -12,8 +12,8 @@ import (
 
 	gomodule "golang.org/x/mod/module"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
 var errBadPlace = errors.New("give --into a directory such as third_party")

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"golang.org/x/mod/modfile"
@@ -14,8 +13,9 @@ import (
 	"github.com/uto-stack/uto-stack/fork"
 	"github.com/uto-stack/uto-stack/internal/cache"
 	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
 // A plan is the fork that a module should have.
@@ -77,7 +77,7 @@ func (m module) planInCache(upstream gotool.Source) (p plan, err error) {
 		return p, err
 	}
 	if needsLibrary(m.own) && replacement(m.own, libraryModule) == nil {
-		p.dirs[libraryModule], err = writeLibrary(upstream.Version)
+		p.dirs[libraryModule], err = forkdir.WriteLibrary(upstream.Version)
 		if err != nil {
 			return p, err
 		}
@@ -110,7 +110,7 @@ func (p plan) directives(own modFile, dirOf func(module string) string) (modFile
 }
 
 // gvisor returns the gVisor that the module selects by itself, or else its
-// workspace's, or else the first supported one.
+// workspace's, or else the default.
 func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 	query := []string{"list", "-m", "-e", "-f", "{{.Version}}", gvisorModule}
 	version, _, err := m.try(ctx, m.own.Text, query...)
@@ -132,7 +132,7 @@ func (m module) gvisor(ctx context.Context) (found gotool.Source, err error) {
 	if err != nil {
 		return found, err
 	}
-	version = cmp.Or(version, supported[0])
+	version = cmp.Or(version, gvisorversion.Default)
 	dirs, err := m.download(ctx, gvisorModule+"@"+version)
 	return gotool.Source{Version: version, Dir: dirs[gvisorModule+"@"+version]}, err
 }
@@ -149,8 +149,8 @@ func (p plan) describe(m module) string {
 	if p.into != "" {
 		text += " in " + relative(m.dir, p.into)
 	}
-	if !slices.Contains(supported, p.upstream.Version) {
-		text += fmt.Sprintf(", which is untested: `go get %s@%s` selects a tested one", gvisorModule, supported[0])
+	if !gvisorversion.Works(p.upstream.Version) {
+		text += ", which is untested; " + gvisorversion.Advice(p.upstream.Version)
 	}
 	if len(p.omitted) > 0 {
 		text += "\nleft out, as they serve only speed and do not fit this gVisor: the edits " + strings.Join(p.omitted, ", ")

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
 func needsApply(why error) error { return fmt.Errorf("%w: run `uto-stack fork apply`", why) }

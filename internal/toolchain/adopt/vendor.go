@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
 )
 
 const vendorList = "modules.txt"

@@ -6,7 +6,8 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
 )
 
 const vendoredTCP = "vendor/gvisor.dev/gvisor/pkg/tcpip/transport/tcp/snd.go"
@@ -77,12 +78,12 @@ func TestEditInVendorThatWouldBeLostIsRefused(t *testing.T) {
 // While gVisor is replaced, go get cannot see what its new version requires.
 func TestVendorWaitsForTidyAfterAnUpdateOfGVisor(t *testing.T) {
 	t.Parallel()
-	dir := newModule(t, strings.Replace(plainModule, supported[0], supported[2], 1))
+	dir := newModule(t, strings.Replace(plainModule, gvisorversion.Default, gvisorversion.Older, 1))
 	must.WriteFile(t, dir, "a.go", importing("tcpip/transport/tcp"))
 	apply(t, dir, thirdParty)
 	goIn(t, dir, "mod tidy")
 	goIn(t, dir, "mod vendor")
-	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+supported[0])
+	goIn(t, dir, "mod edit -require "+gvisorModule+"@"+gvisorversion.Default)
 	if got := apply(t, dir, Place{}); !strings.Contains(got, "run `go mod tidy`") {
 		t.Errorf("apply says %q", got)
 	}

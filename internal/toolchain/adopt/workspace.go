@@ -13,8 +13,8 @@ import (
 	"golang.org/x/mod/modfile"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
 // A workspace is a go.work that uses the module.

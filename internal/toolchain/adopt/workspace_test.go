@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/uto-stack/uto-stack/internal/checks/must"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
 )
 
 // newWorkspace has the modules a and b. Module a imports b, which is not published.
@@ -62,8 +63,8 @@ func TestCopyFromAWorkspacePassesTheCheckOutsideIt(t *testing.T) {
 func TestWorkspaceWithAnotherGVisorIsRefused(t *testing.T) {
 	t.Parallel()
 	_, a, b := newWorkspace(t)
-	goIn(t, a, "mod edit -require "+gvisorModule+"@"+supported[2])
-	must.FailWith(t, errorOf(Apply(t.Context(), a, thirdParty)), "go get "+gvisorModule+"@"+supported[0])
+	goIn(t, a, "mod edit -require "+gvisorModule+"@"+gvisorversion.Older)
+	must.FailWith(t, errorOf(Apply(t.Context(), a, thirdParty)), "go get "+gvisorModule+"@"+gvisorversion.Default)
 	apply(t, b, thirdParty)
 	wantPatched(t, a, true)
 }

@@ -1,5 +1,5 @@
-// Package forkdir makes and reads the directory that `fork apply --into` writes:
-// the patched gVisor, the library, and a manifest that tells our files from others.
+// Package forkdir makes and reads the directory that `fork apply --into` or `fork export`
+// writes: the patched gVisor, the library, and a manifest that tells our files from others.
 package forkdir
 
 import (
@@ -129,7 +129,7 @@ func readPackages(tree fs.FS, packages []string) (Files, error) {
 	return files, nil
 }
 
-// ReadFiles reads all below dir but directories. It follows no link, and gives no content for one.
+// ReadFiles reads all below dir but directories and .git. It follows no link, and gives no content for one.
 // A missing dir is empty.
 func ReadFiles(dir string) (Files, error) {
 	files := Files{}
@@ -140,6 +140,8 @@ func ReadFiles(dir string) (Files, error) {
 		switch {
 		case err != nil:
 			return fmt.Errorf("in %s: %w", dir, err)
+		case name == ".git" && entry.IsDir():
+			return fs.SkipDir
 		case entry.Type().IsRegular():
 			files[name], err = os.ReadFile(filepath.Join(dir, name))
 		case !entry.IsDir():

@@ -1,4 +1,4 @@
-package adopt
+package forkdir
 
 import (
 	"fmt"
@@ -6,16 +6,21 @@ import (
 	"strings"
 
 	utostack "github.com/uto-stack/uto-stack"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/forkdir"
-	"github.com/uto-stack/uto-stack/internal/toolchain/adopt/gomod"
+	"github.com/uto-stack/uto-stack/internal/gvisorversion"
+	"github.com/uto-stack/uto-stack/internal/toolchain/gomod"
 )
 
-// writeLibrary returns the directory of a module with the library's packages.
+const (
+	// LibraryModule is the path of this module.
+	LibraryModule = "github.com/uto-stack/uto-stack"
+)
+
+// WriteLibrary returns the directory of a module with the library's packages.
 // It requires only the gVisor that the adopter has, whose own requirements
 // cover the rest, so it raises no version.
-func writeLibrary(gvisorVersion string) (string, error) {
-	files := forkdir.Files{
-		"go.mod": fmt.Appendf(nil, "module %s\n\ngo %s\n\nrequire %s %s\n", libraryModule, gomod.LeastGo, gvisorModule, gvisorVersion),
+func WriteLibrary(gvisorVersion string) (string, error) {
+	files := Files{
+		"go.mod": fmt.Appendf(nil, "module %s\n\ngo %s\n\nrequire %s %s\n", LibraryModule, gomod.LeastGo, gvisorversion.Module, gvisorVersion),
 	}
 	err := fs.WalkDir(utostack.Library, ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() || strings.HasSuffix(name, "_test.go") {

@@ -16,7 +16,8 @@ import (
 )
 
 const (
-	manifestName = "manifest.txt"
+	// ManifestName is that of the file which lists the others.
+	ManifestName = "manifest.txt"
 	formatKey    = "uto-stack-fork-format"
 	format       = "1"
 )
@@ -31,7 +32,7 @@ func Hash(content []byte) string {
 }
 
 // AddManifest lists the files as they are now. The version is that of gVisor.
-func (f Files) AddManifest(version string) { f[manifestName] = formatManifest(version, f.hashes()) }
+func (f Files) AddManifest(version string) { f[ManifestName] = formatManifest(version, f.hashes()) }
 
 func (f Files) hashes() map[string]string {
 	hashes := map[string]string{}
@@ -44,7 +45,7 @@ func (f Files) hashes() map[string]string {
 func formatManifest(version string, hashes map[string]string) []byte {
 	text := fmt.Appendf(nil, "%s %s\ngvisor %s\n", formatKey, format, version)
 	for _, name := range slices.Sorted(maps.Keys(hashes)) {
-		if name != manifestName {
+		if name != ManifestName {
 			text = fmt.Appendf(text, "%s  %s\n", hashes[name], name)
 		}
 	}
@@ -66,7 +67,7 @@ func Read(dir string) (Dir, error) {
 	var manifest []byte
 	files, err := ReadFiles(dir)
 	for name, content := range files {
-		if name == manifestName {
+		if name == ManifestName {
 			manifest, _ = textfile.Decode(content)
 			content = manifest
 		}
@@ -75,11 +76,11 @@ func Read(dir string) (Dir, error) {
 	if err != nil || !bytes.HasPrefix(manifest, []byte(formatKey+" ")) {
 		return d, err
 	}
-	d.Written[manifestName] = d.Found[manifestName]
+	d.Written[ManifestName] = d.Found[ManifestName]
 	for line := range strings.Lines(string(manifest)) {
 		switch key, value, _ := strings.Cut(strings.TrimSpace(line), " "); {
 		case key == formatKey && value != format:
-			return d, fmt.Errorf("%s has format %s, and this uto-stack reads format %s: update uto-stack", filepath.Join(dir, manifestName), value, format)
+			return d, fmt.Errorf("%s has format %s, and this uto-stack reads format %s: update uto-stack", filepath.Join(dir, ManifestName), value, format)
 		case key == "gvisor":
 			d.Version = value
 		case len(key) == hex.EncodedLen(sha256.Size) && fs.ValidPath(strings.TrimSpace(value)):

@@ -7,7 +7,6 @@ import (
 	"go/parser"
 	"go/token"
 	"io/fs"
-	"maps"
 	"os"
 	"path"
 	"path/filepath"
@@ -22,22 +21,27 @@ type Graph struct {
 	Dir func(module string) (string, error)
 }
 
-// A Package is one that was found. Name is its directory within the module.
-type Package struct{ Module, Name string }
+// A location is where a package was found. name is its directory within the module.
+type location struct{ module, name string }
 
-// Tidy returns what the roots import, and what the tests of all those import.
-// The tests of the packages that only such tests need do not count.
-func (g Graph) Tidy(roots []string) ([]Package, error) {
-	found := map[string]Package{}
+// Within returns the directories of one module that the roots import, or that the tests of
+// all those import. The tests of the packages that only such tests need do not count.
+func (g Graph) Within(module string, roots []string) (dirs []string, err error) {
+	found := map[string]location{}
 	ofTests, err := g.follow(roots, found)
 	if err == nil {
 		_, err = g.follow(ofTests, found)
 	}
-	return slices.Collect(maps.Values(found)), err
+	for _, pkg := range found {
+		if pkg.module == module {
+			dirs = append(dirs, pkg.name)
+		}
+	}
+	return dirs, err
 }
 
 // follow adds packages and their imports to found, and returns the imports of their tests.
-func (g Graph) follow(queue []string, found map[string]Package) (ofTests []string, err error) {
+func (g Graph) follow(queue []string, found map[string]location) (ofTests []string, err error) {
 	seen := map[string]bool{}
 	for queue = slices.Clone(queue); len(queue) > 0; queue = queue[1:] {
 		name := queue[0]
@@ -55,7 +59,7 @@ func (g Graph) follow(queue []string, found map[string]Package) (ofTests []strin
 			}
 			within := path.Join(".", name[len(module):])
 			if code, tests, ok := read(filepath.Join(dir, within)); ok {
-				found[name] = Package{module, within}
+				found[name] = location{module, within}
 				queue, ofTests = append(queue, code...), append(ofTests, tests...)
 				break
 			}

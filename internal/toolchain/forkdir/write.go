@@ -41,7 +41,7 @@ func (d Dir) Update(files Files) (notes string, err error) {
 	}
 	changed, listed := Files{}, files.hashes()
 	for name, content := range files {
-		if name != manifestName && d.Found[name] != listed[name] {
+		if name != ManifestName && d.Found[name] != listed[name] {
 			changed[name] = content
 		}
 	}
@@ -53,14 +53,14 @@ func (d Dir) Update(files Files) (notes string, err error) {
 	if err := changed.Write(d.Path); err != nil {
 		return notes, err
 	}
-	return notes, d.writeManifest(files[manifestName])
+	return notes, d.writeManifest(files[ManifestName])
 }
 
 // Delete deletes the files that the manifest lists and then the manifest, and returns lines for the user.
 func (d Dir) Delete() (notes string, err error) {
 	notes, err = d.deleteAllBut(nil)
-	if err == nil && d.Written[manifestName] != "" {
-		err = d.deleteFile(manifestName)
+	if err == nil && d.Written[ManifestName] != "" {
+		err = d.deleteFile(ManifestName)
 	}
 	if _, _, added := d.Changes(); len(added) > 0 {
 		notes += "\nleft " + Some(d.Path, added) + ", which uto-stack did not write"
@@ -76,7 +76,7 @@ func (d Dir) deleteAllBut(files Files) (notes string, err error) {
 		return wanted && Hash(content) == d.Found[name]
 	}))
 	for name := range d.Found {
-		if _, wanted := files[name]; err == nil && !wanted && d.Written[name] != "" && name != manifestName {
+		if _, wanted := files[name]; err == nil && !wanted && d.Written[name] != "" && name != ManifestName {
 			err = d.deleteFile(name)
 		}
 	}
@@ -98,7 +98,7 @@ func (d Dir) writeManifest(text []byte) error {
 	if err := os.MkdirAll(d.Path, 0o755); err != nil {
 		return err
 	}
-	return renameio.WriteFile(filepath.Join(d.Path, manifestName), text, 0o644)
+	return renameio.WriteFile(filepath.Join(d.Path, ManifestName), text, 0o644)
 }
 
 // Write creates the files below dir. It replaces a link, and does not write through it.
