@@ -35,7 +35,7 @@ nft 'table ip nat { chain in { type nat hook prerouting priority 0; tcp dport 52
 rm -f socket
 ./gvproxy -ssh-port -1 -listen unix://$PWD/socket &
 sleep 0.5
-./vm -preexisting -mtu 1500 -url unix://$PWD/socket &
+./vm -stop-if-exist none -preexisting -mtu 1500 -url unix://$PWD/socket &
 sleep 0.5
 exec iperf3 -s -1
 `

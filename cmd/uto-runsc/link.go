@@ -61,6 +61,11 @@ func addLink(client *urpc.Client, link *stackcalls.Link) error {
 			Destination: net.IPNet{IP: prefix.Masked().Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())},
 		})
 	}
+	if link.Ports.First != 0 {
+		if err := client.Call("Launcher.SetPorts", &link.Ports, nil); err != nil {
+			return err
+		}
+	}
 	return client.Call(sandbox.LinksCall, &sandbox.Links{
 		FilePayload:   urpc.FilePayload{Files: []*os.File{socket}},
 		LoopbackLinks: []sandbox.LoopbackLink{sandbox.DefaultLoopbackLink},

@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/uto-stack/uto-stack/internal/control"
-	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 	"github.com/uto-stack/uto-stack/internal/serve"
 )
 
@@ -43,7 +42,7 @@ func (t ctlTarget) open(cmd *cobra.Command) (controller, error) {
 	if t.socket != "" {
 		return control.Client{Path: t.socket}, nil
 	}
-	container, err := runsc.Locate(cmd.Context(), t.container, t.root)
+	container, err := locateContainer(cmd.Context(), t.container, t.root)
 	return control.Direct{Target: container}, err
 }
 

@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
+
+	"github.com/uto-stack/uto-stack/internal/agent/ssh"
 )
 
 const (
@@ -17,14 +20,23 @@ const (
 	exitUsage   = 2
 )
 
+// exitError ends the command with that code, and no message.
+type exitError int
+
+func (s exitError) Error() string { return "exit status " + strconv.Itoa(int(s)) }
+
 func main() {
 	becomeGuest()
+	if ssh.IsAskpass(os.Args[1:]) {
+		os.Exit(ssh.Askpass(os.Args[1]))
+	}
 	os.Exit(execute(os.Args[1:], os.Stdout, os.Stderr))
 }
 
 func execute(args []string, stdout, stderr io.Writer) (exitCode int) {
 	root := group("uto-stack", "gVisor's TCP with UTO, Eifel and LMDR",
-		serveCommand(), ctlCommand(), runCommand(), wireguardCommand(), demoCommand(), labCommand(), forkCommand(), versionCommand())
+		sshCommand(), connectCommand(), statusCommand(), serveCommand(), ctlCommand(), runCommand(), wireguardCommand(), demoCommand(), labCommand(), forkCommand(), versionCommand())
+	root.AddCommand(helperCommands()...)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetFlagErrorFunc(explainFlagError)
 	root.SetArgs(args)

@@ -39,7 +39,8 @@ func serveCommand() *cobra.Command {
 	flags.Var(single(&config.SOCKS, "ADDRESS", serve.ParseListen), "socks", "[HOST:]PORT: serve SOCKS5 on the host, dial through the stack")
 	flags.Var(repeated(&config.DNS, "SERVER", parseDNSServer), "dns", "IP[:PORT]: resolve the names of --socks there, through the stack (repeats)")
 	flags.Var(single(&config.MaxMemory, "SIZE", parseMemory), "max-memory", "the relays' memory, such as 512M or 2G (default half of the machine's)")
-	tcp := addTCPFlags(flags)
+	tcp := addTunnelFlags(flags)
+	flags.Lookup("no-notice").Hidden = true // serve shows none
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the host's default route changes")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
 	flags.Var(single(&config.Metrics, "ADDRESS", serve.ParseListen), "metrics", "[HOST:]PORT: serve Prometheus counters on the host, at /metrics")
@@ -48,8 +49,7 @@ func serveCommand() *cobra.Command {
 	flags.Var(single(&config.ExitFD, "N", parseDescriptor), "exit-fd", "shut down when this descriptor hangs up")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		config.Stack, err = tcp.config()
-		if err != nil {
+		if _, err := tcp.config(); err != nil {
 			return err
 		}
 		config.KeepAlive = tcp.keepAlive
@@ -58,6 +58,12 @@ func serveCommand() *cobra.Command {
 			rebuild.Main() // The file may be a pipe, which can be read once.
 		}
 		warnings, err := config.ReadTunnel()
+		if err == nil && isTunnel {
+			err = tcp.override(config.LinkOptions.WireGuard.File)
+		}
+		if err == nil {
+			config.Stack, err = tcp.config()
+		}
 		if err == nil {
 			err = config.Validate()
 		}

@@ -20,6 +20,8 @@ import (
 type tcpFlags struct {
 	flags *pflag.FlagSet
 	given bridge.Config
+	// defaults and changes set it again, as the flags did.
+	defaults, changes []func() error
 	// keepAlive is the idle time and the interval, or zero for no probes.
 	keepAlive time.Duration
 }
@@ -31,6 +33,11 @@ func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 		v := &value{placeholder: key.Placeholder, set: key.Set}
 		if text, ok := defaults[key.Name]; ok {
 			v.withDefault(text)
+			f.defaults = append(f.defaults, func() error { return key.Set(text) })
+		}
+		v.set = func(text string) error {
+			f.changes = append(f.changes, func() error { return key.Set(text) })
+			return key.Set(text)
 		}
 		if key.Placeholder == "" {
 			v.placeholder = "bool"
@@ -44,10 +51,24 @@ func addTCPFlags(flags *pflag.FlagSet) *tcpFlags {
 	return f
 }
 
+// above puts the parsed flags above some settings in the text form. With --stock those do not count.
+func (f *tcpFlags) above(settings []string) error {
+	if f.given.TCP.Plain {
+		return nil
+	}
+	f.given = bridge.Config{}
+	for _, set := range slices.Concat(f.defaults, []func() error{func() error { return f.given.Set(strings.Join(settings, ",")) }}, f.changes) {
+		if err := set(); err != nil {
+			return usagef("the flags do not fit the file's settings: %w", err)
+		}
+	}
+	return nil
+}
+
 // text returns what the parsed flags ask for, as uto-runsc's --uto-stack reads it.
 func (f *tcpFlags) text() (string, error) {
 	if f.keepAlive != 0 {
-		return "", usagef("a sandboxed program sets up keep-alive on its own sockets: drop --keepalive")
+		return "", usagef("only serve has --keepalive, as a sandboxed program sets up keep-alive on its own sockets and a tunnel probes by itself: drop --keepalive")
 	}
 	_, err := f.config()
 	return f.given.String(), err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/uto-stack/uto-stack/internal/agent/ssh"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
@@ -18,6 +19,7 @@ func wireguardCommand() *cobra.Command {
 
 func wireguardNewCommand() *cobra.Command {
 	var name, dir, endpoint string
+	var tcpPort uint16
 	cmd := &cobra.Command{
 		Use:     "new --endpoint HOST[:PORT]",
 		Short:   "Write gateway.conf and laptop.conf, with fresh keys",
@@ -31,6 +33,7 @@ func wireguardNewCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			device.TCPPort = tcpPort
 			if err := wgconf.New(device); err != nil {
 				return err
 			}
@@ -38,13 +41,14 @@ func wireguardNewCommand() *cobra.Command {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), `Wrote %s and %s. Each holds a private key: copy it only to its own host.
 
 On the gateway:
-  uto-stack serve --link %s --egress 0.0.0.0/0 --egress ::/0 --uto 1d --lmdr
+  uto-stack serve --link %s --egress 0.0.0.0/0 --egress ::/0
 
 %s`, shellWord(gateway), shellWord(device.Path()), shellWord("wireguard:"+gateway), runAdvice(device))
 			return err
 		},
 	}
 	cmd.Flags().StringVar(&endpoint, "endpoint", "", "where devices find the gateway, as `HOST[:PORT]`; it listens on that UDP port, or on 51820")
+	cmd.Flags().Var(single(&tcpPort, "PORT", wgconf.ParseTCPPort), "tcp-port", "the gateway also listens on this TCP port, such as 443, for networks that block UDP")
 	cmd.Flags().StringVar(&name, "name", "laptop", "the first device's `NAME`; its file is NAME.conf")
 	cmd.Flags().StringVar(&dir, "dir", ".", "write the files in `DIR`")
 	return cmd
@@ -103,7 +107,9 @@ func describeDevice(name, dir, endpoint string) (device wgconf.Device, err error
 }
 
 func runAdvice(device wgconf.Device) string {
-	return fmt.Sprintf("On %s:\n  uto-stack run --wireguard %s --uto 1d --lmdr -- ssh server.example\n", device.Name, shellWord(device.Path()))
+	file := shellWord(device.Path())
+	return fmt.Sprintf("On %s:\n  ssh -o ProxyCommand=%s server.example\n  uto-stack run --wireguard %s -- PROGRAM\n",
+		device.Name, shellWord("uto-stack connect --wireguard "+strings.ReplaceAll(file, "%", "%%")+" %h %p"), file)
 }
 
 var plainWord = regexp.MustCompile(`^[\w./:+-]+$`)
@@ -113,5 +119,5 @@ func shellWord(text string) string {
 	if plainWord.MatchString(text) {
 		return text
 	}
-	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+	return ssh.Quote(text)
 }

@@ -25,7 +25,7 @@ type Config struct {
 // ParseConfig reads the text form. The empty text is the zero Config.
 func ParseConfig(text string) (Config, error) {
 	var c Config
-	if err := c.set(text); err != nil {
+	if err := c.Set(text); err != nil {
 		return Config{}, err
 	}
 	return c, c.validate()
@@ -47,7 +47,8 @@ func (c Config) String() string {
 	return strings.Join(items, ",")
 }
 
-func (c *Config) set(text string) error {
+// Set applies the items of a text in order. Unlike [ParseConfig], it does not check that they fit each other.
+func (c *Config) Set(text string) error {
 	keys := c.Keys()
 	for item := range strings.SplitSeq(strings.TrimPrefix(text, "\ufeff"), ",") {
 		item = strings.TrimSpace(item)
@@ -86,7 +87,7 @@ func (c *Config) validate() error {
 // one of c's limits or caps, to trust other peers, or to undo "stock".
 func (c Config) Refine(text string) (Config, error) {
 	var own Config
-	if err := own.set(text); err != nil {
+	if err := own.Set(text); err != nil {
 		return Config{}, err
 	}
 	refined := c
@@ -95,7 +96,7 @@ func (c Config) Refine(text string) (Config, error) {
 	if own.TCP.Plain {
 		refined.TCP.UTO.Enabled, refined.TCP.LMDR.Enabled, refined.TCP.ECN = false, false, false
 	}
-	if err := refined.set(text); err != nil {
+	if err := refined.Set(text); err != nil {
 		return Config{}, err
 	}
 	if err := cmp.Or(c.checkTenant(refined), refined.validate()); err != nil {

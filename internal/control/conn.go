@@ -64,7 +64,8 @@ type LMDR struct {
 	RemoteMoves int  `json:"remote_moves"`
 }
 
-func describe(info bridge.Info) Conn {
+// Describe returns the form of a connection that scripts read.
+func Describe(info bridge.Info) Conn {
 	return Conn{
 		Local:       info.Local.String(),
 		Remote:      info.Remote.String(),

@@ -52,7 +52,7 @@ func Listen(path string, s Stack, relays Relays) (*Server, error) {
 func ListenFor(path string, target Target) (*Server, error) { return listen(path, routes(target, nil)) }
 
 func listen(path string, handler http.Handler) (*Server, error) {
-	l, err := listenPrivately(path)
+	l, err := ListenPrivately(path)
 	if err != nil {
 		return nil, err
 	}

@@ -7,6 +7,7 @@ import (
 	"net"
 )
 
-func listenPrivately(string) (net.Listener, error) {
+// ListenPrivately always fails.
+func ListenPrivately(string) (net.Listener, error) {
 	return nil, errors.New("a control socket needs Linux or macOS, which say what user a client is: do without it")
 }

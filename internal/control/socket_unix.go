@@ -14,7 +14,8 @@ import (
 	"github.com/uto-stack/uto-stack/internal/relay/accept"
 )
 
-func listenPrivately(path string) (net.Listener, error) {
+// ListenPrivately creates a socket at path that only this user and root can use.
+func ListenPrivately(path string) (net.Listener, error) {
 	if err := Vacate(path); err != nil {
 		return nil, err
 	}

@@ -26,7 +26,7 @@ func (d Direct) Conns(ctx context.Context) ([]Conn, error) {
 	infos, err := d.Target.Conns(ctx)
 	conns := []Conn{}
 	for _, info := range infos {
-		conns = append(conns, describe(info))
+		conns = append(conns, Describe(info))
 	}
 	return conns, err
 }

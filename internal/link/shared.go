@@ -19,7 +19,7 @@ func OpenShared(inside *share.Inside, mtu int, report func(tunnel.Change)) (l *L
 	l = newLink(Spec{Kind: WireGuard}, nil)
 	d := &sharedDevice{queuedDevice: l.newQueuedDevice(mtu, Options{})}
 	l.device = d
-	d.attachment, err = inside.Attach(d, report)
+	d.attachment, err = inside.Attach(d, false, report)
 	if err != nil {
 		return nil, 0, 0, err
 	}

@@ -27,7 +27,7 @@ type tunnelDevice struct {
 
 func (l *Link) openTunnel(options Options) (err error) {
 	config := options.WireGuard
-	config.MTU = cmp.Or(options.MTU, config.File.MTU, tunnel.DefaultMTU)
+	config.MTU = cmp.Or(options.MTU, tunnel.MTUOf(config.File))
 	d := &tunnelDevice{queuedDevice: l.newQueuedDevice(config.MTU, options), attached: make(chan struct{}), closed: make(chan struct{})}
 	l.device, config.Inside = d, d
 	d.tunnel, err = tunnel.Open(config)

@@ -41,8 +41,8 @@ type ending struct {
 	}
 	// tunnel and terminal are nil if the run has none.
 	tunnel interface {
-		isDrained() bool
-		heldDatagram() (to netip.Addr, held bool)
+		Pending() (busy bool, heldDatagram netip.Addr)
+		Err() error
 	}
 	terminal *os.File
 	signals  <-chan os.Signal
@@ -75,7 +75,7 @@ func (e *ending) run(left []string, askedAt time.Time) {
 	if last.Closing.Count > 0 {
 		e.warn("all data has reached %s, but the close of the connection may not have", last.Closing.Peers())
 	}
-	if to, held := e.heldDatagram(); held {
+	if _, to := e.pending(); to.IsValid() {
 		e.warn("the last datagram to %v was not sent, as the tunnel's peer has not answered", to)
 	}
 }
@@ -89,7 +89,7 @@ func (e *ending) wait(asked bool) (o stackcalls.Outstanding, err error) {
 	for {
 		before := o
 		o, err = ask(e, e.sandbox.Outstanding)
-		if err != nil || e.gaveUp {
+		if err != nil || e.gaveUp || e.tunnel != nil && e.tunnel.Err() != nil {
 			return o, err
 		}
 		now := time.Now()
@@ -123,18 +123,15 @@ func (e *ending) wait(asked bool) (o stackcalls.Outstanding, err error) {
 }
 
 func (e *ending) tunnelIsBusy() bool {
-	if e.tunnel != nil && !e.tunnel.isDrained() {
-		return true
-	}
-	_, held := e.heldDatagram()
-	return held
+	busy, heldDatagram := e.pending()
+	return busy || heldDatagram.IsValid()
 }
 
-func (e *ending) heldDatagram() (to netip.Addr, held bool) {
+func (e *ending) pending() (busy bool, heldDatagram netip.Addr) {
 	if e.tunnel == nil {
-		return to, false
+		return false, heldDatagram
 	}
-	return e.tunnel.heldDatagram()
+	return e.tunnel.Pending()
 }
 
 // allowCtrlC is for a program that was killed while the terminal was raw.

@@ -2,6 +2,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/uto-stack/uto-stack/internal/agent"
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
@@ -36,6 +38,8 @@ type Config struct {
 	// WireGuard names a wg-quick file. The sandbox's only network is then that
 	// tunnel, and the run needs no root.
 	WireGuard string
+	// ReadTunnel reads that file. Its settings replace TCP.
+	ReadTunnel func() (agent.Tunnel, error)
 	// Link, unless nil, takes the place of Netns and WireGuard.
 	Link     *Link
 	Publish  []Published
@@ -80,7 +84,7 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 		program.InDir = fitsSpec(program.Dir)
 	}
 	if config.WireGuard != "" {
-		if exitCode, err := config.useTunnel(&program, say); err != nil {
+		if exitCode, err := config.useTunnel(&program); err != nil {
 			return exitCode, err
 		}
 	} else if os.Geteuid() != 0 {
@@ -112,7 +116,7 @@ func Run(ctx context.Context, config Config, say func(line string)) (exitCode in
 }
 
 // useTunnel checks that --wireguard can work. It comes before the build of the runtime, which takes minutes.
-func (c *Config) useTunnel(program *guest.Program, say func(string)) (exitCode int, err error) {
+func (c *Config) useTunnel(program *guest.Program) (exitCode int, err error) {
 	switch rootless := os.Geteuid() != 0; {
 	case c.Netns != "":
 		return exitUsage, errors.New("--netns and --wireguard each give the sandbox its network: drop one")
@@ -124,7 +128,11 @@ func (c *Config) useTunnel(program *guest.Program, say func(string)) (exitCode i
 			return ExitFailure, err
 		}
 	}
-	c.tunnel, err = readTunnel(c.WireGuard, say)
+	shared, err := c.ReadTunnel()
+	if err == nil {
+		c.TCP = shared.Settings
+		c.tunnel, err = newWireGuard(c.WireGuard, shared)
+	}
 	if err != nil {
 		return ExitFailure, err
 	}
@@ -197,8 +205,13 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	defer stopPublishing()
 	runtime, start := c.runtimeCommand(container), n.start
 	if c.tunnel != nil {
-		defer c.tunnel.close()
-		err = c.tunnel.open(container, runtime, say)
+		err = c.tunnel.open(container, runtime, signals)
+		if c.tunnel.link != nil {
+			defer func() {
+				err = cmp.Or(c.tunnel.link.Err(), err)
+				c.tunnel.link.Close()
+			}()
+		}
 	} else if c.Link != nil {
 		err = c.Link.open(container, runtime)
 	}
@@ -218,7 +231,7 @@ func (c Config) run(binary string, program guest.Program, say func(string)) (exi
 	}
 	end := &ending{sandbox: container, signals: signals, say: say, gaveUp: c.Link != nil}
 	if c.tunnel != nil {
-		end.tunnel = c.tunnel
+		end.tunnel = c.tunnel.link
 	}
 	defer end.report() // after the program's own output, when standard error is blocking again
 	s, err := openStreams()

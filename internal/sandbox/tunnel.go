@@ -1,18 +1,21 @@
 package sandbox
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"net/netip"
 	"os"
 	"os/exec"
 	"slices"
+	"time"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/internal/agent"
 	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
 	"github.com/uto-stack/uto-stack/internal/sandbox/stackcalls"
 	"github.com/uto-stack/uto-stack/internal/tunnel"
-	"github.com/uto-stack/uto-stack/internal/tunnel/udp"
-	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 const tunnelInterface = "eth0"
@@ -20,48 +23,35 @@ const tunnelInterface = "eth0"
 // maxRoutesText leaves room for the addresses in the runtime's argument, which Linux limits to 128 KiB.
 const maxRoutesText = 112 << 10
 
+// hangUpGrace is how long a program has to end by itself when its tunnel is lost.
+const hangUpGrace = 2 * time.Second
+
 // wireGuard is the network of a run with --wireguard. WireGuard runs in the
-// launcher, which stays on the host's network, so the key never leaves it.
+// tunnel's agent, which stays on the host's network, so the key never leaves it.
 type wireGuard struct {
+	agent.Tunnel
 	path string
-	file *wgconf.File
-	// device and the link's two ends are nil until open.
-	device     *tunnel.Tunnel
-	ownEnd     *packetSocket
-	sandboxEnd *os.File
+	// link is nil until open.
+	link *agent.Link
 }
 
-func readTunnel(path string, say func(string)) (*wireGuard, error) {
-	file, err := wgconf.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	t := &wireGuard{path: path, file: file}
+func newWireGuard(path string, shared agent.Tunnel) (*wireGuard, error) {
+	t := &wireGuard{Tunnel: shared, path: path}
 	routes := t.routes()
 	if text, _ := json.Marshal(routes); len(text) > maxRoutesText { // Prefixes always marshal.
 		return nil, fmt.Errorf("%s: its %d AllowedIPs are above run's limit of %d KiB as text: join them into shorter prefixes", path, len(routes), maxRoutesText>>10)
 	}
-	for _, warning := range file.Warnings {
-		say("warning: " + warning)
-	}
 	return t, nil
-}
-
-func (t *wireGuard) mtu() int {
-	if t.file.MTU != 0 {
-		return t.file.MTU
-	}
-	return tunnel.DefaultMTU
 }
 
 // routes returns the peers' AllowedIPs, for the families in which the sandbox has an address.
 // An Address adds no route to its subnet: where no peer has that, Linux too fails at once.
 func (t *wireGuard) routes() (routes []netip.Prefix) {
 	families := map[int]bool{}
-	for _, own := range t.file.Addrs {
+	for _, own := range t.File.Addrs {
 		families[own.Addr().BitLen()] = true
 	}
-	for _, peer := range t.file.Peers {
+	for _, peer := range t.File.Peers {
 		for _, route := range peer.AllowedIPs {
 			if families[route.Addr().BitLen()] {
 				routes = append(routes, route)
@@ -74,7 +64,7 @@ func (t *wireGuard) routes() (routes []netip.Prefix) {
 // prepare writes the files that replace the host's.
 func (t *wireGuard) prepare(r *record, n *network, say func(string)) error {
 	hosts, _ := os.ReadFile(resolvConfPath) // to a resolver, a missing one is empty
-	text, servers := tunnelResolvConf(t.file, hosts)
+	text, servers := tunnelResolvConf(t.File, hosts)
 	t.checkNameServers(servers, say)
 	if err := os.WriteFile(r.path(wantedResolvConf), text, 0o600); err != nil {
 		return err
@@ -98,39 +88,29 @@ func (t *wireGuard) checkNameServers(servers []netip.Addr, say func(string)) {
 	switch {
 	case len(unreachable) == len(servers):
 		say(fmt.Sprintf("warning: the program cannot look up names, as the tunnel leads to no name server: give %s a DNS line with a server within its AllowedIPs", t.path))
-	case len(unreachable) > 0 && len(t.file.DNS) > 0:
+	case len(unreachable) > 0 && len(t.File.DNS) > 0:
 		say(fmt.Sprintf("warning: the file's DNS has no route to %v: add it to a peer's AllowedIPs in %s", unreachable[0], t.path))
 	}
 }
 
-// open starts WireGuard, and gives the runtime the other end of its link.
-func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, say func(string)) error {
-	inside, sandboxEnd, err := newPacketPair()
-	if err != nil {
-		return err
-	}
-	t.ownEnd, t.sandboxEnd = inside, sandboxEnd
-	t.device, err = tunnel.Open(tunnel.Config{
-		File: t.file, MTU: t.mtu(), Inside: inside, Transport: udp.New(t.file), Log: say,
-		Report: func(change tunnel.Change) { report(container, change) },
+// open joins the tunnel, and gives the runtime its link. If the tunnel is lost, the program gets signals as if its terminal were.
+func (t *wireGuard) open(container runsc.Container, runtime *exec.Cmd, signals chan<- os.Signal) (err error) {
+	t.link, err = t.Link(agent.Sandbox{
+		Conns: container.Conns,
+		Report: func(ctx context.Context, change tunnel.Change) {
+			// A sandbox that is starting or ending has no connections, and any other recovers by its timers.
+			_ = container.Report(ctx, stackcalls.Change{Moved: change.Moved, Probe: change.Probe}, change.Concerns)
+		},
+		Lost: func() {
+			signals <- unix.SIGHUP
+			time.Sleep(hangUpGrace)
+			signals <- unix.SIGKILL
+		},
 	})
 	if err != nil {
 		return err
 	}
-	return giveLink(runtime, sandboxEnd, stackcalls.Link{MTU: t.mtu(), Addrs: t.file.Addrs, Routes: t.routes()})
-}
-
-func (t *wireGuard) isDrained() bool { return t.ownEnd.isDrained() }
-
-// heldDatagram returns the destination of the last UDP datagram, if that still waits for a handshake.
-func (t *wireGuard) heldDatagram() (to netip.Addr, held bool) {
-	to, at := t.ownEnd.lastDatagram()
-	return to, to.IsValid() && !t.device.HadKeysSince(at, to)
-}
-
-func (t *wireGuard) close() {
-	if t.device != nil {
-		_ = t.device.Close()
-	}
-	closeAll(t.sandboxEnd)
+	return giveLink(runtime, t.link.Socket, stackcalls.Link{
+		MTU: tunnel.MTUOf(t.File), Addrs: t.File.Addrs, Routes: t.routes(), Ports: stackcalls.Ports{First: t.link.FirstPort, Last: t.link.LastPort},
+	})
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/uto-stack/uto-stack/internal/agent"
 	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
@@ -30,9 +31,9 @@ func tunnelWith(t *testing.T, dns, allowed string) (said string, err error) {
 	must.WriteFile(t, dir, "wg.conf", fmt.Sprintf("[Interface]\nPrivateKey = %sA=\nAddress = 10.0.0.2/24\nDNS = %s\n[Peer]\nPublicKey = %sA=\nAllowedIPs = %s\n",
 		strings.Repeat("a", 42), dns, strings.Repeat("b", 42), allowed))
 	say := func(line string) { said += line }
-	tunnel, err := readTunnel(dir+"/wg.conf", say)
+	tunnel, err := newWireGuard("wg.conf", agent.Tunnel{File: must.Get(wgconf.Read(dir + "/wg.conf"))})
 	if err == nil {
-		tunnel.checkNameServers(tunnel.file.DNS, say)
+		tunnel.checkNameServers(tunnel.File.DNS, say)
 	}
 	return said, err
 }

@@ -59,7 +59,7 @@ func newTestGatewayWithin(t testing.TB, restrict func(*limits), adjust func(*gat
 		default:
 		}
 	}
-	limits, err := newLimits(0, log)
+	limits, err := newLimits(0, 0, log)
 	must.Succeed(t, err)
 	restrict(limits)
 	s, err := config.newStack()

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/uto-stack/uto-stack/internal/relay"
 )
 
@@ -33,14 +31,15 @@ type limits struct {
 	refusals, gatewayProblems throttle
 }
 
-// newLimits sets the process's memory limit, until close.
-func newLimits(maxMemory int64, log func(line string)) (*limits, error) {
-	var files unix.Rlimit
-	if err := unix.Getrlimit(unix.RLIMIT_NOFILE, &files); err != nil {
+// newLimits sets the process's memory limit, until close. ofTunnel is how many descriptors the link may need.
+func newLimits(maxMemory int64, ofTunnel int, log func(line string)) (*limits, error) {
+	files, err := descriptorLimit()
+	if err != nil {
 		return nil, fmt.Errorf("cannot read the limit on open files: %w", err)
 	}
 	open, _ := os.ReadDir("/dev/fd") // Without /proc, the spare ones must do.
-	free := int(min(files.Cur, 1<<30)) - len(open)
+	free := int(min(files, 1<<30)) - len(open)
+	free -= min(ofTunnel, free/2)
 	spare := min(spareDescriptors, free/2)
 	return &limits{
 		descriptors: relay.NewLimit(int64(free - spare)),

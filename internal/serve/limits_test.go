@@ -10,7 +10,7 @@ import (
 
 func TestClientsAreRefusedWhileTheReservesRunLow(t *testing.T) {
 	var logged string
-	l := must.Get(newLimits(4<<30, func(line string) { logged = line }))
+	l := must.Get(newLimits(4<<30, 0, func(line string) { logged = line }))
 	defer l.close()
 	admit, most := l.admit("expose 80", 1), l.memory.reserves.Size()*3/4
 
@@ -25,7 +25,7 @@ func TestClientsAreRefusedWhileTheReservesRunLow(t *testing.T) {
 }
 
 func TestHeapThatNoRelayHoldsRefusesNoClient(t *testing.T) {
-	l := must.Get(newLimits(64<<20, func(string) {}))
+	l := must.Get(newLimits(64<<20, 0, func(string) {}))
 	defer l.close()
 	others := make([]byte, 40<<20)
 	runtime.GC()

@@ -14,17 +14,18 @@ import (
 	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/control/metrics"
 	"github.com/uto-stack/uto-stack/internal/link"
+	"github.com/uto-stack/uto-stack/internal/tunnel"
 	"github.com/uto-stack/uto-stack/stack"
 )
 
 type server struct {
 	Config
-	stack   *stack.Stack
-	link    *link.Link
-	control *control.Server
-	limits  *limits
-	relays  *relays
-	unwatch func()
+	stack           *stack.Stack
+	link            *link.Link
+	control         *control.Server
+	limits          *limits
+	relays          *relays
+	unwatch, unlist func()
 	// metrics listens on metricsAddr.
 	metrics     *metrics.Server
 	metricsAddr net.Addr
@@ -68,7 +69,7 @@ func Run(ctx context.Context, config Config, log func(line string)) (err error) 
 // started twice fails before it overwrites the first one's capture. The
 // control socket comes last: once it exists, everything is ready.
 func (s *server) open(ctx context.Context, log func(line string)) (err error) {
-	s.limits, err = newLimits(s.MaxMemory, log)
+	s.limits, err = newLimits(s.MaxMemory, s.tunnelDescriptors(), log)
 	if err != nil {
 		return err
 	}
@@ -98,6 +99,7 @@ func (s *server) open(ctx context.Context, log func(line string)) (err error) {
 	if err := s.listenOnHost(true); err != nil {
 		return err
 	}
+	s.unlist = s.announce(log)
 	if s.Control != "" {
 		s.control, err = control.Listen(s.Control, s.counted(), s.relays)
 	}
@@ -158,7 +160,8 @@ func (s *server) attach() (err error) {
 		}
 	}
 	s.LinkOptions.Addrs, s.LinkOptions.Log = s.Addrs, s.relays.log
-	s.LinkOptions.WireGuard.Report, s.LinkOptions.WireGuard.Log = s.reportChange, s.relays.log
+	s.LinkOptions.WireGuard.Report = func(change tunnel.Change) { change.Tell(s.stack.GVisor()) }
+	s.LinkOptions.WireGuard.Log = s.relays.log
 	s.link, err = link.Open(s.Link, s.LinkOptions)
 	if err != nil {
 		return err
@@ -187,6 +190,9 @@ func (s *server) readyLine() string {
 func (s *server) close() (err error) {
 	if s.unwatch != nil {
 		s.unwatch()
+	}
+	if s.unlist != nil {
+		s.unlist()
 	}
 	if s.relays != nil {
 		s.relays.close()

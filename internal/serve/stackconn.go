@@ -2,11 +2,7 @@ package serve
 
 import (
 	"context"
-	"errors"
-	"io"
 	"net"
-	"sync/atomic"
-	"syscall"
 
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 	"gvisor.dev/gvisor/pkg/waiter"
@@ -15,15 +11,10 @@ import (
 	"github.com/uto-stack/uto-stack/stack"
 )
 
-// stackConn is a connection of the stack as one side of a relay.
+// stackConn is a connection of the stack whose memory is metered.
 type stackConn struct {
-	*stack.Conn
-	writeClosed atomic.Bool
-	// finished is set if the peer's whole stream arrived before ours ended. A
-	// peer that has forgotten the connection resets it then, which must not cost
-	// the data that is still to be read.
-	finished atomic.Bool
-	meter    *meter
+	*relay.StackConn
+	meter *meter
 	// first is the byte that AwaitData has read, if hasFirst.
 	first    [1]byte
 	hasFirst bool
@@ -34,7 +25,7 @@ func (rs *relays) newStackConn(c *stack.Conn) *stackConn {
 		// It fails only on a closed connection, which the relay reports.
 		_ = c.SetKeepAlive(net.KeepAliveConfig{Enable: true, Idle: keepAlive, Interval: keepAlive})
 	}
-	return &stackConn{Conn: c, meter: newMeter(c.Endpoint().(meteredEndpoint), rs.accountOf(addrOf(c.RemoteAddr())))}
+	return &stackConn{StackConn: &relay.StackConn{Conn: c}, meter: newMeter(c.Endpoint().(meteredEndpoint), rs.accountOf(addrOf(c.RemoteAddr())))}
 }
 
 // AwaitData waits by reading one byte. The connection repeats an error to Read.
@@ -57,12 +48,7 @@ func (c *stackConn) Read(p []byte) (n int, err error) {
 		}
 		return 1 + n, nil
 	}
-	n, err = c.Conn.Read(p)
-	// Only a reset that follows the peer's FIN leads to CLOSED.
-	if errors.Is(err, syscall.ECONNRESET) && (c.finished.Load() || c.state() == tcp.StateClose) {
-		err = io.EOF
-	}
-	return n, err
+	return c.StackConn.Read(p)
 }
 
 func (c *stackConn) Write(p []byte) (int, error) {
@@ -71,8 +57,7 @@ func (c *stackConn) Write(p []byte) (int, error) {
 	return c.Conn.Write(p)
 }
 
-func (c *stackConn) ChunkSize() int      { return int(c.meter.account.bufferSize()) }
-func (c *stackConn) Unacknowledged() int { return c.meter.endpoint.SendQueueBytes() }
+func (c *stackConn) ChunkSize() int { return int(c.meter.account.bufferSize()) }
 
 func (c *stackConn) Abort() {
 	c.Conn.Abort()
@@ -80,29 +65,9 @@ func (c *stackConn) Abort() {
 }
 
 func (c *stackConn) Close() error {
-	defer c.meter.close(c.state() == tcp.StateTimeWait)
+	defer c.meter.close(c.State() == tcp.StateTimeWait)
 	return c.Conn.Close()
 }
-
-func (c *stackConn) CloseWrite() error {
-	c.finished.Store(c.state() == tcp.StateCloseWait)
-	c.writeClosed.Store(true)
-	return c.Conn.CloseWrite()
-}
-
-// Broken allows for gVisor's way with a reset that follows the peer's FIN: it
-// leads to CLOSED, which a clean end reaches only after our own FIN.
-func (c *stackConn) Broken() bool {
-	state := c.state()
-	return state == tcp.StateError && !c.finished.Load() || state == tcp.StateClose && !c.writeClosed.Load()
-}
-
-func (c *stackConn) Delivered() bool {
-	state := c.state()
-	return state == tcp.StateFinWait2 || state == tcp.StateTimeWait || state == tcp.StateClose || state == tcp.StateError
-}
-
-func (c *stackConn) state() tcp.EndpointState { return tcp.EndpointState(c.Endpoint().State()) }
 
 // acceptor is a listener in the stack.
 type acceptor interface {

@@ -107,6 +107,9 @@ func unappliedLines(first, file *wgconf.File) (names []string) {
 	if file.FwMark != first.FwMark {
 		names = append(names, "FwMark")
 	}
+	if file.TCPPort != first.TCPPort || !slices.Equal(file.Settings, first.Settings) {
+		names = append(names, "line of uto-stack-settings")
+	}
 	if !slices.Equal(file.DNS, first.DNS) || !slices.Equal(file.Search, first.Search) {
 		names = append(names, "DNS")
 	}

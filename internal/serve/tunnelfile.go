@@ -4,13 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"syscall"
 
+	"github.com/uto-stack/uto-stack/internal/agent"
 	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/link"
-	"github.com/uto-stack/uto-stack/internal/tunnel/udp"
+	"github.com/uto-stack/uto-stack/internal/tunnel/paths"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
@@ -27,7 +29,7 @@ func (c *Config) ReadTunnel() (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c.LinkOptions.WireGuard.File, c.LinkOptions.WireGuard.Transport = file, udp.New(file)
+	c.LinkOptions.WireGuard.File, c.LinkOptions.WireGuard.Transport = file, paths.New(file)
 	c.peers = new(atomic.Pointer[[]wgconf.Peer])
 	c.peers.Store(&file.Peers)
 	further := slices.DeleteFunc(c.Addrs, func(p netip.Prefix) bool { return holds(file.Addrs, p.Addr()) })
@@ -47,6 +49,28 @@ func (c *Config) ReadTunnel() (warnings []string, err error) {
 		}
 	}
 	return append(warnings, file.Warnings...), nil
+}
+
+// tunnelDescriptors is how many connections the tunnel's TCP port may have.
+func (c Config) tunnelDescriptors() int {
+	if file := c.LinkOptions.WireGuard.File; file != nil && file.TCPPort != 0 {
+		return len(file.Peers) + paths.MostStrangers
+	}
+	return 0
+}
+
+// announce has `status` list a tunnel that dials a peer. It returns nil if there is none.
+func (s *server) announce(log func(line string)) (stop func()) {
+	file := s.LinkOptions.WireGuard.File
+	if file == nil || !slices.ContainsFunc(file.Peers, func(p wgconf.Peer) bool { return p.Endpoint != "" }) {
+		return nil
+	}
+	name, _ := filepath.Abs(s.Link.Name) // The file has just been read.
+	stop, err := agent.Announce(name, s.link.Tunnel(), s.stack.Conns)
+	if err != nil {
+		log(fmt.Sprintf("warning: 'uto-stack status' will not list this tunnel: %v", err))
+	}
+	return stop
 }
 
 // checkDial fails at once where wireguard-go would drop the packets in silence. The stack has

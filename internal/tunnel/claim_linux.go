@@ -19,7 +19,7 @@ func claimKey(private wgconf.Key) (io.Closer, error) {
 	claim, err := net.ListenPacket("unixgram", fmt.Sprintf("@uto-stack/tunnel/%x", sum[:16]))
 	if errors.Is(err, syscall.EADDRINUSE) {
 		return nil, errors.New("another uto-stack on this host uses the same key, and the two would end each other's connections: " +
-			"run both programs in one sandbox, or make a second file with 'uto-stack wireguard add NAME'")
+			"only one user's connect and run can share a file, so end the other, or make a second file with 'uto-stack wireguard add NAME'")
 	}
 	return claim, err
 }

@@ -74,14 +74,20 @@ func (t *Tunnel) follow() {
 		}
 		next := earlier(routesAt, readAt)
 		for _, p := range *t.peers.Load() {
-			if isDue(p.attemptAt, now) {
-				t.attempt(p)
+			for _, step := range [...]struct {
+				at  *time.Time
+				run func(*Tunnel, *peer)
+			}{
+				{&p.attemptAt, (*Tunnel).attempt}, {&p.probeAt, (*Tunnel).probeOnTimer},
+				{&p.refreshAt, (*Tunnel).refresh}, {&p.trialAt, (*Tunnel).tryBetterPath},
+			} {
+				if isDue(*step.at, now) {
+					step.run(t, p)
+				}
 			}
-			if isDue(p.probeAt, now) {
-				t.probeOnTimer(p)
-			}
-			next = earlier(next, earlier(p.attemptAt, p.probeAt))
+			next = earlier(earlier(next, p.attemptAt), earlier(p.probeAt, earlier(p.refreshAt, p.trialAt)))
 		}
+		t.reportWaiting()
 		next = earlier(next, t.checkAt)
 		if next.IsZero() {
 			timer.Stop()
@@ -96,6 +102,13 @@ func isDue(at, now time.Time) bool { return !at.IsZero() && !now.Before(at) }
 // earlier takes a zero time as never.
 func earlier(a, b time.Time) time.Time {
 	if a.IsZero() || !b.IsZero() && b.Before(a) {
+		return b
+	}
+	return a
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
 		return b
 	}
 	return a
@@ -148,46 +161,6 @@ func (t *Tunnel) checkRoutes() {
 	t.onHostChange(changed, event)
 }
 
-func (t *Tunnel) checkSoon() { t.checkAt = earlier(t.checkAt, time.Now().Add(checkDelay)) }
-
-// check follows traffic, and notices an outage beyond the host's own link.
-func (t *Tunnel) check(now time.Time) {
-	// If the process was held up, the answers may be waiting in its socket.
-	heldUp := now.Sub(t.checkAt) > checkDelay
-	t.checkAt = time.Time{}
-	t.bind.activity.reset()
-	if t.unbound {
-		t.rebind()
-	}
-	var silent []*peer
-	for _, p := range *t.peers.Load() {
-		p.scheduleProbe()
-		if p.traffic.awaited.Load() {
-			p.dropStalePackets()
-		} else if p.traffic.askedAt.Load() != nil {
-			t.checkSoon()
-			if !heldUp && p.traffic.isUnanswered() {
-				silent = append(silent, p)
-			}
-		}
-	}
-	if silent == nil {
-		return
-	}
-	t.readStatus() // so that only what comes from now on counts as an answer
-	for _, p := range silent {
-		if !p.traffic.isUnanswered() {
-			continue
-		}
-		p.traffic.awaited.Store(true)
-		p.unreported = max(p.unreported, watch.LinkUp)
-		if p.isDialed() {
-			p.attempts, p.attemptAt = 1, time.Now().Add(firstRetry)
-			p.traffic.initiated.Store(false)
-		}
-	}
-}
-
 // routeChange compares the host's address toward a dialed peer with the last one.
 func (t *Tunnel) routeChange(p *peer) watch.Event {
 	if !p.isDialed() {
@@ -223,6 +196,7 @@ func (t *Tunnel) onHostChange(peers []*peer, event watch.Event) {
 		if p.isDialed() {
 			t.findRoute(p)
 			t.reach(p, event)
+			t.hurryIfDataWaits(p)
 		} else if p.endpoint.IsValid() {
 			p.unreported = max(p.unreported, event)
 			p.device.SendKeepalive()
@@ -268,11 +242,14 @@ func (t *Tunnel) readStatus() time.Duration {
 				rekeyed = append(rekeyed, p)
 			}
 		}
+		switched := p.notePath()
 		switch {
 		case is.endpoint != was.endpoint && was.endpoint.IsValid():
 			p.unreported = watch.Moved
 		case is.endpoint != was.endpoint:
 			p.unreported = max(p.unreported, watch.LinkUp) // connections may have waited for the peer to appear
+		case !p.traffic.awaited.Load() && switched:
+			p.device.SendKeepalive()
 		case !p.traffic.awaited.Load():
 			continue
 		case is.handshakeAt.Equal(was.handshakeAt) && (p.keysExpired || is.received == was.received):
@@ -294,7 +271,10 @@ func (t *Tunnel) onHeard(p *peer) {
 	if p.isDialed() {
 		t.findRoute(p)
 	}
-	p.attempts, p.lostInitiations, p.attemptAt, p.keysExpired = 1, 0, time.Time{}, false
+	if p.attempts == 1 && p.unreported == noEvent && p.traffic.dataWaits.Load() && p.traffic.falseAlarms.Load() < mostFalseAlarms {
+		p.traffic.falseAlarms.Add(1)
+	}
+	p.keysExpired, p.attemptAt, p.waitingSince = false, time.Time{}, time.Time{}
 	p.traffic.answered()
 	t.report(p)
 }

@@ -16,12 +16,13 @@ type host struct {
 	resolve func(ctx context.Context, endpoint string) ([]netip.AddrPort, error)
 	watch   func(context.Context, func(watch.Event)) error
 	// notify calls changed whenever a route may have changed, or asleep may have grown. It ends as watch does.
+	// Both are nil on a system that tells of no changes.
 	notify func(ctx context.Context, changed func()) error
-	// asleep grows by the length of each of the host's sleeps. It may be too low, but never too high.
+	// asleep grows by the length of each of the host's sleeps.
 	asleep func() time.Duration
 }
 
-func realHost() host { return host{resolve: resolve, watch: watch.Run, notify: notify, asleep: asleep} }
+var processStart = time.Now()
 
 func resolve(ctx context.Context, endpoint string) ([]netip.AddrPort, error) {
 	name, service, err := net.SplitHostPort(endpoint)

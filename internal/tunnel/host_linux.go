@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/uto-stack/uto-stack/watch"
 )
 
-var processStart = time.Now()
+func realHost() host { return host{resolve: resolve, watch: watch.Run, notify: notify, asleep: asleep} }
 
 // asleep compares CLOCK_BOOTTIME, which runs on during a sleep, with Go's monotonic clock, which
 // does not. Both run while the process is held up, and neither follows a step of the date.

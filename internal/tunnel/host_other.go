@@ -3,16 +3,21 @@
 package tunnel
 
 import (
-	"context"
-	"errors"
 	"io"
 	"time"
 
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
-var errNeedsLinux = errors.New("a WireGuard tunnel needs Linux")
+// realHost is told of no changes here. The tunnel checks the route when a peer is silent, and at each refresh.
+func realHost() host { return host{resolve: resolve, asleep: asleep} }
 
-func claimKey(wgconf.Key) (io.Closer, error) { return nil, errNeedsLinux }
-func notify(context.Context, func()) error   { return errNeedsLinux }
-func asleep() time.Duration                  { return 0 }
+// asleep compares the date with Go's monotonic clock, which stops during a sleep. A step
+// of the date looks the same, and costs only a handshake.
+func asleep() time.Duration {
+	now := time.Now()
+	return now.Round(0).Sub(processStart.Round(0)) - now.Sub(processStart)
+}
+
+// claimKey claims nothing, as only Linux has names that end with their process.
+func claimKey(wgconf.Key) (io.Closer, error) { return io.NopCloser(nil), nil }

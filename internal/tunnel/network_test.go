@@ -48,6 +48,10 @@ type network struct {
 	cut          bool
 	// stuck is an address and a port to which nothing gets through.
 	stuck netip.AddrPort
+	// loses, unless nil, decides for each datagram on a path that a device dials.
+	loses func(path Path, toGateway bool) bool
+	// extraDelay is added to oneWay.
+	extraDelay time.Duration
 }
 
 func (n *network) with(change func()) {
@@ -59,7 +63,13 @@ func (n *network) with(change func()) {
 type datagram struct {
 	bytes []byte
 	from  netip.AddrPort
+	path  Path
 }
+
+// otherPaths are those that a device may have beside the zero Path. Each has a local port of its own, from the first up.
+var otherPaths = []Path{{TCPPort: 443}, {Link: "lte"}, {Link: "lte", TCPPort: 443}}
+
+const firstPathPort = 50000
 
 type timedChange struct {
 	Change
@@ -81,6 +91,8 @@ type machine struct {
 	// notices stand for the kernel's notifications.
 	notices chan struct{}
 
+	otherLinks []string
+
 	// These are under the network's lock.
 	addrs    []netip.Addr
 	changes  []timedChange
@@ -91,6 +103,7 @@ type machine struct {
 	port     uint16
 	probes   []timedChange
 	slept    time.Duration
+	waiting  bool
 	// wakeups counts the turns of the tunnel's loop.
 	wakeups int
 }
@@ -129,8 +142,9 @@ func (m *machine) dial(gateway *machine) {
 func (m *machine) start(t *testing.T) {
 	m.tunnel = must.Get(open(Config{
 		File: &m.file, MTU: DefaultMTU, Inside: inside{m}, Transport: m,
-		Report: m.onReport,
-		Log:    func(line string) { m.with(func() { m.log = append(m.log, line) }) },
+		Report:  m.onReport,
+		Waiting: func(waiting bool) { m.with(func() { m.waiting = waiting }) },
+		Log:     func(line string) { m.with(func() { m.log = append(m.log, line) }) },
 	}, host{resolve: m.resolve, watch: m.watch, notify: m.notify, asleep: m.asleep}))
 	tunnel := m.tunnel
 	t.Cleanup(func() { _ = tunnel.Close() })
@@ -170,10 +184,16 @@ func (m *machine) count(counter func() int) (n int) {
 
 func (m *machine) packets() int { return m.count(func() int { return m.received }) }
 
-// sendTo sends one packet through the tunnel.
-func (m *machine) sendTo(other *machine) {
-	packet := make(header.IPv4, 40)
-	packet.Encode(&header.IPv4Fields{TotalLength: 40, SrcAddr: tcpip.AddrFrom4(m.inner.As4()), DstAddr: tcpip.AddrFrom4(other.inner.As4())})
+// sendTo sends one packet that needs no answer through the tunnel.
+func (m *machine) sendTo(other *machine) { m.sendPacket(other, 0, 40) }
+
+// typeTo sends one segment of TCP with data.
+func (m *machine) typeTo(other *machine) { m.sendPacket(other, header.TCPProtocolNumber, 41) }
+
+func (m *machine) sendPacket(other *machine, protocol tcpip.TransportProtocolNumber, size uint16) {
+	packet := make(header.IPv4, size)
+	packet.Encode(&header.IPv4Fields{TotalLength: size, Protocol: uint8(protocol), SrcAddr: tcpip.AddrFrom4(m.inner.As4()), DstAddr: tcpip.AddrFrom4(other.inner.As4())})
+	header.TCP(packet.Payload()).SetDataOffset(header.TCPMinimumSize)
 	m.outbox <- packet
 }
 
@@ -246,7 +266,7 @@ func (m *machine) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	return []conn.ReceiveFunc{func(datagrams [][]byte, sizes []int, from []conn.Endpoint) (int, error) {
 		select {
 		case d := <-m.inbox:
-			sizes[0], from[0] = copy(datagrams[0], d.bytes), endpoint{remote: d.from}
+			sizes[0], from[0] = copy(datagrams[0], d.bytes), endpoint{remote: d.from, path: d.path}
 			return 1, nil
 		case <-unbound:
 			return 0, net.ErrClosed
@@ -269,14 +289,25 @@ func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
 	if !from.IsValid() {
 		return errors.New("no route")
 	}
+	remote, path := to.(endpoint).remote, to.(endpoint).path
+	if i := slices.Index(otherPaths, path); i >= 0 {
+		from = netip.AddrPortFrom(from.Addr(), firstPathPort+uint16(i))
+	}
+	var pathBack Path
+	if i := int(remote.Port()) - firstPathPort; i >= 0 && i < len(otherPaths) {
+		path, pathBack = otherPaths[i], otherPaths[i]
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
 	for _, bytes := range datagrams {
-		d := datagram{slices.Clone(bytes), from}
-		m.with(func() { m.sent[bytes[0]]++ })
-		time.AfterFunc(oneWay, func() {
+		d := datagram{slices.Clone(bytes), from, pathBack}
+		m.sent[bytes[0]]++
+		// A better path is a little faster, so that the copies of an initiation arrive in a fixed order.
+		time.AfterFunc(oneWay+m.extraDelay+time.Duration(slices.Index(otherPaths, path)+1)*time.Microsecond, func() {
 			m.with(func() {
 				for _, other := range m.machines {
-					remote := to.(endpoint).remote
-					if slices.Contains(other.addrs, remote.Addr()) && other.port == remote.Port() && remote != m.stuck && !m.cut {
+					isThere := slices.Contains(other.addrs, remote.Addr()) && (other.port == remote.Port() || pathBack != Path{})
+					if isThere && remote != m.stuck && !m.cut && (m.loses == nil || !m.loses(path, remote.Port() == port)) {
 						other.inbox <- d
 					}
 				}
@@ -286,9 +317,18 @@ func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
 	return nil
 }
 
-func (*machine) SetMark(uint32) error { return nil }
-func (*machine) BatchSize() int       { return 1 }
-func (*machine) Name() string         { return "UDP" }
+func (*machine) SetMark(uint32) error               { return nil }
+func (*machine) BatchSize() int                     { return 1 }
+func (*machine) SetPeers(func(netip.AddrPort) bool) {}
+
+func (m *machine) Links(to netip.AddrPort) []string {
+	if !m.Source(to).IsValid() {
+		return nil
+	}
+	return append([]string{""}, m.otherLinks...)
+}
+
+func (*machine) Via(to netip.AddrPort, path Path) Endpoint { return endpoint{remote: to, path: path} }
 
 func (*machine) ParseEndpoint(text string) (conn.Endpoint, error) {
 	remote, err := netip.ParseAddrPort(text)
@@ -299,8 +339,10 @@ func (*machine) ParseEndpoint(text string) (conn.Endpoint, error) {
 type endpoint struct {
 	conn.Endpoint
 	remote netip.AddrPort
+	path   Path
 }
 
+func (e endpoint) Path() Path             { return e.path }
 func (e endpoint) Remote() netip.AddrPort { return e.remote }
 func (e endpoint) DstToString() string    { return e.remote.String() }
 func (endpoint) ClearSrc()                {}

@@ -44,12 +44,10 @@ type session struct {
 	// the next one can be compared with it.
 	source   netip.Addr
 	unrouted bool
-	// attempts counts the tries to reach the peer since it was last heard or the
-	// host changed. The next is at attemptAt, unless that is zero.
-	attempts  int
-	attemptAt time.Time
-	// lostInitiations counts those of the attempts that followed an unanswered initiation.
-	lostInitiations int
+	searchState
+	pathChoice
+	// refreshAt is when a keepalive may next be due, unless it is zero.
+	refreshAt time.Time
 	// probeAt is when TCP next probes its idle connections, unless it is zero.
 	probeAt time.Time
 	// keysExpired makes the next attempt a handshake.
@@ -86,7 +84,8 @@ func (t *Tunnel) setPeers(configs []wgconf.Peer) error {
 		}
 		if was == nil || was.Endpoint != p.Endpoint {
 			p.stopLookups()
-			p.addrs, p.attemptAt = nil, time.Time{}
+			p.addrs, p.searchState, p.pathChoice, p.refreshAt = nil, searchState{}, pathChoice{}, time.Time{}
+			p.traffic.path.Store(nil)
 			dial = append(dial, p)
 		}
 		delete(old, config.PublicKey)

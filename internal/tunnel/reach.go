@@ -3,7 +3,6 @@ package tunnel
 import (
 	"context"
 	"fmt"
-	"math/bits"
 	"net/netip"
 	"slices"
 	"time"
@@ -18,23 +17,45 @@ const (
 	// A later answer still counts.
 	lookupPatience = 100 * time.Millisecond
 	lookupTimeout  = 10 * time.Second
-	// firstRetry doubles with each attempt, up to the paper's Rekey-Timeout (6.1).
-	firstRetry = time.Second
-	// initiationSpacing leaves room for jitter. A peer takes an initiation that follows another within
-	// HandshakeInitationRate for a flood, and this end no longer accepts the answer to the first.
-	initiationSpacing = 3 * device.HandshakeInitationRate
-	// attemptsBeforeWarning take about 7 s.
-	attemptsBeforeWarning = 4
-	// initiationsPerPort take 10 s at most.
-	initiationsPerPort = 2
+
+	// While data waits, the pause between attempts is 1/quickShare of the wait so far, and otherwise 1/slowShare
+	// of the silence. So the end of an outage of 20 s shows within leastPause, and a long one costs little.
+	quickShare, slowShare    = 80, 4
+	leastPause, longestPause = 250 * time.Millisecond, device.RekeyTimeout
+	// firstLookup is the time until the name is looked up again. It doubles up to longestPause.
+	firstLookup = time.Second
+	// warnAfter is the silence after which the user is told of a likely mistake.
+	warnAfter = 7 * time.Second
+	// portPatience is the silence after which the tunnel tries another local port.
+	portPatience = 10 * time.Second
 )
+
+// searchState is that of the search for a dialed peer, which lasts while the peer is awaited.
+type searchState struct {
+	// silentSince is when the first unanswered message left, or the host changed. waitingSince
+	// is when data began to wait, unless it is zero.
+	silentSince, waitingSince time.Time
+	// attempts counts the initiations so far. The next is at attemptAt, unless that is zero.
+	attempts            int
+	attemptAt           time.Time
+	lookupAt, newPortAt time.Time
+	// hostChanged is set if the peer may not know this end's address.
+	hostChanged bool
+}
+
+// search begins to look for a peer that has not answered.
+func (p *peer) search(silentSince time.Time) {
+	p.searchState = searchState{silentSince: silentSince, attemptAt: time.Now(), lookupAt: silentSince.Add(firstLookup), newPortAt: silentSince.Add(portPatience)}
+	p.traffic.awaited.Store(true)
+}
 
 // reach starts over to reach a dialed peer. TCP is told of the event once the
 // tunnel can carry its packets.
 func (t *Tunnel) reach(p *peer, event watch.Event) {
 	p.unreported = max(p.unreported, event)
-	p.attempts, p.lostInitiations, p.attemptAt = 0, 0, time.Now().Add(lookupPatience)
-	p.traffic.awaited.Store(true)
+	p.useHostsPath()
+	p.search(time.Now())
+	p.hostChanged, p.attemptAt = true, time.Now().Add(lookupPatience)
 	p.stopLookups() // They asked the old network's servers.
 	p.lookups, p.stopLookups = context.WithCancel(t.ctx)
 	t.lookUp(p)
@@ -62,13 +83,15 @@ func (t *Tunnel) onLookup(p *peer, addrs []netip.AddrPort, err error) {
 	// An endpoint that the name never had is one that the peer has roamed to, and stays.
 	outdated := (p.addrs == nil || slices.Contains(p.addrs, p.endpoint)) && !slices.Contains(addrs, p.endpoint)
 	p.addrs = addrs
+	t.bind.setPeers(*t.peers.Load())
 	before, source := p.endpoint, p.source
 	if outdated {
 		t.useNextAddress(p)
 	}
-	if t.findRoute(p) && (p.attempts == 0 || p.endpoint != before || p.source != source) {
-		p.attempts, p.attemptAt = 0, time.Now()
-		p.traffic.awaited.Store(true)
+	if t.findRoute(p) && (p.hostChanged || p.endpoint != before || p.source != source) {
+		p.search(time.Now())
+		p.hostChanged = true
+		t.hurryIfDataWaits(p)
 	}
 }
 
@@ -113,65 +136,78 @@ func (t *Tunnel) findRoute(p *peer) bool {
 	return true
 }
 
-// attempt sends the peer a message that shows it this end's address (2.1).
+// attempt sends the peer an initiation, which also shows it this end's address (2.1).
 func (t *Tunnel) attempt(p *peer) {
-	if left := p.traffic.initiationLeftAt.Load(); left != nil && p.mustHandshake() && time.Since(*left) < initiationSpacing {
-		p.attemptAt = left.Add(initiationSpacing)
+	now, rtt := time.Now(), p.roundTrip()
+	silence, first := now.Sub(p.silentSince), p.hostChanged
+	if first {
+		rtt = 0 // The answer to the last one went to the old address.
+	}
+	mayInitiateAt := p.traffic.initiations.nextAt(rtt)
+	if now.Before(mayInitiateAt) && (!first || p.mustHandshake()) {
+		p.attemptAt = mayInitiateAt
 		return
 	}
-	first := p.attempts == 0
-	if !first {
+	p.hostChanged, p.attemptAt = false, now.Add(p.pause(silence))
+	p.attempts++
+	if p.attempts > 1 && silence > leastPatience+2*rtt {
 		p.unreported = max(p.unreported, watch.LinkUp)
+	}
+	isLookupDue := isDue(p.lookupAt, now)
+	if isLookupDue {
+		p.lookupAt = now.Add(min(silence, longestPause))
 		t.lookUp(p)
 	}
-	// Only an initiation must be answered, so only its loss shows that an address does not work.
-	lost := p.traffic.initiated.Swap(false) && !first
-	if lost {
-		p.lostInitiations++
-		t.useNextAddress(p)
-	}
-	longest := device.RekeyTimeout
-	if p.mustHandshake() {
-		longest -= initiationSpacing // so as not to meet wireguard-go's own retry, which this attempt puts off
-	}
-	p.attemptAt = time.Now().Add(min(firstRetry<<min(p.attempts, 3), longest))
-	p.attempts++
 	t.warnOfSilence(p)
 	if !t.findRoute(p) {
 		return
 	}
-	if lost && t.isPortStuck(p) {
-		t.leavePort()
+	if isDue(p.newPortAt, now) {
+		t.leavePort(p)
 	}
-	if p.mustHandshake() {
-		// This also lifts the limit of one initiation in 5 s, which a packet that
-		// met no route may have used up.
+	if first && p.mustHandshake() {
+		// This also lifts wireguard-go's limit of one initiation in 5 s, so it must send the next itself.
 		p.device.ExpireCurrentKeypairs()
 		_ = p.device.SendHandshakeInitiation(false)
 		p.keysExpired = true
 		return
 	}
-	p.device.SendKeepalive()
+	// A keepalive moves the peer's endpoint even if it is under load, and answers initiations with cookies (5.3).
+	if (first || isLookupDue) && !p.mustHandshake() {
+		p.device.SendKeepalive()
+	}
 	if first {
 		t.report(p)
 	}
-	_ = p.device.SendHandshakeInitiation(false) // Unlike the keepalive, it gets an answer.
+	if !now.Before(mayInitiateAt) {
+		t.initiate(p, nil, t.candidates(p, silence)...)
+	}
 }
 
-// isPortStuck reports whether the attempt under way should come from another port. A NAT or a
-// firewall can lose one flow for good, and every retry keeps its broken entry alive.
-func (t *Tunnel) isPortStuck(p *peer) bool {
-	if t.config.File.ListenPort != 0 || p.lostInitiations%initiationsPerPort != 0 {
-		return false
+// pause returns the least time until the next attempt.
+func (p *peer) pause(silence time.Duration) time.Duration {
+	switch {
+	case p.attempts < attemptsOnOnePath:
+		return leastSpacing
+	case p.waitingSince.IsZero():
+		return min(max(silence/slowShare, leastPause), longestPause)
 	}
-	// To the peers that work, a new port is a move. For their sake the waits then double.
-	othersWork := slices.ContainsFunc(*t.peers.Load(), (*peer).works)
-	return !othersWork || bits.OnesCount(uint(p.lostInitiations/initiationsPerPort)) == 1
+	return min(max(time.Since(p.waitingSince)/quickShare, leastPause), longestPause)
 }
 
 func (p *peer) works() bool { return p.endpoint.IsValid() && !p.traffic.awaited.Load() }
 
-func (t *Tunnel) leavePort() {
+// leavePort has the attempts come from another port. A NAT or a firewall can lose one
+// flow for good, and every retry keeps its broken entry alive.
+func (t *Tunnel) leavePort(silent *peer) {
+	silent.newPortAt = time.Now().Add(portPatience)
+	if t.config.File.ListenPort != 0 {
+		return
+	}
+	// To the peers that work, a new port is a move. For their sake the waits then double.
+	if slices.ContainsFunc(*t.peers.Load(), (*peer).works) {
+		silent.newPortAt = time.Now().Add(time.Since(silent.silentSince))
+	}
 	t.unbound = true
 	t.rebind()
 	for _, p := range *t.peers.Load() {
@@ -199,11 +235,11 @@ func (p *peer) dropStalePackets() {
 // file looks the same. Later outages are the tunnel's daily work, unless the date has gone
 // back: a peer takes an initiation that is dated before the last one for a replay (5.1).
 func (t *Tunnel) warnOfSilence(p *peer) {
-	if p.warned || p.attempts < attemptsBeforeWarning || !p.handshakeAt.IsZero() && !time.Now().Before(p.handshakeAt) {
+	if p.warned || time.Since(p.silentSince) < warnAfter || !p.handshakeAt.IsZero() && !time.Now().Before(p.handshakeAt) {
 		return
 	}
 	p.warned = true
-	why := fmt.Sprintf("check that it runs, that %s reaches its port, and that the two files have each other's keys", t.config.Transport.Name())
+	why := "check that it runs, that UDP reaches its port, and that the two files have each other's keys"
 	switch {
 	case !p.handshakeAt.IsZero():
 		why = fmt.Sprintf("this host's date has gone back, and the peer refuses its handshakes until %s: correct the date, or restart the peer",

@@ -14,40 +14,61 @@ const (
 	// replyWindow is the time after a datagram from a peer in which one to it may be
 	// only an ACK, which gets no answer (RFC 9293, 3.8.6.3).
 	replyWindow = 500 * time.Millisecond
-	// longestAnswer is how long a peer may take to answer before the path counts as down.
-	longestAnswer = time.Second
+	// fullDatagram is the least size of a full segment in the tunnel. A stream seldom ends with one.
+	fullDatagram = 1200
 
 	// quietBeforeClose without a datagram means that wireguard-go's queues are empty.
 	quietBeforeClose = 10 * time.Millisecond
 	longestClose     = 500 * time.Millisecond
 )
 
+// A stamp is a time that goroutines share, or zero.
+type stamp struct{ at atomic.Pointer[time.Time] }
+
+func (s *stamp) store(t time.Time) { s.at.Store(&t) }
+func (s *stamp) clear()            { s.at.Store(nil) }
+
+func (s *stamp) load() time.Time {
+	if at := s.at.Load(); at != nil {
+		return *at
+	}
+	return time.Time{}
+}
+
 // traffic dates the datagrams to and from one peer.
 type traffic struct {
-	// receivedAt is in nanoseconds since the bind was made.
-	receivedAt atomic.Int64
-	// askedAt dates the first datagram since then that should get an answer, or is nil.
-	askedAt atomic.Pointer[time.Time]
+	// askedAt dates the first datagram since receivedAt after which another should come.
+	receivedAt, sentAt, askedAt stamp
+	// dataWaits is set if TCP is waiting for that one.
+	dataWaits atomic.Bool
+	// falseAlarms counts the silences in a row that were the server's, and not the path's.
+	falseAlarms atomic.Int32
 	// awaited is set while an answer would be news.
 	awaited atomic.Bool
 	// carried is set by each datagram to the peer that holds a packet.
 	carried atomic.Bool
 	// receiver names the keys of the latest transport message from the peer (5.4.6).
 	receiver atomic.Uint32
-	// initiated is set by each handshake initiation, of which wireguard-go sends one in 5 s at most.
-	initiated atomic.Bool
-	// initiationLeftAt dates the last initiation that the host had a route for, or is nil.
-	initiationLeftAt atomic.Pointer[time.Time]
-}
 
-func (t *traffic) isUnanswered() bool {
-	askedAt := t.askedAt.Load()
-	return askedAt != nil && time.Since(*askedAt) > longestAnswer
+	// path is nil unless the peer is dialed. It takes the place of the path in wireguard-go's
+	// endpoint, which follows each datagram, and so would turn back at a late one.
+	path        atomic.Pointer[Path]
+	initiations initiations
 }
 
 func (t *traffic) answered() {
-	t.askedAt.Store(nil)
+	t.askedAt.clear()
+	t.dataWaits.Store(false)
 	t.awaited.Store(false)
+}
+
+func (t *traffic) ask(now time.Time, dataWaits bool) {
+	if t.askedAt.load().IsZero() {
+		t.askedAt.store(now)
+	}
+	if dataWaits {
+		t.dataWaits.Store(true)
+	}
 }
 
 // activity signals the first traffic since a reset. Further traffic costs one load.
@@ -72,47 +93,53 @@ func wake(c chan<- struct{}) {
 	}
 }
 
-// watchedBind notes each peer's traffic by its endpoint. Datagrams are not yet
-// authenticated here, so one only ever causes a reading of wireguard-go's status.
+// watchedBind notes each peer's traffic by its endpoint. Datagrams are not yet authenticated here. So
+// one causes a reading of wireguard-go's status, and changes the path only if it has one of our random indices.
 type watchedBind struct {
-	conn.Bind
-	epoch time.Time
+	Transport
 	peers atomic.Pointer[map[netip.AddrPort]*traffic]
 	// unexpected signals a datagram from an unknown endpoint, from an awaited peer, or with new keys.
 	unexpected chan struct{}
 	// activity is of what goes to the peers, or waits for their keys.
 	activity activity
-	sends    atomic.Uint64
+	// asking is set when the inside has sent a packet that TCP must answer, and hadData
+	// when a packet other than an ACK has passed in either direction.
+	asking, hadData atomic.Bool
+	sends           atomic.Uint64
 }
 
-func newWatchedBind(bind conn.Bind) *watchedBind {
-	b := &watchedBind{Bind: bind, epoch: time.Now(), unexpected: make(chan struct{}, 1)}
+func newWatchedBind(transport Transport) *watchedBind {
+	b := &watchedBind{Transport: transport, unexpected: make(chan struct{}, 1)}
 	b.activity.began = make(chan struct{}, 1)
 	b.setPeers(nil)
+	transport.SetPeers(func(remote netip.AddrPort) bool { return (*b.peers.Load())[remote] != nil })
 	return b
 }
 
 func (b *watchedBind) setPeers(peers []*peer) {
 	byEndpoint := make(map[netip.AddrPort]*traffic, len(peers))
 	for _, p := range peers {
+		for _, addr := range p.addrs {
+			byEndpoint[addr] = &p.traffic
+		}
+	}
+	for _, p := range peers {
 		byEndpoint[p.endpoint] = &p.traffic
 	}
 	b.peers.Store(&byEndpoint)
 }
 
-func (b *watchedBind) trafficOf(e conn.Endpoint) *traffic {
-	return (*b.peers.Load())[e.(Endpoint).Remote()]
-}
+func (b *watchedBind) trafficOf(e Endpoint) *traffic { return (*b.peers.Load())[e.Remote()] }
 
 func (b *watchedBind) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
-	receivers, port, err := b.Bind.Open(port)
+	receivers, port, err := b.Transport.Open(port)
 	for i, receive := range receivers {
 		receivers[i] = func(datagrams [][]byte, sizes []int, from []conn.Endpoint) (int, error) {
 			n, err := receive(datagrams, sizes, from)
 			for j, e := range from[:n] {
 				// A handshake may be another peer's, to which a NAT has given this endpoint.
-				if isHandshake := datagrams[j][0] != device.MessageTransportType; isHandshake || j == 0 || e != from[j-1] {
-					b.onReceive(e, isHandshake, binary.LittleEndian.Uint32(datagrams[j][device.MessageTransportOffsetReceiver:]))
+				if sizes[j] >= device.MinMessageSize && (datagrams[j][0] != device.MessageTransportType || j == n-1 || e != from[j+1]) {
+					b.onReceive(e.(Endpoint), datagrams[j][:sizes[j]])
 				}
 			}
 			return n, err
@@ -121,41 +148,74 @@ func (b *watchedBind) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	return receivers, port, err
 }
 
-func (b *watchedBind) onReceive(from conn.Endpoint, isHandshake bool, receiver uint32) {
-	t := b.trafficOf(from)
-	if t != nil {
-		t.receivedAt.Store(int64(time.Since(b.epoch)))
-		t.askedAt.Store(nil)
+func (b *watchedBind) onReceive(from Endpoint, message []byte) {
+	t, now := b.trafficOf(from), time.Now()
+	if t == nil {
+		wake(b.unexpected)
+		return
 	}
 	// For the responder, a handshake ends with the first message that has the new keys.
-	if t == nil || isHandshake || t.receiver.Swap(receiver) != receiver || t.awaited.Load() {
+	isTransport, receiver := message[0] == device.MessageTransportType, binary.LittleEndian.Uint32(message[device.MessageTransportOffsetReceiver:])
+	hasOldKeys := isTransport && t.receiver.Swap(receiver) == receiver
+	path := t.path.Load()
+	if path != nil {
+		b.choosePath(t, from, message, hasOldKeys)
+		if askedAt := t.askedAt.load(); isTransport && t.dataWaits.Load() && now.Sub(askedAt) < leastPatience {
+			t.falseAlarms.Store(0)
+		}
+	}
+	t.receivedAt.store(now)
+	if !t.awaited.Load() {
+		t.askedAt.clear()
+		t.dataWaits.Store(false)
+		if path != nil && len(message) >= fullDatagram {
+			t.ask(now, true)
+		}
+	}
+	if !hasOldKeys || t.awaited.Load() {
 		wake(b.unexpected)
 	}
 }
 
-func (b *watchedBind) Send(datagrams [][]byte, to conn.Endpoint) error {
+// choosePath switches before wireguard-go sends again, as a datagram on the old path would turn the peer back.
+func (b *watchedBind) choosePath(t *traffic, from Endpoint, message []byte, hasOldKeys bool) {
+	trial, isAnswer := t.initiations.onReceive(message)
+	switch {
+	case trial != nil:
+		// The answer may come by the path in use, if our ACKs have reached the peer meanwhile.
+		t.path.Store(trial)
+	case t.awaited.Load() && (isAnswer || hasOldKeys):
+		t.path.Store(new(from.Path()))
+	}
+}
+
+func (b *watchedBind) Send(datagrams [][]byte, endpoint conn.Endpoint) error {
 	b.sends.Add(1)
-	// Keepalives, handshake responses and cookies get no answer (6.5).
-	last := datagrams[len(datagrams)-1]
-	initiates := last[0] == device.MessageInitiationType
-	asks := initiates || last[0] == device.MessageTransportType && len(last) > device.MessageKeepaliveSize
+	to := endpoint.(Endpoint)
 	t := b.trafficOf(to)
-	if asks && t != nil {
-		if initiates {
-			t.initiated.Store(true)
-		} else {
-			t.carried.Store(true)
-		}
-		if t.askedAt.Load() == nil && time.Since(b.epoch)-time.Duration(t.receivedAt.Load()) > replyWindow {
-			t.askedAt.Store(new(time.Now()))
+	if t == nil {
+		return b.Transport.Send(datagrams, to)
+	}
+	now, path, last := time.Now(), t.path.Load(), datagrams[len(datagrams)-1]
+	t.sentAt.store(now)
+	// Keepalives, handshake responses and cookies get no answer (6.5).
+	initiates, carries := last[0] == device.MessageInitiationType, last[0] == device.MessageTransportType && len(last) > device.MessageKeepaliveSize
+	if carries {
+		t.carried.Store(true)
+	}
+	if initiates || carries {
+		if dataWaits := path != nil && b.asking.Swap(false); dataWaits || now.Sub(t.receivedAt.load()) > replyWindow {
+			t.ask(now, dataWaits)
 		}
 		b.activity.note()
 	}
-	err := b.Bind.Send(datagrams, to)
-	if initiates && t != nil && err == nil {
-		t.initiationLeftAt.Store(new(time.Now()))
+	if path != nil && *path != to.Path() {
+		to = b.Via(to.Remote(), *path)
 	}
-	return err
+	if initiates {
+		t.initiations.onSend(last, nil)
+	}
+	return b.Transport.Send(datagrams, to)
 }
 
 // awaitQuiet lets the resets of a closing stack out, as wireguard-go drops its queues when it closes.

@@ -5,6 +5,7 @@
 package tunnel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -14,15 +15,20 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.zx2c4.com/wireguard/conn"
 	"golang.zx2c4.com/wireguard/device"
 	"golang.zx2c4.com/wireguard/tun"
 
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+
+	"github.com/uto-stack/uto-stack/fork/conns"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 )
 
 // DefaultMTU leaves room for IPv6, UDP and WireGuard's header on a path of 1500 bytes.
 const DefaultMTU = 1420
+
+// MTUOf returns the largest packet inside the tunnel of a file.
+func MTUOf(file *wgconf.File) int { return cmp.Or(file.MTU, DefaultMTU) }
 
 // Inside is the side of the tunnel that has plain IP packets. Read and Write are
 // those of [tun.Device], with batches of up to 128. Write is called from several
@@ -46,6 +52,18 @@ type Change struct {
 	Prefixes []netip.Prefix
 }
 
+// Tell passes the change on to the connections of a stack.
+func (c Change) Tell(s *stack.Stack) {
+	switch {
+	case c.Probe:
+		conns.ProbeTo(s, c.Concerns)
+	case c.Moved:
+		conns.MovedTo(s, c.Concerns)
+	default:
+		conns.LinkUpTo(s, c.Concerns)
+	}
+}
+
 // Config sets up a tunnel.
 type Config struct {
 	File   *wgconf.File
@@ -55,7 +73,9 @@ type Config struct {
 	Transport Transport
 	// Report is called once the tunnel can carry what TCP then sends.
 	Report func(Change)
-	Log    func(line string)
+	// Waiting, unless nil, is told when a dialed peer's silence begins to hold up data, and when that ends. It must not wait.
+	Waiting func(bool)
+	Log     func(line string)
 }
 
 // Tunnel is an open tunnel.
@@ -82,6 +102,10 @@ type Tunnel struct {
 	checkAt time.Time
 	// asleep is what the host's function of that name gave at the last wake.
 	asleep time.Duration
+	// dataAt is when the tunnel last carried more than an ACK.
+	dataAt time.Time
+	// waiting is what Config.Waiting was last told.
+	waiting bool
 }
 
 // Open opens the transport, and follows the host's moves until Close.
@@ -106,7 +130,7 @@ func open(config Config, host host) (*Tunnel, error) {
 	t.peers.Store(new([]*peer))
 	// wireguard-go logs an error for each packet that it cannot send, which is all of them in an outage.
 	silent := &device.Logger{Verbosef: device.DiscardLogf, Errorf: device.DiscardLogf}
-	t.device = device.NewDevice(insideDevice{config.Inside, config.MTU, make(chan tun.Event), &t.bind.activity}, t.bind, silent)
+	t.device = device.NewDevice(insideDevice{config.Inside, config.MTU, make(chan tun.Event), t.bind}, t.bind, silent)
 	err := t.device.IpcSet(interfaceSettings(config.File))
 	if err == nil {
 		err = t.device.Up()
@@ -119,8 +143,10 @@ func open(config Config, host host) (*Tunnel, error) {
 		return nil, err
 	}
 	t.running.Go(t.follow)
-	t.running.Go(t.watchHost)
-	t.running.Go(t.awaitHostChanges)
+	if host.notify != nil {
+		t.running.Go(t.watchHost)
+		t.running.Go(t.awaitHostChanges)
+	}
 	return t, nil
 }
 
@@ -170,28 +196,4 @@ func (t *Tunnel) call(f func()) bool {
 	case <-t.ctx.Done():
 		return false
 	}
-}
-
-// insideDevice is an [Inside] as wireguard-go takes it.
-type insideDevice struct {
-	Inside
-	mtu      int
-	events   chan tun.Event
-	activity *activity
-}
-
-func (d insideDevice) Read(packets [][]byte, sizes []int, offset int) (int, error) {
-	defer d.activity.note()
-	return d.Inside.Read(packets, sizes, offset)
-}
-
-func (insideDevice) File() *os.File             { return nil }
-func (insideDevice) Name() (string, error)      { return "uto", nil }
-func (insideDevice) BatchSize() int             { return conn.IdealBatchSize }
-func (d insideDevice) MTU() (int, error)        { return d.mtu, nil }
-func (d insideDevice) Events() <-chan tun.Event { return d.events }
-
-func (d insideDevice) Close() error {
-	close(d.events)
-	return d.Inside.Close()
 }

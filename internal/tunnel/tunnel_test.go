@@ -130,7 +130,7 @@ func TestTwoChangesInQuickSuccessionCostNoRetry(t *testing.T) {
 			time.Sleep(apart)
 			laptop.takeChanges()
 			laptop.events <- watch.Moved
-			time.Sleep(firstRetry / 4)
+			time.Sleep(250 * time.Millisecond)
 			if laptop.takeChanges() == nil {
 				t.Fatalf("with changes %v apart, TCP has not been told", apart)
 			}
@@ -236,7 +236,7 @@ func TestFamilyThatHasARouteButDoesNotWorkIsLeft(t *testing.T) {
 		gateway.setAddrs(gateway6)
 		laptop.setAddrs(train, "2001:db8:1::2")
 		laptop.events <- watch.Moved
-		time.Sleep(device.RekeyTimeout + 3*firstRetry)
+		time.Sleep(2 * time.Second)
 		expectOpen(t, laptop, gateway)
 	})
 }
@@ -275,7 +275,7 @@ func TestMoveOfOnePeerConcernsItAloneAndForgedDatagramsNone(t *testing.T) {
 
 		forged := make([]byte, 64)
 		forged[0] = device.MessageTransportType
-		gateway.inbox <- datagram{forged, netip.MustParseAddrPort("203.0.113.66:1")}
+		gateway.inbox <- datagram{forged, netip.MustParseAddrPort("203.0.113.66:1"), Path{}}
 		time.Sleep(time.Second)
 		expectNoChange(t, gateway)
 
@@ -372,7 +372,7 @@ func TestIdleLaptopFindsOutThatTheGatewayRestarted(t *testing.T) {
 func TestIdleTunnelNeverWakes(t *testing.T) {
 	roam(t, func(t *testing.T, laptop, gateway *machine) {
 		wakeups := func() int { return laptop.wakeups + gateway.wakeups }
-		time.Sleep(3 * probeInterval)
+		time.Sleep(refreshPeriod + probeInterval)
 		before := laptop.count(wakeups)
 		time.Sleep(time.Hour)
 		if n := laptop.count(wakeups) - before; n != 0 {
@@ -444,7 +444,7 @@ func TestSilenceAfterTheDateWentBackIsExplained(t *testing.T) {
 	roam(t, func(t *testing.T, laptop, _ *machine) {
 		laptop.tunnel.call(func() {
 			p := (*laptop.tunnel.peers.Load())[0]
-			p.attempts = attemptsBeforeWarning
+			p.silentSince = time.Now().Add(-warnAfter)
 			laptop.tunnel.warnOfSilence(p)
 			p.handshakeAt = time.Now().Add(time.Hour)
 			laptop.tunnel.warnOfSilence(p)

@@ -9,8 +9,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/google/renameio/v2"
-	"golang.org/x/sys/unix"
+	"github.com/google/renameio/v2/maybe"
 
 	"github.com/uto-stack/uto-stack/internal/gotool"
 	"github.com/uto-stack/uto-stack/internal/toolchain/forkdir"
@@ -105,7 +104,7 @@ func rewrite(path string, old []byte, text, note string) []step {
 		if now, _ := os.ReadFile(path); string(now) != string(old) {
 			return "", fmt.Errorf("%s has changed meanwhile", path)
 		}
-		if err := renameio.WriteFile(resolved(path), []byte(text), 0o644); err != nil {
+		if err := maybe.WriteFile(resolved(path), []byte(text), 0o644); err != nil {
 			return "", err
 		}
 		return note, nil
@@ -155,10 +154,7 @@ func openToChange(ctx context.Context, dir string) (m module, lock *os.File, err
 	if err != nil {
 		return m, nil, err
 	}
-	// Some network file systems cannot lock a directory, which is no reason to refuse them.
-	for errors.Is(unix.Flock(int(lock.Fd()), unix.LOCK_EX), unix.EINTR) {
-		continue
-	}
+	lockIfPossible(lock)
 	m, err = open(ctx, root)
 	for _, root := range m.vendorRoots() {
 		if err == nil {

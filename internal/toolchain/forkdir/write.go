@@ -10,7 +10,7 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/google/renameio/v2"
+	"github.com/google/renameio/v2/maybe"
 
 	"github.com/uto-stack/uto-stack/internal/cache"
 )
@@ -98,7 +98,7 @@ func (d Dir) writeManifest(text []byte) error {
 	if err := os.MkdirAll(d.Path, 0o755); err != nil {
 		return err
 	}
-	return renameio.WriteFile(filepath.Join(d.Path, ManifestName), text, 0o644)
+	return maybe.WriteFile(filepath.Join(d.Path, ManifestName), text, 0o644)
 }
 
 // Write creates the files below dir. It replaces a link, and does not write through it.

@@ -64,12 +64,12 @@ func New(log func(line string)) *Inside {
 	return &Inside{log: log, ready: make(chan struct{}, 1), closed: make(chan struct{}), ports: portTable{owners: map[uint16]*Attachment{}}}
 }
 
-// Attach adds a user, whose TCP learns of the tunnel's changes through report.
-func (s *Inside) Attach(user User, report func(tunnel.Change)) (*Attachment, error) {
+// Attach adds a user, whose TCP learns of the tunnel's changes through report. many asks for a large range of ports.
+func (s *Inside) Attach(user User, many bool, report func(tunnel.Change)) (*Attachment, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	a := &Attachment{inside: s, user: user, report: report, drained: make(chan struct{}, 1)}
-	if err := s.ports.assignRange(a); err != nil {
+	if err := s.ports.assignRange(a, many); err != nil {
 		return nil, err
 	}
 	s.users = append(slices.Clip(s.users), a)

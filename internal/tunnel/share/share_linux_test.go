@@ -29,8 +29,8 @@ import (
 	"github.com/uto-stack/uto-stack/internal/relay/accept"
 	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 	"github.com/uto-stack/uto-stack/internal/tunnel"
+	"github.com/uto-stack/uto-stack/internal/tunnel/paths"
 	"github.com/uto-stack/uto-stack/internal/tunnel/share"
-	"github.com/uto-stack/uto-stack/internal/tunnel/udp"
 	"github.com/uto-stack/uto-stack/internal/tunnel/wgconf"
 	"github.com/uto-stack/uto-stack/stack"
 )
@@ -73,7 +73,7 @@ func (e *end) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 
 func (e *end) start(peer *end, endpoint string) {
 	e.file.Peers = []wgconf.Peer{{PublicKey: peer.public, AllowedIPs: []netip.Prefix{peer.addrs[0].Masked(), peer.addrs[1].Masked()}, Endpoint: endpoint}}
-	e.Transport = udp.New(&e.file)
+	e.Transport = paths.New(&e.file)
 	opened := must.Get(tunnel.Open(tunnel.Config{
 		File: &e.file, MTU: tunnel.DefaultMTU, Inside: e.inside, Transport: e, Report: e.inside.Report, Log: func(line string) { e.t.Log(line) },
 	}))
@@ -253,16 +253,21 @@ func TestPortsRunOutAndComeBack(t *testing.T) {
 	inside := share.New(nil)
 	must.Succeed(t, inside.Close()) // Nothing reads it, so a user that leaves must not wait for that.
 	var reports atomic.Int64
-	attach := func() (*share.Attachment, error) { return inside.Attach(nil, func(tunnel.Change) { reports.Add(1) }) }
+	attach := func() (*share.Attachment, error) {
+		return inside.Attach(nil, true, func(tunnel.Change) { reports.Add(1) })
+	}
 	var users []*share.Attachment
-	for range 48 {
+	for range 81 {
 		users = append(users, must.Get(attach()))
+	}
+	if first := users[0]; first.LastPort-first.FirstPort < 16000 {
+		t.Errorf("the first user has only the ports %d to %d", first.FirstPort, first.LastPort)
 	}
 	_, err := attach()
 	must.FailWith(t, err, "no ports left")
 	users[5].Detach()
 	inside.Report(tunnel.Change{Moved: true})
-	if reports.Load() != 47 {
+	if reports.Load() != 80 {
 		t.Errorf("%d users were told of a move, want those that are attached", reports.Load())
 	}
 	if next := must.Get(attach()); next.FirstPort != users[5].FirstPort {

@@ -3,6 +3,8 @@ package udp
 import (
 	"net/netip"
 	"sync/atomic"
+
+	"github.com/uto-stack/uto-stack/internal/tunnel"
 )
 
 // endpoint is where a peer's datagrams come from. It implements [tunnel.Endpoint].
@@ -14,6 +16,10 @@ type endpoint struct {
 	cleared atomic.Bool
 }
 
+// To returns the endpoint at an address.
+func To(remote netip.AddrPort) tunnel.Endpoint { return &endpoint{remote: remote} }
+
+func (*endpoint) Path() tunnel.Path        { return tunnel.Path{} }
 func (e *endpoint) Remote() netip.AddrPort { return e.remote }
 func (e *endpoint) ClearSrc()              { e.cleared.Store(true) }
 func (e *endpoint) SrcToString() string    { return e.SrcIP().String() }

@@ -2,7 +2,6 @@ package udp
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"strconv"
@@ -13,8 +12,6 @@ import (
 )
 
 const (
-	// socketBuffer holds a burst of a full default TCP window.
-	socketBuffer = 4 << 20
 	// maxSegments and maxPayload limit the datagrams that the kernel cuts from one write, or joins for one read.
 	maxSegments = 64
 	maxPayload  = 65507
@@ -28,7 +25,8 @@ type openSocket struct {
 	segments bool
 }
 
-func (s *socket) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
+// Open implements [conn.Bind].
+func (s *Socket) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	c, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv6unspecified, Port: int(port)})
 	if errors.Is(err, unix.EAFNOSUPPORT) {
 		c, err = net.ListenUDP("udp4", &net.UDPAddr{Port: int(port)})
@@ -49,16 +47,6 @@ func (s *socket) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	return []conn.ReceiveFunc{o.receiver()}, uint16(local.Port), nil
 }
 
-func explainListen(port uint16, err error) error {
-	switch {
-	case errors.Is(err, unix.EADDRINUSE):
-		return fmt.Errorf("UDP port %d is in use: stop what has it, or change ListenPort", port)
-	case errors.Is(err, unix.EACCES):
-		return fmt.Errorf("no permission for UDP port %d: set ListenPort to 1024 or more", port)
-	}
-	return fmt.Errorf("cannot open the tunnel's UDP socket: %w", err)
-}
-
 // setOptions ignores failures, as the socket works without each of them.
 func (o *openSocket) setOptions(fd int, keepsSource bool) {
 	for privileged, capped := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
@@ -74,14 +62,8 @@ func (o *openSocket) setOptions(fd int, keepsSource bool) {
 	}
 }
 
-func (s *socket) Close() error {
-	if o := s.open.Swap(nil); o != nil {
-		return o.conn.Close()
-	}
-	return nil
-}
-
-func (s *socket) SetMark(mark uint32) error {
+// SetMark implements [conn.Bind].
+func (s *Socket) SetMark(mark uint32) error {
 	o := s.open.Load()
 	if o == nil {
 		return nil // wireguard-go sets it again after Open
@@ -127,7 +109,7 @@ func (o *openSocket) receiver() conn.ReceiveFunc {
 }
 
 // Send never waits, so that one link's full queue holds up no other peer, and no rebind.
-func (s *socket) Send(datagrams [][]byte, to conn.Endpoint) (err error) {
+func (s *Socket) Send(datagrams [][]byte, to conn.Endpoint) (err error) {
 	o := s.open.Load()
 	if o == nil {
 		return net.ErrClosed

@@ -19,7 +19,7 @@ type testSocket struct {
 }
 
 func openSocketFor(t *testing.T, keepsSource bool) testSocket {
-	bind := &socket{keepsSource: keepsSource}
+	bind := &Socket{keepsSource: keepsSource}
 	receivers, port, err := bind.Open(0)
 	must.Succeed(t, err)
 	must.Succeed(t, bind.open.Load().conn.SetReadDeadline(time.Now().Add(10*time.Second)))
@@ -82,6 +82,6 @@ func TestAnswerLeavesFromTheAddressThatWasAsked(t *testing.T) {
 }
 
 func TestPortInUseIsExplained(t *testing.T) {
-	_, _, err := new(socket).Open(openSocketFor(t, false).port)
+	_, _, err := new(Socket).Open(openSocketFor(t, false).port)
 	must.FailWith(t, err, "change ListenPort")
 }

@@ -46,6 +46,7 @@ func Add(gatewayPath string, d Device) error {
 		}
 	}
 	d.Endpoint.port = cmp.Or(d.Endpoint.port, gateway.ListenPort)
+	d.TCPPort = cmp.Or(d.TCPPort, gateway.TCPPort)
 	file, peer, err := d.enrol(gateway)
 	if err != nil {
 		return fmt.Errorf("%s: %w", gatewayPath, err)

@@ -19,6 +19,8 @@ type Device struct {
 	Name, Dir string
 	// Endpoint is where the device finds the gateway.
 	Endpoint Endpoint
+	// TCPPort, unless zero, is where the device finds the gateway by TCP.
+	TCPPort uint16
 }
 
 // Path returns the path of the device's file.
@@ -51,24 +53,24 @@ func (d Device) enrol(gateway *File) (file, peer string, err error) {
 		own = append(own, a.String())
 		allowed = append(allowed, netip.PrefixFrom(a.Addr(), a.Addr().BitLen()).String())
 	}
-	private, preshared := newPrivateKey(), randomKey()
+	private, preshared := NewPrivateKey(), RandomKey()
 	file = fmt.Sprintf(`[Interface]
 PrivateKey = %s
 Address = %s
 # The gateway answers DNS queries at its address inside the tunnel.
 DNS = %v
 %s
-
+%s
 [Peer]
 # gateway
 PublicKey = %s
 PresharedKey = %s
 Endpoint = %v
-AllowedIPs = 0.0.0.0/0, ::/0
+%sAllowedIPs = 0.0.0.0/0, ::/0
 # This keeps a NAT's mapping open, so that the gateway can send at any time.
 PersistentKeepalive = 25
-`, private.base64(), strings.Join(own, ", "), dns, mtuLines(cmp.Or(gateway.MTU, minMTU6)),
-		gateway.PrivateKey.Public().base64(), preshared.base64(), d.Endpoint)
+`, private.base64(), strings.Join(own, ", "), dns, mtuLines(cmp.Or(gateway.MTU, minMTU6)), settingsLine(RoamingSettings, 0),
+		gateway.PrivateKey.Public().base64(), preshared.base64(), d.Endpoint, settingsLine("", d.TCPPort))
 	peer = fmt.Sprintf(`
 [Peer]
 # %s

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/netip"
+	"slices"
 )
 
 // File is one end of a tunnel, and its peers.
@@ -21,8 +22,21 @@ type File struct {
 	// MTU is zero if the file gives none.
 	MTU   int
 	Peers []Peer
+	// TCPPort, unless zero, is where this end also listens on TCP.
+	TCPPort uint16
+	// AvoidLinks are patterns for the host's links that the tunnel must not try by itself.
+	AvoidLinks []string
+	// Settings are those for TCP, each in the text form of [bridge.Config].
+	Settings []string
 	// Warnings name the lines that have no effect, such as PostUp.
 	Warnings []string
+}
+
+// Routes reports whether the tunnel leads to an address.
+func (f *File) Routes(to netip.Addr) bool {
+	holds := func(prefix netip.Prefix) bool { return prefix.Contains(to) }
+	return slices.ContainsFunc(f.Addrs, func(own netip.Prefix) bool { return own.Addr().Is4() == to.Is4() }) &&
+		slices.ContainsFunc(f.Peers, func(p Peer) bool { return slices.ContainsFunc(p.AllowedIPs, holds) })
 }
 
 // Peer is another end of the tunnel.
@@ -34,6 +48,8 @@ type Peer struct {
 	AllowedIPs []netip.Prefix
 	// Endpoint is HOST:PORT, or empty for a peer that must send first.
 	Endpoint string
+	// TCPPort, unless zero, is where the host of Endpoint also listens on TCP.
+	TCPPort uint16
 	// PersistentKeepalive is in seconds, or zero for none.
 	PersistentKeepalive uint16
 }

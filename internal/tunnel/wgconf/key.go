@@ -8,14 +8,15 @@ import (
 	"regexp"
 )
 
-func randomKey() (k Key) {
+// RandomKey returns a new preshared key.
+func RandomKey() (k Key) {
 	_, _ = rand.Read(k[:]) // It never fails.
 	return k
 }
 
-// newPrivateKey clamps the key as wg genkey does (RFC 7748, section 5).
-func newPrivateKey() Key {
-	k := randomKey()
+// NewPrivateKey clamps the key as wg genkey does (RFC 7748, section 5).
+func NewPrivateKey() Key {
+	k := RandomKey()
 	k[0] &= 0xf8
 	k[31] = k[31]&0x7f | 0x40
 	return k

@@ -19,7 +19,7 @@ const endpointComment = "# Devices connect to:"
 // device's directory. It overwrites nothing, and leaves nothing if it fails.
 func New(d Device) error {
 	d.Endpoint.port = cmp.Or(d.Endpoint.port, defaultPort)
-	gateway := &File{PrivateKey: newPrivateKey(), Addrs: newSubnets()}
+	gateway := &File{PrivateKey: NewPrivateKey(), Addrs: newSubnets()}
 	file, peer, err := d.enrol(gateway)
 	if err != nil {
 		return err
@@ -32,7 +32,8 @@ PrivateKey = %s
 Address = %v, %v
 ListenPort = %d
 %s
-%s`, endpointComment, d.Endpoint, gateway.PrivateKey.base64(), gateway.Addrs[0], gateway.Addrs[1], d.Endpoint.port, mtuLines(minMTU6), peer)
+%s%s`, endpointComment, d.Endpoint, gateway.PrivateKey.base64(), gateway.Addrs[0], gateway.Addrs[1], d.Endpoint.port, mtuLines(minMTU6),
+		settingsLine(RoamingSettings, d.TCPPort), peer)
 
 	var made creations
 	err = made.file(filepath.Join(d.Dir, GatewayFile), text)

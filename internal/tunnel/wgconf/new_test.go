@@ -14,7 +14,7 @@ import (
 )
 
 func laptop(dir, endpoint string) Device {
-	return Device{"laptop", dir, must.Get(ParseEndpoint(endpoint))}
+	return Device{Name: "laptop", Dir: dir, Endpoint: must.Get(ParseEndpoint(endpoint))}
 }
 
 // checkPair fails unless a device's file and a peer of the gateway describe the same tunnel.

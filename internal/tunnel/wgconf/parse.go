@@ -84,7 +84,12 @@ func (p *parser) warnf(line int, format string, args ...any) {
 }
 
 func (p *parser) parseLine(line string) error {
-	line, _, _ = strings.Cut(line, "#")
+	line, comment, _ := strings.Cut(line, "#")
+	if strings.Contains(comment, settingsComment) {
+		if err := p.parseComment(comment); err != nil {
+			return err
+		}
+	}
 	line = strings.TrimSpace(strings.Map(dropInvisible, line))
 	name, value, isSetting := strings.Cut(line, "=")
 	switch {

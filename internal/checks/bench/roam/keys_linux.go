@@ -45,7 +45,12 @@ func (s *site) writeKeys(peers int) {
 		}
 		section("[Interface]\nPrivateKey", "private_key", keys[end].Bytes())
 		conf = fmt.Appendf(conf, "Address = %s/24\nMTU = %d\n", innerAddress(end), tunnelMTU)
+		var tcpLine string
+		if s.tcpPort != 0 {
+			tcpLine = fmt.Sprintf("# uto-stack-settings: tcp-port=%d\n", s.tcpPort)
+		}
 		if end == gatewayEnd {
+			conf = append(conf, tcpLine...)
 			set("ListenPort", "listen_port", tunnelPort)
 			for other := laptopEnd; other < len(keys); other++ {
 				peer(other, innerAddress(other).String()+"/32")
@@ -53,6 +58,7 @@ func (s *site) writeKeys(peers int) {
 		} else {
 			peer(gatewayEnd, "0.0.0.0/0")
 			set("Endpoint", "endpoint", fmt.Sprint(endpointIP, ":", tunnelPort))
+			conf = append(conf, tcpLine...)
 		}
 		rig.Check(s.t, os.WriteFile(s.conf(end), conf, 0o600))
 		rig.Check(s.t, os.WriteFile(uapiFile(s.dir, end), uapi, 0o600))

@@ -5,6 +5,10 @@
 // The contestants differ in what lies between them. The rivals embed the same
 // wireguard-go as uto-stack does, with its offloads, and all have an MTU of 1420.
 //
+// typing: a NAT stands between the two hosts, and the server echoes each key. The figure is the wait
+// for an echo, from the moment that a path could carry it, and +Inf stands for over 30 s. Debian's
+// mosh and the kernel's MPTCP use no tunnel. Idle counts the context switches of all the laptop's processes in 40 s.
+//
 // resume: the sender writes 2 MB/s over a veth pair. The laptop loses its
 // address, and has another after -gap. The figure is the time from the new route
 // to the receiver's next byte. That byte is new, as the run fails unless the
@@ -51,7 +55,7 @@ var (
 
 // Command is `bench roam`.
 func Command() func() error {
-	const allRows = "resume,expired,handover,bulk,crowd"
+	const allRows = "typing,resume,expired,handover,bulk,crowd"
 	product = flag.String("uto-stack", "bin/uto-stack", "`PATH` of uto-stack, with uto-runsc beside it")
 	settings = flag.String("settings", "--uto 1d --lmdr", "more `flags` for uto-stack, at both ends")
 	only = flag.String("only", "", "run only the contestants whose name has this `text`")
@@ -96,6 +100,9 @@ func measureRows(chosen map[string]bool, gap time.Duration) []*line {
 		gaps = append(gaps, gap)
 	}
 	lines := resumeLines(gaps)
+	if chosen["typing"] {
+		lines = append(lines, typingLines()...)
+	}
 	if chosen["handover"] {
 		lines = append(lines, handoverLines()...)
 	}

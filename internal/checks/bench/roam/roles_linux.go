@@ -15,6 +15,8 @@ import (
 var roles = map[string]func(args []string) error{
 	"server":   serveRole,
 	"program":  programRole,
+	"terminal": terminalRole,
+	"keys":     func([]string) error { return echoKeys(os.Stdout, os.Stdin) },
 	"mover":    moverRole,
 	"others":   othersRole,
 	"tun":      tunRole,
@@ -78,7 +80,9 @@ func acceptAll(l net.Listener, handle func(net.Conn) error) error {
 }
 
 func serveRole(args []string) error {
-	l, err := listen(server)
+	config := listener
+	config.SetMultipathTCP(args[0] == "keys")
+	l, err := config.Listen(context.Background(), "tcp4", server)
 	if err != nil {
 		return err
 	}
@@ -94,13 +98,39 @@ func programRole(args []string) error {
 	return work(conn, args[1])
 }
 
-// work does what a word says: receive, echo, or send at that many bytes a second.
+// terminalRole joins its standard streams to a connection by "tcp" or "mptcp".
+func terminalRole(args []string) error {
+	dialer.SetMultipathTCP(args[1] == "mptcp")
+	conn, err := dialer.Dial("tcp4", args[0])
+	if err != nil {
+		return err
+	}
+	go func() { _ = pass(conn, os.Stdin, 64) }()
+	return pass(os.Stdout, conn, 64)
+}
+
+func echoKeys(to io.Writer, from io.Reader) (err error) {
+	for key := []byte{0}; err == nil; {
+		if _, err := io.ReadFull(from, key); err != nil {
+			return err
+		}
+		if key[0] == slowKey {
+			time.Sleep(slowEcho)
+		}
+		_, err = to.Write(key)
+	}
+	return err
+}
+
+// work does what a word says: receive, echo, echo keys, or send at that many bytes a second.
 func work(conn net.Conn, what string) error {
 	switch what {
 	case "receive":
 		return receive(conn)
 	case "echo":
 		return pass(conn, conn, 64)
+	case "keys":
+		return echoKeys(conn, conn)
 	}
 	rate, err := strconv.Atoi(what)
 	if err != nil {

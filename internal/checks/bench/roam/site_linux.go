@@ -22,7 +22,8 @@ import (
 const (
 	endpointIP = "203.0.113.1"
 	serverIP   = "203.0.113.80"
-	server     = serverIP + ":5001"
+	serverPort = "5001"
+	server     = serverIP + ":" + serverPort
 	// forwarded is where a laptop that relays listens for the program.
 	forwarded = "127.0.0.1:5001"
 )
@@ -40,6 +41,8 @@ type site struct {
 	dir             string
 	link            *realtime.Link
 	stopLink        func()
+	// tcpPort, unless zero, is where our gateway also listens on TCP.
+	tcpPort int
 }
 
 // newSite joins the hosts by a path or, if that is nil, a veth pair.

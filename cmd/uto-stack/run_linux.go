@@ -1,21 +1,25 @@
 package main
 
 import (
+	"context"
 	"os"
-	"strconv"
 
 	"github.com/spf13/cobra"
 
+	"github.com/uto-stack/uto-stack/internal/agent"
+	"github.com/uto-stack/uto-stack/internal/control"
 	"github.com/uto-stack/uto-stack/internal/lab/programs"
 	"github.com/uto-stack/uto-stack/internal/sandbox"
 	"github.com/uto-stack/uto-stack/internal/sandbox/guest"
+	"github.com/uto-stack/uto-stack/internal/sandbox/runsc"
+	"github.com/uto-stack/uto-stack/internal/toolchain/rebuild"
 )
 
 func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run [flags] -- COMMAND [ARGUMENT...]",
 		Short: "Run an unchanged program in a sandbox whose TCP is the stack",
-		Example: `  uto-stack run --wireguard laptop.conf --uto 1d --lmdr -- ssh server.example
+		Example: `  uto-stack run --wireguard laptop.conf -- curl http://server.example/
   sudo uto-stack run --user "$USER" --uto 1h --lmdr --writable . -- curl -O http://192.0.2.1/big.iso
   sudo --preserve-env=SSH_AUTH_SOCK uto-stack run --user "$USER" --socket "$SSH_AUTH_SOCK" --uto 1h -- ssh 192.0.2.1`,
 	}
@@ -30,7 +34,7 @@ func runCommand() *cobra.Command {
 	flags.StringArrayVar(&config.Sockets, "socket", nil, "let the program connect to the host's Unix socket at `PATH` (repeats)")
 	flags.Var(repeated(&config.Publish, "RULE", parsePublished), "publish", "[HOST:]PORT[=PORT]: join a port of the host to one on the sandbox's loopback (repeats)")
 	flags.BoolVar(&config.WaitAll, "wait-all", false, "wait for the processes that the program leaves behind, in place of ending them")
-	tcp := addTCPFlags(flags)
+	tcp := addTunnelFlags(flags)
 	flags.Lookup("keepalive").Hidden = true // refused, with the reason
 	flags.BoolVar(&config.Watch, "watch", false, "report a move when the default route changes where this command runs")
 	flags.StringVar(&config.Control, "control", "", "create a control socket at `PATH`, for ctl")
@@ -52,8 +56,13 @@ func runCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		for _, warning := range tcp.warnings() {
-			say(cmd, "warning: %s", warning)
+		if config.WireGuard != "" {
+			rebuild.Main() // The agent is this program, and may have to run TCP for a `connect`.
+			config.ReadTunnel = func() (agent.Tunnel, error) { return tcp.read(cmd, config.WireGuard) }
+		} else {
+			for _, warning := range tcp.warnings() {
+				say(cmd, "warning: %s", warning)
+			}
 		}
 		config.Metrics, err = listenForMetrics()
 		if err != nil {
@@ -68,10 +77,9 @@ func runCommand() *cobra.Command {
 	return cmd
 }
 
-// exitError ends the command with that code, and no message.
-type exitError int
-
-func (s exitError) Error() string { return "exit status " + strconv.Itoa(int(s)) }
+func locateContainer(ctx context.Context, name, root string) (control.Target, error) {
+	return runsc.Locate(ctx, name, root)
+}
 
 // becomeGuest returns unless this is the first process of a sandbox, one that serves it, or a host of lab exec.
 func becomeGuest() {

@@ -1,4 +1,4 @@
-package sandbox
+package agent
 
 import (
 	"bytes"
@@ -6,18 +6,15 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
-
-	"github.com/uto-stack/uto-stack/internal/checks/must"
 )
 
 func TestCoalescerHoldsBackOnlyABulkTransfer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var written, sent [][]byte
-		c := &coalescer{send: func(messages [][]byte) error {
+		c := &coalescer{send: func(messages [][]byte) {
 			for _, message := range messages {
 				sent = append(sent, slices.Clone(message))
 			}
-			return nil
 		}}
 		wantHeld := func(when string, want int) {
 			t.Helper()
@@ -31,7 +28,7 @@ func TestCoalescerHoldsBackOnlyABulkTransfer(t *testing.T) {
 			for range count {
 				header, part := []byte{0xff}, bytes.Repeat([]byte{byte(len(written))}, size/2)
 				written = append(written, slices.Concat(header, part, part))
-				must.Succeed(t, c.write(header, slices.Values([][][]byte{{part, part}})))
+				c.write(header, slices.Values([][][]byte{{part, part}}))
 			}
 		}
 		const large = coalesceBytes / 8

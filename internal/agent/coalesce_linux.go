@@ -1,4 +1,4 @@
-package sandbox
+package agent
 
 import (
 	"iter"
@@ -20,7 +20,7 @@ const (
 // interrupts. Each wakes the sandbox's stack and then the program, which costs more than its data.
 // Any other traffic passes at once.
 type coalescer struct {
-	send func(messages [][]byte) error
+	send func(messages [][]byte)
 
 	mu sync.Mutex
 	// messages are parts of buffer, or of an earlier one that it has outgrown.
@@ -33,7 +33,7 @@ type coalescer struct {
 }
 
 // write takes a batch of packets, each in parts, and puts the header before each.
-func (c *coalescer) write(header []byte, packets iter.Seq[[][]byte]) error {
+func (c *coalescer) write(header []byte, packets iter.Seq[[][]byte]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	held := len(c.buffer)
@@ -51,23 +51,20 @@ func (c *coalescer) write(header []byte, packets iter.Seq[[][]byte]) error {
 	}
 	c.streak, c.lastAt = min(c.streak+batch, coalesceBytes), now
 	if batch < bulkBatch || c.streak < coalesceBytes || len(c.buffer) >= coalesceBytes {
-		return c.flush()
-	}
-	if held == 0 {
+		c.flush()
+	} else if held == 0 {
 		c.timer = time.AfterFunc(coalesceDelay, func() {
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			_ = c.flush() // a link that has closed says so at the next write
+			c.flush()
 		})
 	}
-	return nil
 }
 
-func (c *coalescer) flush() error {
+func (c *coalescer) flush() {
 	if c.timer != nil {
 		c.timer.Stop()
 	}
-	err := c.send(c.messages)
+	c.send(c.messages)
 	c.messages, c.buffer = c.messages[:0], c.buffer[:0]
-	return err
 }

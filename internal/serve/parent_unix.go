@@ -1,3 +1,5 @@
+//go:build unix
+
 package serve
 
 import (
@@ -8,6 +10,12 @@ import (
 
 	"github.com/uto-stack/uto-stack/internal/link"
 )
+
+func descriptorLimit() (uint64, error) {
+	var files unix.Rlimit
+	err := unix.Getrlimit(unix.RLIMIT_NOFILE, &files)
+	return files.Cur, err
+}
 
 // inherited keeps a descriptor that this process opened itself from passing
 // for the parent's. Those are close-on-exec, as no inherited one can be.

@@ -1,0 +1,5 @@
+package main
+
+import "os"
+
+func shutDownWrite(*os.File) {}

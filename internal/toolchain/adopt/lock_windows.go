@@ -1,0 +1,6 @@
+package adopt
+
+import "os"
+
+// lockIfPossible does nothing, as Windows cannot lock a directory.
+func lockIfPossible(*os.File) {}

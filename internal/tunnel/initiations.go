@@ -1,0 +1,94 @@
+package tunnel
+
+import (
+	"cmp"
+	"encoding/binary"
+	"sync"
+	"time"
+
+	"golang.zx2c4.com/wireguard/device"
+)
+
+const (
+	// initialRTT stands for a round trip that has not been measured (RFC 9002, 6.2.2).
+	initialRTT = 333 * time.Millisecond
+	// longestRTT bounds the harm of an initiation that an outage has held up.
+	longestRTT = 3 * time.Second
+	// leastSpacing leaves room for jitter. A peer takes an initiation that follows another within
+	// HandshakeInitationRate for a flood.
+	leastSpacing = 3 * device.HandshakeInitationRate
+
+	// The sender's index in an initiation, and its echo in the response (5.4.2, 5.4.3).
+	initiationSender, responseReceiver = 4, 8
+)
+
+// initiations remembers the latest handshake initiations to a peer. An initiation is the
+// only message that every WireGuard must answer, so it serves as the probe of a path.
+type initiations struct {
+	mu   sync.Mutex
+	sent [32]initiation
+	last int
+	rtt  time.Duration
+}
+
+type initiation struct {
+	index uint32
+	at    time.Time
+	// trial is the path that it tries, unless it is nil.
+	trial *Path
+}
+
+func (s *initiations) onSend(message []byte, trial *Path) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.last = (s.last + 1) % len(s.sent)
+	s.sent[s.last] = initiation{binary.LittleEndian.Uint32(message[initiationSender:]), time.Now(), trial}
+}
+
+// onReceive reports whether a message answers an initiation. wireguard-go takes only
+// the answer to the last one, but any shows the round trip, and so how far apart they must go.
+func (s *initiations) onReceive(message []byte) (trial *Path, isAnswer bool) {
+	if len(message) != device.MessageResponseSize || message[0] != device.MessageResponseType {
+		return nil, false
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i, sent := range s.sent {
+		if !sent.at.IsZero() && sent.index == binary.LittleEndian.Uint32(message[responseReceiver:]) {
+			s.rtt = min(max(time.Since(sent.at), 1), longestRTT)
+			s.sent[i].index, s.sent[i].trial = ^sent.index, nil // so that a copy of the answer counts for nothing
+			return sent.trial, true
+		}
+	}
+	return nil, false
+}
+
+func (s *initiations) roundTrip() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return cmp.Or(s.rtt, initialRTT)
+}
+
+// nextAt is the earliest time for another initiation, which makes the answer to the last one useless.
+func (s *initiations) nextAt(rtt time.Duration) time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sent[s.last].at.Add(max(leastSpacing, rtt*3/2))
+}
+
+// initiate sends one initiation to each of some endpoints. The peer answers the copy that comes
+// first, and takes the others for replays (5.1). wireguard-go itself sends only one in 5 s.
+func (t *Tunnel) initiate(p *peer, trial *Path, to ...Endpoint) {
+	initiation, err := t.device.CreateMessageInitiation(p.device)
+	if err != nil {
+		return // The peer's key is unusable, which warnOfSilence will show.
+	}
+	message, _ := binary.Append(nil, binary.LittleEndian, initiation) // The struct has a fixed size.
+	var macs device.CookieGenerator
+	macs.Init(device.NoisePublicKey(p.PublicKey))
+	macs.AddMacs(message)
+	p.traffic.initiations.onSend(message, trial)
+	for _, endpoint := range to {
+		_ = t.config.Transport.Send([][]byte{message}, endpoint) // A path that fails is one that does not answer.
+	}
+}
