@@ -128,10 +128,9 @@ bench-binaries:
 stock-runsc:
 	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/stock-runsc gvisor.dev/gvisor/runsc
 
-# These packages compile on every system.
-PORTABLE = $(addprefix ./internal/,tunnel/... link/... relay/... dns/... control/...)
+# The command compiles on every system.
 cross:
-	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin GOARCH=arm64 $(GO) vet $(PORTABLE) && GOOS=windows $(GO) vet $(PORTABLE)
+	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin $(GO) build -o /dev/null ./cmd/uto-stack && GOOS=windows $(GO) build -o /dev/null ./cmd/uto-stack
 
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.

@@ -35,7 +35,7 @@ func (r *reno) restore(c conditions, afterTimeout bool, acked int32) {
 // stockReno is for a program that was written for stock gVisor and chose its Reno. That Reno
 // keeps its count of acknowledged packets when it raises the window, so in congestion avoidance
 // the window still doubles in each round trip. At 1% loss it is six times as fast as RFC 5681's,
-// and the fork must not slow such a program down. This one doubles only until a queue builds.
+// and the fork must not slow such a program down. This one doubles only until its data builds a queue.
 type stockReno struct{ reno }
 
 func newStockReno(cwnd, ssthresh int32) controller {
@@ -43,7 +43,7 @@ func newStockReno(cwnd, ssthresh int32) controller {
 }
 
 func (r *stockReno) onAck(c conditions, ack ackSample) {
-	if rtt := c.path.rtt; c.recovery != fastRecovery && rtt.smoothed < 2*rtt.minimum {
+	if rtt := c.path.rtt; c.recovery != fastRecovery && rtt.smoothed-c.path.delivery.ackWait < 2*rtt.minimum {
 		r.ssthresh = max(r.ssthresh, int32(r.cwnd)+ack.credited+1)
 	}
 	r.reno.onAck(c, ack)

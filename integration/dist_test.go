@@ -48,12 +48,13 @@ func TestDist(t *testing.T) {
 		return dir, string(text)
 	}
 	dist, sums := makeDist(t, copyOfCheckout(t))
-	wantText(t, "sha256sum", runIn(t, dist, nil, "sha256sum", "--check", "SHA256SUMS"), name+".tar.gz: OK")
+	wantText(t, "sha256sum", runIn(t, dist, nil, "sha256sum", "--check", "SHA256SUMS"), name+".tar.gz: OK",
+		"_darwin_"+runtime.GOARCH+".tar.gz: OK")
 	runIn(t, dist, nil, "tar", "xzf", name+".tar.gz")
 	root := filepath.Join(dist, name)
 
 	t.Run("is static and carries its licences", func(t *testing.T) {
-		wanted := []string{"README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "third-party/go/LICENSE", "third-party/gvisor.dev/gvisor/AUTHORS"}
+		wanted := []string{"README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "systemd/*.service", "third-party/go/LICENSE", "third-party/gvisor.dev/gvisor/AUTHORS"}
 		for _, program := range []string{"uto-stack", "uto-runsc", "containerd-shim-runsc-v1", "newer-gvisor/uto-runsc"} {
 			content, err := os.ReadFile(filepath.Join(root, program))
 			check(t, err)
@@ -92,6 +93,12 @@ func TestDist(t *testing.T) {
 		wantText(t, "the shim's version", bare("containerd-shim-runsc-v1", "-v"), "Go version")
 		wantText(t, "the demo", bare("uto-stack", "demo"), demoWords...)
 		wantText(t, "the sandbox's kernel log", bare("uto-stack", "run", "--", "/bin/dmesg"), "gVisor")
+	})
+
+	t.Run("runs under Wine", func(t *testing.T) {
+		name := strings.Replace(name, "linux", "windows", 1)
+		runIn(t, dist, nil, "busybox", "unzip", "-q", name+".zip")
+		checkWindowsBuild(t, filepath.Join(dist, name, "uto-stack.exe"))
 	})
 
 	t.Run("is the same from another checkout and cache", func(t *testing.T) {

@@ -72,7 +72,7 @@ func TestProgramOnAnExportInstallsAndShowsItsConnections(t *testing.T) {
 
 	netstack.in(home).run("", binary, "fork", "export", "netstack", "--module", exportedModule)
 	netstack.run("", "go", "mod", "tidy", "-diff")
-	for _, system := range []string{"GOOS=darwin GOARCH=arm64", "GOOS=windows"} {
+	for _, system := range []string{"GOOS=darwin", "GOOS=windows"} {
 		netstack.run(system, "go", "build", "./...")
 	}
 	publish(netstack)

@@ -55,7 +55,7 @@ func wantToTimeOut(t *testing.T, c net.Conn) {
 	}
 }
 
-// The three commands of the README run as an ordinary user.
+// The commands run as an ordinary user.
 func TestSSHAndCurlLiveThroughChangesOfNetwork(t *testing.T) {
 	t.Parallel()
 	runscBinary(t)
@@ -75,7 +75,7 @@ func TestSSHAndCurlLiveThroughChangesOfNetwork(t *testing.T) {
 	l.write(".ssh/config", sshConfig)
 
 	before := l.networkState()
-	ssh := l.asUser(binary, strings.Fields("run --wireguard laptop.conf --uto 1d --lmdr -- ssh -L 8080:127.0.0.1:80 server.example")...)
+	ssh := l.asUser(binary, strings.Fields("run --wireguard laptop.conf -- ssh -L 8080:127.0.0.1:80 server.example")...)
 	typed, err := ssh.StdinPipe()
 	check(t, err)
 	_, err = fmt.Fprintln(typed, "echo from $SSH_CLIENT; exec cat")

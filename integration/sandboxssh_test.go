@@ -14,8 +14,11 @@ import (
 	"time"
 )
 
+// hashOfSecret is what `openssl passwd -5 -salt test secret` prints.
+const hashOfSecret = "$5$test$WWrwa4obi8ax3SJ0b/3aylCurOaJAsIBh2K09KObHWA"
+
 // serveSSH runs sshd for the user nobody, and leaves in dir that user's key,
-// named user, and a file known_hosts.
+// named user, and a file known_hosts. Its port 2222 takes the password "secret" instead, and has no uto-stack.
 func (h *host) serveSSH(dir, ipv4, ipv6 string) {
 	h.t.Helper()
 	path := func(name string) string { return filepath.Join(dir, name) }
@@ -26,13 +29,16 @@ func (h *host) serveSSH(dir, ipv4, ipv6 string) {
 	check(h.t, err)
 	check(h.t, os.WriteFile(path("known_hosts"), append([]byte("* "), hostKey...), 0o600))
 	// The server sees the account with a shell.
-	check(h.t, os.WriteFile(path("passwd"), []byte("root:*:0:0::/:/bin/sh\nsshd:*:1:1::/:/bin/false\nnobody:*:65534:65534::/:/bin/sh\n"), 0o600))
+	check(h.t, os.WriteFile(path("passwd"), []byte("root:*:0:0::/:/bin/sh\nsshd:*:1:1::/:/bin/false\nnobody:x:65534:65534::/:/bin/sh\n"), 0o600))
+	check(h.t, os.WriteFile(path("shadow"), []byte("nobody:"+hashOfSecret+":::::::\n"), 0o600))
+	check(h.t, os.WriteFile(path("sshd_config"), []byte("Port 22\nPort 2222\nMatch LocalPort 22\nSetEnv PATH=/usr/bin:/bin:"+filepath.Dir(binary)+
+		"\nAuthenticationMethods publickey\nMatch LocalPort 2222\nAuthenticationMethods password\n"), 0o600))
 	h.Run("chmod", "a+r", path("known_hosts"), path("passwd"), path("user.pub"))
 
-	h.daemon(h.Command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", `mount --bind "$0/passwd" /etc/passwd
+	h.daemon(h.Command("unshare", "--mount", "--pid", "--kill-child", "sh", "-ec", `mount --bind "$0/passwd" /etc/passwd; mount --bind "$0/shadow" /etc/shadow
 		mount -t tmpfs -o mode=755 tmpfs /run; mkdir /run/sshd
-		exec /usr/sbin/sshd -D -e -f /dev/null -h "$0/host" -o "AuthorizedKeysFile $0/user.pub" -o "AuthenticationMethods publickey" \
-			-o "StrictModes no" -o "Subsystem sftp internal-sftp" -o "PidFile none" -o "ListenAddress $1" -o "ListenAddress $2"`, dir, ipv4, ipv6), "listening on "+ipv4)
+		exec /usr/sbin/sshd -D -e -f "$0/sshd_config" -h "$0/host" -o "AuthorizedKeysFile $0/user.pub" \
+			-o "StrictModes no" -o "Subsystem sftp internal-sftp" -o "PidFile none" -o "ListenAddress $1" -o "ListenAddress $2"`, dir, ipv4, ipv6), "listening on "+ipv4+" port 22.")
 }
 
 func TestSSHWithAnAgentKeepsItsSessionThroughALapse(t *testing.T) {

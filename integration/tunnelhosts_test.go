@@ -24,7 +24,7 @@ const (
 	// ordinaryUser is the ID of the account nobody.
 	ordinaryUser = 65534
 	// gatewayFlags are those of the README's gateway, with IPv6 too.
-	gatewayFlags = "--link wireguard:gateway.conf --egress 0.0.0.0/0 --egress ::/0 --uto 1d --lmdr"
+	gatewayFlags = "--link wireguard:gateway.conf --egress 0.0.0.0/0 --egress ::/0"
 )
 
 // internet is a router with a gateway, a plain Linux server, and any laptops.
@@ -55,7 +55,7 @@ func newInternet(t *testing.T) *internet {
 	}
 	n.gateway, n.origin = newMachine(n.router.attach(1), "127.0.0.53"), n.router.attach(2)
 	n.gateway.serveOriginsName("127.0.0.53:53")
-	n.gateway.runAsUser(binary, "wireguard", "new", "--endpoint", "gateway.example:51820")
+	n.gateway.runAsUser(binary, "wireguard", "new", "--endpoint", "gateway.example:51820", "--tcp-port", "4430")
 	return n
 }
 

@@ -8,8 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-
-	"github.com/google/renameio/v2"
 )
 
 // resultFiles are written beside their places, and moved there when all are
@@ -26,7 +24,7 @@ type resultFile struct {
 	*bufio.Writer
 	file *os.File
 	// draft is nil for a pipe or a device, which is written in place.
-	draft *renameio.PendingFile
+	draft *draft
 	path  string
 }
 
@@ -68,7 +66,7 @@ func (r *resultFiles) open(path string) (f resultFile, err error) {
 	if slices.ContainsFunc(r.files, func(other *resultFile) bool { return other.path == f.path }) {
 		return f, errors.New("another flag names it too")
 	}
-	f.draft, err = renameio.NewPendingFile(f.path, renameio.WithTempDir(filepath.Dir(f.path)), renameio.WithPermissions(0o666), renameio.WithExistingPermissions())
+	f.draft, err = newDraft(f.path)
 	if err == nil {
 		f.file = f.draft.File
 	}

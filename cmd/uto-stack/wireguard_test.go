@@ -11,14 +11,14 @@ import (
 
 func TestWireGuardPrintsTheNextCommandsAndNoKey(t *testing.T) {
 	t.Chdir(t.TempDir())
-	const run = "  uto-stack run --wireguard NAME.conf --uto 1d --lmdr -- ssh server.example\n"
+	const run = "  ssh -o ProxyCommand='uto-stack connect --wireguard NAME.conf %h %p' server.example\n  uto-stack run --wireguard NAME.conf -- PROGRAM\n"
 	for _, c := range []struct{ args, name, gateway string }{
-		{"new --endpoint gateway.example:51820", "laptop", "  uto-stack serve --link wireguard:gateway.conf --egress 0.0.0.0/0 --egress ::/0 --uto 1d --lmdr\n"},
+		{"new --endpoint gateway.example:51820", "laptop", "  uto-stack serve --link wireguard:gateway.conf --egress 0.0.0.0/0 --egress ::/0\n"},
 		{"add phone", "phone", "SIGHUP"},
 		{"add tablet.conf --gateway gateway.conf --endpoint 192.0.2.1", "tablet", "SIGHUP"},
 	} {
 		stdout, stderr, code := invoke(strings.Fields("wireguard " + c.args)...)
-		if code != 0 || stderr != "" || !strings.Contains(stdout, c.gateway) || !strings.HasSuffix(stdout, strings.Replace(run, "NAME", c.name, 1)) ||
+		if code != 0 || stderr != "" || !strings.Contains(stdout, c.gateway) || !strings.HasSuffix(stdout, strings.ReplaceAll(run, "NAME", c.name)) ||
 			regexp.MustCompile(`[\w+/]{20}`).MatchString(stdout) {
 			t.Errorf("%s: status %d, %q, %q", c.args, code, stdout, stderr)
 		}
@@ -32,7 +32,7 @@ func TestWireGuardCommandsSurviveTheShell(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const dir = `it's $HOME; "a" *`
 	stdout, _, _ := invoke("wireguard", "new", "--endpoint", "gateway.example", "--dir", dir, "--name", "desk")
-	commands := regexp.MustCompile(`(?m)^  uto-stack `).ReplaceAllString(regexp.MustCompile(`(?m)^\S.*`).ReplaceAllString(stdout, ""), `printf '<%s>' `)
+	commands := regexp.MustCompile(`(?m)^  uto-stack `).ReplaceAllString(regexp.MustCompile(`(?m)^(\S|  ssh).*`).ReplaceAllString(stdout, ""), `printf '<%s>' `)
 	words := string(must.Get(exec.Command("sh", "-c", commands).Output()))
 	if !strings.Contains(words, "<wireguard:"+dir+"/gateway.conf>") || !strings.Contains(words, "<"+dir+"/desk.conf>") {
 		t.Errorf("the shell read %s", words)

@@ -62,7 +62,7 @@ func (c Config) tunnelDescriptors() int {
 // announce has `status` list a tunnel that dials a peer. It returns nil if there is none.
 func (s *server) announce(log func(line string)) (stop func()) {
 	file := s.LinkOptions.WireGuard.File
-	if file == nil || !slices.ContainsFunc(file.Peers, func(p wgconf.Peer) bool { return p.Endpoint != "" }) {
+	if file == nil || !file.Dials() {
 		return nil
 	}
 	name, _ := filepath.Abs(s.Link.Name) // The file has just been read.

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"os/signal"
+	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -15,6 +16,15 @@ import (
 )
 
 func realHost() host { return host{resolve: resolve, watch: watch.Run, notify: notify, asleep: asleep} }
+
+// timerSlack is how late Linux may end the process's sleeps. Whenever any goroutine runs, Go's monitor thread sleeps for
+// 20 µs at a time, and so wakes up to 30 times for one keepalive. Go's own timers are only good to a millisecond anyway.
+const timerSlack = 500 * time.Microsecond
+
+// spareBattery does nothing in a program with cgo.
+func spareBattery() {
+	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(timerSlack), 0)
+}
 
 // asleep compares CLOCK_BOOTTIME, which runs on during a sleep, with Go's monotonic clock, which
 // does not. Both run while the process is held up, and neither follows a step of the date.

@@ -19,5 +19,7 @@ func asleep() time.Duration {
 	return now.Round(0).Sub(processStart.Round(0)) - now.Sub(processStart)
 }
 
+func spareBattery() {}
+
 // claimKey claims nothing, as only Linux has names that end with their process.
 func claimKey(wgconf.Key) (io.Closer, error) { return io.NopCloser(nil), nil }

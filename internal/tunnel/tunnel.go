@@ -120,6 +120,9 @@ func Open(config Config) (*Tunnel, error) {
 		return nil, errors.Join(err, claim.Close())
 	}
 	t.claim = claim
+	if config.File.Dials() {
+		spareBattery()
+	}
 	return t, nil
 }
 

@@ -64,7 +64,7 @@ var errNoReply = errors.New("no reply")
 
 // readConfig returns the settings that ssh has for the destination.
 func (p plan) readConfig(args arguments) (map[string]string, error) {
-	cmd := exec.Command(p.Program, slices.Concat([]string{"-G"}, args.optionsWithout(shapeSession), []string{"--", args.destination})...)
+	cmd := exec.Command(p.Program, slices.Concat([]string{"-G", "-T"}, args.optionsWithout(shapeSession), []string{"--", args.destination})...)
 	cmd.Stderr = os.Stderr
 	output, err := cmd.Output()
 	if err != nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"archive/tar"
+	"archive/zip"
 	"bytes"
 	"compress/gzip"
 	"errors"
@@ -46,5 +47,26 @@ func pack(root string, files manifest) ([]byte, error) {
 		}
 	}
 	err := errors.Join(w.Close(), compressor.Close())
+	return archive.Bytes(), err
+}
+
+// packZip is [pack] for Windows.
+func packZip(root string, files manifest) ([]byte, error) {
+	var archive bytes.Buffer
+	w := zip.NewWriter(&archive)
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		content, err := os.ReadFile(files[name].source)
+		if err != nil {
+			return nil, err
+		}
+		entry, err := w.CreateHeader(&zip.FileHeader{Name: path.Join(root, name), Method: zip.Deflate, Modified: fileTime})
+		if err != nil {
+			return nil, err
+		}
+		if _, err := entry.Write(content); err != nil {
+			return nil, err
+		}
+	}
+	err := w.Close()
 	return archive.Bytes(), err
 }

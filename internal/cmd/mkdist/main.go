@@ -56,17 +56,20 @@ func release(ctx context.Context, version string, newer gvisor, archs []string, 
 		return err
 	}
 	var sums strings.Builder
-	for _, arch := range archs {
-		files, err := target{version, arch}.contents(ctx, pinned, later)
+	for _, t := range targets(version, archs) {
+		files, err := t.contents(ctx, pinned, later)
 		if err != nil {
 			return err
 		}
-		name := fmt.Sprintf("uto-stack_%s_linux_%s", version, arch)
-		archive, err := pack(name, files)
+		name, suffix, write := fmt.Sprintf("uto-stack_%s_%s_%s", version, t.system, t.arch), ".tar.gz", pack
+		if t.system == "windows" {
+			suffix, write = ".zip", packZip
+		}
+		archive, err := write(name, files)
 		if err != nil {
 			return err
 		}
-		path := filepath.Join(out, name+".tar.gz")
+		path := filepath.Join(out, name+suffix)
 		if err := os.WriteFile(path, archive, 0o644); err != nil {
 			return err
 		}

@@ -12,6 +12,8 @@ import (
 
 const (
 	gvisorModule = "gvisor.dev/gvisor"
+	// commandPackage is the only program that the archives for macOS and Windows have.
+	commandPackage = "./cmd/uto-stack"
 	// shimModule is the module that builds gVisor's containerd shim, unpatched.
 	shimModule = "cmd/containerd-shim-runsc-v1"
 )
@@ -43,7 +45,7 @@ func (g gvisor) prepare(ctx context.Context, scratch string) ([]program, error) 
 	}
 	return []program{
 		runtime,
-		{filepath.Join(scratch, "uto-stack"), ".", "./cmd/uto-stack", "", forked},
+		{filepath.Join(scratch, "uto-stack"), ".", commandPackage, "", forked},
 		{filepath.Join(scratch, "containerd-shim-runsc-v1"), shimModule, gvisorModule + "/shim", "", nil},
 	}, nil
 }

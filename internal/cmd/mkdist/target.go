@@ -26,18 +26,31 @@ var (
 )
 
 // A target is what one archive is built for.
-type target struct{ version, arch string }
+type target struct{ version, system, arch string }
+
+func targets(version string, archs []string) (all []target) {
+	for _, system := range []string{"linux", "darwin", "windows"} {
+		for _, arch := range archs {
+			all = append(all, target{version, system, arch})
+		}
+	}
+	return all
+}
 
 // goCommand overrides the builder's own settings, which would change the result.
 func (t target) goCommand(ctx context.Context, p program, args ...string) (string, error) {
 	return gotool.Run(ctx, p.dir, slices.Concat(p.env, []string{
 		"GOFLAGS=-trimpath -buildvcs=false", "CGO_ENABLED=0",
-		"GOOS=linux", "GOARCH=" + t.arch, "GOAMD64=v1", "GOARM64=v8.0",
+		"GOOS=" + t.system, "GOARCH=" + t.arch, "GOAMD64=v1", "GOARM64=v8.0",
 	}), args...)
 }
 
 // contents builds the programs, and lists all that the archive holds.
 func (t target) contents(ctx context.Context, pinned, newer []program) (manifest, error) {
+	extras := []string{"include/uto_stack.h", "systemd/uto-stack-gateway.service"}
+	if t.system != "linux" {
+		pinned, newer, extras = slices.DeleteFunc(slices.Clone(pinned), func(p program) bool { return p.pkg != commandPackage }), nil, nil
+	}
 	files, err := t.build(ctx, pinned)
 	if err != nil {
 		return nil, err
@@ -53,7 +66,7 @@ func (t target) contents(ctx context.Context, pinned, newer []program) (manifest
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range append(pages, "README.md", "LICENSE", "NOTICE", "include/uto_stack.h", "wireshark/lmdr.lua") {
+	for _, name := range slices.Concat(pages, extras, []string{"README.md", "LICENSE", "NOTICE", "wireshark/lmdr.lua"}) {
 		files[name] = file{source: name}
 	}
 	return files, nil
@@ -80,6 +93,9 @@ func (t target) build(ctx context.Context, all []program) (manifest, error) {
 		}
 		if err := files.addLicences("go", root); err != nil {
 			return nil, err
+		}
+		if t.system == "windows" {
+			p.output += ".exe"
 		}
 		ldflags := fmt.Sprintf("-ldflags=-s -X %s=%s", versionVariable, t.version)
 		if _, err := t.goCommand(ctx, p, "build", "-tags="+p.tags, ldflags, "-o", p.output, p.pkg); err != nil {

@@ -32,6 +32,11 @@ type File struct {
 	Warnings []string
 }
 
+// Dials reports whether any peer has an Endpoint, as on a laptop.
+func (f *File) Dials() bool {
+	return slices.ContainsFunc(f.Peers, func(p Peer) bool { return p.Endpoint != "" })
+}
+
 // Routes reports whether the tunnel leads to an address.
 func (f *File) Routes(to netip.Addr) bool {
 	holds := func(prefix netip.Prefix) bool { return prefix.Contains(to) }
