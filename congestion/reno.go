@@ -36,14 +36,24 @@ func (r *reno) restore(c conditions, afterTimeout bool, acked int32) {
 // keeps its count of acknowledged packets when it raises the window, so in congestion avoidance
 // the window still doubles in each round trip. At 1% loss it is six times as fast as RFC 5681's,
 // and the fork must not slow such a program down. This one doubles only until its data builds a queue.
-type stockReno struct{ reno }
-
-func newStockReno(cwnd, ssthresh int32) controller {
-	return &stockReno{*newReno(cwnd, ssthresh).(*reno)}
+type stockReno struct {
+	reno
+	withoutSACK bool
 }
 
+func newStockReno(cwnd, ssthresh int32) controller {
+	return &stockReno{reno: *newReno(cwnd, ssthresh).(*reno)}
+}
+
+func (r *stockReno) onPacketLost(_ conditions, since rateSample) { r.withoutSACK = since.withoutSACK }
+
 func (r *stockReno) onAck(c conditions, ack ackSample) {
-	if rtt := c.path.rtt; c.recovery != fastRecovery && rtt.smoothed-c.path.delivery.ackWait < 2*rtt.minimum {
+	rtt := c.path.rtt
+	hasQueue := rtt.smoothed-c.path.delivery.ackWait >= 2*rtt.minimum
+	if r.withoutSACK { // A queue that overflows then takes many round trips to repair.
+		hasQueue = rtt.smoothed >= rtt.minimum*3/2
+	}
+	if c.recovery != fastRecovery && !hasQueue {
 		r.ssthresh = max(r.ssthresh, int32(r.cwnd)+ack.credited+1)
 	}
 	r.reno.onAck(c, ack)

@@ -1,5 +1,5 @@
 // Package tunnel runs wireguard-go without a TUN device, and tells TCP when the
-// path to a peer changes or works again. See docs/roam/roaming.md.
+// path to a peer changes or works again. See docs/reference/wireguard.md.
 //
 // Sections are those of the WireGuard paper, https://www.wireguard.com/papers/wireguard.pdf.
 package tunnel

@@ -1,6 +1,7 @@
 package wgconf
 
 import (
+	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -35,5 +36,21 @@ func TestBadSettingsNameTheirLineAndNoKey(t *testing.T) {
 	} {
 		_, err := parse("f", []byte(head+"# uto-stack-settings: "+line+"\n"))
 		must.FailWith(t, err, want)
+	}
+}
+
+// Users have files like the samples, which that release wrote: never change them. Their keys were never used.
+func TestFilesOfAnEarlierReleaseKeepTheirMeaning(t *testing.T) {
+	gateway, laptop := must.Get(Read("testdata/aaa7c8b/gateway.conf")), must.Get(Read("testdata/aaa7c8b/laptop.conf"))
+	got := fmt.Sprint(gateway.Addrs, gateway.ListenPort, gateway.Settings, gateway.TCPPort, laptop.Addrs, laptop.DNS, laptop.MTU, laptop.Settings, laptop.Peers[0].Endpoint, laptop.Peers[0].TCPPort)
+	const want = "[10.193.233.1/24 fdde:d563:10b4::1/64] 51820 [] 0 [10.193.233.2/24 fdde:d563:10b4::2/64] [10.193.233.1] 1280 []gateway.example:518200"
+	if got != want || laptop.Peers[0].PublicKey != gateway.PrivateKey.Public() || gateway.Peers[0].PresharedKey != laptop.Peers[0].PresharedKey {
+		t.Errorf("got %s", got)
+	}
+	dir := t.TempDir()
+	must.WriteFile(t, dir, GatewayFile, must.ReadFile(t, "testdata/aaa7c8b/gateway.conf"))
+	must.Succeed(t, Add(filepath.Join(dir, GatewayFile), Device{Name: "phone", Dir: dir}))
+	if phone := must.Get(Read(filepath.Join(dir, "phone.conf"))); phone.Peers[0].Endpoint != "gateway.example:51820" || must.Get(Read(filepath.Join(dir, GatewayFile))).Settings != nil {
+		t.Errorf("after an addition, the phone has %+v", phone)
 	}
 }
