@@ -128,9 +128,10 @@ bench-binaries:
 stock-runsc:
 	GOWORK=off CGO_ENABLED=0 $(GO) build -o bin/stock-runsc gvisor.dev/gvisor/runsc
 
-# The command compiles on every system.
+# The command compiles for every laptop, and the patched TCP also for a browser, as Tailscale needs.
 cross:
-	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin $(GO) build -o /dev/null ./cmd/uto-stack && GOOS=windows $(GO) build -o /dev/null ./cmd/uto-stack
+	export CGO_ENABLED=0 && $(FORKED) GOOS=darwin $(GO) build -o /dev/null ./cmd/uto-stack && GOOS=windows $(GO) build -o /dev/null ./cmd/uto-stack && \
+	GOOS=js GOARCH=wasm $(GO) build gvisor.dev/gvisor/pkg/tcpip/transport/tcp
 
 # The glue compiles only inside gVisor, so it is checked there, as uto_*.go.
 # golangci-lint vets it too and, unlike go vet, can leave out gVisor's files.

@@ -5,8 +5,10 @@ package integration
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -195,6 +197,24 @@ func TestConnectPassesHalfClosesAndNamesItsFailures(t *testing.T) {
 	check(t, in.Close())
 	if sent, err := io.ReadAll(far); string(shown) != "goodbye" || string(sent) != "after the server's end" || err != nil || exitCodeOf(connect) != 0 {
 		t.Errorf("it showed %q, sent %q and %v, and ended with %v", shown, sent, err, connect.ProcessState)
+	}
+
+	// The server ends its own stream, reads nothing, and is then reset.
+	connect = l.asUser(binary, "connect", "--wireguard", "laptop.conf", "server.example", "7")
+	in, err = connect.StdinPipe()
+	check(t, err)
+	lost, screen := l.StartPiped(connect)
+	far, err = server.Accept()
+	check(t, err)
+	check(t, far.(*net.TCPConn).CloseWrite())
+	_, _ = io.ReadAll(screen)
+	n.drop("iifname port3")
+	_, _ = io.WriteString(in, "this never arrives")
+	check(t, errors.Join(in.Close(), far.(*net.TCPConn).SetLinger(0), far.Close()))
+	time.Sleep(time.Second)
+	n.drop()
+	if err := lost.Wait(); err == nil || !strings.Contains(lost.Log(), "is lost") {
+		t.Errorf("with its last data lost, it ended with %v after %q", err, lost.Log())
 	}
 
 	for args, want := range map[string]string{"server.example 8": "refused", "nowhere.example 7": "nowhere.example"} {

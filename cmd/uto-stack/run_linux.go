@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -52,14 +53,13 @@ func runCommand() *cobra.Command {
 		case flags.Changed("user") && config.User == "":
 			return usagef("--user is empty: name a user, or drop --user to run the program as root")
 		}
-		config.TCP, err = tcp.text()
-		if err != nil {
-			return err
-		}
 		if config.WireGuard != "" {
 			rebuild.Main() // The agent is this program, and may have to run TCP for a `connect`.
 			config.ReadTunnel = func() (agent.Tunnel, error) { return tcp.read(cmd, config.WireGuard) }
 		} else {
+			if config.TCP, err = tcp.text(); err != nil {
+				return err
+			}
 			for _, warning := range tcp.warnings() {
 				say(cmd, "warning: %s", warning)
 			}
@@ -69,7 +69,9 @@ func runCommand() *cobra.Command {
 			return err
 		}
 		exitCode, err := sandbox.Run(cmd.Context(), config, func(line string) { say(cmd, "%s", line) })
-		if err != nil {
+		if errors.As(err, new(usageError)) {
+			return err
+		} else if err != nil {
 			say(cmd, "%v", err)
 		}
 		return exitError(exitCode)

@@ -49,9 +49,6 @@ func serveCommand() *cobra.Command {
 	flags.Var(single(&config.ExitFD, "N", parseDescriptor), "exit-fd", "shut down when this descriptor hangs up")
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
-		if _, err := tcp.config(); err != nil {
-			return err
-		}
 		config.KeepAlive = tcp.keepAlive
 		isTunnel := config.Link.Kind == link.WireGuard
 		if isTunnel {

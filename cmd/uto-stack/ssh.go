@@ -83,8 +83,6 @@ func helperCommands() []*cobra.Command {
 			rebuild.Main()
 			return ssh.Server(cmd.InOrStdin(), cmd.OutOrStdout())
 		}),
-		helper(ssh.ProxyCommand, func(cmd *cobra.Command) error {
-			return ssh.Proxy(os.Stdin, standardOutput{os.Stdout}, terminal(), func(line string) { say(cmd, "%s", line) })
-		}),
+		helper(ssh.ProxyCommand, func(*cobra.Command) error { return ssh.Proxy(os.Stdin, standardOutput{os.Stdout}, terminal()) }),
 	}
 }

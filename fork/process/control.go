@@ -56,14 +56,14 @@ func (r *registry) Moved() { conns.Moved(r.extended()...) }
 func (r *registry) LinkUp() { conns.LinkUp(r.extended()...) }
 
 // Events implements [control.Stack].
-func (*registry) Events(ctx context.Context) iter.Seq[bridge.Event] { return Events.Subscribe(ctx) }
+func (*registry) Events(ctx context.Context) iter.Seq[bridge.Event] { return events.Subscribe(ctx) }
 
 // Counters implements [control.Stack].
 func (r *registry) Counters() bridge.Counters {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	totals := r.closed
-	totals.Events, totals.EventsDropped, totals.Connections = maps.Collect(Events.Totals()), Events.Dropped(), 0
+	totals.Events, totals.EventsDropped, totals.Connections = maps.Collect(events.Totals()), events.Dropped(), 0
 	for _, s := range r.listLocked(isUsed) {
 		addCounters(&totals, s)
 	}

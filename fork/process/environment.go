@@ -46,8 +46,8 @@ type Defaults struct {
 
 	watch, log bool
 	control    string
-	// observesOnly is set if the text has only log and control.
-	observesOnly    bool
+	// onlyAdds is set if the text has only log, control and force-cc.
+	onlyAdds        bool
 	fromEnvironment bool
 }
 
@@ -67,8 +67,11 @@ func readDefaults() *Defaults {
 		return programs
 	case users == nil:
 		return nil
-	case users.observesOnly && programs != nil:
-		// To look at a program must not change what it does.
+	case users.onlyAdds && programs != nil:
+		// To look at a program, or to change its controller, must not take its other settings away.
+		if users.Forced {
+			programs.Forced, programs.CongestionControl = true, users.CongestionControl
+		}
 		programs.log, programs.control = programs.log || users.log, cmp.Or(users.control, programs.control)
 		return programs
 	}
@@ -82,12 +85,12 @@ func parseDefaults(text string) (_ *Defaults, err error) {
 	if text == "" || text == "off" {
 		return nil, nil
 	}
-	d := &Defaults{observesOnly: true}
+	d := &Defaults{onlyAdds: true}
 	var settings, forced []string
 	for item := range strings.SplitSeq(text, ",") {
 		item = strings.TrimSpace(item)
 		name, value, _ := strings.Cut(item, "=")
-		d.observesOnly = d.observesOnly && (item == "log" || name == "control" || item == "")
+		d.onlyAdds = d.onlyAdds && (item == "log" || name == "control" || name == "force-cc" || item == "")
 		switch {
 		case item == "on":
 		case item == "off":

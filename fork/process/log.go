@@ -1,13 +1,11 @@
 package process
 
 import (
-	"context"
 	"fmt"
-	"iter"
 	"os"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -21,10 +19,23 @@ const (
 	logInterval = 5 * time.Second
 )
 
-// Events has the events of every stack in the process.
-var Events bridge.Feed
+// longestLogWait is how long TCP waits for a line to be written. Without any wait, a program that exits at the event would lose it.
+const longestLogWait = 50 * time.Millisecond
 
-var logStarted sync.Once
+var (
+	// events has those of every stack in the process.
+	events bridge.Feed
+	// logger is nil until a stack asks for the log.
+	logger atomic.Pointer[eventLog]
+)
+
+// Publish is called with each event of each stack.
+func Publish(kind bridge.EventKind, describe func() bridge.Event) {
+	events.Publish(kind, describe)
+	if l := logger.Load(); l != nil {
+		l.add(kind, describe)
+	}
+}
 
 var loggedEvents = map[bridge.EventKind]string{
 	bridge.EventLocalMove:          "this end has moved",
@@ -39,12 +50,15 @@ func startLog(d *Defaults) {
 		source = variable
 	}
 	warnOnce("settings from %s: %s", source, d.describe())
-	logStarted.Do(func() { go logEvents(Events.Subscribe(context.Background()), warn) })
+	logger.CompareAndSwap(nil, newEventLog(warn))
 }
 
 // describe returns a text that gives the same defaults, and names the congestion control.
 func (d *Defaults) describe() string {
-	items := append([]string{"on"}, d.items()...)
+	items := d.items()
+	if !d.TCP.Plain {
+		items = append([]string{"on"}, items...)
+	}
 	if d.Forced {
 		items[slices.Index(items, "cc="+d.CongestionControl)] = "force-cc=" + d.CongestionControl
 	}
@@ -59,12 +73,18 @@ func (d *Defaults) describe() string {
 
 func (d *Defaults) items() []string {
 	named := d.Config
-	named.CongestionControl = d.Algorithm()
+	if !d.TCP.Plain { // Stock TCP keeps the program's controller.
+		named.CongestionControl = d.Algorithm()
+	}
 	return itemsOf(named)
 }
 
 func itemsOf(c bridge.Config) []string {
-	return strings.FieldsFunc(c.String(), func(r rune) bool { return r == ',' })
+	items := strings.FieldsFunc(c.String(), func(r rune) bool { return r == ',' })
+	if i := slices.Index(items, "plain"); i >= 0 {
+		items[i] = "stock"
+	}
+	return items
 }
 
 // asked returns the settings that the user has given, or that the log has shown.
@@ -96,27 +116,46 @@ func (m *Member) ReportOverrides(inForce func() bridge.Config) {
 		}
 	}
 	if others != nil {
-		warnOnce("the program has its own settings for a stack, which override %s", strings.Join(others, ","))
+		warnOnce("the program has its own settings for a stack, %s, which override %s", strings.Join(kept, ","), strings.Join(others, ","))
+	} else if m.logs && slices.ContainsFunc(kept, func(item string) bool { return !slices.Contains(m.asked, item) && !strings.HasPrefix(item, "cc=") }) {
+		warnOnce("the program has its own settings for a stack: %s", strings.Join(kept, ","))
 	}
 }
 
-// logEvents limits each kind by itself, so that many undos cannot hide a timeout.
-func logEvents(events iter.Seq[bridge.Event], printf func(string, ...any)) {
-	limits, omitted := map[bridge.EventKind]*rate.Limiter{}, map[bridge.EventKind]int{}
+// An eventLog limits each kind by itself, so that many undos cannot hide a timeout.
+type eventLog struct {
+	printf func(string, ...any)
+	kinds  map[bridge.EventKind]*loggedKind
+}
+
+type loggedKind struct {
+	limit   *rate.Limiter
+	omitted atomic.Int64
+}
+
+func newEventLog(printf func(string, ...any)) *eventLog {
+	l := &eventLog{printf, map[bridge.EventKind]*loggedKind{}}
 	for kind := range loggedEvents {
-		limits[kind] = rate.NewLimiter(rate.Every(logInterval), logBurst)
+		l.kinds[kind] = &loggedKind{limit: rate.NewLimiter(rate.Every(logInterval), logBurst)}
 	}
-	for e := range events {
-		switch limit := limits[e.Kind]; {
-		case limit == nil:
-		case !limit.Allow():
-			omitted[e.Kind]++
-		case omitted[e.Kind] > 0:
-			printf("%v on %v to %v: %s (%d such lines were left out)", e.Kind, e.Local, e.Remote, loggedEvents[e.Kind], omitted[e.Kind])
-			omitted[e.Kind] = 0
-		default:
-			printf("%v on %v to %v: %s", e.Kind, e.Local, e.Remote, loggedEvents[e.Kind])
+	return l
+}
+
+func (l *eventLog) add(kind bridge.EventKind, describe func() bridge.Event) {
+	switch k := l.kinds[kind]; {
+	case k == nil:
+	case k.limit.Allow():
+		e, written := describe(), make(chan struct{})
+		go func() {
+			defer close(written)
+			l.printf("%v on %v to %v: %s", kind, e.Local, e.Remote, loggedEvents[kind])
+		}()
+		select {
+		case <-written:
+		case <-time.After(longestLogWait):
 		}
+	case k.omitted.Add(1) == 1:
+		time.AfterFunc(logInterval, func() { l.printf("%v: %d more lines were left out", kind, k.omitted.Swap(0)) })
 	}
 }
 

@@ -3,28 +3,27 @@ package process
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"testing"
 	"testing/synctest"
-	"time"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 )
 
 func TestLogLimitsEachKindAndCountsWhatItLeavesOut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var lines []string
-		logEvents(func(yield func(bridge.Event) bool) {
-			for range 100 {
-				yield(bridge.Event{Kind: bridge.EventUndo})
-				yield(bridge.Event{Kind: bridge.EventRetransmissionTimeout})
-			}
-			yield(bridge.Event{Kind: bridge.EventUserTimeoutExpired})
-			time.Sleep(logInterval)
-			yield(bridge.Event{Kind: bridge.EventUndo})
-		}, func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) })
-		if len(lines) != 12 || !strings.HasPrefix(lines[10], "user_timeout_expired") || !strings.HasSuffix(lines[11], "(90 such lines were left out)") {
-			t.Errorf("got %q", lines)
+		lines := make(chan string, 100)
+		l := newEventLog(func(format string, args ...any) { lines <- fmt.Sprintf(format, args...) })
+		for _, kind := range append(slices.Repeat([]bridge.EventKind{bridge.EventUndo, bridge.EventRetransmissionTimeout}, 100), bridge.EventUserTimeoutExpired) {
+			l.add(kind, func() (e bridge.Event) { return e })
+		}
+		if len(lines) != 11 {
+			t.Fatalf("%d lines were written at once, want 10 undos and the timeout", len(lines))
+		}
+		for range 11 {
+			<-lines
+		}
+		if last := <-lines; last != "undo: 90 more lines were left out" {
+			t.Errorf("the last line is %q", last)
 		}
 	})
 }
@@ -39,6 +38,8 @@ func TestOnlyWhatTheUserKnowsOfIsReportedAsOverridden(t *testing.T) {
 		{program: "lmdr,cc=cubic"},
 		{environment: "lmdr,cc=cubic", asked: []string{"lmdr", "cc=cubic"}},
 		{environment: "on,log", program: "lmdr", asked: []string{"cc=bbr"}},
+		{environment: "stock,log", asked: []string{"stock"}},
+		{environment: "log,force-cc=cubic", program: "lmdr", asked: []string{"lmdr", "cc=cubic"}},
 		// Words that only observe leave the program's text in force.
 		{environment: "log,control=ctl", program: "lmdr", asked: []string{"lmdr", "cc=bbr"}},
 	} {

@@ -37,6 +37,7 @@ type Member struct {
 	used, extended atomic.Bool
 	// asked has the settings that the user is to be told of if the program overrides them.
 	asked []string
+	logs  bool
 }
 
 // Join is called while s is being built, and returns the defaults that the
@@ -48,7 +49,7 @@ func Join(s *stack.Stack) (*Member, *Defaults) {
 		return open.join(s, false), nil
 	}
 	m := open.join(s, defaults.watch)
-	m.asked = defaults.asked()
+	m.asked, m.logs = defaults.asked(), defaults.log
 	if defaults.log {
 		startLog(defaults)
 	}

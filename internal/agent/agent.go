@@ -50,10 +50,9 @@ type agent struct {
 	startup
 	inside *share.Inside
 	tunnel *tunnel.Tunnel
-	// ctx ends when the agent takes no more users, and closed when its key and its name are free.
-	ctx    context.Context
-	stop   func()
-	closed chan struct{}
+	// ctx ends when the agent takes no more users.
+	ctx  context.Context
+	stop func()
 	// running counts the users, for the end.
 	running sync.WaitGroup
 
@@ -64,6 +63,8 @@ type agent struct {
 	// idle fires when the agent has had no user for a while, and heldUp during an outage.
 	idle, heldUp *time.Timer
 	waiting      bool
+	// warning is the latest one.
+	warning string
 }
 
 // A user is a command that has joined the tunnel.
@@ -92,7 +93,7 @@ func start(s startup) (run func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &agent{startup: s, closed: make(chan struct{}), users: map[*user]struct{}{}, stacks: map[string]*ownStack{}}
+	a := &agent{startup: s, users: map[*user]struct{}{}, stacks: map[string]*ownStack{}}
 	a.ctx, a.stop = signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	a.inside = share.New(a.warn)
 	a.mu.Lock()
@@ -123,7 +124,6 @@ func (a *agent) closeAtEnd(l net.Listener) {
 		s.close()
 	}
 	_, _ = a.tunnel.Close(), l.Close() // There is nobody left to tell.
-	close(a.closed)
 }
 
 func (a *agent) serve(conn net.Conn) {
@@ -153,25 +153,32 @@ func (a *agent) serve(conn net.Conn) {
 	if !isSameFile {
 		u.post(message{Warning: fmt.Sprintf("warning: the tunnel of %s is open with other settings, which hold until all of its commands have ended", a.Name)})
 	}
-	if u.isSandbox {
-		err = a.serveSandbox(u, link)
-	} else {
-		err = a.serveConnection(u, r)
+	go a.repeatWarning(u)
+	if !u.isSandbox {
+		defer a.leave(u)
+		a.finish(u, a.serveConnection(u, r))
+		return
 	}
-	if a.ctx.Err() != nil {
-		err = errors.New("the tunnel's agent was told to end: run the command again")
-	}
+	err = a.serveSandbox(u, link)
 	a.leave(u)
-	// A `serve` may be about to use the file, so the last sandbox waits until the key is free.
-	if u.isSandbox && a.stopIfIdle() {
-		<-a.closed
+	// A `serve` may be about to use the file, so the last sandbox waits for the end of this process.
+	if err == nil && a.stopIfIdle() {
+		<-u.ctx.Done()
 	}
+	a.finish(u, err)
+}
+
+// finish sends the last message, and waits until the command has read it. If the agent is told to end, its end says enough.
+func (a *agent) finish(u *user, err error) {
 	last := message{Done: err == nil}
 	if err != nil {
 		last.Failure = err.Error()
 	}
-	if u.send(context.Background(), last) == nil {
-		<-u.ctx.Done()
+	if a.ctx.Err() == nil && u.send(a.ctx, last) == nil {
+		select {
+		case <-u.ctx.Done():
+		case <-a.ctx.Done():
+		}
 	}
 }
 
@@ -206,8 +213,19 @@ func (a *agent) stopIfIdle() bool {
 func (a *agent) warn(line string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	a.warning = line
 	for u := range a.users {
 		u.post(message{Warning: line})
+	}
+}
+
+// repeatWarning tells a later user why the peer has never answered, as the tunnel says that only once.
+func (a *agent) repeatWarning(u *user) {
+	a.mu.Lock()
+	warning := a.warning
+	a.mu.Unlock()
+	if warning != "" && a.tunnel.Status().HeardAt.IsZero() {
+		u.post(message{Warning: warning})
 	}
 }
 

@@ -1,12 +1,14 @@
 package agent
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/gob"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"os"
 	"time"
@@ -98,8 +100,7 @@ func sendRequest(conn net.Conn, r request, link *os.File) *gob.Encoder {
 }
 
 // follow gives handle each message that is not for the user, until the last one or an error.
-func (t Tunnel) follow(c *channel, handle func(message) error) error {
-	n := notice{terminal: t.Terminal}
+func (t Tunnel) follow(c *channel, n *notice, handle func(message) error) error {
 	defer n.clear()
 	for {
 		m, ok := c.receive()
@@ -133,13 +134,11 @@ func (t Tunnel) Connect(host string, port uint16, patience time.Duration, in io.
 	defer c.close()
 	failed := make(chan error, 2)
 	fail := func(err error) { failed <- err; c.close() }
-	impatient := time.AfterFunc(patience, func() {
-		if patience > 0 {
-			fail(ErrNoAnswer)
-		}
-	})
+	impatient := time.AfterFunc(cmp.Or(patience, math.MaxInt64), func() { fail(ErrNoAnswer) })
 	defer impatient.Stop()
-	err = t.follow(c, func(m message) (err error) {
+	n := &notice{terminal: t.Terminal}
+	n.clearAtSignal()
+	err = t.follow(c, n, func(m message) (err error) {
 		switch {
 		case m.Connected:
 			impatient.Stop()

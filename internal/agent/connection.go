@@ -9,6 +9,9 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync/atomic"
+
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/dns"
@@ -74,7 +77,7 @@ func (a *agent) serveConnection(u *user, r request) error {
 	if err != nil {
 		return fmt.Errorf("cannot connect to %s port %d through %s: %w", r.Host, r.Port, a.Name, err)
 	}
-	far := &relay.StackConn{Conn: conn}
+	far := &farEnd{StackConn: relay.StackConn{Conn: conn}}
 	a.mu.Lock()
 	u.hasDataOut = func() bool { return far.Unacknowledged() > 0 }
 	a.mu.Unlock()
@@ -83,6 +86,34 @@ func (a *agent) serveConnection(u *user, r request) error {
 		return fmt.Errorf("the connection to %s port %d is lost: %w", r.Host, r.Port, cause(err))
 	}
 	return nil
+}
+
+// farEnd fails to close if the connection has ended before the peer had all data. A relay has nobody
+// to tell by then, but `connect` has its exit status.
+type farEnd struct {
+	relay.StackConn
+	// unacknowledged is from the last look at the living connection, as its end discards the data.
+	unacknowledged int
+}
+
+func (c *farEnd) CloseWrite() error {
+	c.unacknowledged = c.Unacknowledged()
+	return c.StackConn.CloseWrite()
+}
+
+func (c *farEnd) Delivered() bool {
+	if n := c.Unacknowledged(); c.State() != tcp.StateError {
+		c.unacknowledged = n
+	}
+	return c.StackConn.Delivered()
+}
+
+func (c *farEnd) Close() error {
+	isLost := c.State() == tcp.StateError && c.unacknowledged > 0
+	if err := c.StackConn.Close(); !isLost {
+		return err
+	}
+	return errors.New("it was reset or timed out before the last data had arrived")
 }
 
 // cause drops the addresses inside the tunnel, which mean nothing to the user.
@@ -140,6 +171,8 @@ type stream struct {
 	abort    func()
 	incoming chan message
 	unread   []byte
+	// isFull is set while a message waits to be read, and so the end of the channel cannot be.
+	isFull atomic.Bool
 }
 
 func newStream(c *channel) *stream {
@@ -148,10 +181,12 @@ func newStream(c *channel) *stream {
 	go func() {
 		defer close(s.incoming)
 		for m, ok := c.receive(); ok; m, ok = c.receive() {
+			s.isFull.Store(true)
 			select {
 			case s.incoming <- m:
 			case <-s.ctx.Done():
 			}
+			s.isFull.Store(false)
 		}
 	}()
 	return s
@@ -182,7 +217,7 @@ func (s *stream) Write(p []byte) (int, error) {
 
 // Broken sends an empty message, as only a failure to send shows the end of a command whose data still waits.
 func (s *stream) Broken() bool {
-	if len(s.posts) == 0 {
+	if s.isFull.Load() && len(s.posts) == 0 {
 		s.post(message{})
 	}
 	return s.channel.ctx.Err() != nil

@@ -3,7 +3,9 @@ package agent
 import (
 	"fmt"
 	"os"
+	"os/signal"
 	"sync"
+	"syscall"
 	"time"
 )
 
@@ -61,4 +63,26 @@ func (n *notice) clear() {
 		_, _ = n.terminal.WriteString(restoreTitle)
 	}
 	n.timer, n.isShown = nil, false
+}
+
+// clearAtSignal restores the title before a signal ends the process, as when the user gives up on the outage.
+func (n *notice) clearAtSignal() {
+	if n.terminal == nil {
+		return
+	}
+	signals := make(chan os.Signal, 1)
+	for _, s := range []os.Signal{syscall.SIGHUP, os.Interrupt, syscall.SIGTERM} {
+		if !signal.Ignored(s) {
+			signal.Notify(signals, s)
+		}
+	}
+	go func() {
+		s := <-signals
+		n.clear()
+		signal.Reset(s)
+		// Windows cannot raise a signal.
+		if self, err := os.FindProcess(os.Getpid()); err != nil || self.Signal(s) != nil {
+			os.Exit(1)
+		}
+	}()
 }

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -73,7 +74,7 @@ func (a *agent) serveSandbox(u *user, link *os.File) error {
 		}
 	}()
 	<-ctx.Done()
-	return nil
+	return a.ctx.Err()
 }
 
 func (a *agent) heldDatagram(s *packetSocket) netip.Addr {
@@ -98,7 +99,8 @@ type Link struct {
 	// FirstPort and LastPort bound the ephemeral ports that the sandbox must choose from.
 	FirstPort, LastPort uint16
 
-	channel *channel
+	channel   *channel
+	isClosing atomic.Bool
 	// err is set before ended is closed.
 	ended chan struct{}
 	err   error
@@ -122,7 +124,7 @@ func (t Tunnel) Link(sandbox Sandbox) (*Link, error) {
 	}
 	l.channel, l.FirstPort, l.LastPort = c, admitted.FirstPort, admitted.LastPort
 	go func() {
-		l.err = t.follow(c, func(m message) error {
+		l.err = t.follow(c, &notice{terminal: t.Terminal}, func(m message) error {
 			ctx, cancel := context.WithTimeout(c.ctx, answerTimeout)
 			defer cancel()
 			if m.Change != nil {
@@ -136,7 +138,7 @@ func (t Tunnel) Link(sandbox Sandbox) (*Link, error) {
 		})
 		c.close()
 		close(l.ended)
-		if l.err != nil {
+		if l.err != nil && !l.isClosing.Load() {
 			sandbox.Lost()
 		}
 	}()
@@ -173,6 +175,7 @@ func (l *Link) Err() error {
 
 // Close lets the sandbox's last packets out. If it was the tunnel's last user, the key is then free.
 func (l *Link) Close() {
+	l.isClosing.Store(true)
 	l.channel.post(message{End: true})
 	select {
 	case <-l.ended:

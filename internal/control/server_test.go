@@ -95,7 +95,7 @@ func TestEventsAreAppliedOnReturnAndOnlyByPost(t *testing.T) {
 
 func TestTableShowsDashesForWhatIsUnset(t *testing.T) {
 	var out strings.Builder
-	if err := WriteTable(&out, []Conn{describe(sample)}); err != nil {
+	if err := WriteTable(&out, []Conn{Describe(sample)}); err != nil {
 		t.Fatal(err)
 	}
 	_, row, _ := strings.Cut(out.String(), "\n")

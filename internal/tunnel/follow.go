@@ -253,6 +253,10 @@ func (t *Tunnel) readStatus() time.Duration {
 		case !p.traffic.awaited.Load():
 			continue
 		case is.handshakeAt.Equal(was.handshakeAt) && (p.keysExpired || is.received == was.received):
+			// An answer to an earlier initiation ends no handshake, but shows that TCP may send.
+			if p.traffic.wasAnswered.Swap(false) && !p.mustHandshake() {
+				t.report(p)
+			}
 			continue // Keys that this end has expired still receive, but cannot send.
 		}
 		heard = append(heard, p)

@@ -3,6 +3,7 @@ package tunnel
 import (
 	"cmp"
 	"encoding/binary"
+	"math/rand/v2"
 	"sync"
 	"time"
 
@@ -25,10 +26,15 @@ const (
 // initiations remembers the latest handshake initiations to a peer. An initiation is the
 // only message that every WireGuard must answer, so it serves as the probe of a path.
 type initiations struct {
-	mu   sync.Mutex
-	sent [32]initiation
-	last int
-	rtt  time.Duration
+	mu     sync.Mutex
+	sent   [32]initiation
+	last   int
+	lastAt time.Time
+	// rtts has the latest samples of the round trip, the newest first. That one was taken at sampledAt.
+	rtts      [4]time.Duration
+	sampledAt time.Time
+	// jitter is not zero if the peer has sent an initiation since the last of ours. Two that cross void each other.
+	jitter time.Duration
 }
 
 type initiation struct {
@@ -42,38 +48,70 @@ func (s *initiations) onSend(message []byte, trial *Path) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.last = (s.last + 1) % len(s.sent)
-	s.sent[s.last] = initiation{binary.LittleEndian.Uint32(message[initiationSender:]), time.Now(), trial}
+	s.lastAt, s.jitter = time.Now(), 0
+	s.sent[s.last] = initiation{binary.LittleEndian.Uint32(message[initiationSender:]), s.lastAt, trial}
 }
 
 // onReceive reports whether a message answers an initiation. wireguard-go takes only
 // the answer to the last one, but any shows the round trip, and so how far apart they must go.
 func (s *initiations) onReceive(message []byte) (trial *Path, isAnswer bool) {
-	if len(message) != device.MessageResponseSize || message[0] != device.MessageResponseType {
+	if message[0] == device.MessageTransportType {
 		return nil, false
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if message[0] == device.MessageInitiationType {
+		s.jitter = rand.N(2 * s.roundTripLocked())
+	}
 	for i, sent := range s.sent {
-		if !sent.at.IsZero() && sent.index == binary.LittleEndian.Uint32(message[responseReceiver:]) {
-			s.rtt = min(max(time.Since(sent.at), 1), longestRTT)
-			s.sent[i].index, s.sent[i].trial = ^sent.index, nil // so that a copy of the answer counts for nothing
+		if message[0] == device.MessageResponseType && !sent.at.IsZero() && sent.index == binary.LittleEndian.Uint32(message[responseReceiver:]) {
+			copy(s.rtts[1:], s.rtts[:])
+			s.rtts[0], s.sampledAt, s.sent[i] = min(max(time.Since(sent.at), 1), longestRTT), time.Now(), initiation{}
 			return sent.trial, true
 		}
 	}
 	return nil, false
 }
 
+// roundTrip is the least of the latest samples, as one may have waited in a queue.
 func (s *initiations) roundTrip() time.Duration {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return cmp.Or(s.rtt, initialRTT)
+	return s.roundTripLocked()
+}
+
+func (s *initiations) roundTripLocked() time.Duration {
+	least := cmp.Or(s.rtts[0], initialRTT)
+	for _, rtt := range s.rtts {
+		least = min(least, cmp.Or(rtt, least))
+	}
+	return least
+}
+
+// patience is how long the path may take to answer, beyond the peer's own delay.
+func (s *initiations) patience() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return 2*s.roundTripLocked() + s.jitter
 }
 
 // nextAt is the earliest time for another initiation, which makes the answer to the last one useless.
-func (s *initiations) nextAt(rtt time.Duration) time.Time {
+// A sample from the present search counts in full, or no handshake might ever end.
+func (s *initiations) nextAt(silentSince time.Time) time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.sent[s.last].at.Add(max(leastSpacing, rtt*3/2))
+	rtt := s.roundTripLocked()
+	if s.sampledAt.After(silentSince) {
+		rtt = s.rtts[0]
+	}
+	return s.lastAt.Add(max(leastSpacing, rtt*3/2))
+}
+
+// floodEndsAt is the same for a host that has moved, which cannot get that answer anyway.
+func (s *initiations) floodEndsAt() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.lastAt.Add(leastSpacing)
 }
 
 // initiate sends one initiation to each of some endpoints. The peer answers the copy that comes

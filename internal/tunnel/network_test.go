@@ -213,7 +213,10 @@ func (m *machine) resolve(ctx context.Context, endpoint string) (addrs []netip.A
 	})
 	select {
 	case <-time.After(delay):
-		return addrs, err
+		if err != nil {
+			return nil, err
+		}
+		return addrs, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
@@ -317,9 +320,9 @@ func (m *machine) Send(datagrams [][]byte, to conn.Endpoint) error {
 	return nil
 }
 
-func (*machine) SetMark(uint32) error               { return nil }
-func (*machine) BatchSize() int                     { return 1 }
-func (*machine) SetPeers(func(netip.AddrPort) bool) {}
+func (*machine) SetMark(uint32) error                  { return nil }
+func (*machine) BatchSize() int                        { return 1 }
+func (*machine) KnowPeersBy(func(netip.AddrPort) bool) {}
 
 func (m *machine) Links(to netip.AddrPort) []string {
 	if !m.Source(to).IsValid() {

@@ -57,6 +57,9 @@ func (t *Tunnel) paths(p *peer, to netip.AddrPort) (paths []Path) {
 func (t *Tunnel) candidates(p *peer, silence time.Duration) []Endpoint {
 	inUse := *p.traffic.path.Load()
 	candidates := []Endpoint{t.config.Transport.Via(p.endpoint, inUse)}
+	if last := p.traffic.lastTo.Load(); last != nil && (*last).Remote() == p.endpoint && (*last).Path() == inUse {
+		candidates[0] = *last
+	}
 	triesAll := silence >= allPathsAfter+2*p.roundTrip()
 	if p.attempts <= attemptsOnOnePath && !triesAll {
 		return candidates
@@ -72,14 +75,20 @@ func (t *Tunnel) candidates(p *peer, silence time.Duration) []Endpoint {
 			}
 		}
 	}
-	// The peer answers only the first copy, which may come by a path that works in one direction.
-	if turn := p.attempts / 2; len(candidates) > 1 && p.attempts%2 == 1 && (p.attempts < earlyAttempts || p.attempts%lateSkip == 1) {
-		if p.attempts >= earlyAttempts {
-			turn = p.attempts / lateSkip
-		}
-		return candidates[1+turn%(len(candidates)-1):]
+	return candidates[skipped(p.attempts, len(candidates)):]
+}
+
+// skipped returns how many of the best candidates an attempt leaves out. The peer answers only the
+// first copy of an initiation, which may always come by a path that works in one direction.
+func skipped(attempt, candidates int) int {
+	period := 2
+	if attempt >= earlyAttempts {
+		period = lateSkip
 	}
-	return candidates
+	if candidates == 1 || attempt%period != 1 {
+		return 0
+	}
+	return 1 + attempt/period%(candidates-1)
 }
 
 // notePath reports whether the bind has switched to another path, which is a move.

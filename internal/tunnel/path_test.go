@@ -2,6 +2,7 @@ package tunnel
 
 import (
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -196,6 +197,35 @@ func TestStatusAsksAQuietPeer(t *testing.T) {
 		time.Sleep(time.Minute)
 		if status := laptop.tunnel.Status(); status.Connected || time.Since(status.HeardAt) < time.Minute {
 			t.Errorf("with the gateway down, the status is %+v", status)
+		}
+	})
+}
+
+func TestHostBehindASharedNameIsKept(t *testing.T) {
+	roam(t, func(t *testing.T, laptop, gateway *machine) {
+		laptop.file.Peers[0].KnownAddrs = []netip.AddrPort{}
+		laptop.restart(t)
+		time.Sleep(time.Second)
+		laptop.with(func() { laptop.gatewayAddrs = parseAddrs("192.0.2.9") })
+		laptop.setAddrs(train)
+		laptop.events <- watch.Moved
+		time.Sleep(roundTrip)
+		expectOpen(t, laptop, gateway)
+	})
+}
+
+func TestOneSlowHandshakeDoesNotDelayTheNextSearch(t *testing.T) {
+	roamOnAllPaths(t, func(t *testing.T, laptop, gateway *machine) {
+		laptop.with(func() { laptop.extraDelay = time.Second })
+		laptop.tunnel.call(func() {
+			laptop.tunnel.initiate((*laptop.tunnel.peers.Load())[0], nil, endpoint{remote: netip.MustParseAddrPort(gateway4 + ":51820")})
+		})
+		time.Sleep(3 * time.Second)
+		laptop.with(func() { laptop.extraDelay = 0 })
+		time.Sleep(5 * time.Second)
+		laptop.lose(func(p Path, _ bool) bool { return p.Link == "" })
+		if wait := echo(t, laptop, gateway); wait > time.Second+6*roundTrip {
+			t.Errorf("the echo took %v", wait)
 		}
 	})
 }

@@ -47,7 +47,7 @@ type session struct {
 	searchState
 	pathChoice
 	// refreshAt is when a keepalive may next be due, unless it is zero.
-	refreshAt time.Time
+	refreshAt, refreshedAt time.Time
 	// probeAt is when TCP next probes its idle connections, unless it is zero.
 	probeAt time.Time
 	// keysExpired makes the next attempt a handshake.
@@ -83,9 +83,6 @@ func (t *Tunnel) setPeers(configs []wgconf.Peer) error {
 			p.session = was.session
 		}
 		if was == nil || was.Endpoint != p.Endpoint {
-			p.stopLookups()
-			p.addrs, p.searchState, p.pathChoice, p.refreshAt = nil, searchState{}, pathChoice{}, time.Time{}
-			p.traffic.path.Store(nil)
 			dial = append(dial, p)
 		}
 		delete(old, config.PublicKey)
@@ -94,6 +91,11 @@ func (t *Tunnel) setPeers(configs []wgconf.Peer) error {
 	for key, gone := range old {
 		gone.stopLookups()
 		t.device.RemovePeer(device.NoisePublicKey(key))
+	}
+	for _, p := range dial {
+		p.stopLookups()
+		p.addrs, p.searchState, p.pathChoice, p.refreshAt = nil, searchState{}, pathChoice{}, time.Time{}
+		p.traffic.path.Store(nil)
 	}
 	t.peers.Store(&peers)
 	t.bind.setPeers(peers)

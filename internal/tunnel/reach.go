@@ -67,17 +67,28 @@ func (t *Tunnel) lookUp(p *peer) {
 	t.running.Go(func() {
 		limited, stop := context.WithTimeout(ctx, lookupTimeout)
 		defer stop()
-		addrs, err := t.host.resolve(limited, p.Endpoint)
+		addrs, _ := t.host.resolve(limited, p.Endpoint) // The last addresses stay, and warnOfSilence tells if there are none.
 		t.call(func() {
 			if ctx.Err() == nil {
-				t.onLookup(p, addrs, err)
+				t.onLookup(p, addrs)
 			}
 		})
 	})
 }
 
-func (t *Tunnel) onLookup(p *peer, addrs []netip.AddrPort, err error) {
-	if err != nil {
+func (t *Tunnel) onLookup(p *peer, addrs []netip.AddrPort) {
+	if p.KnownAddrs != nil {
+		kept := p.KnownAddrs
+		if !p.handshakeAt.IsZero() {
+			kept = append([]netip.AddrPort{p.endpoint}, kept...)
+		}
+		for _, addr := range kept {
+			if !slices.Contains(addrs, addr) {
+				addrs = append(addrs, addr)
+			}
+		}
+	}
+	if len(addrs) == 0 {
 		return
 	}
 	// An endpoint that the name never had is one that the peer has roamed to, and stays.
@@ -140,10 +151,10 @@ func (t *Tunnel) findRoute(p *peer) bool {
 func (t *Tunnel) attempt(p *peer) {
 	now, rtt := time.Now(), p.roundTrip()
 	silence, first := now.Sub(p.silentSince), p.hostChanged
+	mayInitiateAt := p.traffic.initiations.nextAt(p.silentSince)
 	if first {
-		rtt = 0 // The answer to the last one went to the old address.
+		mayInitiateAt = p.traffic.initiations.floodEndsAt()
 	}
-	mayInitiateAt := p.traffic.initiations.nextAt(rtt)
 	if now.Before(mayInitiateAt) && (!first || p.mustHandshake()) {
 		p.attemptAt = mayInitiateAt
 		return

@@ -21,6 +21,8 @@ const (
 	// has forgotten the tunnel, that is how late the peer's next data comes.
 	refreshInterval = 4 * time.Second
 	refreshPeriod   = 10 * time.Minute
+	// tcpRefreshInterval leaves the time to find that the connection is lost, and to dial another.
+	tcpRefreshInterval = 3 * time.Second
 )
 
 func (t *Tunnel) checkSoon() { t.checkAt = earlier(t.checkAt, time.Now().Add(checkDelay)) }
@@ -82,9 +84,9 @@ func (p *peer) answerDue() time.Time {
 	case !p.isDialed():
 		return askedAt.Add(longestAnswer)
 	case p.traffic.dataWaits.Load():
-		return askedAt.Add(leastPatience<<p.traffic.falseAlarms.Load() + 2*p.roundTrip())
+		return askedAt.Add(leastPatience<<p.traffic.falseAlarms.Load() + p.traffic.initiations.patience())
 	}
-	return later(askedAt.Add(longestAnswer+2*p.roundTrip()), p.keyedAt.Add(leastHandshakeAge))
+	return later(askedAt.Add(longestAnswer+p.traffic.initiations.patience()), p.keyedAt.Add(leastHandshakeAge))
 }
 
 func (p *peer) roundTrip() time.Duration { return p.traffic.initiations.roundTrip() }
@@ -95,7 +97,7 @@ func (t *Tunnel) hurryIfDataWaits(p *peer) {
 	if p.isDialed() && p.waitingSince.IsZero() && (p.traffic.dataWaits.Load() || t.bind.asking.Swap(false)) {
 		p.waitingSince = time.Now()
 		if p.attempts > 0 {
-			p.attemptAt = earlier(p.attemptAt, p.traffic.initiations.nextAt(p.roundTrip()))
+			p.attemptAt = earlier(p.attemptAt, p.traffic.initiations.nextAt(p.silentSince))
 		}
 	}
 }
@@ -109,18 +111,33 @@ func (t *Tunnel) reportWaiting() {
 	t.waiting = waiting
 }
 
+// lastRefresh returns when the path was last known to be open, and how long after that it is refreshed.
+func (p *peer) lastRefresh() (at time.Time, interval time.Duration) {
+	if p.path.TCPPort != 0 {
+		return later(p.refreshedAt, p.traffic.receivedAt.load()), tcpRefreshInterval
+	}
+	return later(p.refreshedAt, p.traffic.sentAt.load()), refreshInterval
+}
+
 func (t *Tunnel) scheduleRefresh(p *peer) {
 	if p.isDialed() && p.refreshAt.IsZero() && time.Since(t.dataAt) < refreshPeriod {
-		p.refreshAt = later(p.traffic.sentAt.load().Add(refreshInterval), time.Now().Add(checkDelay))
+		at, interval := p.lastRefresh()
+		p.refreshAt = at.Add(interval)
 	}
 }
 
 func (t *Tunnel) refresh(p *peer) {
-	if now := time.Now(); now.Sub(p.traffic.sentAt.load()) >= refreshInterval-checkDelay {
-		if !p.traffic.awaited.Load() {
+	if at, interval := p.lastRefresh(); time.Since(at) > interval-checkDelay {
+		p.refreshedAt = time.Now()
+		switch {
+		case p.traffic.awaited.Load():
+		case p.path.TCPPort != 0:
+			// A keepalive does not bring back a TCP connection that a NAT has forgotten, and no answer would show that.
+			t.readStatus()
+			p.search(time.Now())
+		default:
 			p.device.SendKeepalive()
 		}
-		p.traffic.sentAt.store(now)
 		if t.host.notify == nil {
 			t.checkRoutes()
 		}

@@ -38,6 +38,9 @@ func (t *Tunnel) Status() (status Status) {
 }
 
 func (t *Tunnel) describe(ask bool) (s Status, settled bool) {
+	if ask {
+		t.readStatus() // so that only what comes from now on counts as an answer
+	}
 	var chosen *peer
 	for _, p := range *t.peers.Load() {
 		if ask && p.isDialed() && !p.traffic.awaited.Load() && time.Since(p.traffic.receivedAt.load()) > longestAnswer {

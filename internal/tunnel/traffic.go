@@ -45,6 +45,8 @@ type traffic struct {
 	falseAlarms atomic.Int32
 	// awaited is set while an answer would be news.
 	awaited atomic.Bool
+	// wasAnswered is set by an answer to any of the initiations of a search.
+	wasAnswered atomic.Bool
 	// carried is set by each datagram to the peer that holds a packet.
 	carried atomic.Bool
 	// receiver names the keys of the latest transport message from the peer (5.4.6).
@@ -54,11 +56,14 @@ type traffic struct {
 	// endpoint, which follows each datagram, and so would turn back at a late one.
 	path        atomic.Pointer[Path]
 	initiations initiations
+	// lastTo is where wireguard-go has last sent to a dialed peer. That may be a connection which the peer has dialed.
+	lastTo atomic.Pointer[Endpoint]
 }
 
 func (t *traffic) answered() {
 	t.askedAt.clear()
 	t.dataWaits.Store(false)
+	t.wasAnswered.Store(false)
 	t.awaited.Store(false)
 }
 
@@ -112,7 +117,7 @@ func newWatchedBind(transport Transport) *watchedBind {
 	b := &watchedBind{Transport: transport, unexpected: make(chan struct{}, 1)}
 	b.activity.began = make(chan struct{}, 1)
 	b.setPeers(nil)
-	transport.SetPeers(func(remote netip.AddrPort) bool { return (*b.peers.Load())[remote] != nil })
+	transport.KnowPeersBy(func(remote netip.AddrPort) bool { return (*b.peers.Load())[remote] != nil })
 	return b
 }
 
@@ -160,7 +165,7 @@ func (b *watchedBind) onReceive(from Endpoint, message []byte) {
 	path := t.path.Load()
 	if path != nil {
 		b.choosePath(t, from, message, hasOldKeys)
-		if askedAt := t.askedAt.load(); isTransport && t.dataWaits.Load() && now.Sub(askedAt) < leastPatience {
+		if isTransport && t.falseAlarms.Load() > 0 && t.dataWaits.Load() && now.Sub(t.askedAt.load()) < leastPatience+t.initiations.patience() {
 			t.falseAlarms.Store(0)
 		}
 	}
@@ -186,6 +191,7 @@ func (b *watchedBind) choosePath(t *traffic, from Endpoint, message []byte, hasO
 		t.path.Store(trial)
 	case t.awaited.Load() && (isAnswer || hasOldKeys):
 		t.path.Store(new(from.Path()))
+		t.wasAnswered.Store(isAnswer)
 	}
 }
 
@@ -211,6 +217,9 @@ func (b *watchedBind) Send(datagrams [][]byte, endpoint conn.Endpoint) error {
 	}
 	if path != nil && *path != to.Path() {
 		to = b.Via(to.Remote(), *path)
+	}
+	if last := t.lastTo.Load(); path != nil && (last == nil || *last != to) {
+		t.lastTo.Store(new(to))
 	}
 	if initiates {
 		t.initiations.onSend(last, nil)

@@ -19,8 +19,8 @@ type Transport interface {
 	Links(to netip.AddrPort) []string
 	// Via returns the endpoint that reaches a peer by a path.
 	Via(to netip.AddrPort, path Path) Endpoint
-	// SetPeers is told how to tell the endpoint of a peer from that of a stranger.
-	SetPeers(isPeer func(netip.AddrPort) bool)
+	// KnowPeersBy is told how to tell the endpoint of a peer from that of a stranger.
+	KnowPeersBy(isPeer func(netip.AddrPort) bool)
 }
 
 // Path is one way to dial a peer. The zero Path is UDP by the host's route.

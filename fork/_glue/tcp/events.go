@@ -14,7 +14,7 @@ func (p *protocol) Events() *bridge.Feed { return &p.tally().Events }
 // report is called when an event has taken effect.
 func (x *extension) report(kind bridge.EventKind) {
 	x.ep.protocol.Events().Publish(kind, x.describe)
-	process.Events.Publish(kind, x.describe)
+	process.Publish(kind, x.describe)
 }
 
 func (x *extension) describe() bridge.Event {

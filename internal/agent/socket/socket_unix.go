@@ -20,11 +20,11 @@ const variable = "UTO_STACK_SOCKETS"
 
 // directory does not follow TMPDIR or XDG_RUNTIME_DIR, which differ between a user's terminal, editor and cron jobs.
 func directory() (string, error) {
-	dir, err := filepath.Abs(cmp.Or(os.Getenv(variable), fmt.Sprint("/tmp/uto-stack-sockets-", os.Geteuid())))
-	if err == nil {
-		err = os.Mkdir(dir, 0o700)
+	dir := cmp.Or(os.Getenv(variable), fmt.Sprint("/tmp/uto-stack-sockets-", os.Geteuid()))
+	if !filepath.IsAbs(dir) {
+		return "", fmt.Errorf("%s is a relative path, which each command would read differently: give an absolute one", variable)
 	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return "", fmt.Errorf("%w: set %s to a directory that you can make", err, variable)
 	}
 	if info, err := os.Lstat(dir); err != nil || !info.IsDir() || info.Mode().Perm()&0o077 != 0 || int(info.Sys().(*syscall.Stat_t).Uid) != os.Geteuid() {

@@ -23,6 +23,8 @@ type arguments struct {
 	options     []option
 	destination string
 	command     []string
+	// longOption is the first that it has. ssh has none, so that is one of ours, out of place.
+	longOption string
 }
 
 // parseArguments reads options as ssh does: both before and after the destination.
@@ -41,6 +43,8 @@ func parseArguments(args []string) (a arguments) {
 		case word == "--":
 			optionsEnded = true
 			continue
+		case strings.HasPrefix(word, "--"):
+			return arguments{longOption: word}
 		}
 		for letters := word[1:]; letters != ""; {
 			o := option{letter: letters[0]}
@@ -96,12 +100,17 @@ func (a arguments) forLogin(config map[string]string, command string) []string {
 
 // forSession returns the arguments for the user's own session, through a proxy. The last settings
 // override the user's files but not their command line.
-func (a arguments) forSession(proxy string) []string {
+func (a arguments) forSession(config map[string]string, proxy string) []string {
 	// The first would end the session in an outage, and the second while the user types a password.
 	last := []string{"ServerAliveInterval=0", "ConnectTimeout=0"}
 	if !a.has("MOS") {
 		last = append(last, "ControlPath=none") // A master that is running does not roam.
 	}
-	return slices.Concat(settingsAsOptions("ProxyCommand="+proxy, "ProxyUseFdpass=no"), a.optionsWithout("J"), settingsAsOptions(last...),
+	first := []string{"ProxyCommand=" + proxy, "ProxyUseFdpass=no"}
+	// "yes" holds only without a proxy, and ours must not change which host's settings and key apply.
+	if config["canonicalizehostname"] == "true" && config["proxycommand"]+config["proxyjump"] == "" {
+		first = append(first, "CanonicalizeHostname=always")
+	}
+	return slices.Concat(settingsAsOptions(first...), a.optionsWithout("J"), settingsAsOptions(last...),
 		[]string{"--", a.destination}, a.command)
 }

@@ -16,11 +16,11 @@ func TestEachLoginGetsItsShareOfTheArguments(t *testing.T) {
 		if got := strings.Join(a.forLogin(nil, "START"), " "); !strings.HasSuffix(got, "ControlMaster=no "+want.login) {
 			t.Errorf("%s: the login has %s", line, got)
 		}
-		if got := strings.Join(a.forSession("PROXY"), " "); !strings.HasPrefix(got, "-o ProxyCommand=PROXY ") || !strings.HasSuffix(got, want.session) {
+		if got := strings.Join(a.forSession(nil, "PROXY"), " "); !strings.HasPrefix(got, "-o ProxyCommand=PROXY ") || !strings.HasSuffix(got, want.session) {
 			t.Errorf("%s: the session has %s", line, got)
 		}
 	}
-	for _, line := range []string{"-V", "-Q cipher", "host -p"} {
+	for _, line := range []string{"-V", "-Q cipher", "host -p", "-A --port 4000 host"} {
 		if a := parseArguments(strings.Fields(line)); a.destination != "" {
 			t.Errorf("%s: the destination is %q, want it left to ssh", line, a.destination)
 		}

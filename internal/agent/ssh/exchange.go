@@ -37,7 +37,9 @@ type offer struct {
 type reply struct {
 	PublicKey wgconf.Key
 	// Port is for both UDP and TCP.
-	Port    uint16
+	Port uint16
+	// Address is the one at which the login has reached the server.
+	Address netip.Addr
 	Failure string
 }
 
@@ -69,9 +71,14 @@ func (r PortRange) String() string {
 }
 
 func laptopFile(private wgconf.Key, o offer, host string, r reply) *wgconf.File {
+	// A private address may mean another host on the laptop's next network.
+	known := []netip.AddrPort{}
+	if r.Address.IsGlobalUnicast() && !r.Address.IsPrivate() {
+		known = append(known, netip.AddrPortFrom(r.Address, r.Port))
+	}
 	return &wgconf.File{PrivateKey: private, Addrs: []netip.Prefix{laptopAddress}, MTU: innerMTU, Peers: []wgconf.Peer{{
 		PublicKey: r.PublicKey, PresharedKey: o.PresharedKey, AllowedIPs: []netip.Prefix{serverAddress},
-		Endpoint: net.JoinHostPort(host, fmt.Sprint(r.Port)), TCPPort: r.Port, PersistentKeepalive: keepaliveSeconds,
+		Endpoint: net.JoinHostPort(host, fmt.Sprint(r.Port)), TCPPort: r.Port, PersistentKeepalive: keepaliveSeconds, KnownAddrs: known,
 	}}}
 }
 

@@ -21,11 +21,7 @@ const serverScript = `PATH="$PATH:$HOME/.local/bin:$HOME/bin:$HOME/go/bin" exec 
 
 // logIn starts the server's end, and returns the server's name as ssh has it.
 func (p plan) logIn(args arguments, o offer) (host string, r reply, err error) {
-	config, err := p.readConfig(args)
-	if err != nil {
-		return "", r, err
-	}
-	host = config["hostname"]
+	host = p.Config["hostname"]
 	server := "uto-stack"
 	if p.Server != "" {
 		server = strings.TrimPrefix(p.Server, "~/") // The command starts in the user's home.
@@ -37,7 +33,7 @@ func (p plan) logIn(args arguments, o offer) (host string, r reply, err error) {
 	if err != nil {
 		return host, r, err
 	}
-	login := exec.Command(p.Program, args.forLogin(config, "sh -c "+Quote(serverScript)+" "+Quote(server))...)
+	login := exec.Command(p.Program, args.forLogin(p.Config, "sh -c "+Quote(serverScript)+" "+Quote(server))...)
 	// A proxy of the user's may outlive the login, and keep the pipe open.
 	login.Stdin, login.Stderr, login.WaitDelay = bytes.NewReader(append(line, '\n')), os.Stderr, time.Second
 	output, err := login.Output()
@@ -62,18 +58,20 @@ func (p plan) logIn(args arguments, o offer) (host string, r reply, err error) {
 
 var errNoReply = errors.New("no reply")
 
-// readConfig returns the settings that ssh has for the destination.
-func (p plan) readConfig(args arguments) (map[string]string, error) {
-	cmd := exec.Command(p.Program, slices.Concat([]string{"-G", "-T"}, args.optionsWithout(shapeSession), []string{"--", args.destination})...)
+// readConfig returns those of ssh's settings for the destination that matter here.
+func readConfig(program string, args arguments) (map[string]string, error) {
+	cmd := exec.Command(program, slices.Concat([]string{"-G", "-T", "-N"}, args.optionsWithout(shapeSession), []string{"--", args.destination})...)
 	cmd.Stderr = os.Stderr
 	output, err := cmd.Output()
 	if err != nil {
-		return nil, fmt.Errorf("ssh -G fails (%w): see its message above", err)
+		return nil, err
 	}
 	config := map[string]string{}
 	for line := range strings.Lines(string(output)) {
 		name, value, _ := strings.Cut(strings.TrimSpace(line), " ")
-		config[name] = value
+		if slices.Contains([]string{"hostname", "sessiontype", "canonicalizehostname", "proxycommand", "proxyjump"}, name) {
+			config[name] = value
+		}
 	}
 	return config, nil
 }

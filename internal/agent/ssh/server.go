@@ -56,6 +56,7 @@ func Server(in io.Reader, out io.Writer) error {
 	if err != nil {
 		r.Failure = err.Error()
 	}
+	r.Address, _ = netip.ParseAddr(connection[2]) // Without it, the laptop has the name.
 	line, err := json.Marshal(r)
 	if err == nil {
 		_, err = fmt.Fprintf(out, "\n%s%s\n", replyPrefix, line)

@@ -42,6 +42,7 @@ type plan struct {
 	Options
 	Program string
 	Args    []string
+	Config  map[string]string
 	// Answers names the proxy's socket for the askpass program. Askpass and AskpassRequire are the user's own variables.
 	Answers, Askpass, AskpassRequire string
 }
@@ -53,6 +54,9 @@ func Run(options Options, args []string) (exitCode int, err error) {
 		return 0, errors.New("there is no ssh on PATH: install OpenSSH's client")
 	}
 	parsed := parseArguments(args)
+	if parsed.longOption != "" {
+		return 0, fmt.Errorf("%q stands among ssh's arguments: put the flags of uto-stack first, directly after 'uto-stack ssh'", parsed.longOption)
+	}
 	if parsed.destination == "" {
 		return become(program, args, os.Environ()) // ssh prints its version, or its usage
 	}
@@ -60,13 +64,20 @@ func Run(options Options, args []string) (exitCode int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	text, err := json.Marshal(plan{options, program, args, "answers-" + rand.Text(), os.Getenv("SSH_ASKPASS"), os.Getenv("SSH_ASKPASS_REQUIRE")})
+	config, err := readConfig(program, parsed)
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		return exit.ExitCode(), nil // ssh has said what is wrong.
+	} else if err != nil {
+		return 0, err
+	}
+	text, err := json.Marshal(plan{options, program, args, config, "answers-" + rand.Text(), os.Getenv("SSH_ASKPASS"), os.Getenv("SSH_ASKPASS_REQUIRE")})
 	if err != nil {
 		return 0, err
 	}
+	// Environ keeps the last value of each variable.
 	env := (&exec.Cmd{Env: append(os.Environ(), planVariable+"="+string(text), "SSH_ASKPASS="+self, "SSH_ASKPASS_REQUIRE=force")}).Environ()
 	// ssh expands % in the command.
-	return become(program, parsed.forSession(strings.ReplaceAll(quoteProgram(self), "%", "%%")+" "+ProxyCommand), env)
+	return become(program, parsed.forSession(config, strings.ReplaceAll(quoteProgram(self), "%", "%%")+" "+ProxyCommand), env)
 }
 
 func readPlan() (p plan, ok bool) {
@@ -74,7 +85,7 @@ func readPlan() (p plan, ok bool) {
 }
 
 // Proxy is the body of [ProxyCommand]. The notice of an outage goes to terminal, unless that is nil.
-func Proxy(in io.Reader, out io.WriteCloser, terminal *os.File, say func(line string)) error {
+func Proxy(in io.Reader, out io.WriteCloser, terminal *os.File) error {
 	p, ok := readPlan()
 	if !ok {
 		return errors.New("only 'uto-stack ssh' starts this command: run that")
@@ -96,12 +107,8 @@ func Proxy(in io.Reader, out io.WriteCloser, terminal *os.File, say func(line st
 	}
 	file := laptopFile(private, o, host, r)
 	file.AvoidLinks = p.AvoidLinks
-	// The tunnel's own warning would speak of files.
-	t := agent.Tunnel{Name: "ssh " + args.destination, File: file, Settings: p.Settings, Terminal: terminal, Say: func(line string) {
-		if !strings.Contains(line, "has not answered") {
-			say(line)
-		}
-	}}
+	// The tunnel's own warnings speak of files.
+	t := agent.Tunnel{Name: "ssh " + args.destination, File: file, Settings: p.Settings, Terminal: terminal, Say: func(string) {}}
 	err = t.Connect(serverAddress.Addr().String(), sshPort, answerPatience, in, out)
 	if errors.Is(err, agent.ErrNoAnswer) {
 		return fmt.Errorf("the login worked, but %s does not answer on UDP or TCP port %d: allow ports %v through its firewall, or name an open one with --port. "+

@@ -106,7 +106,7 @@ func inTheWay(name string, files forkdir.Files) bool {
 
 func patched(ctx context.Context, version string) (s forkdir.Source, err error) {
 	if s.Upstream, err = gotool.Download(ctx, gvisorversion.Module, version); err != nil {
-		return s, err
+		return s, fmt.Errorf("%w; a gVisor that needs a later Go also needs GOTOOLCHAIN=auto, and `--gvisor %s` needs none", err, gvisorversion.Default)
 	}
 	// The name may have been a commit's or a branch's.
 	_, s.Version, _ = strings.Cut(filepath.Base(s.Upstream), "@")

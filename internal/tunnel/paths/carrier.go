@@ -89,6 +89,7 @@ func (c *carrier) write() {
 		c.mu.Unlock()
 		if c.isStream {
 			_, err = queue.WriteTo(c.conn)
+			continue
 		}
 		for i := 0; i < len(queue) && err == nil; i++ {
 			_, err = c.conn.Write(queue[i])

@@ -100,16 +100,15 @@ func mostExpendable(open []*accepted, isPeer func(netip.AddrPort) bool) (victim 
 	if len(spare) <= MostStrangers {
 		return nil
 	}
-	// An answered one may be a peer's that the tunnel has yet to notice.
-	weight := map[netip.Prefix]int{}
-	rank := func(a *accepted) int {
-		if a.isAnswered.Load() {
-			return 2 * weight[sourceOf(a)]
-		}
-		return 2*weight[sourceOf(a)] + 1
-	}
+	count := map[netip.Prefix]int{}
 	for _, a := range spare {
-		weight[sourceOf(a)]++
+		count[sourceOf(a)]++
 	}
-	return slices.MaxFunc(spare[:len(spare)-1], func(a, b *accepted) int { return rank(a) - rank(b) })
+	for _, a := range spare[:len(spare)-1] {
+		// An answered one may be a peer's that the tunnel has yet to notice.
+		if victim == nil || count[sourceOf(a)] > count[sourceOf(victim)] || count[sourceOf(a)] == count[sourceOf(victim)] && victim.isAnswered.Load() && !a.isAnswered.Load() {
+			victim = a
+		}
+	}
+	return victim
 }

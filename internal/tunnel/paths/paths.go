@@ -66,7 +66,7 @@ func (e *endpoint) Path() tunnel.Path { return e.path }
 // New returns the transport for the tunnel of a file.
 func New(file *wgconf.File) tunnel.Transport { return &transport{Socket: udp.New(file), file: file} }
 
-func (t *transport) SetPeers(isPeer func(netip.AddrPort) bool) { t.isPeer = isPeer }
+func (t *transport) KnowPeersBy(isPeer func(netip.AddrPort) bool) { t.isPeer = isPeer }
 
 func (t *transport) Open(port uint16) ([]conn.ReceiveFunc, uint16, error) {
 	receivers, port, err := t.Socket.Open(port)

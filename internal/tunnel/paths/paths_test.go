@@ -21,7 +21,7 @@ import (
 // open returns a transport, and a function that waits for a message on its carriers.
 func open(t *testing.T, file wgconf.File, isPeer func(netip.AddrPort) bool) (tunnel.Transport, func() ([]byte, conn.Endpoint)) {
 	transport := New(&file)
-	transport.SetPeers(isPeer)
+	transport.KnowPeersBy(isPeer)
 	receivers, _, err := transport.Open(0)
 	must.Succeed(t, err)
 	t.Cleanup(func() { _ = transport.Close() })

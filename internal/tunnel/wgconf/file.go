@@ -57,6 +57,9 @@ type Peer struct {
 	TCPPort uint16
 	// PersistentKeepalive is in seconds, or zero for none.
 	PersistentKeepalive uint16
+	// KnownAddrs, unless nil, says that the name may stand for other hosts too, as behind a load balancer. These
+	// addresses, and the one that has answered, are then tried whatever a lookup gives. No file sets it.
+	KnownAddrs []netip.AddrPort
 }
 
 // Key is a private, public or preshared key.

@@ -92,7 +92,7 @@ func TestEverySettingIsReadHoweverTheFileWasSaved(t *testing.T) {
 		DNS:    []netip.Addr{netip.MustParseAddr("10.0.0.1"), netip.MustParseAddr("fd00::1")},
 		Search: []string{"corp.example"},
 		Peers: []Peer{
-			{key(bobPublic), key(shared), prefixes("10.0.0.0/24 ::/0 192.0.2.1/32"), "gateway.example:51820", 0, 25},
+			{key(bobPublic), key(shared), prefixes("10.0.0.0/24 ::/0 192.0.2.1/32"), "gateway.example:51820", 0, 25, nil},
 			{PublicKey: key(shared), Endpoint: "[fe80::1%eth0]:7"},
 		},
 	}

@@ -72,11 +72,11 @@ var events = []event{
 		s.drop("meta l4proto udp")
 		return s.newRoute()
 	}},
-	{"a NAT that forgets", "s", false, always(5), []string{viaMosh}, func(s *session) float64 {
-		due := s.press(slowKey).Add(slowEcho)
-		time.Sleep(slowEcho / 2)
-		s.nat.Must(func() error { return netlink.ConntrackTableFlush(netlink.ConntrackTable) })
-		return s.await(slowKey, due)
+	{"a NAT that forgets", "s", false, always(5), []string{viaMosh}, (*session).forgetfulNAT},
+	{"the same, without UDP", "s", false, always(5), nil, func(s *session) float64 {
+		s.drop("meta l4proto udp")
+		s.await(secondKey, s.press(secondKey))
+		return s.forgetfulNAT()
 	}},
 	{"idle", "wake-ups/s", false, func(who string) float64 { return map[bool]float64{false: 5, true: 25}[who == viaRun] }, []string{viaMosh}, func(s *session) float64 {
 		const idle = 40 * time.Second
@@ -233,6 +233,14 @@ func (s *session) drop(packets string) {
 func (s *session) newRoute() float64 {
 	defer time.AfterFunc(time.Second/2, func() { _, _ = s.keys.Write([]byte{secondKey}) }).Stop()
 	return s.await(secondKey, s.move(oursRun, time.Second+rand.N(time.Second), nil))
+}
+
+// forgetfulNAT loses its mappings just before the server has output.
+func (s *session) forgetfulNAT() float64 {
+	due := s.press(slowKey).Add(slowEcho)
+	time.Sleep(slowEcho / 2)
+	s.nat.Must(func() error { return netlink.ConntrackTableFlush(netlink.ConntrackTable) })
+	return s.await(slowKey, due)
 }
 
 // contextSwitches sums those of every thread of the laptop's processes, and of their descendants.
