@@ -104,7 +104,8 @@ func (m *machine) startEchoing(name string, args ...string) *echoing {
 	e.Stderr = &e.stderr
 	m.Must(e.Start)
 	m.t.Cleanup(func() {
-		if _, _ = e.Process.Kill(), e.Wait(); m.t.Failed() {
+		_, _ = e.Process.Kill(), e.Wait()
+		if m.t.Failed() {
 			m.t.Logf("%s said:\n%s", e.name, &e.stderr)
 		}
 	})

@@ -106,7 +106,7 @@ func TestProgramOnAnExportInstallsAndShowsItsConnections(t *testing.T) {
 		if metrics := ctl("metrics"); !strings.Contains(metrics, "uto_stack_local_move_total 2\n") || !strings.Contains(metrics, "uto_stack_connections_dialed_total 1\n") {
 			t.Errorf("%s: the metrics are\n%s", settings, metrics)
 		}
-		running.Kill()
+		_ = running.Kill()
 	}
 }
 

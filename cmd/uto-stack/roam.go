@@ -47,7 +47,8 @@ func (f *tunnelFlags) read(cmd *cobra.Command, path string) (t agent.Tunnel, err
 	if !f.noNotice {
 		t.Terminal = terminal()
 	}
-	if t.File, err = wgconf.Read(path); err != nil {
+	t.File, err = wgconf.Read(path)
+	if err != nil {
 		return t, err
 	}
 	if err := f.override(t.File); err != nil {

@@ -57,7 +57,8 @@ func runCommand() *cobra.Command {
 			rebuild.Main() // The agent is this program, and may have to run TCP for a `connect`.
 			config.ReadTunnel = func() (agent.Tunnel, error) { return tcp.read(cmd, config.WireGuard) }
 		} else {
-			if config.TCP, err = tcp.text(); err != nil {
+			config.TCP, err = tcp.text()
+			if err != nil {
 				return err
 			}
 			for _, warning := range tcp.warnings() {

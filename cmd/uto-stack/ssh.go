@@ -43,7 +43,8 @@ func sshCommand() *cobra.Command {
 		if err := tunnel.above(strings.Split(wgconf.RoamingSettings, ",")); err != nil {
 			return err
 		}
-		if options.Settings, err = tunnel.text(); err != nil {
+		options.Settings, err = tunnel.text()
+		if err != nil {
 			return err
 		}
 		rebuild.Main()

@@ -76,12 +76,13 @@ func (t Tunnel) join(r request, link *os.File) (*channel, message, error) {
 		_ = conn.SetDeadline(deadline) // If it fails, so does the next step.
 		c := newChannel(conn, gob.NewDecoder(conn), sendRequest(conn, r, link))
 		for m, ok := c.receive(); ok; m, ok = c.receive() {
-			if m.Failure != "" {
+			switch {
+			case m.Failure != "":
 				c.close()
 				return nil, m, errors.New(m.Failure)
-			} else if m.Admitted {
+			case m.Admitted:
 				return c, m, conn.SetDeadline(time.Time{})
-			} else if m.Warning != "" {
+			case m.Warning != "":
 				t.Say(m.Warning)
 			}
 		}

@@ -89,7 +89,7 @@ func List() ([]Status, error) {
 	asking.Wait()
 	all = slices.DeleteFunc(all, func(s Status) bool { return s.State == "" })
 	slices.SortFunc(all, func(a, b Status) int { return cmp.Compare(a.Name, b.Name) })
-	return all, errors.Join(append(failures, err)...)
+	return all, errors.Join(errors.Join(failures...), err)
 }
 
 // askStatus returns the zero Status for a tunnel that has just ended.

@@ -48,7 +48,8 @@ func parseArguments(args []string) (a arguments) {
 		}
 		for letters := word[1:]; letters != ""; {
 			o := option{letter: letters[0]}
-			switch letters = letters[1:]; {
+			letters = letters[1:]
+			switch {
 			case strings.IndexByte(takeValue, o.letter) < 0:
 			case letters != "":
 				o.value, letters = []string{letters}, ""

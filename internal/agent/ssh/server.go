@@ -26,8 +26,11 @@ import (
 	"github.com/uto-stack/uto-stack/stack"
 )
 
-// ServerCommand is the argument with which the first login runs the program. It starts DaemonCommand, which outlives that login.
-const ServerCommand, DaemonCommand = "ssh-server", "ssh-daemon"
+// The first login runs the program with the argument ServerCommand. That starts DaemonCommand, which outlives the login.
+const (
+	ServerCommand = "ssh-server"
+	DaemonCommand = "ssh-daemon"
+)
 
 const (
 	// connectPatience is how long the server's end waits for the laptop to connect.
@@ -96,7 +99,8 @@ func openTunnel(s *stack.Stack, private wgconf.Key, o offer) (l *link.Link, port
 	for next := int(o.Ports.First); next <= int(o.Ports.Last); next++ {
 		// Other sessions have most of the ports that are taken, and a socket is quicker to try than a tunnel.
 		var trial *net.UDPConn
-		if trial, err = net.ListenUDP("udp", &net.UDPAddr{Port: next}); err != nil {
+		trial, err = net.ListenUDP("udp", &net.UDPAddr{Port: next})
+		if err != nil {
 			continue
 		}
 		_ = trial.Close()
@@ -118,7 +122,8 @@ func relayOne(listener *stack.Listener, sshd string) {
 	waiting, cancel := context.WithTimeout(ctx, connectPatience)
 	defer cancel()
 	conn, err := listener.AcceptTCP(waiting)
-	if _ = listener.Close(); err != nil {
+	_ = listener.Close()
+	if err != nil {
 		return
 	}
 	idle := min(longestKeepAlive, cmp.Or(conn.Info().UTO.Effective/4, longestKeepAlive))

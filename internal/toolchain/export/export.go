@@ -49,7 +49,8 @@ func Write(ctx context.Context, r Request) (string, error) {
 	}
 	version := cmp.Or(r.GVisor, dir.Version)
 	if version == "" {
-		if version, err = r.Selected(); err != nil {
+		version, err = r.Selected()
+		if err != nil {
 			return "", err
 		}
 	}
@@ -84,7 +85,8 @@ func readOwn(name string) (forkdir.Dir, error) {
 	other := slices.IndexFunc(entries, func(e fs.DirEntry) bool { return !forkdir.IsLitter(e.Name()) })
 	var dir forkdir.Dir
 	if other < 0 || slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == forkdir.ManifestName }) {
-		if dir, err = forkdir.Read(name); err != nil {
+		dir, err = forkdir.Read(name)
+		if err != nil {
 			return dir, err
 		}
 	}
@@ -105,7 +107,8 @@ func inTheWay(name string, files forkdir.Files) bool {
 }
 
 func patched(ctx context.Context, version string) (s forkdir.Source, err error) {
-	if s.Upstream, err = gotool.Download(ctx, gvisorversion.Module, version); err != nil {
+	s.Upstream, err = gotool.Download(ctx, gvisorversion.Module, version)
+	if err != nil {
 		return s, fmt.Errorf("%w; a gVisor that needs a later Go also needs GOTOOLCHAIN=auto, and `--gvisor %s` needs none", err, gvisorversion.Default)
 	}
 	// The name may have been a commit's or a branch's.
@@ -115,7 +118,8 @@ func patched(ctx context.Context, version string) (s forkdir.Source, err error) 
 		return s, fmt.Errorf("the patch is not known to work on gVisor %s, and the nearest version that works is %[2]s: add `--gvisor %[2]s`",
 			s.Version, gvisorversion.Nearest(s.Version))
 	}
-	if s.Patched, err = fork.Netstack(s.Upstream, s.Version); err != nil {
+	s.Patched, err = fork.Netstack(s.Upstream, s.Version)
+	if err != nil {
 		return s, err
 	}
 	s.Library, err = forkdir.WriteLibrary(s.Version)

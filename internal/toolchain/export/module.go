@@ -55,7 +55,8 @@ func moduleFiles(source forkdir.Source, name string) (forkdir.Files, error) {
 				renamed = append([]byte(notice), renamed...)
 			}
 			// The new paths sort differently.
-			if content, err = format.Source(renamed); err != nil {
+			content, err = format.Source(renamed)
+			if err != nil {
 				return nil, fmt.Errorf("formatting %s: %w", file, err)
 			}
 		}

@@ -27,7 +27,8 @@ func netstackPackages(s forkdir.Source) (all, portable []string, err error) {
 	roots = append(roots, forkdir.LibraryModule+"/stack")
 	dirs := map[string]string{gvisorversion.Module: s.Patched, forkdir.LibraryModule: s.Library}
 	graph := imports.Graph{Dir: func(module string) (string, error) { return dirs[module], nil }}
-	if all, err = graph.Within(gvisorversion.Module, roots); err != nil {
+	all, err = graph.Within(gvisorversion.Module, roots)
+	if err != nil {
 		return nil, nil, err
 	}
 	portable, err = graph.Within(gvisorversion.Module, slices.DeleteFunc(roots, needsLinux.MatchString))

@@ -105,15 +105,19 @@ func (c *carrier) read(take func(message []byte) bool) {
 		in = bufio.NewReaderSize(in, mostUnsent)
 	}
 	for {
-		var n int
-		var err error
-		if !c.isStream {
-			n, err = in.Read(buffer)
-		} else if _, err = io.ReadFull(in, buffer[:lengthSize]); err == nil {
-			n, err = io.ReadFull(in, buffer[:binary.BigEndian.Uint16(buffer)])
-		}
+		n, err := c.readOne(in, buffer)
 		if err != nil || !take(slices.Clone(buffer[:n])) {
 			return
 		}
 	}
+}
+
+func (c *carrier) readOne(in io.Reader, buffer []byte) (int, error) {
+	if !c.isStream {
+		return in.Read(buffer)
+	}
+	if _, err := io.ReadFull(in, buffer[:lengthSize]); err != nil {
+		return 0, err
+	}
+	return io.ReadFull(in, buffer[:binary.BigEndian.Uint16(buffer)])
 }

@@ -56,7 +56,8 @@ func (p *parser) parseComment(comment string) error {
 
 func (p *parser) setOwn(item string, inPeer bool) (err error) {
 	name, value, _ := strings.Cut(item, "=")
-	switch name, value = strings.TrimSpace(name), strings.TrimSpace(value); {
+	name, value = strings.TrimSpace(name), strings.TrimSpace(value)
+	switch {
 	case item == "":
 	case name == "tcp-port" && inPeer:
 		p.peer().TCPPort, err = ParseTCPPort(value)

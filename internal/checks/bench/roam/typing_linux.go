@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -197,7 +198,7 @@ func (s *session) startMosh() io.Reader {
 	s.t.Cleanup(func() { _, _ = terminal.Close(), theirs.Close() })
 	rig.Check(s.t, pty.Setsize(terminal, &pty.Winsize{Rows: 24, Cols: 80}))
 	client := exec.Command("mosh-client", serverIP, "60001")
-	client.Env, client.Stdin, client.Stdout = append(env, "MOSH_KEY="+key), theirs, theirs
+	client.Env, client.Stdin, client.Stdout = slices.Concat(env, []string{"MOSH_KEY=" + key}), theirs, theirs
 	moshClient := s.laptop.Start(client)
 	s.t.Cleanup(func() { _ = moshClient.Kill() })
 	time.Sleep(time.Second) // until the terminal is raw, and echoes nothing by itself
