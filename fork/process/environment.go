@@ -38,11 +38,11 @@ func SetDefaults(text string) error {
 	return err
 }
 
-// Defaults are what UTO_STACK or the program's text gives each new stack.
-type Defaults struct {
+// defaults are what UTO_STACK or the program's text gives each new stack.
+type defaults struct {
 	bridge.Config
-	// Forced says that CongestionControl overrides the program's choice.
-	Forced bool
+	// isForced says that CongestionControl overrides the program's choice.
+	isForced bool
 
 	watch, log bool
 	control    string
@@ -53,7 +53,7 @@ type Defaults struct {
 
 // readDefaults reads UTO_STACK, or else the program's text. As gVisor's
 // constructor cannot fail, a bad UTO_STACK gets one line on standard error.
-func readDefaults() *Defaults {
+func readDefaults() *defaults {
 	text, _ := programText.Load().(string)
 	programs, _ := parseDefaults(text) // SetDefaults has checked it.
 	text = trim(os.Getenv(variable))
@@ -69,8 +69,8 @@ func readDefaults() *Defaults {
 		return nil
 	case users.onlyAdds && programs != nil:
 		// To look at a program, or to change its controller, must not take its other settings away.
-		if users.Forced {
-			programs.Forced, programs.CongestionControl = true, users.CongestionControl
+		if users.isForced {
+			programs.isForced, programs.CongestionControl = true, users.CongestionControl
 		}
 		programs.log, programs.control = programs.log || users.log, cmp.Or(users.control, programs.control)
 		return programs
@@ -80,12 +80,12 @@ func readDefaults() *Defaults {
 }
 
 // parseDefaults returns nil if the text asks for nothing.
-func parseDefaults(text string) (_ *Defaults, err error) {
+func parseDefaults(text string) (_ *defaults, err error) {
 	text = trim(text)
 	if text == "" || text == "off" {
 		return nil, nil
 	}
-	d := &Defaults{onlyAdds: true}
+	d := &defaults{onlyAdds: true}
 	var settings, forced []string
 	for item := range strings.SplitSeq(text, ",") {
 		item = strings.TrimSpace(item)
@@ -104,7 +104,7 @@ func parseDefaults(text string) (_ *Defaults, err error) {
 		case name == "control":
 			d.control = value
 		case name == "force-cc":
-			d.Forced, forced = true, []string{strings.TrimPrefix(item, "force-")}
+			d.isForced, forced = true, []string{strings.TrimPrefix(item, "force-")}
 		default:
 			settings = append(settings, item)
 		}

@@ -44,7 +44,7 @@ var loggedEvents = map[bridge.EventKind]string{
 	bridge.EventUserTimeoutExpired: "the connection has given up",
 }
 
-func startLog(d *Defaults) {
+func startLog(d *defaults) {
 	source := "the program"
 	if d.fromEnvironment {
 		source = variable
@@ -54,12 +54,12 @@ func startLog(d *Defaults) {
 }
 
 // describe returns a text that gives the same defaults, and names the congestion control.
-func (d *Defaults) describe() string {
+func (d *defaults) describe() string {
 	items := d.items()
 	if !d.TCP.Plain {
 		items = append([]string{"on"}, items...)
 	}
-	if d.Forced {
+	if d.isForced {
 		items[slices.Index(items, "cc="+d.CongestionControl)] = "force-cc=" + d.CongestionControl
 	}
 	if d.watch {
@@ -71,7 +71,7 @@ func (d *Defaults) describe() string {
 	return strings.Join(items, ",")
 }
 
-func (d *Defaults) items() []string {
+func (d *defaults) items() []string {
 	named := d.Config
 	if !d.TCP.Plain { // Stock TCP keeps the program's controller.
 		named.CongestionControl = d.Algorithm()
@@ -88,7 +88,7 @@ func itemsOf(c bridge.Config) []string {
 }
 
 // asked returns the settings that the user has given, or that the log has shown.
-func (d *Defaults) asked() []string {
+func (d *defaults) asked() []string {
 	switch {
 	case d.log:
 		return d.items()

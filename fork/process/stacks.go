@@ -36,28 +36,35 @@ type Member struct {
 	// used is set at the stack's first endpoint, and extended at the first that has the extensions.
 	used, extended atomic.Bool
 	// asked has the settings that the user is to be told of if the program overrides them.
-	asked []string
-	logs  bool
+	asked  []string
+	logs   bool
+	forced string
 }
 
 // Join is called while s is being built, and returns the defaults that the
 // environment or the program gives it, or nil. If they ask for the watcher, the host's events
 // are reported until the last stack that joined so is closed or dropped.
-func Join(s *stack.Stack) (*Member, *Defaults) {
-	defaults := readDefaults()
-	if defaults == nil {
+func Join(s *stack.Stack) (*Member, *bridge.Config) {
+	d := readDefaults()
+	if d == nil {
 		return open.join(s, false), nil
 	}
-	m := open.join(s, defaults.watch)
-	m.asked, m.logs = defaults.asked(), defaults.log
-	if defaults.log {
-		startLog(defaults)
+	m := open.join(s, d.watch)
+	m.asked, m.logs = d.asked(), d.log
+	if d.isForced {
+		m.forced = d.CongestionControl
 	}
-	if defaults.control != "" {
-		serveControl(defaults.control)
+	if d.log {
+		startLog(d)
 	}
-	return m, defaults
+	if d.control != "" {
+		serveControl(d.control)
+	}
+	return m, &d.Config
 }
+
+// ForcedAlgorithm returns the congestion control that overrides the program's choice, or "".
+func (m *Member) ForcedAlgorithm() string { return m.forced }
 
 // Extended returns the open stacks that have had an extended endpoint.
 func Extended() []*stack.Stack { return open.extended() }

@@ -19,9 +19,7 @@ func (p *protocol) joinProcess() {
 	p.ext.guard.SetPolicy(defaults.UTOPolicy)
 	p.congestionControl = cmp.Or(defaults.CongestionControl, p.congestionControl)
 	p.ext.algorithmChosen.Store(defaults.CongestionControl != "")
-	if defaults.Forced {
-		p.ext.forcedAlgorithm = defaults.CongestionControl
-	}
+	p.ext.forcedAlgorithm = member.ForcedAlgorithm()
 	if !defaults.TCP.Plain {
 		p.useDefaultAlgorithm()
 	}
