@@ -209,14 +209,13 @@ func TestConnectPassesHalfClosesAndNamesItsFailures(t *testing.T) {
 	check(t, err)
 	check(t, far.(*net.TCPConn).CloseWrite())
 	_, _ = io.ReadAll(screen)
-	n.drop("iifname port3")
+	n.drop("iifname { port3, port9 }")
 	_, _ = io.WriteString(in, "this never arrives")
 	check(t, errors.Join(in.Close(), far.(*net.TCPConn).SetLinger(0), far.Close()))
-	time.Sleep(time.Second)
-	n.drop()
 	if err := lost.Wait(); err == nil || !strings.Contains(lost.Log(), "is lost") {
 		t.Errorf("with its last data lost, it ended with %v after %q", err, lost.Log())
 	}
+	n.drop()
 
 	for args, want := range map[string]string{"server.example 8": "refused", "nowhere.example 7": "nowhere.example"} {
 		said, err := l.Finish(l.asUser(binary, strings.Fields("connect --wireguard laptop.conf "+args)...))

@@ -2,6 +2,7 @@ package ssh
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -51,12 +52,10 @@ func (p plan) logIn(args arguments, o offer) (host string, r reply, err error) {
 	case exitUsage:
 		err = fmt.Errorf("uto-stack on %s is too old for this: install this version there", host)
 	default:
-		err = fmt.Errorf("uto-stack did not start on %s (%w): check that 'ssh %s uto-stack version' works", host, errors.Join(err, errNoReply), args.destination)
+		err = fmt.Errorf("uto-stack did not start on %s (%w): check that 'ssh %s uto-stack version' works", host, cmp.Or(err, errors.New("no reply")), args.destination)
 	}
 	return host, r, err
 }
-
-var errNoReply = errors.New("no reply")
 
 // readConfig returns those of ssh's settings for the destination that matter here.
 func readConfig(program string, args arguments) (map[string]string, error) {
