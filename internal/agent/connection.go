@@ -11,8 +11,6 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
-
 	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/internal/dns"
 	"github.com/uto-stack/uto-stack/internal/dns/lookup"
@@ -102,14 +100,14 @@ func (c *farEnd) CloseWrite() error {
 }
 
 func (c *farEnd) Delivered() bool {
-	if n := c.Unacknowledged(); c.State() != tcp.StateError {
+	if n := c.Unacknowledged(); !c.EndedInError() {
 		c.unacknowledged = n
 	}
 	return c.StackConn.Delivered()
 }
 
 func (c *farEnd) Close() error {
-	isLost := c.State() == tcp.StateError && c.unacknowledged > 0
+	isLost := c.EndedInError() && c.unacknowledged > 0
 	if err := c.StackConn.Close(); !isLost {
 		return err
 	}

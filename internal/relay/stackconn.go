@@ -19,12 +19,15 @@ type StackConn struct {
 	// peer that has forgotten the connection resets it then, which must not cost
 	// the data that is still to be read.
 	finished atomic.Bool
+	// hadError is set once the endpoint has given its error, which it does only once.
+	hadError atomic.Bool
 }
 
 func (c *StackConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	// Only a reset that follows the peer's FIN leads to CLOSED.
 	if errors.Is(err, syscall.ECONNRESET) && (c.finished.Load() || c.State() == tcp.StateClose) {
+		c.hadError.Store(true)
 		err = io.EOF
 	}
 	return n, err
@@ -48,6 +51,15 @@ func (c *StackConn) Broken() bool {
 func (c *StackConn) Delivered() bool {
 	state := c.State()
 	return state == tcp.StateFinWait2 || state == tcp.StateTimeWait || state == tcp.StateClose || state == tcp.StateError
+}
+
+// EndedInError differs from Broken in that it counts a reset after both FINs. It
+// takes the endpoint's error, so it is only for a connection that is no longer read.
+func (c *StackConn) EndedInError() bool {
+	if c.State() == tcp.StateError || c.State() == tcp.StateClose && c.Endpoint().LastError() != nil {
+		c.hadError.Store(true)
+	}
+	return c.hadError.Load()
 }
 
 // Unacknowledged implements [Conn].
