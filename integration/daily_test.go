@@ -156,6 +156,7 @@ func goThroughADay(t *testing.T, n *internet, l *roamer, commands ...*echoing) {
 			t.Errorf("%s ended with status %d after %q", c.name, code, &c.stderr)
 		}
 	}
+	eventually(t, "status lists no tunnel", func() bool { return len(l.tunnels()) == 0 })
 	eventually(t, "the agent ends", func() bool { return len(l.processes(agent.Command)) == 0 })
 }
 

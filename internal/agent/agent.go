@@ -254,6 +254,9 @@ func (a *agent) status() Status {
 	a.mu.Lock()
 	users, stacks := slices.Collect(maps.Keys(a.users)), slices.Collect(maps.Values(a.stacks))
 	a.mu.Unlock()
+	if len(users) == 0 {
+		return Status{} // It is about to end, and after an ssh session its peer has ended already.
+	}
 	path := a.tunnel.Status()
 	var conns []control.Conn
 	for _, s := range stacks {
