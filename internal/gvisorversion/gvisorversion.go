@@ -19,7 +19,7 @@ const (
 	Older   = "v0.0.0-20250503011706-39ed1f5ac29c"
 )
 
-// working has the versions on which the TCP tests have passed, oldest first.
+// working has the versions that the manual lists as working, oldest first.
 var working = []string{
 	"v0.0.0-20240722211153-64c016c92987",
 	"v0.0.0-20240916094835-a174eb65023f",
