@@ -34,13 +34,13 @@ type Acker struct {
 // OnTimestamps takes in those of a full segment.
 func (a *Acker) OnTimestamps(now, rtt time.Duration, stamp, echo Stamp) {
 	if echo != a.clock.stamp { // the first segment that an ACK has let out
-		a.peerNow += time.Duration(int32(stamp-a.peerStamp)) * granularity
+		a.peerNow += stamp.since(a.peerStamp)
 		a.peerStamp = stamp
 		// A stall or a pause of the sender delays a few ACKs, and a queue those of every round trip.
 		a.queued = min(a.queued+1, queuedAcks)
 		if a.clock.wait(a.peerNow, echo, 4*rtt) <= rtt/4 {
 			a.unqueuedStamp, a.queued = echo, 0
-		} else if a.queued == queuedAcks && time.Duration(int32(echo-a.unqueuedStamp))*granularity > rtt {
+		} else if a.queued == queuedAcks && echo.since(a.unqueuedStamp) > rtt {
 			a.thinUntil = now + thinningTime
 		}
 	}

@@ -25,7 +25,7 @@ type ackClock struct {
 // peer's clock ticks each millisecond, as those of Linux, the BSDs, Windows and gVisor do.
 // A slower clock soon exceeds the limit, and a faster one shows no wait.
 func (c *ackClock) wait(now time.Duration, stamp Stamp, limit time.Duration) time.Duration {
-	elapsed := time.Duration(int32(stamp-c.stamp)) * granularity
+	elapsed := stamp.since(c.stamp)
 	c.base, c.stamp = min(c.base+elapsed+elapsed/maxClockSkew, now), stamp
 	wait := now - c.base - granularity
 	switch {

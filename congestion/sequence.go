@@ -1,5 +1,7 @@
 package congestion
 
+import "time"
+
 // Seq is a TCP sequence number. It wraps.
 type Seq uint32
 
@@ -21,6 +23,8 @@ func (r Range) overlaps(other Range) bool {
 type Stamp uint32
 
 func (s Stamp) before(t Stamp) bool { return int32(s-t) < 0 }
+
+func (s Stamp) since(t Stamp) time.Duration { return time.Duration(int32(s-t)) * granularity }
 
 // Ack is what one incoming segment acknowledges.
 type Ack struct {

@@ -28,18 +28,23 @@ type ownStack struct {
 
 func (s *ownStack) close() { _, _ = s.Close(), s.link.Close() } // Neither can fail without a capture.
 
+// NewStack returns a stack that has the settings of a text.
+func NewStack(settings string) (*stack.Stack, error) {
+	config, err := bridge.ParseConfig(settings)
+	if err != nil {
+		return nil, err
+	}
+	return stack.New(stack.Config{TCP: config.TCP, UTOPolicy: config.UTOPolicy, CongestionControl: config.CongestionControl})
+}
+
 func (a *agent) stackFor(settings string) (_ *ownStack, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if s := a.stacks[settings]; s != nil {
 		return s, nil
 	}
-	config, err := bridge.ParseConfig(settings)
-	if err != nil {
-		return nil, err
-	}
 	s := new(ownStack)
-	s.Stack, err = stack.New(stack.Config{TCP: config.TCP, UTOPolicy: config.UTOPolicy, CongestionControl: config.CongestionControl})
+	s.Stack, err = NewStack(settings)
 	if err != nil {
 		return nil, err
 	}

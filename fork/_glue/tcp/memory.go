@@ -124,9 +124,7 @@ func (x *extension) sendBufferSize() int64 {
 
 // BufferedBytes is what the send and receive buffers hold now.
 func (e *Endpoint) BufferedBytes() int {
-	e.sndQueueInfo.sndQueueMu.Lock()
-	defer e.sndQueueInfo.sndQueueMu.Unlock()
-	return int(int64(e.sndQueueInfo.SndBufUsed) + int64(e.receiveMemUsed())) // the second is int64 in a newer gVisor
+	return int(int64(e.SendQueueBytes()) + int64(e.receiveMemUsed())) // the second is int64 in a newer gVisor
 }
 
 // SendQueueBytes is the data that has been written and not yet acknowledged.

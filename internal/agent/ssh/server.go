@@ -15,8 +15,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/uto-stack/uto-stack/fork/bridge"
 	"github.com/uto-stack/uto-stack/fork/process"
+	"github.com/uto-stack/uto-stack/internal/agent"
 	"github.com/uto-stack/uto-stack/internal/agent/daemon"
 	"github.com/uto-stack/uto-stack/internal/link"
 	"github.com/uto-stack/uto-stack/internal/relay"
@@ -71,11 +71,7 @@ func Server(in io.Reader, out io.Writer) error {
 func Daemon() int {
 	process.IgnoreEnvironment()
 	return daemon.Main(func(o order) (r reply, run func(), err error) {
-		config, err := bridge.ParseConfig(o.Offer.Settings)
-		if err != nil {
-			return r, nil, err
-		}
-		s, err := stack.New(stack.Config{TCP: config.TCP, UTOPolicy: config.UTOPolicy, CongestionControl: config.CongestionControl})
+		s, err := agent.NewStack(o.Offer.Settings)
 		if err != nil {
 			return r, nil, err
 		}

@@ -8,7 +8,6 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 
-	"github.com/uto-stack/uto-stack/internal/checks/must"
 	"github.com/uto-stack/uto-stack/internal/checks/population"
 	"github.com/uto-stack/uto-stack/internal/lab/emulator"
 	"github.com/uto-stack/uto-stack/internal/lab/sim"
@@ -46,15 +45,7 @@ func importers() map[string]sim.HostConfig {
 func TestImportersAreNoSlowerThanOnStock(t *testing.T) {
 	t.Parallel()
 	goodput := func(t *testing.T, path population.Path, host sim.HostConfig, run uint64) float64 {
-		net, err := sim.New(sim.Config{Seed: path.Seed + run<<32, Path: path.Config, Client: host, Server: host})
-		must.Succeed(t, err)
-		defer net.Close()
-		sender, receiver, err := net.Connect()
-		must.Succeed(t, err)
-		start := net.Now()
-		sender.Send(sim.Endless)
-		net.Run(population.To)
-		return receiver.Goodput(start+population.From, net.Now())
+		return transfer(t, sim.Config{Seed: path.Seed + run<<32, Path: path.Config, Client: host, Server: host}, population.From, population.To).goodput
 	}
 	for name, ours := range importers() {
 		t.Run(name, func(t *testing.T) {

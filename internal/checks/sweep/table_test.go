@@ -45,15 +45,20 @@ type result struct {
 
 func (c *cell) run(t *testing.T, stock bool) result {
 	host := sim.HostConfig{Stock: stock, CC: c.cc}
-	net, err := sim.New(sim.Config{Path: c.path, Client: host, Server: host})
+	return transfer(t, sim.Config{Path: c.path, Client: host, Server: host}, 0, c.duration)
+}
+
+// transfer measures an endless upload between two times from its start.
+func transfer(t *testing.T, config sim.Config, from, to time.Duration) result {
+	net, err := sim.New(config)
 	must.Succeed(t, err)
 	defer net.Close()
 	sender, receiver, err := net.Connect()
 	must.Succeed(t, err)
 	start := net.Now()
 	sender.Send(sim.Endless)
-	net.Run(c.duration)
-	return result{receiver.Goodput(start, net.Now()), net.Path.Up.Counters().Dropped+net.Path.Down.Counters().Dropped > 0}
+	net.Run(to)
+	return result{receiver.Goodput(start+from, net.Now()), net.Path.Up.Counters().Dropped+net.Path.Down.Counters().Dropped > 0}
 }
 
 // measure runs cells that differ only in their queues, from the shortest queue up.
